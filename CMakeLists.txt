@@ -1,0 +1,47 @@
+cmake_minimum_required(VERSION 3.18...4.0)
+project(sojourn LANGUAGES CXX)
+
+option(SOJOURN_PYTHON "Build the Python extension" ${SKBUILD})
+if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+if(NOT MSVC)
+  add_compile_options(-Wall -Wextra -Wno-psabi -fno-math-errno)
+endif()
+
+if(SOJOURN_PYTHON)
+  find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+endif()
+include(cmake/Headers.cmake)
+include(cmake/InstructionSets.cmake)
+find_package(Threads REQUIRED)
+
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/src/*.cpp)
+file(GLOB simd_sources CONFIGURE_DEPENDS cpp/src/simd/*.cpp)
+list(REMOVE_ITEM core_sources ${simd_sources})
+
+add_library(sojourn_core STATIC ${core_sources})
+add_library(sojourn::core ALIAS sojourn_core)
+target_compile_features(sojourn_core PUBLIC cxx_std_17)
+target_include_directories(sojourn_core PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>
+                                        PRIVATE cpp/src)
+target_include_directories(sojourn_core SYSTEM PRIVATE ${SOJOURN_BOOST_DIR} ${SOJOURN_XSIMD_DIR})
+# Promotion to long double makes Boost's special functions nine times slower.
+target_compile_definitions(sojourn_core PRIVATE BOOST_MATH_PROMOTE_DOUBLE_POLICY=false)
+target_link_libraries(sojourn_core PUBLIC Threads::Threads)
+sojourn_add_kernels(sojourn_core ${simd_sources})
+
+if(SOJOURN_PYTHON)
+  find_package(pybind11 CONFIG REQUIRED)
+  file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+  pybind11_add_module(_core NO_EXTRAS ${binding_sources})
+  target_link_libraries(_core PRIVATE sojourn::core)
+  # The bindings only convert, so size and build time matter more there than speed.
+  target_compile_options(_core PRIVATE $<$<NOT:$<CXX_COMPILER_ID:MSVC>>:-O1>)
+  install(TARGETS _core DESTINATION sojourn)
+endif()

@@ -1,0 +1,7 @@
+#include "convert.hpp"
+
+namespace sojourn::bindings {
+
+void register_heist(py::module_&) {}
+
+} // namespace sojourn::bindings

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+namespace sojourn {
+
+/// A store's water at one instant, ranked by age. Every age statistic derives from this view.
+///
+/// Ranks count only the water that entered since the start. The initial water ranks above it all.
+class AgeProfile {
+public:
+    virtual ~AgeProfile() = default;
+
+    /// The time since the start, spin-up and earlier runs included.
+    virtual double elapsed() const = 0;
+    /// All the water in store; infinite where old water is unbounded.
+    virtual double storage() const = 0;
+    /// The volume younger than `age`: S_T.
+    virtual double rank(double age) const = 0;
+    /// The least age whose rank reaches `rank`, for a rank in [0, rank(elapsed())].
+    virtual double age(double rank) const = 0;
+    /// dS_T/dT at `age`.
+    virtual double density(double age) const = 0;
+    /// A solute's concentration in the water of `age`, NaN where there is none.
+    /// Beyond elapsed(), that of the initial water.
+    virtual double concentration(std::size_t solute, double age) const = 0;
+    /// Rising ages, from 0 to elapsed(), between which the density and the concentrations are smooth.
+    virtual std::vector<double> age_edges() const = 0;
+
+    /// The share of an outflow that is drawn from below `rank`: Omega.
+    virtual double selected(std::size_t outflow, double rank) const = 0;
+    /// The least rank at which selected() reaches `share`.
+    virtual double selected_rank(std::size_t outflow, double share) const = 0;
+};
+
+} // namespace sojourn

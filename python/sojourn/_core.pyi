@@ -1,0 +1,6 @@
+from sojourn._core_biofilter import *  # noqa: F403
+from sojourn._core_heist import *  # noqa: F403
+from sojourn._core_richards import *  # noqa: F403
+
+def instruction_set() -> str: ...
+def available_instruction_sets() -> list[str]: ...

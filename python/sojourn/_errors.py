@@ -1,0 +1,58 @@
+"""Errors, warnings, and the wording that their messages share."""
+
+import difflib
+import importlib
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType, ModuleType
+
+
+class InputError(ValueError):
+    """Input that cannot be run. The message names the place and the remedy."""
+
+    __module__ = "sojourn"
+
+
+class ConvergenceError(RuntimeError):
+    """A solver could not reach its tolerance. The message gives the time and a remedy."""
+
+    __module__ = "sojourn"
+
+
+class SojournWarning(UserWarning):
+    """A result that deserves a second look."""
+
+    __module__ = "sojourn"
+
+
+def warn(message: str) -> None:
+    """Issue a `SojournWarning` that points at the caller's own code."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "sojourn":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SojournWarning, stacklevel=level)
+
+
+def suggest(name: object, choices: Iterable[object]) -> str:
+    """Return a sentence that offers the closest of `choices`, or else lists them."""
+    known = {str(choice).strip().lower(): str(choice) for choice in choices}
+    close = difflib.get_close_matches(str(name).strip().lower(), known, n=1)
+    if close:
+        return f"Did you mean {known[close[0]]!r}?"
+    if not known:
+        return "There are none to choose from."
+    listed = ", ".join(repr(choice) for choice in list(known.values())[:30])
+    return f"Choose from {listed}{', ...' if len(known) > 30 else '.'}"
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            f'This needs {module.partition(".")[0]}, from an extra: pip install "sojourn[{extra}]"',
+            name=error.name,
+        ) from error

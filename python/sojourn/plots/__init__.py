@@ -1,0 +1,1 @@
+"""Figures. Each model has a module here, which its result imports on first use."""
