@@ -1,0 +1,62 @@
+"""The ``sojourn`` command.
+
+Each public module here is one command. The first line of its docstring is the help,
+``add_arguments(parser)`` declares its arguments, and ``main(arguments)`` does the work.
+"""
+
+import argparse
+import importlib
+import pkgutil
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import sojourn
+from sojourn._errors import ConvergenceError, InputError, SojournWarning
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status: 0, 1 if the work failed, or 2 for bad input."""
+    arguments = _parser().parse_args(argv)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a user's names may hold letters that the terminal lacks
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", SojournWarning)
+            warnings.showwarning = _show_warning
+            return arguments.main(arguments) or 0
+    except InputError as error:
+        return _fail(error, 2)
+    except (ConvergenceError, ModuleNotFoundError, OSError) as error:
+        return _fail(error, 1)
+    except MemoryError:
+        return _fail("There is not enough memory. Shorten the record, or ask for less output.", 1)
+    except KeyboardInterrupt:
+        return _fail("Stopped.", 130)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="sojourn", description=sojourn.__doc__)
+    parser.add_argument("--version", action="version", version=f"sojourn {sojourn.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for found in pkgutil.iter_modules(__path__):
+        if not found.name.startswith("_"):
+            module = importlib.import_module(f"{__name__}.{found.name}")
+            purpose = (module.__doc__ or "").partition("\n")[0]
+            command = commands.add_parser(found.name.replace("_", "-"), help=purpose, description=purpose)
+            module.add_arguments(command)
+            command.set_defaults(main=module.main)
+    return parser
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"sojourn: warning: {message}", file=sys.stderr)
+
+
+def _fail(message: object, status: int) -> int:
+    print(f"sojourn: {message}", file=sys.stderr)
+    return status

@@ -1,0 +1,88 @@
+"""What the command line says and writes about a result."""
+
+import importlib.util
+import sys
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import sojourn
+from sojourn import _core
+from sojourn._errors import InputError, suggest
+from sojourn._forcing import Forcing, is_missing_code
+from sojourn._result import Observed, Result
+from sojourn._scores import scores
+from sojourn.cli._output import Output
+from sojourn.io import Case
+
+SUMMARY_FORMAT = 1
+
+
+def heading(case: Case) -> dict[str, Any]:
+    """Return the entries that every summary starts with."""
+    return {
+        "format": SUMMARY_FORMAT,
+        "version": sojourn.__version__,
+        "instruction_set": _core.instruction_set(),
+        "case": case.path.name,
+    }
+
+
+def add_result(output: Output, case: Case, result: Result) -> dict[str, Any]:
+    """Add a result's tables and figures to `output`, print its main numbers, and return its summary."""
+    scored = _scores(result, case.observed)
+    for stem, table in result._tables().items():
+        output.add_table(stem, table)
+    if can_draw():
+        for stem, figure in result._drawing().figures(result, case.observed).items():
+            output.add_figure(stem, figure)
+    print(result.balance.to_string(float_format="{:.6g}".format))
+    for column, score in scored.items():
+        print("{}: NSE {nse:.3f}, KGE {kge:.3f}, RMSE {rmse:.4g} on {count} values".format(column, **score))
+    return {**heading(case), "balance": result.balance, **result._summary(), "scores": scored}
+
+
+def can_draw() -> bool:
+    """Make Matplotlib ready to draw without a screen, or say how to get it."""
+    if importlib.util.find_spec("matplotlib") is None:
+        print('sojourn: figures need matplotlib: pip install "sojourn[plot]"', file=sys.stderr)
+        return False
+    import matplotlib
+
+    matplotlib.use("Agg")
+    return True
+
+
+def measured(forcing: Forcing, name: str, source: str | pd.Series) -> tuple[Any, Any]:
+    """Return the measurements of the column `name` that fall within the record, and the row of each."""
+    place = f"observed.{name}"
+    if isinstance(source, str):
+        values, rows = forcing.column(place, source), np.arange(len(forcing))
+    else:
+        values = source.to_numpy(dtype=float)
+        elapsed = [forcing.time.elapsed(f"A time of {place}", moment) for moment in source.index]
+        # A sample on a row's edge belongs to the row that starts there, whatever the rounding.
+        edges = forcing.time.edges - 1e-6 * forcing.time.durations.min()
+        rows = np.searchsorted(edges, elapsed, side="right") - 1
+    known = (rows >= 0) & (rows < len(forcing)) & ~np.isnan(values)
+    values, rows = values[known], rows[known]
+    coded = is_missing_code(values) | np.isinf(values)
+    if coded.any():
+        raise InputError(
+            f"{place} is {values[coded][0]:g} at {forcing.time.place(rows[coded][0])}, which looks like "
+            f"a code for a missing value. Declare it with missing = [{values[coded][0]:g}], next to the path."
+        )
+    return values, rows
+
+
+def _scores(result: Result, observed: Observed) -> dict[str, dict[str, float]]:
+    found = {}
+    for name, source in observed.items():
+        if name not in result.table:
+            raise InputError(
+                f"[observed] names {name!r}, which the result lacks. {suggest(name, result.table)}"
+            )
+        values, rows = measured(result._forcing, name, source)
+        found[name] = scores(result.table[name].to_numpy()[rows], values)
+    return found

@@ -1,0 +1,36 @@
+"""Write a commented case with generated data, and run it."""
+
+import argparse
+from importlib import resources
+from pathlib import Path
+
+from sojourn import examples
+from sojourn._checks import choice
+from sojourn.cli._output import Output
+from sojourn.cli.run import run_case
+from sojourn.io import read_case
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", nargs="?", metavar="NAME", help=f"one of: {', '.join(examples.names())}")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="DIR", help="the folder to write (default: NAME-example)"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier copy and its results")
+
+
+def main(arguments: argparse.Namespace) -> None:
+    if arguments.name is None:
+        print("\n".join(examples.names()))
+        return
+    name = choice("The example", arguments.name, examples.names())
+    folder = arguments.output or Path(f"{name}-example")
+    text = resources.files(examples).joinpath(f"{name}.toml").read_bytes()
+    files = Output(folder, [], arguments.overwrite)
+    files.add(f"{name}.toml", lambda stream: stream.write(text))
+    if resources.files(examples).joinpath(f"{name}.py").is_file():
+        files.add_table(name, getattr(examples, name).forcing())
+    files.write()
+    case = read_case(folder / f"{name}.toml")
+    run_case(case, Output(folder, case._inputs, arguments.overwrite))
+    print(f"Edit the case, and run it again with: sojourn run {case.path} --output {folder} --overwrite")

@@ -1,0 +1,21 @@
+"""Run a case, and write its tables, its summary and its figures."""
+
+import argparse
+
+from sojourn.cli._output import Output, add_case_arguments, output_for
+from sojourn.cli._report import add_result
+from sojourn.io import Case, read_case
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_case_arguments(parser)
+
+
+def main(arguments: argparse.Namespace) -> None:
+    case = read_case(arguments.case)
+    run_case(case, output_for(arguments, case._inputs))
+
+
+def run_case(case: Case, output: Output) -> None:
+    """Run a case and write its results."""
+    output.write(add_result(output, case, case.run()))

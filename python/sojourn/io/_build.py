@@ -1,0 +1,208 @@
+"""From the plain values of a case file to the objects that type hints ask for."""
+
+import dataclasses
+import datetime
+import os
+import typing
+from collections.abc import Callable, Collection, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from sojourn._errors import InputError, suggest
+from sojourn._state import State
+from sojourn.io._hints import Keyword, alternatives, is_class, keywords, nested_keys, origin, tag
+
+_WORDING: dict[type, str] = {
+    bool: "true or false",
+    int: "a whole number",
+    float: "a number",
+    str: "text in quotes",
+    datetime.date: "a date",
+    os.PathLike: "a path in quotes",
+    State: "the path of a state file",
+    Mapping: "a table",
+    Iterable: "a list",
+}
+
+
+class Builder:
+    """Builds the objects of one case file. `place` is always the dotted path of the value in hand.
+
+    Only the classes that a hint names are ever called, so a case file cannot run code of its own.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.folder = path.parent
+        self.inputs = [path]  # every file that the case names, which no output may replace
+        self.homes: dict[str, str] = {}  # for a misplaced key, the table in which it belongs
+
+    def value(self, hint: Any, value: Any, place: str) -> Any:
+        """Return `value` as the type that `hint` asks for."""
+        if hint in (Any, object):
+            return value
+        members = alternatives(hint)
+        if isinstance(value, dict):
+            return self._table(members, value, place)
+        if isinstance(value, list):
+            return self._list(members, value, place)
+        if isinstance(value, str):
+            return self._text(members, value, place)
+        if isinstance(value, bool):
+            fits = bool in members
+        elif isinstance(value, int | float):
+            if int in members and (isinstance(value, int) or (value.is_integer() and float not in members)):
+                return int(value)
+            fits = float in members
+        else:
+            fits = any(isinstance(value, origin(member)) for member in members)
+        if fits or value in _literals(members):
+            return value
+        raise _mismatch(members, value, place)
+
+    def arguments(
+        self, target: Callable[..., Any], table: Any, place: str, given: Collection[str] = ()
+    ) -> dict[str, Any]:
+        """Return the keyword arguments for `target`, but for those that the caller has `given`."""
+        known = {name: keyword for name, keyword in keywords(target).items() if name not in given}
+        return self._arguments(known, table, place)
+
+    def file(self, name: str) -> Path:
+        """Return the path of an input. Backslashes separate folders on every system."""
+        path = self.folder / name.replace("\\", "/")
+        self.inputs.append(path)
+        return path
+
+    def check_keys(
+        self, table: Any, known: Collection[str], place: str, below: Mapping[str, str] | None = None
+    ) -> None:
+        """Refuse a key that is not `known`, and say what was probably meant or where it belongs."""
+        if not isinstance(table, dict):
+            raise _mismatch([dict], table, place)
+        for key in table:
+            if key in known:
+                continue
+            advice = suggest(key, known)
+            home = _join(place, below[key]) if below and key in below else self.homes.get(key)
+            if home is not None and home != place:
+                where = f"under [{home}]" if home else "at the top of the file, above every [table]"
+                advice = f"It belongs {where}." + (f" Or: {advice}" if advice.endswith("?") else "")
+            raise InputError(f"{f'[{place}]' if place else 'A case file'} has no key {key!r}. {advice}")
+
+    def _arguments(self, known: Mapping[str, Keyword], table: Any, place: str) -> dict[str, Any]:
+        if not isinstance(table, dict) or not table.keys() <= known.keys():
+            self.check_keys(table, known, place, nested_keys(known))
+        for name in known:
+            self.homes.setdefault(name, place)
+        built = {name: self.value(known[name].hint, item, _join(place, name)) for name, item in table.items()}
+        for name, keyword in known.items():
+            if keyword.required and name not in table:
+                raise InputError(f"[{place}] lacks the key {name!r}. Add it.")
+        return built
+
+    def _text(self, members: list[Any], text: str, place: str) -> Any:
+        if any(issubclass(origin(member), os.PathLike) for member in members):
+            return self.file(text)
+        # Where text is allowed, "none" may be a column's name. It is never a date.
+        if (
+            type(None) in members
+            and text.lower() == "none"
+            and (str not in members or datetime.date in members)
+        ):
+            return None
+        if str in members or text in _literals(members):
+            return text
+        if State in members:
+            return State.load(self.file(text))
+        for member in members:
+            if is_class(member) and hasattr(member, "preset"):
+                return call(member.preset, {}, place, text)
+        if _literals(members):
+            raise InputError(f"{place} cannot be {text!r}. {suggest(text, _literals(members))}")
+        raise _mismatch(members, text, place)
+
+    def _list(self, members: list[Any], items: list[Any], place: str) -> Any:
+        for member in members:
+            if not issubclass(origin(member), Iterable) or issubclass(origin(member), str | Mapping):
+                continue
+            hints = typing.get_args(member) or (Any, ...)
+            if origin(member).__name__ == "ndarray":
+                hints = (float, ...)
+            if origin(member) is not tuple or hints[-1] is ...:
+                hints = hints[:1] * len(items)
+            if len(hints) != len(items):
+                raise InputError(f"{place} must be a list of {len(hints)} values, but it has {len(items)}.")
+            built = [self.value(hints[i], item, f"{place}[{i}]") for i, item in enumerate(items)]
+            return tuple(built) if origin(member) is tuple else built
+        raise _mismatch(members, items, place)
+
+    def _table(self, members: list[Any], table: dict[str, Any], place: str) -> Any:
+        classes = {tag(member): member for member in members if is_class(member) and member is not State}
+        mapping = next((member for member in members if issubclass(origin(member), Mapping)), None)
+        fitting = [kind for kind in classes.values() if table and table.keys() <= keywords(kind).keys()]
+        if mapping is not None and not (fitting or (classes and "type" in table)):
+            hint = (typing.get_args(mapping) or (str, Any))[1]
+            return {key: self.value(hint, item, _join(place, key)) for key, item in table.items()}
+        if not classes:
+            raise _mismatch(members, table, place)
+        table = dict(table)
+        if "type" in table:
+            name = table.pop("type")
+            if not isinstance(name, str) or name not in classes:
+                raise InputError(f"{place}.type cannot be {name!r}. {suggest(name, classes)}")
+            return self.instance(classes[name], table, place)
+        first = next(iter(classes.values()))
+        if not all(issubclass(other, first) for other in classes.values()):
+            raise InputError(f"[{place}] lacks the key 'type'. {suggest('', classes)}")
+        return self.instance(first, table, place)
+
+    def instance(self, kind: Any, table: dict[str, Any], place: str) -> Any:
+        """Return a dataclass from its fields, from a preset and overrides, or from a ``from_`` method."""
+        known = keywords(kind)
+        makers = [name for name in dir(kind) if name.startswith("from_") and name in table]
+        if makers:
+            maker, inner = getattr(kind, makers[0]), _join(place, makers[0])
+            if len(table) > 1:
+                raise InputError(f"{inner} must be the only key of [{place}]. Move the others into it.")
+            return call(maker, self.arguments(maker, table[makers[0]], inner), inner)
+        if "preset" in table and hasattr(kind, "preset"):
+            base = call(kind.preset, {}, place, self.value(str, table["preset"], f"{place}.preset"))
+            optional = {name: Keyword(keyword.hint, False) for name, keyword in known.items()}
+            overrides = {key: item for key, item in table.items() if key != "preset"}
+            return call(dataclasses.replace, self._arguments(optional, overrides, place), place, base)
+        return call(kind, self._arguments(known, table, place), place)
+
+
+def call(target: Callable[..., Any], arguments: Mapping[str, Any], place: str, *first: Any) -> Any:
+    """Call `target`, and name the table in any InputError."""
+    try:
+        return target(*first, **arguments)
+    except InputError as error:
+        raise InputError(f"[{place}] {error}") from None
+
+
+def _join(place: str, key: str) -> str:
+    return f"{place}.{key}" if place else key
+
+
+def _literals(members: list[Any]) -> list[Any]:
+    return [value for m in members if typing.get_origin(m) is typing.Literal for value in typing.get_args(m)]
+
+
+def _mismatch(members: list[Any], value: Any, place: str) -> InputError:
+    wanted = [repr(literal) for literal in _literals(members)]
+    for member in members:
+        kind = Mapping if is_class(member) and member is not State else origin(member)
+        wanted += [wording for known, wording in _WORDING.items() if issubclass(kind, known)][:1]
+    if type(None) in members and str not in members:
+        wanted.append('"none"')
+    remedy = ""
+    if isinstance(value, str) and (float in members or int in members or bool in members):
+        remedy = " Write a number, true or false without quotes, and decimals with a point."
+    elif isinstance(value, str) and value in map(tag, filter(is_class, members)):
+        remedy = f' Write {{ type = "{value}" }}.'
+    elif "a list" in wanted:
+        remedy = " Put a list in [brackets], and head each table of a list with [[double brackets]]."
+    found = "a table" if isinstance(value, dict) else "a list" if isinstance(value, list) else repr(value)
+    if not wanted:
+        return InputError(f"{place} cannot be set in a case file. Remove it, or build the model in Python.")
+    return InputError(f"{place} must be {' or '.join(dict.fromkeys(wanted))}, but it is {found}.{remedy}")
