@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <vector>
 
@@ -32,6 +33,12 @@ public:
     virtual double selected(std::size_t outflow, double rank) const = 0;
     /// The least rank at which selected() reaches `share`.
     virtual double selected_rank(std::size_t outflow, double share) const = 0;
+    /// dOmega/dS_T at `rank`. The default differences selected().
+    virtual double selected_density(std::size_t outflow, double rank) const {
+        const double reach = 1e-5 * std::max(std::min(rank, storage() - rank), 1e-5 * this->rank(elapsed()));
+        const double below = std::max(rank - reach, 0.0), above = std::min(rank + reach, storage());
+        return above > below ? (selected(outflow, above) - selected(outflow, below)) / (above - below) : 0;
+    }
 };
 
 } // namespace sojourn

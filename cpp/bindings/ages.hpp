@@ -1,0 +1,20 @@
+// Conversions of age requests and their answers, for every model that has ages.
+#pragma once
+
+#include <optional>
+
+#include "convert.hpp"
+#include "sojourn/ages.hpp"
+
+namespace sojourn::bindings {
+
+/// Reads a sojourn._ages.AgeRequest, or None.
+std::optional<AgeRequest> to_age_request(py::handle request);
+
+/// What sojourn._age_results.AgeReport reads, or None.
+py::object to_python(std::optional<AgeRecord>&& record);
+
+/// A list of arrays that take over the vectors' memory.
+py::list to_arrays(std::vector<std::vector<double>>&& vectors);
+
+} // namespace sojourn::bindings
