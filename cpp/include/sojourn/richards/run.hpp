@@ -1,0 +1,68 @@
+// Water and solutes in a soil column over a whole record.
+#pragma once
+
+#include <cstddef>
+#include <string>
+#include <vector>
+
+#include "sojourn/budget.hpp"
+#include "sojourn/error.hpp"
+#include "sojourn/monitor.hpp"
+#include "sojourn/richards/column.hpp"
+#include "sojourn/series.hpp"
+
+namespace sojourn::richards {
+
+struct Solute {
+    double initial = 0;           ///< the concentration of the soil water and the pond
+    double diffusion = 0;         ///< in free water [L2/T]
+    std::vector<double> sorption; ///< bulk density times Kd, for each layer [-]
+    Series inflow, groundwater;   ///< the concentrations of what enters from above and from below
+    Series decay, equilibrium;    ///< dC/dt = decay (equilibrium - C), dissolved and sorbed alike
+    Series et_partition;          ///< the concentration in the roots' uptake over that in the soil water
+};
+
+struct Forcing {
+    std::size_t rows = 0;
+    Series duration;    ///< [T]
+    Series inflow, et;  ///< [L/T]; et is the potential rate
+    Series bottom_head; ///< [L]; used by Bottom::fixed_head
+    std::vector<Solute> solutes;
+};
+
+/// A time within the record.
+struct Moment {
+    std::size_t row = 0;
+    double elapsed = 0; ///< since the row's start [T]
+};
+
+struct Options {
+    std::vector<Moment> profiles;   ///< in rising order
+    std::size_t max_steps = 200000; ///< in one row
+};
+
+/// Concentrations: flow-weighted over each row, or at its end.
+struct SoluteOutput {
+    std::vector<double> drainage, et, overflow, storage, ponding;
+    std::vector<double> profiles;
+    Budget budget;
+};
+
+/// States at the end of each row, mean fluxes over it, and profiles laid end to end.
+struct Output {
+    std::vector<double> storage, ponding, infiltration, drainage, capillary_rise, overflow, et;
+    std::vector<double> depths, heads, water_contents;
+    std::vector<SoluteOutput> solutes;
+    Budget budget;
+    std::size_t steps = 0, iterations = 0;
+};
+
+/// A run that could not go on from `when`.
+struct Stalled : ConvergenceError {
+    Stalled(const std::string& reason, Moment moment) : ConvergenceError(reason), when(moment) {}
+    Moment when;
+};
+
+Output run(const Column& column, const Forcing& forcing, const Options& options = {}, Monitor monitor = {});
+
+} // namespace sojourn::richards

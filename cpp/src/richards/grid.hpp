@@ -1,0 +1,39 @@
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "richards/hydraulics.hpp"
+
+namespace sojourn::richards {
+
+/// The soil between node i and node i + 1, which is all of one layer.
+struct Cell {
+    std::size_t layer;
+    double length, per_length;
+    double gentle; ///< above this conductivity, K is too steep in h for the cell to take its mean [L/T]
+};
+
+/// A point of the grid, which holds the water of half of each cell beside it.
+struct Node {
+    double depth;
+    double above, below;                  ///< the lengths of the half cells
+    std::size_t layer_above, layer_below; ///< the same, except where two layers meet
+    std::size_t lead;                     ///< the one of them whose wetness is the node's unknown
+    double residual, capacity;            ///< the water that cannot move, and the most that can [L]
+    double roots;                         ///< the node's share of all roots
+
+    double length() const { return above + below; }
+};
+
+/// Nodes at the surface, the bottom and each change of layer, and closest together near them.
+struct Grid {
+    explicit Grid(const Column& column);
+
+    std::vector<Hydraulics> soils; ///< of each layer
+    std::vector<Cell> cells;
+    std::vector<Node> nodes;
+    double length_scale; ///< over which the water content can be expected to change [L]
+};
+
+} // namespace sojourn::richards

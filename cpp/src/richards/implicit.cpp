@@ -1,0 +1,155 @@
+#include "richards/implicit.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace sojourn::richards {
+namespace {
+
+constexpr double imbalance = 1e-7; // allowed at a node, as a share of its water
+constexpr double rounding = 1e-14;
+constexpr int usual_iterations = 20;
+
+} // namespace
+
+ImplicitSolver::ImplicitSolver(const Column& column, const Grid& grid)
+    : grid_(&grid), bottom_(column.bottom), wettest_(grid.nodes.size(), unlimited),
+      system_(grid.nodes.size()), allowed_(grid.nodes.size()), gravity_(grid.nodes.size(), 1.0) {
+    for (const Node& node : grid.nodes) driest_.push_back(grid.soils[node.lead].driest());
+    wettest_.front() = grid.soils.front().wetness(column.max_ponding);
+    if (bottom_ == Bottom::seepage_face) wettest_.back() = grid.soils.back().wetness(0);
+}
+
+bool ImplicitSolver::solve(const Weather& weather, const std::vector<double>& known, double dt, Heads& heads,
+                           Flows& flows) {
+    const Problem problem{weather, known, dt, heads, flows};
+    const std::size_t nodes = known.size();
+    if (heads[nodes - 1].wetness > wettest_.back()) heads.set(nodes - 1, wettest_.back());
+    // Pressure can spread through nearly saturated soil in no time, but only by a node an iteration. A
+    // shorter step would not help, so an iteration that saturates more nodes than any before it is not
+    // counted.
+    std::size_t most_saturated = 0, least_saturated = nodes;
+    for (int counted = 0, done = 0; counted < usual_iterations; ++counted, ++done) {
+        const double error = linearise(problem);
+        if (error <= (done == 0 ? 1e-6 : 1)) return true;
+        if (!std::isfinite(error)) return false;
+        ++iterations_;
+        system_.solve();
+        std::size_t saturated = 0;
+        for (std::size_t i = 0; i < nodes; ++i) {
+            if (!std::isfinite(system_.right[i])) return false;
+            update(problem, i, system_.right[i]);
+            saturated += heads[i].wetness >= 0;
+        }
+        if (saturated > most_saturated || saturated < least_saturated) --counted;
+        most_saturated = std::max(most_saturated, saturated);
+        least_saturated = std::min(least_saturated, saturated);
+    }
+    return false;
+}
+
+double ImplicitSolver::linearise(const Problem& problem) {
+    const auto& [weather, known, dt, heads, flows] = problem;
+    const std::size_t last = known.size() - 1;
+    Flux in{weather.inflow, 0, 0};
+    flows.down[0] = in.value;
+    for (std::size_t i = 0; i <= last; ++i) {
+        const Sample& soil = heads.below(i);
+        const Cell& cell = grid_->cells[std::min(i, last - 1)];
+        Flux out{0, 0, 0};
+        if (i < last) {
+            const Sample& next = heads.above(i + 1);
+            out = darcy(cell, soil, next);
+            gravity_[i] = std::clamp(1 + (soil.value.head - next.value.head) * cell.per_length, 0.0, 1.0);
+        } else if (bottom_ == Bottom::free_drainage) {
+            out = {soil.value.conductivity, soil.slope.conductivity, 0};
+        } else {
+            gravity_[i] = 0;
+        }
+        const Point& point = heads[i];
+        flows.down[i + 1] = out.value;
+        flows.uptake[i] = weather.et * point.uptake;
+        const double conductance = dt * soil.value.potential * cell.per_length;
+        system_.right[i] = known[i] - point.water + dt * (in.value - out.value - flows.uptake[i]);
+        system_.lower[i] = -dt * in.by_upper;
+        system_.upper[i] = dt * out.by_lower;
+        // The last term keeps the system regular when a saturated column has no fixed head.
+        system_.diagonal[i] = point.water_slope +
+                              dt * (out.by_upper - in.by_lower + weather.et * point.uptake_slope) +
+                              1e-12 * conductance;
+        allowed_[i] = imbalance * std::min(point.water, grid_->nodes[i].capacity) +
+                      rounding * (conductance + point.water);
+        in = out;
+    }
+
+    const auto spills = [&](std::size_t i) {
+        return problem.heads[i].wetness >= wettest_[i] && system_.right[i] >= 0;
+    };
+    flows.overflow = spills(0) ? pin(0, dt) : 0;
+    flows.down[0] -= flows.overflow;
+    if (bottom_ == Bottom::fixed_head || spills(last)) flows.down[last + 1] = pin(last, dt);
+
+    double worst = 0, sum = 0; // the sum carries any NaN, which max() would drop
+    for (std::size_t i = 0; i <= last; ++i) {
+        const double error = std::abs(system_.right[i]) / allowed_[i];
+        worst = std::max(worst, error);
+        sum += error;
+    }
+    return std::isfinite(sum) ? worst : sum;
+}
+
+double ImplicitSolver::pin(std::size_t node, double dt) {
+    const double surplus = system_.right[node] / dt;
+    system_.lower[node] = system_.upper[node] = system_.right[node] = 0;
+    system_.diagonal[node] = 1;
+    return surplus;
+}
+
+// Newton's change is applied to the node's *load*: the terms of its balance that its own wetness sets.
+// Whether storage, pressure, gravity or roots govern the node, the balance is nearly linear in the load, so
+// the step neither overshoots in dry soil nor cycles about saturation.
+void ImplicitSolver::update(const Problem& problem, std::size_t i, double change) const {
+    if (change == 0) return;
+    Heads& heads = problem.heads;
+    const double up = i > 0 ? problem.dt * grid_->cells[i - 1].per_length : 0;
+    const double down = i < grid_->cells.size() ? problem.dt * grid_->cells[i].per_length : 0;
+    const double gravity = problem.dt * gravity_[i], roots = problem.dt * problem.weather.et;
+    const Point& point = heads[i];
+    const Sample &above = heads.above(i), &below = heads.below(i);
+    const auto load = [&] {
+        return point.water + roots * point.uptake + up * above.value.potential +
+               down * below.value.potential + gravity * below.value.conductivity;
+    };
+    const auto load_slope = [&] {
+        return point.water_slope + roots * point.uptake_slope + up * above.slope.potential +
+               down * below.slope.potential + gravity * below.slope.conductivity;
+    };
+
+    const double start = point.wetness, start_load = load(), wanted = load_slope() * change;
+    const double limit = change > 0 ? wettest_[i] : std::max(driest_[i], 1.5 * std::min(start, 0.0) - 0.3);
+    double trial =
+        change > 0 ? std::min(start + change, start < 0 ? 0.0 : limit) : std::max(start + change, limit);
+    double short_of = start, beyond = limit, accuracy = 0.2;
+    bool bracketed = false;
+    for (int attempt = 0; attempt < 60; ++attempt, accuracy = 0.01) {
+        heads.set(i, trial);
+        const double excess = load() - start_load - wanted;
+        if (std::abs(excess) <= accuracy * std::abs(wanted) + rounding * start_load) return;
+        const bool overshot = (excess > 0) == (change > 0);
+        if (!overshot && trial == limit) return;
+        (overshot ? beyond : short_of) = trial;
+        bracketed |= overshot;
+        const double next = trial - excess / load_slope();
+        const bool inside = (next - short_of) * (beyond - next) > 0;
+        if (inside && std::abs(excess) < 3 * std::abs(wanted))
+            trial = next;
+        else if (bracketed)
+            trial = (short_of + beyond) / 2;
+        else if (std::isfinite(limit))
+            trial = limit;
+        else
+            return;
+    }
+}
+
+} // namespace sojourn::richards

@@ -1,0 +1,151 @@
+#include "sojourn/richards/run.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "richards/transport.hpp"
+
+namespace sojourn::richards {
+namespace {
+
+constexpr int max_rejections = 40; // in a row, by when the step is 1e-24 of what it was
+
+/// The water that has crossed each boundary in a row [L].
+struct Volumes {
+    double infiltration = 0, drainage = 0, capillary_rise = 0, overflow = 0, et = 0;
+};
+
+/// The water and its solutes, part of the way through a row.
+class Simulation {
+public:
+    Simulation(const Column& column, const Grid& grid, const Forcing& forcing) : water_(column, grid) {
+        for (const Solute& solute : forcing.solutes) solutes_.emplace_back(column, grid, solute, water_);
+    }
+
+    void begin_row(const Forcing& forcing, std::size_t row) {
+        now_ = {row, 0};
+        volumes_ = {};
+        steps_ = 0;
+        water_.set_weather({forcing.inflow[row], forcing.et[row], forcing.bottom_head[row]});
+        for (Transport& solute : solutes_) solute.begin_row(row);
+    }
+
+    void advance_to(double elapsed, std::size_t max_steps, Monitor& monitor) {
+        int rejections = 0;
+        while (now_.elapsed < elapsed) {
+            monitor.tick(now_.row);
+            if (++steps_ > max_steps)
+                throw Stalled("one row took more than " + std::to_string(max_steps) + " steps", now_);
+            const double remaining = elapsed - now_.elapsed, dt = water_.try_step(remaining);
+            if (dt == 0) {
+                if (++rejections > max_rejections) throw Stalled("no step, however short, converged", now_);
+                continue;
+            }
+            rejections = 0;
+            for (Transport& solute : solutes_) solute.follow(water_, dt);
+            count(dt);
+            now_.elapsed = dt == remaining ? elapsed : now_.elapsed + dt;
+        }
+    }
+
+    void record_row(Output& out) const {
+        const double duration = now_.elapsed, storage = water_.storage();
+        out.storage.push_back(storage);
+        out.ponding.push_back(water_.ponding());
+        out.infiltration.push_back(volumes_.infiltration / duration);
+        out.drainage.push_back(volumes_.drainage / duration);
+        out.capillary_rise.push_back(volumes_.capillary_rise / duration);
+        out.overflow.push_back(volumes_.overflow / duration);
+        out.et.push_back(volumes_.et / duration);
+        for (const double volume : {water_.weather().inflow * duration, volumes_.capillary_rise})
+            out.budget.enter(volume);
+        for (const double volume : {volumes_.drainage, volumes_.overflow, volumes_.et})
+            out.budget.leave(volume);
+        out.steps += steps_;
+
+        const auto weighted = [](double mass, double volume, double otherwise) {
+            return volume > 1e-200 ? mass / volume : otherwise;
+        };
+        for (std::size_t s = 0; s < solutes_.size(); ++s) {
+            const Transport& solute = solutes_[s];
+            const Exports& gone = solute.exports();
+            SoluteOutput& columns = out.solutes[s];
+            columns.drainage.push_back(
+                weighted(gone.drainage, volumes_.drainage, solute.concentration(out.depths.size() - 1)));
+            columns.et.push_back(weighted(gone.et, volumes_.et, solute.root_concentration()));
+            columns.overflow.push_back(
+                weighted(gone.overflow, volumes_.overflow, solute.pond_concentration()));
+            columns.storage.push_back(solute.soil_mass() / storage);
+            columns.ponding.push_back(solute.pond_concentration());
+        }
+    }
+
+    void record_profile(const Grid& grid, Output& out) const {
+        for (std::size_t i = 0; i < grid.nodes.size(); ++i) {
+            out.heads.push_back(water_.head(i));
+            out.water_contents.push_back(water_.held(i) / grid.nodes[i].length());
+            for (std::size_t s = 0; s < solutes_.size(); ++s)
+                out.solutes[s].profiles.push_back(solutes_[s].concentration(i));
+        }
+    }
+
+    void record_end(Output& out) const {
+        out.budget.stored = stored();
+        out.iterations = water_.iterations();
+        for (std::size_t s = 0; s < solutes_.size(); ++s) out.solutes[s].budget = solutes_[s].budget();
+    }
+
+    double stored() const { return water_.storage() + water_.ponding(); }
+
+private:
+    void count(double dt) {
+        const Flows& flows = water_.flows();
+        volumes_.infiltration += dt * water_.infiltration();
+        volumes_.drainage += dt * std::max(flows.down.back(), 0.0);
+        volumes_.capillary_rise += dt * std::max(-flows.down.back(), 0.0);
+        volumes_.overflow += dt * flows.overflow;
+        volumes_.et += dt * std::accumulate(flows.uptake.begin(), flows.uptake.end(), 0.0);
+    }
+
+    Water water_;
+    std::vector<Transport> solutes_;
+    Moment now_;
+    Volumes volumes_;
+    std::size_t steps_ = 0;
+};
+
+} // namespace
+
+Output run(const Column& column, const Forcing& forcing, const Options& options, Monitor monitor) {
+    require(column.tolerance > 0, "The tolerance must be above zero.");
+    require(column.max_ponding >= 0, "max_ponding cannot be negative.");
+    const Grid grid(column);
+    Simulation simulation(column, grid, forcing);
+    Output out;
+    out.solutes.resize(forcing.solutes.size());
+    out.budget.initial = simulation.stored();
+    for (const Node& node : grid.nodes) out.depths.push_back(node.depth);
+
+    auto profile = options.profiles.begin();
+    const auto profile_in = [&](std::size_t row) {
+        return profile != options.profiles.end() && profile->row == row;
+    };
+    for (std::size_t row = 0; row < forcing.rows; ++row) {
+        require(forcing.duration[row] > 0, "Each row needs a duration above zero.");
+        simulation.begin_row(forcing, row);
+        if (profile_in(row)) {
+            // A copy makes the stops, so that asking for profiles does not change the table.
+            for (Simulation copy = simulation; profile_in(row); ++profile) {
+                copy.advance_to(profile->elapsed, options.max_steps, monitor);
+                copy.record_profile(grid, out);
+            }
+        }
+        simulation.advance_to(forcing.duration[row], options.max_steps, monitor);
+        simulation.record_row(out);
+    }
+    require(profile == options.profiles.end(), "Profiles must be in rising order, and within the record.");
+    simulation.record_end(out);
+    return out;
+}
+
+} // namespace sojourn::richards

@@ -1,0 +1,111 @@
+#include "richards/water.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "sojourn/budget.hpp"
+
+namespace sojourn::richards {
+namespace {
+
+// Alexander's (1977) two-stage method is of second order and L-stable. It needs no past, which suits forcing
+// that jumps at every row, and its weights are positive, so no outflow changes sign.
+constexpr double stage = 0.29289321881345248; // 1 - sqrt(1/2)
+
+} // namespace
+
+Water::Water(const Column& column, const Grid& grid)
+    : grid_(&grid), fixed_head_(column.bottom == Bottom::fixed_head), max_ponding_(column.max_ponding),
+      tolerance_(column.tolerance * grid.length_scale / (column.refinement * column.refinement)),
+      solver_(column, grid), heads_(column, grid), trial_(heads_), known_(grid.nodes.size()),
+      first_(grid.nodes.size()), mean_(grid.nodes.size()) {
+    for (std::size_t i = 0; i < grid.nodes.size(); ++i) {
+        water_.push_back(heads_[i].water);
+        const Hydraulics& soil = grid.soils[grid.nodes[i].lead];
+        trial_.set(i, std::max(soil.wetness(column.roots.wilting_head), soil.driest()));
+        wilted_.push_back(trial_[i].water);
+    }
+    weather_.bottom_head = head(water_.size() - 1);
+    measure_pond();
+}
+
+void Water::set_weather(const Weather& weather) {
+    if (fixed_head_ && weather.bottom_head != weather_.bottom_head)
+        heads_.set_head(water_.size() - 1, weather.bottom_head);
+    // A jump in the inflow starts a front or a recession, about which the last step says nothing.
+    const double jump = std::abs(weather.inflow - weather_.inflow);
+    if (jump > 0) step_ = std::min(step_, 30 * tolerance_ / jump);
+    weather_ = weather;
+}
+
+double Water::try_step(double remaining) {
+    const double dt = remaining <= 1.1 * step_ ? remaining : std::min(step_, remaining / 2);
+    const double error = integrate(dt) / tolerance_;
+    const double factor = 0.85 / std::sqrt(error + 1e-12);
+    if (!(error <= 1)) {
+        step_ = dt * (std::isfinite(error) ? std::max(factor, 0.1) : 0.25);
+        return 0;
+    }
+    // A step that the row's end cut short is no reason to shorten the next.
+    step_ = std::min(dt * factor, std::max(4 * dt, step_));
+    std::swap(heads_, trial_);
+    for (std::size_t i = 0; i < water_.size(); ++i) water_[i] += dt * mean_.net(i);
+    const double pond_before = ponding_;
+    measure_pond();
+    infiltration_ = mean_.down[0] - (ponding_ - pond_before) / dt;
+    return dt;
+}
+
+double Water::integrate(double dt) {
+    trial_ = heads_;
+    if (!solver_.solve(weather_, water_, stage * dt, trial_, first_)) return unlimited;
+    if (!extrapolate(dt) || !solver_.solve(weather_, known_, stage * dt, trial_, mean_)) {
+        // Backward Euler always has a solution.
+        trial_ = heads_;
+        if (!solver_.solve(weather_, water_, dt, trial_, mean_)) return unlimited;
+        return dt * disagreement() / (2 * (1 - stage));
+    }
+    const double error = stage * dt * disagreement();
+    const auto blend = [](double first, double& second) { second = first + stage * (second - first); };
+    for (std::size_t i = 0; i < mean_.down.size(); ++i) blend(first_.down[i], mean_.down[i]);
+    for (std::size_t i = 0; i < mean_.uptake.size(); ++i) blend(first_.uptake[i], mean_.uptake[i]);
+    blend(first_.overflow, mean_.overflow);
+    return error;
+}
+
+bool Water::extrapolate(double dt) {
+    const double span = (1 - stage) * dt;
+    for (std::size_t i = 0; i < water_.size(); ++i) {
+        known_[i] = water_[i] + span * first_.net(i);
+        if (known_[i] < wilted_[i]) { // Roots stop at the wilting point, whatever their earlier rate.
+            const double spared = std::min(first_.uptake[i], (wilted_[i] - known_[i]) / span);
+            first_.uptake[i] -= spared;
+            known_[i] += span * spared;
+        }
+        const bool supplied = fixed_head_ && i + 1 == water_.size();
+        if (known_[i] < 0.5 * std::min(wilted_[i], trial_[i].water) && !supplied) return false;
+    }
+    return true;
+}
+
+double Water::disagreement() const {
+    // A change in a fixed head fills or drains the bottom node at once, which is no error.
+    const std::size_t depths = mean_.down.size() - (fixed_head_ ? 1 : 0);
+    double worst = 0, uptake = 0;
+    for (std::size_t i = 0; i < depths; ++i)
+        worst = std::max(worst, std::abs(mean_.down[i] - first_.down[i]));
+    for (std::size_t i = 0; i < water_.size(); ++i) uptake += std::abs(mean_.uptake[i] - first_.uptake[i]);
+    return std::max(worst, uptake);
+}
+
+void Water::measure_pond() {
+    ponding_ = head(0) > 0 ? std::clamp(water_[0] - grid_->nodes[0].capacity, 0.0, max_ponding_) : 0;
+}
+
+double Water::storage() const {
+    Sum sum;
+    for (std::size_t i = 0; i < water_.size(); ++i) sum += held(i);
+    return sum.value();
+}
+
+} // namespace sojourn::richards
