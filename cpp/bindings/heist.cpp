@@ -1,7 +1,118 @@
+#include <optional>
+
 #include "convert.hpp"
+#include "sojourn/heist/run.hpp"
 
 namespace sojourn::bindings {
 
-void register_heist(py::module_&) {}
+namespace {
+
+using namespace pybind11::literals;
+
+heist::Model to_model(const py::dict& given) {
+    const auto soil = [&](const char* name) { return given["soil"][name].cast<double>(); };
+    heist::Model model;
+    model.soil = {soil("depth"),           soil("field_capacity"), soil("wilting_point"), soil("residual"),
+                  soil("pore_size_index"), soil("saturated"),      soil("conductivity"),  soil("air_entry")};
+    for (const auto& [retardation, decay] : given["chemicals"].cast<std::vector<std::pair<double, double>>>())
+        model.chemicals.push_back({retardation, decay});
+    if (given["feddes"].cast<bool>()) model.et_scheme = heist::EtScheme::feddes;
+    if (given["green_ampt"].cast<bool>()) model.infiltration = heist::Infiltration::green_ampt;
+    return model;
+}
+
+heist::Keep to_keep(const py::dict& given) {
+    return {given["rows"].cast<bool>(), given["loads"].cast<bool>(), given["profiles"].cast<bool>(),
+            given["jumps"].cast<bool>()};
+}
+
+py::dict take(std::initializer_list<std::pair<const char*, std::vector<double>*>> columns) {
+    py::dict arrays;
+    for (const auto& [name, values] : columns) arrays[name] = to_array(std::move(*values));
+    return arrays;
+}
+
+py::dict take(heist::ChemicalHistory& one) {
+    const auto &time = one.tally.travel_time, &ratio = one.tally.delivery_ratio;
+    return py::dict("budget"_a = to_tuple(one.budget), "left"_a = one.left, "remaining"_a = one.remaining,
+                    "tally"_a = py::make_tuple(time.count, time.mean, time.squares, ratio.mean, ratio.squares,
+                                               one.tally.flushed, one.tally.unresolved),
+                    "rows"_a = take({{"leached", &one.rows.leached},
+                                     {"decayed", &one.rows.decayed},
+                                     {"stored", &one.rows.stored}}),
+                    "loads"_a = take({{"applied", &one.loads.applied},
+                                      {"entered", &one.loads.entered},
+                                      {"mass", &one.loads.mass},
+                                      {"travel_time", &one.loads.travel_time},
+                                      {"delivery_ratio", &one.loads.delivery_ratio}}),
+                    "jumps"_a = take({{"load", &one.jumps.load},
+                                      {"time", &one.jumps.time},
+                                      {"depth", &one.jumps.depth},
+                                      {"size", &one.jumps.size}}));
+}
+
+py::dict take(heist::History& history, const heist::Stepper& stepper) {
+    py::list chemicals;
+    for (auto& one : history.chemicals) chemicals.append(take(one));
+    return py::dict("water"_a = to_tuple(history.water), "runoff"_a = history.runoff.value(),
+                    "et"_a = history.et.value(), "drainage"_a = history.drainage.value(),
+                    "start"_a = history.start, "end"_a = history.end, "chemicals"_a = chemicals,
+                    "state"_a = to_dict(stepper.save()),
+                    "rows"_a = take({{"time", &history.rows.time},
+                                     {"rain", &history.rows.rain},
+                                     {"runoff", &history.rows.runoff},
+                                     {"et", &history.rows.et},
+                                     {"drainage", &history.rows.drainage},
+                                     {"storage", &history.rows.storage}}),
+                    "profiles"_a = take({{"row", &history.profiles.row},
+                                         {"top", &history.profiles.top},
+                                         {"bottom", &history.profiles.bottom},
+                                         {"water_content", &history.profiles.water_content}}));
+}
+
+template <class Input, class Run>
+py::dict solve(Run run, heist::Stepper& stepper, const Input& input, const py::dict& keep,
+               const py::object& progress) {
+    const heist::Keep kept = to_keep(keep);
+    heist::History history;
+    {
+        const py::gil_scoped_release released;
+        history = run(stepper, input, kept, to_monitor(progress));
+    }
+    return take(history, stepper);
+}
+
+py::dict run(const py::dict& model, const Array& duration, const Array& rain_depth, const Array& max_et,
+             const Array& storm_duration, const std::vector<Array>& applied, const py::dict& keep,
+             const std::optional<py::dict>& state, const py::object& progress) {
+    const auto rows = static_cast<std::size_t>(duration.size());
+    const heist::Weather weather{rows,
+                                 to_series(duration, rows),
+                                 to_series(rain_depth, rows),
+                                 to_series(max_et, rows),
+                                 to_series(storm_duration, rows),
+                                 to_series(applied, rows)};
+    heist::Stepper stepper(to_model(model));
+    if (state) stepper.restore(to_snapshot(*state));
+    return solve(heist::run, stepper, weather, keep, progress);
+}
+
+py::dict simulate(const py::dict& model, const py::dict& given, std::vector<std::uint32_t> seed,
+                  const py::dict& keep, const py::object& progress) {
+    const auto number = [&](const char* name) { return given[name].cast<double>(); };
+    const auto count = [&](const char* name) { return given[name].cast<std::size_t>(); };
+    const heist::Storms storms{number("rate"),     number("mean_depth"),    number("max_et"),
+                               number("duration"), count("count"),          count("spin_up"),
+                               count("follow_up"), number("load_interval"), std::move(seed)};
+    heist::Stepper stepper(to_model(model));
+    return solve(heist::simulate, stepper, storms, keep, progress);
+}
+
+} // namespace
+
+void register_heist(py::module_& module) {
+    module.def("heist_run", run);
+    module.def("heist_simulate", simulate);
+}
 
 } // namespace sojourn::bindings

@@ -1,0 +1,101 @@
+// Whole runs: a weather record, or Poisson storms.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "sojourn/budget.hpp"
+#include "sojourn/heist/stepper.hpp"
+#include "sojourn/monitor.hpp"
+#include "sojourn/series.hpp"
+
+namespace sojourn::heist {
+
+/// What a run keeps besides its totals. With nothing kept, memory does not grow with the run.
+struct Keep {
+    bool rows = true, loads = true, profiles = false, jumps = false;
+};
+
+/// The count, mean and sum of squared deviations of a stream of values (Welford 1962).
+struct Moments {
+    double count = 0, mean = 0, squares = 0;
+
+    void add(double value) {
+        const double deviation = value - mean;
+        mean += deviation * (1 / ++count);
+        squares += deviation * (value - mean);
+    }
+};
+
+/// The statistics of a chemical's loads.
+struct Tally {
+    Moments travel_time, delivery_ratio;
+    std::size_t flushed = 0;    ///< passed in the storm that brought them
+    std::size_t unresolved = 0; ///< never seen to leave, and counted at the age they reached
+
+    void add(double time, double ratio) {
+        travel_time.add(time);
+        delivery_ratio.add(ratio);
+        flushed += time == 0;
+    }
+};
+
+struct ChemicalHistory {
+    Budget budget;
+    std::size_t left = 0, remaining = 0; ///< loads, by the end of the last row
+    Tally tally;                         ///< filled by simulate() alone
+    struct {
+        std::vector<double> leached, decayed, stored;
+    } rows;
+    /// Oldest first, from those that the run started with. The last two are NaN until a load leaves.
+    struct {
+        std::vector<double> applied, entered, mass, travel_time, delivery_ratio;
+    } loads;
+    /// `load` is a position in `loads`, and `depth` is where the jump started.
+    struct {
+        std::vector<double> load, time, depth, size;
+    } jumps;
+};
+
+struct History {
+    Budget water;
+    Sum runoff, et, drainage;
+    double start = 0, end = 0; ///< on the stepper's clock, as are all the times here
+    /// Depths over each row, and the time at which it starts.
+    struct {
+        std::vector<double> time, rain, runoff, et, drainage, storage;
+    } rows;
+    /// The layers at the end of each row.
+    struct {
+        std::vector<double> row, top, bottom, water_content;
+    } profiles;
+    std::vector<ChemicalHistory> chemicals;
+};
+
+/// The fields of Row, for each row of a record.
+struct Weather {
+    std::size_t rows = 0;
+    Series duration, rain_depth, max_et, storm_duration;
+    std::vector<Series> applied; ///< one for each chemical
+};
+
+History run(Stepper& stepper, const Weather& weather, const Keep& keep = {}, Monitor monitor = {});
+
+/// Storms at exponential intervals with exponential depths, and the unit loads that they carry in.
+struct Storms {
+    double rate = 0;       ///< [1/T]
+    double mean_depth = 0; ///< [L]
+    double max_et = 0;     ///< [L/T]
+    double duration = 0;   ///< [T]; for Green-Ampt
+    std::size_t count = 0;
+    std::size_t spin_up = 0;   ///< storms without loads before the first row
+    std::size_t follow_up = 0; ///< at most this many after the last row, to tally the loads still inside
+    double load_interval = 0;  ///< [T]; 0 for a load with every storm
+    std::vector<std::uint32_t> seed;
+};
+
+/// Leaves the stepper at the end of the last row. The follow-up runs on a copy, and enters only the tallies.
+History simulate(Stepper& stepper, const Storms& storms, const Keep& keep = {}, Monitor monitor = {});
+
+} // namespace sojourn::heist

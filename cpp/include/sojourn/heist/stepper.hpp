@@ -1,0 +1,96 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <vector>
+
+#include "sojourn/heist/model.hpp"
+#include "sojourn/series.hpp"
+#include "sojourn/snapshot.hpp"
+
+namespace sojourn::heist {
+
+/// One storm and the time until the next row.
+struct Row {
+    double duration = 0;       ///< [T]
+    double rain_depth = 0;     ///< falls at the start of the row [L]
+    double max_et = 0;         ///< [L/T]
+    double storm_duration = 0; ///< sets the intensity for Green-Ampt [T]; 0 stands for the row's duration
+    Series applied;            ///< the mass of each chemical put on the surface before the storm, if any
+};
+
+/// A point load. Its times are those of Stepper::elapsed().
+struct Load {
+    double applied;
+    double entered; ///< NaN while it waits at the surface
+    double mass;    ///< as applied
+};
+
+/// A load that a storm carried out of the root zone.
+struct Departure {
+    Load load;
+    double depth; ///< where eq. 12 put it: at or below the base
+    double travel_time;
+    double delivery_ratio;
+};
+
+/// What became of one chemical over a row.
+struct Fate {
+    double leached = 0, decayed = 0;
+    double stored = 0;                 ///< at the end of the row, in the soil and on it
+    std::vector<Departure> departures; ///< oldest first
+};
+
+/// What happened over a row. Water is in depths [L], not rates.
+struct Outcome {
+    double infiltration = 0, runoff = 0, et = 0, drainage = 0;
+    double storage = 0; ///< at the end of the row
+    std::vector<Fate> chemicals;
+};
+
+/// The soil between two wetting fronts.
+struct Layer {
+    double top, bottom, water_content;
+};
+
+/// One chemical's loads in the soil, oldest and so deepest first. Valid until the stepper changes.
+struct LoadsView {
+    const Load* loads;
+    const double* depths;
+    std::size_t size;
+};
+
+/// Advances a root zone a row at a time, from field capacity and no loads.
+///
+/// A bad argument throws InputError and leaves the state as it was. Copies share nothing.
+class Stepper {
+public:
+    explicit Stepper(const Model& model);
+    Stepper(const Stepper& other);
+    Stepper& operator=(const Stepper& other);
+    ~Stepper();
+
+    const Outcome& step(const Row& row);
+
+    const Model& model() const;
+    /// That of the last row. Before the first, and after restore(), it holds the stores and no fluxes.
+    const Outcome& outcome() const;
+    /// The time since the start, earlier runs included.
+    double elapsed() const;
+    /// From the surface down.
+    std::vector<Layer> profile() const;
+    LoadsView loads(std::size_t chemical) const;
+    /// The loads that wait at the surface for a storm.
+    const std::vector<Load>& waiting(std::size_t chemical) const;
+    /// A chemical's mass in and on the soil, counted load by load.
+    double count_mass(std::size_t chemical) const;
+
+    Snapshot save() const;
+    void restore(const Snapshot& snapshot);
+
+private:
+    struct Column;
+    std::unique_ptr<Column> column_;
+};
+
+} // namespace sojourn::heist

@@ -1,0 +1,15 @@
+#pragma once
+
+#include <vector>
+
+#include "heist/fronts.hpp"
+
+namespace sojourn::heist {
+
+/// The part of a storm that infiltrates, when it falls evenly over `duration` on the profile `stack`.
+///
+/// A saturated front at depth z can take Ksat (1 + G / z), where G is the capillary drive of the layer that
+/// it is entering. The deepest layer is taken to continue below the root zone.
+double green_ampt(const Soil& soil, const std::vector<Front>& stack, double rain_depth, double duration);
+
+} // namespace sojourn::heist

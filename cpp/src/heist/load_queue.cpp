@@ -1,0 +1,121 @@
+#include "heist/load_queue.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "sojourn/budget.hpp"
+
+namespace sojourn::heist {
+
+namespace {
+
+auto choose_kernel() {
+    using namespace simd;
+    return SOJOURN_CHOOSE_KERNEL(move_loads);
+}
+
+} // namespace
+
+LoadQueue::LoadQueue(const Soil& soil, const Chemical& chemical)
+    : base_(soil.depth), mobility_(1 / (chemical.retardation * (soil.field_capacity - soil.residual))),
+      decay_(chemical.decay), move_(choose_kernel()) {}
+
+void LoadQueue::apply(double mass, double time) {
+    waiting_.push_back({time, NAN, mass});
+    on_surface_ += mass;
+}
+
+void LoadQueue::flush(const simd::Wetting& wetting, double time, Fate& fate) {
+    move_(depths_.data(), first_, last_, wetting, mobility_);
+    const double infiltration = wetting.layers[0].intercept;
+    for (const Load& load : waiting_) push({load.applied, time, load.mass}, infiltration * mobility_); // eq. 9
+    waiting_.clear();
+    in_soil_ += on_surface_;
+    on_surface_ = 0;
+
+    for (; first_ < last_ && depths_[first_] >= base_; ++first_) {
+        const Load& load = loads_[first_];
+        const double age = time - load.entered;
+        const double delivery_ratio = std::exp(-decay_ * age); // eq. 14
+        fate.departures.push_back({load, depths_[first_], age, delivery_ratio});
+        fate.leached += load.mass * delivery_ratio;
+    }
+    in_soil_ -= fate.leached;
+    // Where nearly all has left, the difference is mostly rounding.
+    if (first_ == last_ || in_soil_ < 1e-3 * fate.leached) in_soil_ = count_in_soil(time);
+}
+
+double LoadQueue::decay(double duration) {
+    const double exponent = decay_ * duration;
+    if (exponent == 0 || in_soil_ == 0) return 0;
+    // Whichever part is the smaller is computed directly, so that both keep their digits.
+    const double before = in_soil_;
+    if (exponent > 1) {
+        in_soil_ *= std::exp(-exponent);
+        return before - in_soil_;
+    }
+    const double decayed = before * -std::expm1(-exponent);
+    in_soil_ -= decayed;
+    return decayed;
+}
+
+void LoadQueue::push(const Load& load, double depth) {
+    if (last_ == depths_.size()) {
+        depths_.erase(depths_.begin(), depths_.begin() + static_cast<std::ptrdiff_t>(first_));
+        loads_.erase(loads_.begin(), loads_.begin() + static_cast<std::ptrdiff_t>(first_));
+        last_ -= first_;
+        first_ = 0;
+        const std::size_t size = (2 * last_ / simd::load_block + 16) * simd::load_block;
+        depths_.resize(size);
+        loads_.resize(size);
+    }
+    depths_[last_] = depth;
+    loads_[last_++] = load;
+}
+
+double LoadQueue::count_in_soil(double time) const {
+    Sum mass;
+    for (std::size_t i = first_; i < last_; ++i)
+        mass += loads_[i].mass * std::exp(-decay_ * (time - loads_[i].entered)); // eq. 13
+    return mass.value();
+}
+
+void LoadQueue::save(Snapshot& snapshot, const std::string& prefix) const {
+    const auto put = [&](const char* name, const Load* loads, std::size_t size, double Load::* field) {
+        auto& values = snapshot[prefix + name];
+        for (std::size_t i = 0; i < size; ++i) values.push_back(loads[i].*field);
+    };
+    const LoadsView inside = view();
+    snapshot[prefix + "depth"].assign(inside.depths, inside.depths + inside.size);
+    put("applied", inside.loads, inside.size, &Load::applied);
+    put("entered", inside.loads, inside.size, &Load::entered);
+    put("mass", inside.loads, inside.size, &Load::mass);
+    put("waiting_applied", waiting_.data(), waiting_.size(), &Load::applied);
+    put("waiting_mass", waiting_.data(), waiting_.size(), &Load::mass);
+}
+
+void LoadQueue::restore(const Snapshot& snapshot, const std::string& prefix, double time) {
+    const auto get = [&](const char* name, std::size_t size, double limit) -> const std::vector<double>& {
+        const auto& values = entry(snapshot, prefix + name, size);
+        for (const double value : values)
+            if (value < 0 || value > limit || std::isinf(value)) refuse_snapshot(prefix + name);
+        return values;
+    };
+    // Loads that ET has brought together can be out of order by rounding.
+    const double slack = 1e-9 * base_;
+    const std::size_t inside = entry(snapshot, prefix + "depth").size();
+    const auto &depth = get("depth", inside, base_ + slack), &mass = get("mass", inside, INFINITY);
+    const auto &applied = get("applied", inside, time), &entered = get("entered", inside, time);
+    for (std::size_t i = 0; i < inside; ++i) {
+        if (i > 0 && depth[i] > depth[i - 1] + slack) refuse_snapshot(prefix + "depth");
+        push({applied[i], entered[i], mass[i]}, depth[i]);
+    }
+    in_soil_ = count_in_soil(time);
+
+    const std::size_t outside = entry(snapshot, prefix + "waiting_mass").size();
+    const auto& waiting_mass = get("waiting_mass", outside, INFINITY);
+    const auto& waiting_applied = get("waiting_applied", outside, time);
+    for (std::size_t i = 0; i < outside; ++i) apply(waiting_mass[i], waiting_applied[i]);
+}
+
+} // namespace sojourn::heist

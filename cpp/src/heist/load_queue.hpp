@@ -1,0 +1,59 @@
+#pragma once
+
+#include <new>
+#include <string>
+#include <vector>
+
+#include "simd/loads.hpp"
+#include "sojourn/heist/stepper.hpp"
+
+namespace sojourn::heist {
+
+/// Starts a vector on the boundary of a block, as the kernel needs.
+template <class T> struct BlockAllocator {
+    using value_type = T;
+    static constexpr std::align_val_t alignment{simd::load_block * sizeof(double)};
+
+    BlockAllocator() = default;
+    template <class U> BlockAllocator(const BlockAllocator<U>&) {}
+    T* allocate(std::size_t count) { return static_cast<T*>(::operator new(count * sizeof(T), alignment)); }
+    void deallocate(T* data, std::size_t) { ::operator delete(data, alignment); }
+    bool operator==(const BlockAllocator&) const { return true; }
+    bool operator!=(const BlockAllocator&) const { return false; }
+};
+
+/// One chemical's point loads. They never overtake, so they leave in the order in which they came.
+class LoadQueue {
+public:
+    LoadQueue(const Soil& soil, const Chemical& chemical);
+
+    /// Puts a load on the surface, where it neither ages nor decays.
+    void apply(double mass, double time);
+    /// Carries in the loads on the surface, moves all within reach, and adds those that leave to `fate`.
+    void flush(const simd::Wetting& wetting, double time, Fate& fate);
+    /// Returns the mass that decays over `duration`.
+    double decay(double duration);
+
+    /// The running total of count_mass().
+    double mass() const { return in_soil_ + on_surface_; }
+    double count_mass(double time) const { return count_in_soil(time) + on_surface_; }
+    LoadsView view() const { return {loads_.data() + first_, depths_.data() + first_, last_ - first_}; }
+    const std::vector<Load>& waiting() const { return waiting_; }
+
+    void save(Snapshot& snapshot, const std::string& prefix) const;
+    /// For an empty queue.
+    void restore(const Snapshot& snapshot, const std::string& prefix, double time);
+
+private:
+    void push(const Load& load, double depth);
+    double count_in_soil(double time) const;
+
+    double base_, mobility_, decay_;
+    decltype(&simd::baseline::move_loads) move_;
+    std::vector<double, BlockAllocator<double>> depths_;
+    std::vector<Load> loads_, waiting_;
+    std::size_t first_ = 0, last_ = 0; ///< the part of depths_ and loads_ that is in the soil
+    double in_soil_ = 0, on_surface_ = 0;
+};
+
+} // namespace sojourn::heist

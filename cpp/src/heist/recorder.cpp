@@ -1,0 +1,133 @@
+#include "heist/recorder.hpp"
+
+#include <cmath>
+
+namespace sojourn::heist {
+
+namespace {
+
+/// Jumps and layers can outnumber rows by hundreds. This many take about a gigabyte.
+constexpr std::size_t most_details = 30'000'000;
+
+template <class... Columns> void reserve(std::size_t size, Columns&... columns) {
+    (columns.reserve(size), ...);
+}
+
+void add_load(ChemicalHistory& history, const Load& load, double travel_time, double delivery_ratio) {
+    history.loads.applied.push_back(load.applied);
+    history.loads.entered.push_back(load.entered);
+    history.loads.mass.push_back(load.mass);
+    history.loads.travel_time.push_back(travel_time);
+    history.loads.delivery_ratio.push_back(delivery_ratio);
+}
+
+} // namespace
+
+Recorder::Recorder(Stepper& stepper, const Keep& keep, std::size_t rows, std::size_t loads)
+    : stepper_(stepper), keep_(keep) {
+    if (!keep.rows) rows = 0;
+    if (!keep.loads) loads = 0;
+    history_.start = history_.end = stepper.elapsed();
+    history_.water.initial = stepper.outcome().storage;
+    auto& water = history_.rows;
+    reserve(rows, water.time, water.rain, water.runoff, water.et, water.drainage, water.storage);
+    for (std::size_t i = 0; i < stepper.model().chemicals.size(); ++i) {
+        ChemicalHistory& one = history_.chemicals.emplace_back();
+        one.budget.initial = stepper.count_mass(i);
+        reserve(rows, one.rows.leached, one.rows.decayed, one.rows.stored);
+        reserve(loads, one.loads.applied, one.loads.entered, one.loads.mass, one.loads.travel_time,
+                one.loads.delivery_ratio);
+        const LoadsView inside = stepper.loads(i);
+        depths_.emplace_back(inside.depths, inside.depths + inside.size);
+    }
+}
+
+const Outcome& Recorder::step(const Row& row) {
+    const double time = keep_.rows || keep_.jumps ? stepper_.elapsed() : 0;
+    const Outcome& outcome = stepper_.step(row);
+    history_.water.enter(row.rain_depth);
+    history_.runoff += outcome.runoff;
+    history_.et += outcome.et;
+    history_.drainage += outcome.drainage;
+    if (keep_.rows) {
+        history_.rows.time.push_back(time);
+        history_.rows.rain.push_back(row.rain_depth);
+        history_.rows.runoff.push_back(outcome.runoff);
+        history_.rows.et.push_back(outcome.et);
+        history_.rows.drainage.push_back(outcome.drainage);
+        history_.rows.storage.push_back(outcome.storage);
+    }
+    if (keep_.profiles) add_profile();
+
+    for (std::size_t i = 0; i < outcome.chemicals.size(); ++i) {
+        const Fate& fate = outcome.chemicals[i];
+        ChemicalHistory& one = history_.chemicals[i];
+        if (row.applied.data) one.budget.enter(row.applied[i]);
+        one.budget.leave(fate.leached);
+        one.budget.react(fate.decayed);
+        if (keep_.rows) {
+            one.rows.leached.push_back(fate.leached);
+            one.rows.decayed.push_back(fate.decayed);
+            one.rows.stored.push_back(fate.stored);
+        }
+        if (keep_.loads)
+            for (const Departure& gone : fate.departures)
+                add_load(one, gone.load, gone.travel_time, gone.delivery_ratio);
+        if (keep_.jumps && outcome.infiltration > 0) add_jumps(i, time);
+        one.left += fate.departures.size();
+    }
+    ++row_;
+    return outcome;
+}
+
+History Recorder::finish() {
+    history_.end = stepper_.elapsed();
+    for (const Sum& loss : {history_.runoff, history_.et, history_.drainage})
+        history_.water.leave(loss.value());
+    history_.water.stored = stepper_.outcome().storage;
+    for (std::size_t i = 0; i < history_.chemicals.size(); ++i) {
+        ChemicalHistory& one = history_.chemicals[i];
+        const LoadsView inside = stepper_.loads(i);
+        one.budget.stored = stepper_.count_mass(i);
+        one.remaining = inside.size + stepper_.waiting(i).size();
+        if (!keep_.loads) continue;
+        for (std::size_t j = 0; j < inside.size; ++j) add_load(one, inside.loads[j], NAN, NAN);
+        for (const Load& load : stepper_.waiting(i)) add_load(one, load, NAN, NAN);
+    }
+    return std::move(history_);
+}
+
+void Recorder::add_profile() {
+    for (const Layer& layer : stepper_.profile()) {
+        count_detail();
+        history_.profiles.row.push_back(static_cast<double>(row_));
+        history_.profiles.top.push_back(layer.top);
+        history_.profiles.bottom.push_back(layer.bottom);
+        history_.profiles.water_content.push_back(layer.water_content);
+    }
+}
+
+void Recorder::add_jumps(std::size_t chemical, double time) {
+    ChemicalHistory& one = history_.chemicals[chemical];
+    const auto& gone = stepper_.outcome().chemicals[chemical].departures;
+    const LoadsView inside = stepper_.loads(chemical);
+    std::vector<double>& before = depths_[chemical];
+    before.resize(gone.size() + inside.size, 0.0);
+    for (std::size_t j = 0; j < before.size(); ++j) {
+        const double after = j < gone.size() ? gone[j].depth : inside.depths[j - gone.size()];
+        if (after == before[j]) continue;
+        count_detail();
+        one.jumps.load.push_back(static_cast<double>(one.left + j));
+        one.jumps.time.push_back(time);
+        one.jumps.depth.push_back(before[j]);
+        one.jumps.size.push_back(after - before[j]);
+    }
+    before.assign(inside.depths, inside.depths + inside.size);
+}
+
+void Recorder::count_detail() {
+    require(++details_ <= most_details, "The paths, jumps and profiles of this run pass 30 million entries. "
+                                        "Ask for them on a shorter run, or with fewer loads.");
+}
+
+} // namespace sojourn::heist

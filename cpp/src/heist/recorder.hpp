@@ -1,0 +1,30 @@
+#pragma once
+
+#include <vector>
+
+#include "sojourn/heist/run.hpp"
+
+namespace sojourn::heist {
+
+/// Advances a stepper, and writes down what a run was asked to keep.
+class Recorder {
+public:
+    /// Reserves room for `rows` rows, and for `loads` loads of each chemical.
+    Recorder(Stepper& stepper, const Keep& keep, std::size_t rows, std::size_t loads);
+
+    const Outcome& step(const Row& row);
+    History finish();
+
+private:
+    void add_profile();
+    void add_jumps(std::size_t chemical, double time);
+    void count_detail();
+
+    Stepper& stepper_;
+    Keep keep_;
+    History history_;
+    std::size_t row_ = 0, details_ = 0;
+    std::vector<std::vector<double>> depths_; ///< of each chemical's loads before the storm, to find jumps
+};
+
+} // namespace sojourn::heist

@@ -1,0 +1,134 @@
+#include "sojourn/heist/run.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <random>
+
+#include "heist/recorder.hpp"
+
+namespace sojourn::heist {
+
+namespace {
+
+/// A run that keeps nothing promises bounded memory, which a soil that never drains would break.
+constexpr std::size_t most_loads_inside = 20'000'000;
+
+/// The standard fixes this engine's output but not that of its distributions, so those are done here.
+class StormSource {
+public:
+    explicit StormSource(const Storms& storms) : storms_(storms), mean_interval_(1 / storms.rate) {
+        std::seed_seq seed(storms.seed.begin(), storms.seed.end());
+        engine_.seed(seed);
+    }
+
+    Row next() {
+        if (used_ == batch) refill();
+        const double* draws = draws_ + used_;
+        used_ += 2;
+        return {mean_interval_ * draws[0], storms_.mean_depth * draws[1], storms_.max_et, storms_.duration, {}};
+    }
+
+private:
+    /// Logarithms taken together overlap in the processor.
+    void refill() {
+        for (double& draw : draws_)
+            draw = -std::log((static_cast<double>(static_cast<std::int64_t>(engine_() >> 12)) + 0.5) * 0x1p-52);
+        used_ = 0;
+    }
+
+    static constexpr std::size_t batch = 128;
+    const Storms& storms_;
+    double mean_interval_;
+    std::mt19937_64 engine_;
+    double draws_[batch];
+    std::size_t used_ = batch;
+};
+
+void add_departures(const Outcome& outcome, std::vector<Tally>& tallies) {
+    for (std::size_t i = 0; i < tallies.size(); ++i)
+        for (const Departure& gone : outcome.chemicals[i].departures)
+            tallies[i].add(gone.travel_time, gone.delivery_ratio);
+}
+
+std::size_t loads_inside(const Stepper& stepper) {
+    std::size_t count = 0;
+    for (std::size_t i = 0; i < stepper.model().chemicals.size(); ++i) count += stepper.loads(i).size;
+    return count;
+}
+
+/// The loads still inside are slower than most, so leaving them out would shorten the mean.
+void follow_up(Stepper stepper, StormSource& source, const Storms& storms, std::vector<Tally>& tallies,
+               Monitor& monitor) {
+    for (std::size_t storm = 0; storm < storms.follow_up && loads_inside(stepper) > 0; ++storm) {
+        add_departures(stepper.step(source.next()), tallies);
+        monitor.tick(storms.count);
+    }
+    for (std::size_t i = 0; i < tallies.size(); ++i) {
+        const LoadsView inside = stepper.loads(i);
+        tallies[i].unresolved = inside.size;
+        for (std::size_t j = 0; j < inside.size; ++j) {
+            const double age = stepper.elapsed() - inside.loads[j].entered;
+            tallies[i].add(age, std::exp(-stepper.model().chemicals[i].decay * age));
+        }
+    }
+}
+
+} // namespace
+
+History run(Stepper& stepper, const Weather& weather, const Keep& keep, Monitor monitor) {
+    std::vector<double> applied(stepper.model().chemicals.size());
+    require(weather.applied.size() == applied.size(), "Give one series of applied mass for each chemical.");
+    const auto given = [&](const Series& series) { return series.data || weather.rows == 0; };
+    require(given(weather.duration) && given(weather.rain_depth) && given(weather.max_et) &&
+                std::all_of(weather.applied.begin(), weather.applied.end(), given),
+            "The weather needs its duration, rain_depth, max_et and applied series.");
+
+    Recorder recorder(stepper, keep, weather.rows, 0);
+    for (std::size_t row = 0; row < weather.rows; ++row) {
+        for (std::size_t i = 0; i < applied.size(); ++i) applied[i] = weather.applied[i][row];
+        const double storm_duration = weather.storm_duration.data ? weather.storm_duration[row] : 0;
+        recorder.step({weather.duration[row], weather.rain_depth[row], weather.max_et[row], storm_duration,
+                       {applied.data()}});
+        monitor.tick(row + 1);
+    }
+    return recorder.finish();
+}
+
+History simulate(Stepper& stepper, const Storms& storms, const Keep& keep, Monitor monitor) {
+    require(storms.rate > 0 && storms.mean_depth > 0, "Storms need a rate and a mean depth above zero.");
+    require(storms.load_interval >= 0, "load_interval must be zero or more.");
+    require(stepper.model().infiltration == Infiltration::all || storms.duration > 0,
+            "Green-Ampt infiltration needs the storms' duration.");
+    StormSource source(storms);
+    for (std::size_t storm = 0; storm < storms.spin_up; ++storm) {
+        stepper.step(source.next());
+        monitor.tick(0);
+    }
+
+    const bool every_storm = storms.load_interval == 0;
+    Recorder recorder(stepper, keep, storms.count, every_storm ? storms.count : 0);
+    std::vector<Tally> tallies(stepper.model().chemicals.size());
+    const double start = stepper.elapsed();
+    double mass = 1, applications = 0;
+    for (std::size_t storm = 0; storm < storms.count; ++storm) {
+        if (!every_storm) {
+            const double due = std::floor((stepper.elapsed() - start) / storms.load_interval) + 1;
+            mass = due - applications;
+            applications = due;
+        }
+        Row row = source.next();
+        row.applied = {&mass, 0};
+        add_departures(recorder.step(row), tallies);
+        if (storm % 65536 == 0 && !keep.loads)
+            require(loads_inside(stepper) < most_loads_inside,
+                    "Twenty million loads are in the soil at once, since almost no load leaves it. "
+                    "Simulate fewer storms, or give a load_interval.");
+        monitor.tick(storm + 1);
+    }
+    History history = recorder.finish();
+    follow_up(stepper, source, storms, tallies, monitor);
+    for (std::size_t i = 0; i < tallies.size(); ++i) history.chemicals[i].tally = tallies[i];
+    return history;
+}
+
+} // namespace sojourn::heist

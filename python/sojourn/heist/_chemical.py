@@ -1,0 +1,44 @@
+"""What is applied to the soil."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from sojourn._checks import NON_NEGATIVE, POSITIVE, Range
+from sojourn.heist._properties import Properties, Values, values
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chemical(Properties):
+    """A chemical that sorbs linearly and decays at first order. The default is a tracer of the water.
+
+    The presets are ``"atrazine"``, ``"bromacil"``, ``"ethylene_dibromide"`` and ``"oxamyl"``. For `Theory`,
+    either number may be an array.
+
+    Parameters
+    ----------
+    koc
+        The coefficient of sorption to organic carbon, in cm3/g.
+    decay
+        The rate of decay in the soil [1/T].
+    time_unit
+        The unit of `decay`. If it is given, a run in another unit is refused.
+    """
+
+    koc: Values = 0.0
+    decay: Values = 0.0
+
+    _ranges: ClassVar[Mapping[str, Range]] = {"koc": NON_NEGATIVE, "decay": NON_NEGATIVE}
+    _rates = ("decay",)
+    _presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {  # Table 3
+        "atrazine": {"koc": 160, "decay": 1 / 92},
+        "bromacil": {"koc": 72, "decay": 1 / 505},
+        "ethylene_dibromide": {"koc": 44, "decay": 1 / 5266},
+        "oxamyl": {"koc": 6, "decay": 1 / 9},
+    }
+
+    @classmethod
+    def from_half_life(cls, half_life: Values, *, koc: Values = 0.0, time_unit: str | None = None) -> Self:
+        """Return a chemical of which half decays in `half_life` [T]."""
+        return cls(koc=koc, decay=math.log(2) / values("half_life", half_life, POSITIVE), time_unit=time_unit)

@@ -1,0 +1,264 @@
+"""The model, on a weather record or on random storms."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from sojourn import _core
+from sojourn._checks import NON_NEGATIVE, POSITIVE, Floats, choice, count, instance, named, number
+from sojourn._errors import InputError
+from sojourn._forcing import Forcing
+from sojourn._parameters import Parameter, check_parameter, varies
+from sojourn._progress import progress_bar
+from sojourn._result import check_names
+from sojourn._spin_up import SpinUp, run_after_spin_up
+from sojourn._state import State, resume
+from sojourn._time import Step
+from sojourn.heist._chemical import Chemical
+from sojourn.heist._climate import Climate
+from sojourn.heist._properties import Properties, common_unit, require_numbers
+from sojourn.heist._replicates import simulate_replicates
+from sojourn.heist._result import Keep, Result
+from sojourn.heist._schedule import (
+    Applications,
+    Schedule,
+    applied_mass,
+    checked_applications,
+    warn_of_missed_dates,
+)
+from sojourn.heist._simulation import Simulation
+from sojourn.heist._soil import Soil
+
+_LEAST_FOLLOW_UP = 100_000  # storms
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """Point loads that storms carry down through a root zone (Harman et al. 2011).
+
+    `rain`, `max_et` and `applications` describe a weather record, for `run`. `simulate` does without them.
+
+    Parameters
+    ----------
+    soil
+        The root zone. It starts at field capacity.
+    chemicals
+        By name. All see the same storms.
+    rain
+        The rate of rain [L/T]. A row's rain is one storm at its start.
+    max_et
+        The rate of ET from soil at field capacity [L/T].
+    applications
+        A column of the mass applied in each row, a list of dates, a `Schedule`, or a dict of these by
+        chemical. A load waits at the surface for the next storm. The default is a unit load with each storm.
+    et_scheme
+        ``"bucket"`` follows the mean water content and dries the wettest soil first (eqs. 3-6). ``"feddes"``
+        follows the suction in each layer (eqs. 7-8).
+    infiltration
+        ``"all"`` lets every storm in. ``"green-ampt"`` sheds what exceeds the soil's capacity as runoff.
+    storm_duration
+        For Green-Ampt, how long a storm lasts [T]. In a record the default is its row.
+    """
+
+    soil: Soil
+    chemicals: Mapping[str, Chemical] = field(default_factory=dict)
+    rain: Parameter | None = None
+    max_et: Parameter | None = None
+    applications: Applications | Mapping[str, Applications] | None = None
+    et_scheme: Literal["bucket", "feddes"] = "bucket"
+    infiltration: Literal["all", "green-ampt"] = "all"
+    storm_duration: Parameter | None = None
+
+    def __post_init__(self) -> None:
+        instance("soil", self.soil, Soil)
+        object.__setattr__(self, "chemicals", named("chemicals", self.chemicals, Chemical))
+        object.__setattr__(self, "applications", checked_applications(self.applications, self.chemicals))
+        check_names(["water", *self.chemicals], "rows of the balance")
+        require_numbers(self._parts())
+        common_unit(self._parts())
+        for chemical in self.chemicals.values():
+            self.soil.retardation(chemical)
+        for name, allowed in (("rain", NON_NEGATIVE), ("max_et", NON_NEGATIVE), ("storm_duration", POSITIVE)):
+            if getattr(self, name) is not None:
+                check_parameter(name, getattr(self, name), allowed)
+        if choice("et_scheme", self.et_scheme, ["bucket", "feddes"]) == "feddes":
+            self.soil._require(["pore_size_index"], "Feddes ET")
+        if choice("infiltration", self.infiltration, ["all", "green-ampt"]) == "green-ampt":
+            self.soil._require(["saturated", "conductivity", "air_entry", "pore_size_index"], "Green-Ampt")
+        elif self.storm_duration is not None:
+            raise InputError("storm_duration has no effect while all rain enters. Add infiltration='green-ampt'.")
+
+    def run(
+        self,
+        forcing: pd.DataFrame,
+        *,
+        time_unit: str | None = None,
+        step: Step | None = None,
+        uneven: bool = False,
+        profiles: bool = False,
+        paths: bool = False,
+        state: State | None = None,
+        spin_up: SpinUp | int | None = None,
+        progress: bool | None = None,
+    ) -> Result:
+        """Run the model on a weather record.
+
+        Parameters
+        ----------
+        forcing
+            A table on an index of dates or numbers.
+        time_unit
+            The unit of every rate: "D", "h", "min" or "s". Dates require it.
+        step
+            The length of the last row, if the index does not show it.
+        uneven
+            Allow rows of unequal length.
+        profiles
+            Keep the moisture profile at the end of each row, as ``result.profiles``.
+        paths
+            Keep every move of every load, as ``result.paths`` and ``result.jumps``.
+        state
+            Continue from the state of an earlier result.
+        spin_up
+            Repeat a period first: a number of cycles, or a `SpinUp`.
+        progress
+            Show a progress bar. By default, long runs on a terminal do.
+        """
+        record = Forcing.of(forcing, time_unit, step, uneven)
+        common_unit(self._parts(), time_unit)
+        if state is None:
+            for schedule in dict.fromkeys(self._applications()):
+                if isinstance(schedule, Schedule):
+                    warn_of_missed_dates(schedule, record.time)
+        keep = Keep(profiles=bool(profiles), jumps=bool(paths))
+        return run_after_spin_up(
+            lambda part, start: self._run(part, start, keep, progress),
+            record,
+            state,
+            spin_up,
+            cycle=lambda part, start: self._run(part, start, Keep(loads=False), progress),
+        )
+
+    def simulate(
+        self,
+        climate: Climate,
+        *,
+        storms: int,
+        seed: int = 0,
+        replicates: int = 1,
+        threads: int | None = None,
+        load_interval: float | None = None,
+        spin_up: int = 0,
+        statistics_only: bool = False,
+        profiles: bool = False,
+        paths: bool = False,
+        progress: bool | None = None,
+    ) -> Simulation:
+        """Run the model on Poisson storms, each of which carries in a unit load of every chemical.
+
+        Parameters
+        ----------
+        climate
+            The storms and the demand for water.
+        storms
+            How many storms each replicate has. The first comes at time zero.
+        seed
+            The same seed gives the same storms, whatever the soil, the chemicals and the threads.
+        replicates
+            Independent runs. Two or more give standard errors.
+        threads
+            How many replicates run at once. The default is one for each processor.
+        load_interval
+            Apply a load this often [T] instead. It enters with the next storm.
+        spin_up
+            Storms without loads that come first, so that the soil forgets its start at field capacity.
+        statistics_only
+            Keep neither the loads nor a row for each storm, so that memory does not grow with `storms`.
+        profiles, paths, progress
+            As for `run`. Profiles and paths are those of the first replicate.
+        """
+        parts = {**self._parts(), "climate": instance("climate", climate, Climate)}
+        require_numbers(parts)
+        time_unit = common_unit(parts)
+        if self.infiltration == "green-ampt" and (self.storm_duration is None or varies(self.storm_duration)):
+            raise InputError("To simulate with Green-Ampt, the model's storm_duration must be a number. Give one.")
+        if statistics_only and (profiles or paths):
+            raise InputError("statistics_only keeps no profiles or paths. Ask for them on a shorter run.")
+        storms = count("storms", storms)
+        plan: dict[str, Any] = {
+            "rate": climate.storm_rate,
+            "mean_depth": climate.storm_depth,
+            "max_et": climate.max_et,
+            "duration": self.storm_duration or 0.0,
+            "count": storms,
+            "spin_up": count("spin_up", spin_up, 0),
+            "follow_up": max(storms, _LEAST_FOLLOW_UP),
+            "load_interval": 0.0 if load_interval is None else number("load_interval", load_interval, POSITIVE),
+        }
+        keep = Keep(not statistics_only, not statistics_only, bool(profiles), bool(paths))
+        histories = simulate_replicates(self._for_core(), plan, keep, seed, replicates, threads, progress)
+        return Simulation(self, climate, time_unit, histories, keep)
+
+    def _run(self, forcing: Forcing, state: State | None, keep: Keep, progress: bool | None) -> Result:
+        if self.rain is None or self.max_et is None:
+            missing = "rain" if self.rain is None else "max_et"
+            raise InputError(f"A run on a record needs the model's {missing}. Give a column's name or a number.")
+        durations = forcing.time.durations
+        rain_depth = forcing.flux("rain", self.rain) * durations
+        max_et = forcing.flux("max_et", self.max_et)
+        storm_duration = self._storm_durations(forcing, rain_depth > 0)
+        applied = {one: applied_mass(one, forcing, rain_depth) for one in dict.fromkeys(self._applications())}
+        start = resume(state, "heist", self._layout(), forcing.time)
+        with progress_bar(len(forcing), "rows", progress) as report:
+            history = _core.heist_run(
+                self._for_core(),
+                durations,
+                rain_depth,
+                max_et,
+                storm_duration,
+                [applied[one] for one in self._applications()],
+                keep._asdict(),
+                start,
+                report,
+            )
+        return Result(self, forcing, history, keep, durations, forcing.time.end)
+
+    def _storm_durations(self, forcing: Forcing, wet: Any) -> Floats:
+        if self.storm_duration is None:
+            return forcing.time.durations
+        durations = forcing.parameter("storm_duration", self.storm_duration, NON_NEGATIVE, needed=wet)
+        forcing.require(
+            ~wet | ((durations > 0) & (durations <= forcing.time.durations * (1 + 1e-6))),
+            "Where it rains, storm_duration must be above zero and no longer than the row",
+            np.asarray(durations),
+            "Give it in the run's time_unit.",
+        )
+        return durations
+
+    def _applications(self) -> list[Any]:
+        given = self.applications
+        return [given[name] if isinstance(given, Mapping) else given for name in self.chemicals]
+
+    def _parts(self) -> dict[str, Properties]:
+        return {"soil": self.soil, **{f"chemicals.{name}": one for name, one in self.chemicals.items()}}
+
+    def _for_core(self) -> dict[str, Any]:
+        return {
+            "soil": {name: getattr(self.soil, name) or 0.0 for name in Soil._ranges},
+            "chemicals": [(self.soil.retardation(one), one.decay) for one in self.chemicals.values()],
+            "feddes": self.et_scheme == "feddes",
+            "green_ampt": self.infiltration == "green-ampt",
+        }
+
+    def _layout(self) -> dict[str, Any]:
+        """Return what gives a saved state its meaning, and so cannot change in a continued run."""
+        retention = ["residual", "pore_size_index"] if self.et_scheme == "feddes" else []
+        return {
+            "chemicals": list(self.chemicals),
+            "decay": [one.decay for one in self.chemicals.values()],
+            "et_scheme": self.et_scheme,
+            **{name: getattr(self.soil, name) for name in ["depth", "field_capacity", "wilting_point", *retention]},
+        }

@@ -1,0 +1,212 @@
+"""What a run on a weather record returns."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from sojourn import _result
+from sojourn._balance import Budget
+from sojourn._checks import Floats
+from sojourn._errors import InputError
+from sojourn._forcing import Forcing
+from sojourn._state import State
+from sojourn._time import SECONDS
+from sojourn.heist._statistics import kaplan_meier, statistics, unresolved_share
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The core's record of a run: the fields of sojourn::heist::History, with times on the stepper's clock.
+History: TypeAlias = Mapping[str, Any]
+
+_LONGEST_SECONDS = 250 * 365 * SECONDS["D"]  # about what pandas can subtract from a date
+
+
+class Keep(NamedTuple):
+    """What a run keeps besides its totals."""
+
+    rows: bool = True
+    loads: bool = True
+    profiles: bool = False
+    jumps: bool = False
+
+
+class Result(_result.Result):
+    """The outcome of `Model.run`.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        ``rain``, ``infiltration``, ``runoff``, ``et`` and ``drainage`` are means over the row [L/T], and
+        ``storage`` is at its end [L]. ``<chemical>_leached`` and ``<chemical>_decayed`` are masses in the row.
+        ``<chemical>_stored`` is at its end, and includes what waits at the surface.
+    """
+
+    _plots = "heist"
+
+    def __init__(
+        self, model: Any, forcing: Forcing, history: History, keep: Keep, per: Floats | None, end: Any
+    ) -> None:
+        """Water fluxes are divided by `per`, unless it is None. The state can be continued at `end`."""
+        rows = history["rows"]
+        water = {"rain": rows["rain"], "infiltration": rows["rain"] - rows["runoff"]}
+        water |= {name: rows[name] for name in ("runoff", "et", "drainage")}
+        columns = [(name, depth if per is None else depth / per) for name, depth in water.items()]
+        columns.append(("storage", rows["storage"]))
+        budgets = [("water", Budget(*history["water"]))]
+        for name, chemical in zip(model.chemicals, history["chemicals"], strict=True):
+            columns += [(f"{name}_{fate}", mass) for fate, mass in chemical["rows"].items()]
+            budgets.append((name, Budget(*chemical["budget"])))
+        state = State("heist", end, forcing.time.unit, model._layout(), history["state"])
+        super().__init__(model, forcing, columns, budgets, state)
+        self._history = history
+        self._keep = keep
+
+    @property
+    def recharge_ratio(self) -> float:
+        """Drainage over infiltration, through the whole run."""
+        return recharge_ratio([self._history])
+
+    @cached_property
+    def loads(self) -> pd.DataFrame:
+        """A row for each load: chemical, applied, mass, travel_time [T], delivery_ratio and entered.
+
+        The travel time runs from the storm in which the load entered. It and the delivery ratio are NaN for a
+        load that is still in the soil or on it. A continued run also lists the loads that it started with.
+        """
+        return self._loads([self._history])
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row for each chemical, with statistics that the loads still in the soil do not bias.
+
+        ``left`` and ``remaining`` count loads at the end. The statistics are Kaplan-Meier estimates over the
+        loads that entered during this run, each counted once: the mean and standard deviation of the travel
+        time and of the delivery ratio, the share ``flushed`` by the storm that brought them, and the effective
+        parameters of eqs. 29 and 30. ``unresolved`` is the share of the distribution beyond the longest time
+        seen. Above 1% there is a warning, and above 10% the statistics are NaN.
+        """
+        rows = {}
+        for (name, chemical), kept in zip(self.model.chemicals.items(), self._history["chemicals"], strict=True):
+            fresh = kept["loads"]["entered"] >= self._history["start"]
+            entered, times = kept["loads"]["entered"][fresh], kept["loads"]["travel_time"][fresh]
+            ages = np.where(np.isnan(times), self._history["end"] - entered, times)
+            tally = kaplan_meier(ages, np.isfinite(times).astype(float), chemical.decay)
+            rows[name] = {
+                "left": kept["left"],
+                "remaining": kept["remaining"],
+                "unresolved": unresolved_share(tally, name, "Use a longer record."),
+                **statistics(tally, self.model.soil._adjusted_retardation(chemical)),
+            }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("chemical")
+
+    @cached_property
+    def profiles(self) -> pd.DataFrame:
+        """With ``profiles=True``, the layers at the end of each row: time, top, bottom and water_content.
+
+        ``time`` is the row's label in `table`.
+        """
+        self._require(self._keep.profiles, "profiles", "profiles=True")
+        layers = dict(self._history["profiles"])
+        return pd.DataFrame({"time": self.table.index[layers.pop("row").astype(int)], **layers})
+
+    @cached_property
+    def jumps(self) -> pd.DataFrame:
+        """With ``paths=True``, each move of each load: chemical, load, time, depth, size and wait.
+
+        ``load`` is a row of `loads`. The jump starts at ``depth`` [L], after a ``wait`` [T] there, which is NaN
+        for a load's first jump in the run. The last ``size`` [L] is whole, and so ends below the root zone.
+        """
+        moves = self._moves
+        wait = np.where(np.diff(moves["load"], prepend=-1) == 0, np.diff(moves["time"], prepend=0), np.nan)
+        return self._by_move(depth=moves["depth"], size=moves["size"], wait=wait)
+
+    @cached_property
+    def paths(self) -> pd.DataFrame:
+        """With ``paths=True``, each load after each move: chemical, load, time, depth [L] and mass."""
+        moves = self._moves
+        depth = np.minimum(moves["depth"] + moves["size"], self.model.soil.depth)
+        return self._by_move(depth=depth, mass=moves["mass"] * moves["surviving"])
+
+    def plot_paths(self) -> "Figure":
+        """Draw the depth of each load through time, fading as it decays (fig. 2). It needs ``paths=True``."""
+        return self._drawing().plot_paths(self)
+
+    @cached_property
+    def _moves(self) -> dict[str, Any]:
+        """The jumps of all the chemicals, by load and then by time."""
+        self._require(self._keep.jumps and bool(self.model.chemicals), "paths", "paths=True and a chemical")
+        parts, offset = [], 0
+        for code, chemical in enumerate(self.model.chemicals.values()):
+            kept = self._history["chemicals"][code]
+            order = np.argsort(kept["jumps"]["load"], kind="stable")
+            part = {name: values[order] for name, values in kept["jumps"].items()}
+            load = part["load"].astype(int)
+            surviving = np.exp(-chemical.decay * (part["time"] - kept["loads"]["entered"][load]))
+            part |= {"load": load + offset, "mass": kept["loads"]["mass"][load], "surviving": surviving}
+            parts.append(part | {"code": np.full(len(load), code)})
+            offset += len(kept["loads"]["mass"])
+        return {name: _joined([part[name] for part in parts]) for name in parts[0]}
+
+    def _by_move(self, **columns: Floats) -> pd.DataFrame:
+        moves = self._moves
+        chemical = pd.Categorical.from_codes(moves["code"], list(self.model.chemicals))
+        time = self._labels(moves["time"], self._history)
+        return pd.DataFrame({"chemical": chemical, "load": moves["load"], "time": time, **columns})
+
+    def _loads(self, histories: Sequence[History]) -> pd.DataFrame:
+        parts = [
+            {**kept["loads"], **{name: self._labels(kept["loads"][name], one) for name in ("applied", "entered")}}
+            for one in histories
+            for kept in one["chemicals"]
+        ]
+        names = list(self.model.chemicals)
+        codes = np.tile(np.arange(len(names), dtype=np.min_scalar_type(-len(names) - 1)), len(histories))
+        codes = np.repeat(codes, [len(part["mass"]) for part in parts])
+        columns = {"chemical": pd.Categorical.from_codes(codes, names)}
+        for name in ("applied", "mass", "travel_time", "delivery_ratio", "entered"):
+            columns[name] = _joined([part[name] for part in parts])
+        return pd.DataFrame(columns, copy=False)
+
+    def _labels(self, clock: Floats, history: History) -> Any:
+        """Return the dates or numbers of times on the stepper's clock, which are the starts of rows."""
+        time, starts = self._forcing.time, history["rows"]["time"]
+        labels = time.index[np.minimum(np.searchsorted(starts, clock), len(starts) - 1)]
+        within = clock >= starts[0]
+        if within.all():
+            return labels
+        before = np.where(within, 0, clock - starts[0])
+        if time.index.dtype.kind in "mM":
+            before[before * SECONDS[str(time.unit)] < -_LONGEST_SECONDS] = np.nan
+        return pd.Index(time.label(before)).where(~within, labels)
+
+    @staticmethod
+    def _require(kept: bool, what: str, option: str) -> None:
+        if not kept:
+            raise InputError(f"This run kept no {what}. Run it again with {option}.")
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        names = ["table", *["profiles"] * self._keep.profiles]
+        if self.model.chemicals:
+            names += ["loads"] * self._keep.loads + ["paths", "jumps"] * self._keep.jumps
+        return {name: getattr(self, name) for name in names}
+
+    def _summary(self) -> dict[str, Any]:
+        return {"recharge_ratio": self.recharge_ratio, "chemicals": self.summary}
+
+
+def recharge_ratio(histories: Sequence[History]) -> float:
+    """Return drainage over infiltration."""
+    infiltration = sum(Budget(*one["water"]).entered - one["runoff"] for one in histories)
+    return sum(one["drainage"] for one in histories) / infiltration if infiltration > 0 else math.nan
+
+
+def _joined(parts: Sequence[Any]) -> Any:
+    """Return arrays or indexes end to end, without copying one that is alone."""
+    if len(parts) <= 1:
+        return parts[0] if parts else np.empty(0)
+    return parts[0].append(list(parts[1:])) if isinstance(parts[0], pd.Index) else np.concatenate(parts)

@@ -1,0 +1,139 @@
+"""What a run on random storms returns."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sojourn._balance import Budget
+from sojourn._checks import Floats, choice
+from sojourn._errors import InputError
+from sojourn._forcing import Forcing
+from sojourn._time import TimeAxis
+from sojourn.heist._climate import Climate
+from sojourn.heist._result import History, Keep, Result, recharge_ratio
+from sojourn.heist._statistics import Tally, pooled, standard_error, statistics, unresolved_share
+from sojourn.heist._theory import Theory
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Simulation(Result):
+    """The outcome of `Model.simulate`.
+
+    `loads`, `summary` and `recharge_ratio` cover every replicate. The rest is of the first.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The columns of `Result.table`, with a row for each storm and the dry spell after it. These rows differ
+        in length, so water is in depths [L], not rates. With ``statistics_only``, one row holds the whole run.
+    climate : Climate
+        The climate that was simulated.
+    """
+
+    def __init__(
+        self, model: Any, climate: Climate, time_unit: str | None, histories: Sequence[History], keep: Keep
+    ) -> None:
+        first = histories[0] if keep.rows else _as_one_row(histories[0])
+        starts = first["rows"]["time"]
+        index = pd.Index(self._labels(starts, first), name="time", copy=False)
+        time = TimeAxis(index, np.diff(starts, append=first["end"]), time_unit)
+        super().__init__(model, Forcing(pd.DataFrame(index=index), time), first, keep, per=None, end=None)
+        self.climate = climate
+        self._histories = histories
+        remedy = "The climate may be too dry to drain this soil; if it is not, simulate more storms."
+        self._unresolved = {
+            name: unresolved_share(pooled(self._tallies(name)), name, remedy) for name in model.chemicals
+        }
+
+    @property
+    def recharge_ratio(self) -> float:
+        """Drainage over infiltration."""
+        return recharge_ratio(self._histories)
+
+    @property
+    def recharge_ratio_se(self) -> float:
+        """The standard error of `recharge_ratio`, or NaN without replicates."""
+        return standard_error([recharge_ratio([one]) for one in self._histories])
+
+    @cached_property
+    def loads(self) -> pd.DataFrame:
+        """The columns of `Result.loads`, and ``replicate`` if there are several."""
+        self._require(self._keep.loads, "loads", "statistics_only=False")
+        loads = self._loads(self._histories)
+        if len(self._histories) > 1:
+            sizes = [sum(len(kept["loads"]["mass"]) for kept in one["chemicals"]) for one in self._histories]
+            loads["replicate"] = np.repeat(np.arange(len(sizes)), sizes)
+        return loads
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """The columns of `Result.summary`, and the standard error of each statistic as ``<name>_se``.
+
+        The storms go on, without new loads, until the remaining loads have left too, so that every load counts.
+        They go on for as many storms again at most, or 100,000; loads that outlast them are ``unresolved``.
+        Successive loads share storms, so standard errors come from the replicates, and are NaN without them.
+        """
+        rows = {}
+        for position, (name, chemical) in enumerate(self.model.chemicals.items()):
+            row = {
+                count: sum(one["chemicals"][position][count] for one in self._histories)
+                for count in ("left", "remaining")
+            }
+            row["unresolved"] = self._unresolved[name]
+            retardation, tallies = self.model.soil._adjusted_retardation(chemical), self._tallies(name)
+            each = [statistics(tally, retardation) for tally in tallies]
+            for column, value in statistics(pooled(tallies), retardation).items():
+                row |= {column: value, f"{column}_se": standard_error([one[column] for one in each])}
+            rows[name] = row
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("chemical")
+
+    def theory(self, chemical: str, *, inferred: bool = False) -> Theory:
+        """Return the closed forms for this soil, this climate and one of the chemicals.
+
+        With `inferred`, they use the effective parameters of `summary` (eqs. 29-30) in place of eq. 31's, and
+        so have the simulated mean and variance of the travel time.
+        """
+        choice("chemical", chemical, list(self.model.chemicals))
+        theory = Theory(soil=self.model.soil, climate=self.climate, chemical=self.model.chemicals[chemical])
+        if not inferred:
+            return theory
+        rate, gamma = self.summary.loc[chemical, ["effective_rate", "effective_gamma"]]
+        if np.isnan(rate):
+            raise InputError(f"Too few loads of {chemical} left the soil to infer from. Simulate more storms.")
+        return replace(theory, effective=(rate, gamma), as_printed=True)
+
+    def plot_distributions(self) -> "Figure":
+        """Draw the simulated travel times and delivery ratios against the closed forms (fig. 7)."""
+        return self._drawing().plot_distributions(self)
+
+    def _tallies(self, chemical: str) -> list[Tally]:
+        position = list(self.model.chemicals).index(chemical)
+        return [Tally(*one["chemicals"][position]["tally"]) for one in self._histories]
+
+    def _labels(self, clock: Floats, history: History) -> Any:
+        return clock - history["start"] if history["start"] else clock
+
+    def _summary(self) -> dict[str, Any]:
+        return {**super()._summary(), "recharge_ratio_se": self.recharge_ratio_se}
+
+
+def _as_one_row(history: History) -> History:
+    """Return a history that kept no rows, with its totals as one."""
+
+    def row(**values: float) -> dict[str, Floats]:
+        return {name: np.array([value]) for name, value in values.items()}
+
+    water = Budget(*history["water"])
+    losses = {name: history[name] for name in ("runoff", "et", "drainage")}
+    chemicals = []
+    for kept in history["chemicals"]:
+        mass = Budget(*kept["budget"])
+        chemicals.append({**kept, "rows": row(leached=mass.left, decayed=mass.reacted, stored=mass.stored)})
+    rows = row(time=history["start"], rain=water.entered, storage=water.stored, **losses)
+    return {**history, "rows": rows, "chemicals": chemicals}
