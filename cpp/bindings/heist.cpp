@@ -34,21 +34,21 @@ py::dict take(std::initializer_list<std::pair<const char*, std::vector<double>*>
 
 py::dict take(heist::ChemicalHistory& one) {
     const auto &time = one.tally.travel_time, &ratio = one.tally.delivery_ratio;
-    return py::dict("budget"_a = to_tuple(one.budget), "left"_a = one.left, "remaining"_a = one.remaining,
-                    "tally"_a = py::make_tuple(time.count, time.mean, time.squares, ratio.mean, ratio.squares,
-                                               one.tally.flushed, one.tally.unresolved),
-                    "rows"_a = take({{"leached", &one.rows.leached},
-                                     {"decayed", &one.rows.decayed},
-                                     {"stored", &one.rows.stored}}),
-                    "loads"_a = take({{"applied", &one.loads.applied},
-                                      {"entered", &one.loads.entered},
-                                      {"mass", &one.loads.mass},
-                                      {"travel_time", &one.loads.travel_time},
-                                      {"delivery_ratio", &one.loads.delivery_ratio}}),
-                    "jumps"_a = take({{"load", &one.jumps.load},
-                                      {"time", &one.jumps.time},
-                                      {"depth", &one.jumps.depth},
-                                      {"size", &one.jumps.size}}));
+    return py::dict(
+        "budget"_a = to_tuple(one.budget), "left"_a = one.left, "remaining"_a = one.remaining,
+        "tally"_a = py::make_tuple(time.count, time.mean, time.squares, ratio.mean, ratio.squares,
+                                   one.tally.flushed, one.tally.unresolved),
+        "rows"_a = take(
+            {{"leached", &one.rows.leached}, {"decayed", &one.rows.decayed}, {"stored", &one.rows.stored}}),
+        "loads"_a = take({{"applied", &one.loads.applied},
+                          {"entered", &one.loads.entered},
+                          {"mass", &one.loads.mass},
+                          {"travel_time", &one.loads.travel_time},
+                          {"delivery_ratio", &one.loads.delivery_ratio}}),
+        "jumps"_a = take({{"load", &one.jumps.load},
+                          {"time", &one.jumps.time},
+                          {"depth", &one.jumps.depth},
+                          {"size", &one.jumps.size}}));
 }
 
 py::dict take(heist::History& history, const heist::Stepper& stepper) {

@@ -27,7 +27,8 @@ DryingCurve::DryingCurve(const Soil& soil) {
         const double half = std::min(0.004 * std::exp(-log_share / 4), 0.2);
         const double middle = log_share - half, offset = gauss_node * half;
         const double gain =
-            half * (8 * integrand(middle) + 5 * (integrand(middle - offset) + integrand(middle + offset))) / 9;
+            half * (8 * integrand(middle) + 5 * (integrand(middle - offset) + integrand(middle + offset))) /
+            9;
         log_share -= 2 * half;
         const double excess = available * std::exp(log_share);
         nodes_.push_back({nodes_.back().exposure + gain, available - excess, stress(excess)});

@@ -28,7 +28,8 @@ void LoadQueue::apply(double mass, double time) {
 void LoadQueue::flush(const simd::Wetting& wetting, double time, Fate& fate) {
     move_(depths_.data(), first_, last_, wetting, mobility_);
     const double infiltration = wetting.layers[0].intercept;
-    for (const Load& load : waiting_) push({load.applied, time, load.mass}, infiltration * mobility_); // eq. 9
+    for (const Load& load : waiting_)
+        push({load.applied, time, load.mass}, infiltration * mobility_); // eq. 9
     waiting_.clear();
     in_soil_ += on_surface_;
     on_surface_ = 0;

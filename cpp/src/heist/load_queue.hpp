@@ -10,12 +10,14 @@
 namespace sojourn::heist {
 
 /// Starts a vector on the boundary of a block, as the kernel needs.
-template <class T> struct BlockAllocator {
+template <class T>
+struct BlockAllocator {
     using value_type = T;
     static constexpr std::align_val_t alignment{simd::load_block * sizeof(double)};
 
     BlockAllocator() = default;
-    template <class U> BlockAllocator(const BlockAllocator<U>&) {}
+    template <class U>
+    BlockAllocator(const BlockAllocator<U>&) {}
     T* allocate(std::size_t count) { return static_cast<T*>(::operator new(count * sizeof(T), alignment)); }
     void deallocate(T* data, std::size_t) { ::operator delete(data, alignment); }
     bool operator==(const BlockAllocator&) const { return true; }

@@ -9,7 +9,8 @@ namespace {
 /// Jumps and layers can outnumber rows by hundreds. This many take about a gigabyte.
 constexpr std::size_t most_details = 30'000'000;
 
-template <class... Columns> void reserve(std::size_t size, Columns&... columns) {
+template <class... Columns>
+void reserve(std::size_t size, Columns&... columns) {
     (columns.reserve(size), ...);
 }
 

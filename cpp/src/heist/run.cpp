@@ -25,14 +25,16 @@ public:
         if (used_ == batch) refill();
         const double* draws = draws_ + used_;
         used_ += 2;
-        return {mean_interval_ * draws[0], storms_.mean_depth * draws[1], storms_.max_et, storms_.duration, {}};
+        return {
+            mean_interval_ * draws[0], storms_.mean_depth * draws[1], storms_.max_et, storms_.duration, {}};
     }
 
 private:
     /// Logarithms taken together overlap in the processor.
     void refill() {
         for (double& draw : draws_)
-            draw = -std::log((static_cast<double>(static_cast<std::int64_t>(engine_() >> 12)) + 0.5) * 0x1p-52);
+            draw =
+                -std::log((static_cast<double>(static_cast<std::int64_t>(engine_() >> 12)) + 0.5) * 0x1p-52);
         used_ = 0;
     }
 
@@ -87,7 +89,10 @@ History run(Stepper& stepper, const Weather& weather, const Keep& keep, Monitor 
     for (std::size_t row = 0; row < weather.rows; ++row) {
         for (std::size_t i = 0; i < applied.size(); ++i) applied[i] = weather.applied[i][row];
         const double storm_duration = weather.storm_duration.data ? weather.storm_duration[row] : 0;
-        recorder.step({weather.duration[row], weather.rain_depth[row], weather.max_et[row], storm_duration,
+        recorder.step({weather.duration[row],
+                       weather.rain_depth[row],
+                       weather.max_et[row],
+                       storm_duration,
                        {applied.data()}});
         monitor.tick(row + 1);
     }

@@ -43,7 +43,8 @@ void sweep_few(double* depths, std::size_t first, std::size_t last, const Wettin
 
 } // namespace
 
-void move_loads(double* depths, std::size_t first, std::size_t last, const Wetting& wetting, double mobility) {
+void move_loads(double* depths, std::size_t first, std::size_t last, const Wetting& wetting,
+                double mobility) {
     if (first == last) return;
     if (wetting.count <= 2) return sweep_few<2>(depths, first, last, wetting, mobility);
     if (wetting.count <= 4) return sweep_few<4>(depths, first, last, wetting, mobility);

@@ -154,7 +154,9 @@ class TravelTime(Distribution):
 
     def _log_quantile(self, below: Any, above: Any) -> Any:
         """Return the log of the time with these chances on either side, by bisection on the smaller."""
-        jumps, atom, rest, below, above = np.broadcast_arrays(self._jumps, self.atom, self._rest, below, above)
+        jumps, atom, rest, below, above = np.broadcast_arrays(
+            self._jumps, self.atom, self._rest, below, above
+        )
         low, high = np.maximum(np.sqrt(jumps) - ROOT_REACH, 0), np.sqrt(jumps) + ROOT_REACH
         upper, short = above < 0.5, np.empty(jumps.shape, dtype=bool)
         for _ in range(56):

@@ -89,7 +89,9 @@ class Model:
         if choice("infiltration", self.infiltration, ["all", "green-ampt"]) == "green-ampt":
             self.soil._require(["saturated", "conductivity", "air_entry", "pore_size_index"], "Green-Ampt")
         elif self.storm_duration is not None:
-            raise InputError("storm_duration has no effect while all rain enters. Add infiltration='green-ampt'.")
+            raise InputError(
+                "storm_duration has no effect while all rain enters. Add infiltration='green-ampt'."
+            )
 
     def run(
         self,
@@ -184,7 +186,9 @@ class Model:
         require_numbers(parts)
         time_unit = common_unit(parts)
         if self.infiltration == "green-ampt" and (self.storm_duration is None or varies(self.storm_duration)):
-            raise InputError("To simulate with Green-Ampt, the model's storm_duration must be a number. Give one.")
+            raise InputError(
+                "To simulate with Green-Ampt, the model's storm_duration must be a number. Give one."
+            )
         if statistics_only and (profiles or paths):
             raise InputError("statistics_only keeps no profiles or paths. Ask for them on a shorter run.")
         storms = count("storms", storms)
@@ -196,7 +200,9 @@ class Model:
             "count": storms,
             "spin_up": count("spin_up", spin_up, 0),
             "follow_up": max(storms, _LEAST_FOLLOW_UP),
-            "load_interval": 0.0 if load_interval is None else number("load_interval", load_interval, POSITIVE),
+            "load_interval": 0.0
+            if load_interval is None
+            else number("load_interval", load_interval, POSITIVE),
         }
         keep = Keep(not statistics_only, not statistics_only, bool(profiles), bool(paths))
         histories = simulate_replicates(self._for_core(), plan, keep, seed, replicates, threads, progress)
@@ -205,7 +211,9 @@ class Model:
     def _run(self, forcing: Forcing, state: State | None, keep: Keep, progress: bool | None) -> Result:
         if self.rain is None or self.max_et is None:
             missing = "rain" if self.rain is None else "max_et"
-            raise InputError(f"A run on a record needs the model's {missing}. Give a column's name or a number.")
+            raise InputError(
+                f"A run on a record needs the model's {missing}. Give a column's name or a number."
+            )
         durations = forcing.time.durations
         rain_depth = forcing.flux("rain", self.rain) * durations
         max_et = forcing.flux("max_et", self.max_et)
@@ -260,5 +268,8 @@ class Model:
             "chemicals": list(self.chemicals),
             "decay": [one.decay for one in self.chemicals.values()],
             "et_scheme": self.et_scheme,
-            **{name: getattr(self.soil, name) for name in ["depth", "field_capacity", "wilting_point", *retention]},
+            **{
+                name: getattr(self.soil, name)
+                for name in ["depth", "field_capacity", "wilting_point", *retention]
+            },
         }

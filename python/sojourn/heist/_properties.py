@@ -78,7 +78,9 @@ class Properties:
         if self.time_unit is None:
             raise InputError(f"This {type(self).__name__} has no unit to convert from. Give it a time_unit.")
         factor = SECONDS[time_unit] / SECONDS[self.time_unit]
-        rates = {name: getattr(self, name) * factor for name in self._rates if getattr(self, name) is not None}
+        rates = {
+            name: getattr(self, name) * factor for name in self._rates if getattr(self, name) is not None
+        }
         return replace(self, time_unit=time_unit, **rates)
 
 

@@ -91,7 +91,9 @@ class Result(_result.Result):
         seen. Above 1% there is a warning, and above 10% the statistics are NaN.
         """
         rows = {}
-        for (name, chemical), kept in zip(self.model.chemicals.items(), self._history["chemicals"], strict=True):
+        for (name, chemical), kept in zip(
+            self.model.chemicals.items(), self._history["chemicals"], strict=True
+        ):
             fresh = kept["loads"]["entered"] >= self._history["start"]
             entered, times = kept["loads"]["entered"][fresh], kept["loads"]["travel_time"][fresh]
             ages = np.where(np.isnan(times), self._history["end"] - entered, times)
@@ -160,7 +162,10 @@ class Result(_result.Result):
 
     def _loads(self, histories: Sequence[History]) -> pd.DataFrame:
         parts = [
-            {**kept["loads"], **{name: self._labels(kept["loads"][name], one) for name in ("applied", "entered")}}
+            {
+                **kept["loads"],
+                **{name: self._labels(kept["loads"][name], one) for name in ("applied", "entered")},
+            }
             for one in histories
             for kept in one["chemicals"]
         ]

@@ -38,7 +38,9 @@ class Schedule:
 
     def __post_init__(self) -> None:
         if isinstance(self.dates, str | Mapping) or not isinstance(self.dates, Iterable):
-            raise InputError(f"Schedule's dates must be a list, but it is {self.dates!r}. Put it in brackets.")
+            raise InputError(
+                f"Schedule's dates must be a list, but it is {self.dates!r}. Put it in brackets."
+            )
         object.__setattr__(self, "dates", tuple(self.dates))
         number("Schedule's mass", self.mass, POSITIVE)
         if self.yearly is not None:
@@ -89,7 +91,9 @@ def checked_applications(given: Any, chemicals: Iterable[str]) -> Any:
     chemicals = list(chemicals)
     for name in given:
         if name not in chemicals:
-            raise InputError(f"applications names {name!r}, which is not a chemical. {suggest(name, chemicals)}")
+            raise InputError(
+                f"applications names {name!r}, which is not a chemical. {suggest(name, chemicals)}"
+            )
     for name in chemicals:
         if name not in given:
             raise InputError(f"applications lacks the chemical {name!r}. Add it, with [] if it has none.")

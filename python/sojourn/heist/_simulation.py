@@ -105,7 +105,9 @@ class Simulation(Result):
             return theory
         rate, gamma = self.summary.loc[chemical, ["effective_rate", "effective_gamma"]]
         if np.isnan(rate):
-            raise InputError(f"Too few loads of {chemical} left the soil to infer from. Simulate more storms.")
+            raise InputError(
+                f"Too few loads of {chemical} left the soil to infer from. Simulate more storms."
+            )
         return replace(theory, effective=(rate, gamma), as_printed=True)
 
     def plot_distributions(self) -> "Figure":

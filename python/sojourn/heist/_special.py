@@ -36,7 +36,9 @@ def exp_or_inf(logarithm: Any, what: str) -> Any:
     overflowed = np.isinf(result) & np.isfinite(logarithm)
     if overflowed.any():
         largest = np.max(logarithm, where=overflowed, initial=0) / np.log(10)
-        warn(f"{what} reaches about 1e{largest:.0f}, too large for a float, so it is inf. The soil barely drains.")
+        warn(
+            f"{what} reaches about 1e{largest:.0f}, too large for a float, so it is inf. The soil barely drains."
+        )
     return result
 
 

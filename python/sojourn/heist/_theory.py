@@ -199,7 +199,9 @@ class Theory:
         for reason, holds in reasons.items():
             poor = holds & (ratio < _NEARLY_EXACT)
             if poor.any():
-                self._warn(poor, "delivery ratio", reason, "its mean can be too high by a tenth or many times")
+                self._warn(
+                    poor, "delivery ratio", reason, "its mean can be too high by a tenth or many times"
+                )
                 break
         return delivery
 
