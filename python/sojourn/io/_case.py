@@ -84,9 +84,8 @@ def read_case(path: str | os.PathLike[str]) -> Case:
         ``read_case(path).run()`` gives the result that ``sojourn run`` writes.
     """
     path = Path(path)
-    document = read_toml(path)
     with _naming(path):
-        return _case(path, document)
+        return _case(path, read_toml(path))
 
 
 @contextmanager

@@ -1,0 +1,254 @@
+"""From text to dates: the order of day and month, the clock, and the offset from UTC.
+
+Each function takes a column whose index holds line numbers, for its messages.
+"""
+
+import datetime
+import re
+from functools import lru_cache
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from sojourn._errors import InputError
+from sojourn.io._names import words
+
+# In English, German, Dutch, French, Spanish, Italian and Portuguese. Any start that fits one month will do.
+_MONTHS = (
+    "january januar janner januari janvier enero gennaio janeiro",
+    "february februar februari fevrier febrero febbraio fevereiro",
+    "march marz maerz mrz maart mrt mars marzo marco",
+    "april avril abril aprile",
+    "may mai mei mayo maggio maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august augustus aout agosto",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_FILLER = re.compile(r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?|st|nd|rd|th|de|of|at|[年月日]")
+_CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]\.?m\.?)?"
+_ZONE = r"(?:utc|gmt)?\s*[-+]\d\d?(?::?\d\d)?|[a-z]{1,5}"
+_STAMP = re.compile(
+    rf"(?P<date>.*?\d[^\d:]??)(?:(?:[\s,_]+|T)(?P<clock>{_CLOCK}|(?<=T)\d\d(?:\d\d){{0,2}}|(?<=\d{{8}} )\d{{4}}"
+    rf"|\d{{1,2}}\s*[ap]m)\s*(?P<zone>{_ZONE})?)?",
+    re.IGNORECASE | re.ASCII,
+)
+_DAY = r"\d{1,4}[-/.]\w{1,9}[-/.]\d{1,4}"
+_WORDY = r"(?:\d\d?\.? M|M \d\d?,?) \d{4}".replace(
+    "M", "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+)
+_TIME = r" +\d\d?:\d\d[\d:.+Z-]*(?: [ap]m)?(?: (?:UTC|GMT))?"
+SPACED_DATE = rf"(?:{_DAY}|\d{{8}}){_TIME}|{_WORDY}(?:{_TIME})?"  # a date with a blank in it
+_ISO = {10: "%Y-%m-%d", 16: "%Y-%m-%d %H:%M", 19: "%Y-%m-%d %H:%M:%S"}
+_CENTURY_TURNS = 50  # two-digit years run from 1950 to 2049
+
+
+class Stamps(NamedTuple):
+    """Times on the wall clock, and any zone that is written with each."""
+
+    wall: pd.DatetimeIndex
+    zones: pd.Series | None = None
+
+
+def is_date(cell: str) -> bool:
+    """Say whether a cell is written like a date, with or without a time."""
+    found = _STAMP.fullmatch(cell) if 5 < len(cell) < 60 else None
+    return found is not None and _fields(found["date"]) is not None
+
+
+def is_clock(cell: str) -> bool:
+    """Say whether a cell is a time of day, or a duration."""
+    return re.fullmatch(rf"(?:\d+ days? )?\d*{_CLOCK}\s*(?:{_ZONE})?", cell, re.IGNORECASE) is not None
+
+
+def parse_dates(column: pd.Series, day_first: bool | None) -> Stamps:
+    """Return the dates in a column of text, whose order of day and month is the same throughout."""
+    plain = _plain_iso(column)
+    if plain is not None:
+        return Stamps(plain)
+    found = [_STAMP.fullmatch(str(cell).strip()[:100]) for cell in column.to_numpy()]
+    if None in found:
+        refuse(column, found.index(None))
+    parts = pd.DataFrame([match.group("date", "clock", "zone") for match in found if match], dtype=object)
+    codes, dates = pd.factorize(parts[0])
+    days = _days(list(dates), day_first, column.iloc[np.unique(codes, return_index=True)[1]])
+    codes, clocks = pd.factorize(parts[1].where(parts[1].notna(), "0:00"))
+    seconds = np.array([clock_seconds(clock) for clock in clocks])[codes]
+    if np.isnan(seconds).any():
+        refuse(column, int(np.isnan(seconds).argmax()))
+    wall = add_seconds(days[pd.factorize(parts[0])[0]], seconds)
+    return Stamps(wall, parts[2].set_axis(column.index) if parts[2].notna().any() else None)
+
+
+def parse_format(column: pd.Series, date_format: str) -> Stamps:
+    """Return the dates in a column that follows a ``strftime`` format."""
+    text = column.astype(str).str.strip()
+    late = text.str.contains(r"[ T]24:00(?!:\d*[1-9])") & ("%H:%M" in date_format)
+    text = text.mask(late, text.str.replace(r"(?<=[ T])24:00", "00:00", regex=True))
+    try:
+        if column.dtype.kind in "iuf":  # a number has lost its leading zero
+            text = text.str.removesuffix(".0").str.zfill(len(datetime.date(2000, 1, 1).strftime(date_format)))
+        zoned = "%z" in date_format.lower()
+        wall = pd.DatetimeIndex(pd.to_datetime(text, format=date_format, errors="coerce", utc=zoned))
+    except (ValueError, re.error) as error:
+        raise InputError(
+            f"date_format cannot be {date_format!r} ({error}). Give one like '%d/%m/%Y'."
+        ) from None
+    unread = wall.isna() | text.isin(["now", "today"]).to_numpy()
+    if unread.any():
+        refuse(column, int(unread.argmax()), f"does not follow date_format {date_format!r}")
+    return Stamps(wall + pd.to_timedelta(late.to_numpy(dtype=int), unit="D"))
+
+
+def clock_seconds(clock: str) -> float:
+    """Return the seconds since midnight, up to 24:00, or NaN if this is no time of day."""
+    clock = re.sub(r"^(\d\d?)(?=\s*[aApP]|$)", r"\1:00", clock)
+    found = re.fullmatch(_CLOCK, clock, re.IGNORECASE) or re.fullmatch(r"(\d\d)(\d\d)(\d\d)?()", clock)
+    if found is None:
+        return np.nan
+    hour, minute, second = int(found[1]), int(found[2]), float((found[3] or "0").replace(",", "."))
+    if found[4]:
+        if hour > 12:
+            return np.nan
+        hour = hour % 12 + 12 * (found[4][0] in "pP")
+    seconds = 3600 * hour + 60 * minute + second
+    return seconds if minute < 60 and second < 60 and seconds <= 86400 else np.nan
+
+
+def month_number(name: str) -> int | None:
+    """Return the month that a word of three letters or more stands for."""
+    word = words(name)
+    fits = [n for n, names in enumerate(_MONTHS, 1) if any(full.startswith(word) for full in names.split())]
+    return fits[0] if len(fits) == 1 and len(word) >= 3 else None
+
+
+def calendar_days(year: Any, month: Any, day: Any) -> Any:
+    """Return the dates with these numbers, and NaT where the calendar has none."""
+    year, month, day = (np.asarray(part, dtype=float) for part in np.broadcast_arrays(year, month, day))
+    valid = (year >= 1000) & (year <= 9998) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
+    valid &= (year == np.round(year)) & (month == np.round(month)) & (day == np.round(day))
+    year, month, day = (np.where(valid, part, 1).astype(np.int64) for part in (year, month, day))
+    months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
+    dates = months.astype("M8[D]") + (day - 1).astype("m8[D]")
+    return np.where(valid & (dates.astype("M8[M]") == months), dates, np.datetime64("NaT", "D"))
+
+
+def add_seconds(days: Any, seconds: Any) -> pd.DatetimeIndex:
+    """Return the times that lie these seconds after the start of these days."""
+    return pd.DatetimeIndex(np.asarray(days, "M8[us]") + np.round(np.asarray(seconds) * 1e6).astype("m8[us]"))
+
+
+def refuse(column: pd.Series, row: int, fault: str = "is not a date") -> NoReturn:
+    """Name a time that cannot be read."""
+    raise InputError(
+        f"The time on line {column.index[row]}, {quote(column.iloc[row])}, {fault}. Correct the line, or say "
+        "how to read the times with time=, date_format= or skip=."
+    )
+
+
+def quote(cell: Any) -> str:
+    """Return a cell as a message shows it."""
+    return repr(cell[:60]) if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def _plain_iso(column: pd.Series) -> pd.DatetimeIndex | None:
+    """Return the dates if all are like 2020-01-31 12:00, which pandas reads in one quick pass."""
+    first = str(column.iloc[0])
+    if len(first) not in _ISO or not re.fullmatch(r"\d{4}-\d\d-\d\d([ T][\d:]+)?", first):
+        return None
+    form = _ISO[len(first)].replace(" ", first[10:11])
+    try:
+        dates = pd.DatetimeIndex(pd.to_datetime(column.to_numpy(), format=form, cache=False))
+    except ValueError:
+        return None
+    # pandas reads "now" and "today" under any format, and gives them a fraction of a second.
+    return None if dates.hasnans or (dates.to_numpy().astype("M8[s]") != dates.to_numpy()).any() else dates
+
+
+@lru_cache(maxsize=4096)
+def _fields(date: str) -> tuple[str, tuple[int, ...]] | None:
+    """Return a date's shape and numbers. In the shape, Y is a full year, M a month's name and n the rest."""
+    if re.fullmatch(r"\d{8}", date, re.ASCII):
+        return "Ynn", (int(date[:4]), int(date[4:6]), int(date[6:]))
+    if re.search(r"[^\w\s/.,-]", date):
+        return None
+    shape, numbers = "", []
+    for token in re.findall(r"[0-9]+|[^\W0-9]+", date):
+        if token.isascii() and token.isdigit() and len(token) in (1, 2, 4):
+            shape += "Y" if len(token) == 4 else "n"
+            numbers.append(int(token))
+        elif month := month_number(token):
+            shape += "M"
+            numbers.append(month)
+        elif not _FILLER.fullmatch(token.lower()):
+            return None
+    if "M" not in shape and re.search(r"\d,|\d\s+\d|^\W", re.sub(r"(?<=\.) ", "", date)):
+        return None  # numbers side by side
+    if shape in ("Yn", "YM", "nY", "MY"):  # a month
+        return "month", (*(numbers if shape[0] == "Y" else numbers[::-1]), 1)
+    return (shape, tuple(numbers)) if shape in _ORDERS else None
+
+
+# The orders of year, month and day that each shape allows.
+_ORDERS = {
+    "month": ["ymd"],
+    "Ynn": ["ymd"],
+    "YMn": ["ymd"],
+    "nMY": ["dmy"],
+    "MnY": ["mdy"],
+    "Mnn": ["mdy"],
+    "nnY": ["dmy", "mdy"],
+    "nMn": ["dmy", "ymd"],
+    "nnn": ["dmy", "mdy", "ymd"],
+}
+
+
+def _days(dates: list[str], day_first: bool | None, column: pd.Series) -> Any:
+    """Return the day of each distinct date. `column` holds the first cell with each."""
+    parsed = [_fields(date) for date in dates]
+    if None in parsed:
+        refuse(column, parsed.index(None))
+    shapes = [fields[0] for fields in parsed if fields]
+    numbers = np.array([fields[1] for fields in parsed if fields])
+    for row, shape in enumerate(shapes):
+        # A spreadsheet in the wrong locale converts just the dates that it can, and swaps their day and month.
+        if shape != shapes[0] and {shape, shapes[0]} & {"month", "nnY", "nnn", "nMn"}:
+            refuse(column, row, f"is not written like {quote(column.iloc[0])} on line {column.index[0]}")
+    orders = _ORDERS[shapes[0]]
+    if day_first is not None and len(orders) > 1:
+        orders = ["dmy" if day_first or shapes[0] == "nMn" else "mdy"]
+    readings = {}
+    for order in orders:
+        each = [order if len(_ORDERS[shape]) > 1 else _ORDERS[shape][0] for shape in shapes]
+        year, month, day = (numbers[np.arange(len(each)), [o.index(part) for o in each]] for part in "ymd")
+        century = np.where(year < _CENTURY_TURNS, 2000, 1900) * (year < 100)
+        readings[order] = calendar_days(year + century, month, day)
+    return _one_reading(readings, column)
+
+
+def _one_reading(readings: dict[str, Any], column: pd.Series) -> Any:
+    valid = {order: days for order, days in readings.items() if not np.isnat(days).any()}
+    if not valid:
+        faults = {order: np.isnat(days) for order, days in readings.items()}
+        best = min(faults.values(), key=np.sum)
+        fault = "is not a date" if len(readings) == 1 else "is not a date in the order that the others have"
+        refuse(column, int(best.argmax()), fault)
+    # 15/01/20 and 16/01/20 could have the year first, but would then be a year apart.
+    if "ymd" in valid and any(np.ptp(valid["ymd"]) > 10 * np.ptp(days) for days in valid.values()):
+        del valid["ymd"]
+    first, *others = valid.values()
+    for other in others:
+        if (first != other).any():
+            row = int((first != other).argmax())
+            remedy = (
+                "date_format=, such as '%d/%m/%y'" if "ymd" in valid else "day_first=True or day_first=False"
+            )
+            raise InputError(
+                f"The date on line {column.index[row]}, {quote(column.iloc[row])}, may be {first[row]} or "
+                f"{other[row]}, and no other line settles the order of day and month. Give {remedy}."
+            )
+    return first

@@ -1,0 +1,250 @@
+"""From delimited text to columns. pandas splits the rows; this module works out how."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sojourn._errors import InputError, warn
+from sojourn.io import _limits
+from sojourn.io._dates import SPACED_DATE
+from sojourn.io._layout import Layout, Row, find_layout
+from sojourn.io._names import part_of_date, says_date, says_time
+from sojourn.io._numbers import GAPS, decimal_marks, tidy
+
+SEPARATORS = ("\t", ";", ",", "|", " ")
+_HEAD_LINES, _HEAD_BYTES = 400, 100_000
+# Correct rounding takes several times as long. Beyond this size, the last of 17 digits may be off.
+_EXACT_BYTES = 64 * 2**20
+_COMMENT = re.compile(rb"^[ \t]*\"?(?:#(?!N/A|NV|[A-Z/0]+[!?])|//|```).*", re.MULTILINE)
+_COMMENT_MARK = re.compile(r"\s*(?:#(?!N/A|NV|[A-Z/0]+[!?])|//|```|%(?=\s*\w))#*")
+_REST_OF_HEADER = re.compile(rb'[^"]{0,200}"(?:[\t;,](?:"[^"]{0,200}"|[^"\t;,\n]*))*\n')
+_NAME = re.compile(r'"[^"]*"|[^\s\[(]+(?:\s*(?:\[[^\]]*\]|\([^)]*\)))?\S*|\[[^\]]*\]|\S+')
+_SPACED = re.compile(rf"(?<!\S)({SPACED_DATE})(?!\S)".encode(), re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The columns of a file, as numbers or text, indexed by line number."""
+
+    columns: list[pd.Series]
+    names: list[str]
+    units: list[str]
+    separator: str
+    marks: set[str]  # the decimal marks that the first rows prove
+
+
+def read_cells(
+    data: bytes, separator: str | None, decimal: str | None, skip: int, names: Sequence[str] | None
+) -> Cells:
+    """Split UTF-8 text into its header and its columns."""
+    _limits.check("lines", data.count(b"\n") - 1000, _limits.ROWS)
+    head, offsets = _head(data, skip)
+    if head and (declared := re.fullmatch(r'"?sep=([\t;,|])"?\s*', next(iter(head.values())))):
+        separator = separator or declared[1]
+        del head[next(iter(head))]
+    separator = separator or _separator(head)
+    rows = [_row(line, text, separator) for line, text in head.items()]
+    layout = find_layout(rows, names is not None)
+    titles = _titles(layout, separator, names)
+    sample = [row for row in rows if row.line >= layout.first.line and not row.comment]
+    marks = set(decimal_marks(tidy(cell) for row in sample for cell in row.cells))
+    if decimal is None and (len(marks) == 1 or (separator == "," and not marks)):
+        decimal = next(iter(marks), ".")
+    body = _body(data, offsets[layout.first.line], layout.first.line, separator)
+    frame = _parse(body, layout.first.line, separator, decimal, len(titles))
+    while titles and not titles[-1]:  # separators at the end of the header
+        extra = frame[len(titles) - 1].dropna()
+        numbers = extra[[bool(Row(0, [str(cell)]).values) for cell in extra]] if len(extra) else extra
+        if len(numbers):
+            raise _too_long(numbers.index[0], len(titles), len(titles) - 1, separator)
+        titles.pop()
+    units = [cell.strip(" []()") for cell in layout.units.cells] if layout.units else []
+    units = (units + [""] * len(titles))[: len(titles)]
+    return Cells([frame[i] for i in range(len(titles))], titles, units, separator, marks)
+
+
+def _head(data: bytes, skip: int) -> tuple[dict[int, str], dict[int, int]]:
+    """Return the first lines that hold anything, and where each starts, by line number."""
+    lines: dict[int, str] = {}
+    offsets: dict[int, int] = {}
+    stream, number, count, size = io.BytesIO(data), 0, 0, 0
+    while (
+        count < _HEAD_LINES
+        and number < skip + 100_000
+        and (size < _HEAD_BYTES or count < 10)
+        and (line := stream.readline())
+    ):
+        number += 1
+        offset = stream.tell() - len(line)
+        # A spreadsheet's header may break a line inside quotes.
+        if number > skip and line.count(b'"') % 2 and re.search(rb'(^|[\t;,])"[^"]*$', line):
+            rest = _REST_OF_HEADER.match(data, stream.tell())
+            line += stream.read(len(rest[0])) if rest else b""
+        if number > skip and line.strip():
+            _limits.check("bytes on one line", len(line), _limits.LINE_BYTES)
+            lines[number], offsets[number] = line.decode().rstrip("\n").replace("\n", " "), offset
+            if not _COMMENT.match(line):
+                count, size = count + 1, size + len(line)
+        number += line.count(b"\n", 0, -1)
+    if not lines:
+        raise InputError("The file is empty. Check the export, and any skip=.")
+    return lines, offsets
+
+
+def _row(line: int, text: str, separator: str) -> Row:
+    mark = _COMMENT_MARK.match(text)
+    if mark and text.lstrip().startswith(f"#{separator}") and separator != " ":
+        mark = None  # a column called "#"
+    text = text[mark.end() :] if mark else text
+    if separator == " ":
+        cells = [cell.strip('"') for cell in _NAME.findall(_SPACED.sub(rb'"\1"', text.encode()).decode())]
+    else:
+        try:
+            cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
+        except csv.Error:
+            cells = text.split(separator)
+    return Row(line, cells[: _limits.COLUMNS + 1], mark is not None)
+
+
+def _separator(head: dict[int, str]) -> str:
+    """Return the separator that sets off most numbers and dates."""
+    lines = list(head.values())[-40:]
+
+    def values(separator: str) -> int:
+        rows = (_row(0, text, separator) for text in lines if separator in text)
+        return sum(row.values for row in rows if row.like_data or separator != " ")
+
+    return max(SEPARATORS, key=values)
+
+
+def _titles(layout: Layout, separator: str, names: Sequence[str] | None) -> list[str]:
+    header = layout.header.cells if layout.header else []
+    titles = [name.strip() for name in (header if names is None else names)]
+    _limits.check("columns", len(titles), _limits.COLUMNS)
+    cells = layout.first.cells
+    for i, cell in enumerate(cells[: len(titles) - 1]):
+        # Between blanks, a date and its time are one cell, which the header may name in two words.
+        clock = says_time(titles[i + 1]) or part_of_date(titles[i + 1]) == "hour"
+        if separator == " " and len(titles) > len(cells) and ":" in cell and (clock or says_date(titles[i])):
+            return titles[: i + 1] + titles[i + 2 :]
+    if names is not None and len(titles) > len(cells):
+        raise InputError(
+            f"names has {len(titles)} entries, but line {layout.first.line} has {len(cells)} fields. "
+            "Give one name for each column, that of the time included."
+        )
+    return titles
+
+
+def _body(data: bytes, start: int, line: int, separator: str) -> bytes:
+    """Return the rows of data. Comments become empty lines, and notes or totals at the end are left out."""
+    end = len(data)
+    for _ in range(_HEAD_LINES):
+        begin = data.rfind(b"\n", start, end) + 1
+        text = data[begin:end].decode() if begin > start else "0"
+        row = _row(0, text, separator)
+        if row.is_total and row.values:
+            number = line + data.count(b"\n", start, begin)
+            warn(f"Line {number} ({text[:40]!r}) sums up the table, so it was left out.")
+        elif re.match(r'[\s"]*\d', text) or (row.like_data and len(row.cells) > 1):
+            break
+        end = begin - 1
+    body = data[start:end]
+    if b"#" in body or b"`" in body or (b"/" in body and b"\n//" in body):
+        body = _COMMENT.sub(b"", body)
+    if separator == " ":
+        body = _SPACED.sub(rb'"\1"', re.sub(rb"(?m)^ +| +$", b"", body.replace(b"\t", b" ")))
+    return body
+
+
+def _parse(body: bytes, line: int, separator: str, decimal: str | None, width: int) -> pd.DataFrame:
+    """Return `width` columns. Without a decimal mark, all stay text."""
+    count = body.count(b"\n") + 1
+    _limits.check("cells", count * width, _limits.CELLS)
+    options: dict[str, Any] = {
+        "sep": separator,
+        "header": None,
+        "skipinitialspace": True,
+        "skip_blank_lines": False,
+        "na_values": GAPS,
+        "keep_default_na": False,
+        "low_memory": False,
+        "float_precision": "round_trip" if len(body) < _EXACT_BYTES else None,
+        **({"decimal": decimal} if decimal else {"dtype": object}),
+    }
+    if separator != " " and body.count(separator.encode()) == count * (width - 1):
+        try:
+            frame = pd.read_csv(io.BytesIO(body), **options)
+            if frame.shape == (count, width):
+                return frame.set_axis(pd.RangeIndex(line, line + count))
+        except (ValueError, OverflowError):
+            pass  # the careful way below names the line
+    lines, fields = _count_fields(body, line, separator)
+    _limits.check("cells", count * int(fields.max()), _limits.CELLS)
+    _limits.check("columns", int(fields.max()), _limits.COLUMNS)
+    try:
+        header = separator.join("x" * max(width, fields.max())).encode() + b"\n"
+        frame = pd.read_csv(io.BytesIO(header + body + b"\n"), **{**options, "header": 0})
+        frame = frame.set_axis(lines).set_axis(range(frame.shape[1]), axis=1)
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"The rows cannot be split ({str(error).strip()}). Check the quotes.") from None
+    _check_fields(frame, fields, width, separator)
+    return frame.iloc[:, :width]
+
+
+def _count_fields(body: bytes, line: int, separator: str) -> tuple[Any, Any]:
+    """Return the line on which each row starts, and how many fields it has."""
+    reader = csv.reader(io.StringIO(body.decode() + "\n"), delimiter=separator, skipinitialspace=True)
+    starts, fields = [0], []
+    try:
+        for cells in reader:
+            if reader.line_num - starts[-1] > 1 and _swallows_rows(cells, separator):
+                raise csv.Error
+            starts.append(reader.line_num)
+            fields.append(len(cells))
+    except csv.Error:
+        raise InputError(
+            f"A quote on line {line + starts[-1]} is not closed. Close it or remove it."
+        ) from None
+    return line + np.array(starts[:-1]), np.array(fields)
+
+
+def _swallows_rows(cells: list[str], separator: str) -> bool:
+    inner = (text for cell in cells for text in cell.split("\n")[1:] if separator in text)
+    return any(_row(0, text, separator).like_data for text in inner)
+
+
+def _check_fields(frame: pd.DataFrame, fields: Any, width: int, separator: str) -> None:
+    """Refuse rows whose values may have slipped into other columns."""
+    filled = frame.notna().to_numpy()
+    used = filled.any(axis=1)
+    last = filled[:, width - 1]
+    long = filled[:, width:].any(axis=1)
+    if (used & (fields == width) & ~last).any():
+        # Other rows leave the last column empty, so a spare separator may have pushed a value into it.
+        long |= (fields > width) & last
+    if long.any():
+        raise _too_long(frame.index[long.argmax()], fields[long.argmax()], width, separator)
+    # Separators at the end of the header, or columns that no row reaches, make no row short.
+    short = used & (fields < (width if separator == " " else filled.any(axis=0).cumsum().argmax() + 1))
+    if short.any():
+        found = f"Line {frame.index[short.argmax()]} has {fields[short.argmax()]} fields, but there are {width} names."
+        if separator == " ":
+            raise InputError(
+                f"{found} Between blanks, an empty cell has no place: write NaN in it. If a name holds a "
+                "blank, give names=[...]."
+            )
+        warn(f"{found} Its last columns were taken to be empty. Check that no value is in the wrong one.")
+
+
+def _too_long(line: int, fields: int, width: int, separator: str) -> InputError:
+    commas = " A number with a comma in it needs quotes." if separator == "," else ""
+    return InputError(
+        f"Line {line} has {fields} fields, but there are {width} names.{commas} Correct the line, or say how "
+        "to read the file with separator=, skip= or names=."
+    )

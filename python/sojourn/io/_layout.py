@@ -1,0 +1,121 @@
+"""Finding the header and the first row of data among titles, comments and units."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from sojourn._errors import InputError
+from sojourn.io._dates import is_clock, is_date
+from sojourn.io._names import part_of_date, says_time
+from sojourn.io._numbers import GAPS, is_number, tidy
+
+_UNIT = re.compile(
+    r"[\[(].*[\])]|.*[/%°‰].*|-+|\d+[sdn]|(yy|dd|mm|hh)[-.: ].*|[mck]?m[23]?|in|inch(es)?|ft|cfs|k?g|mg|ml|l|pp[mbt]"
+    r"|deg.*|[hk]?pa|permil|units?|text|number|h|d|s|min|days?|hours?|utc|ts|rn|avg|smp|tot|max",
+    re.IGNORECASE,
+)
+_TOTAL = re.compile(
+    r"(grand )?(totals?|totaal|totale|sum|summe|som|somme|gesamt|mean|average|min|max)\b", re.I
+)
+
+
+class Row:
+    """A line's cells, and the kind of each: d for a date or time, n a number, t text, and a space nothing."""
+
+    def __init__(self, line: int, cells: list[str], comment: bool = False) -> None:
+        self.line, self.cells, self.comment = line, cells, comment
+        self.kinds = "".join(_kind(tidy(cell)) for cell in cells).rstrip()
+        self.values = 0 if comment else self.kinds.count("d") + self.kinds.count("n")
+
+    @property
+    def key(self) -> tuple[int, str]:
+        """The place and kind of the first date, or else of the first number."""
+        kind = "d" if "d" in self.kinds else "n"
+        return self.kinds.find(kind), kind
+
+    @property
+    def like_data(self) -> bool:
+        """Whether numbers and dates outweigh the text."""
+        return self.values > 0 and ("d" in self.kinds or self.values >= self.kinds.count("t"))
+
+    @property
+    def like_units(self) -> bool:
+        """Whether most cells are units."""
+        filled = [cell.strip() for cell in self.cells if cell.strip()]
+        return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) > len(filled)
+
+    @property
+    def is_total(self) -> bool:
+        """Whether this sums up the rows above."""
+        first = next((cell.strip() for cell in self.cells if cell.strip()), "")
+        return "d" not in self.kinds and _TOTAL.match(first) is not None
+
+
+class Layout(NamedTuple):
+    """Where a table is in a file."""
+
+    header: Row | None
+    units: Row | None
+    first: Row
+
+
+def find_layout(rows: Sequence[Row], named: bool) -> Layout:
+    """Return the layout of the first lines of a file. With `named`, it needs no header."""
+    rows = [row for row in rows if any(cell.strip() for cell in row.cells)]
+    keys: Counter[tuple[int, str]] = Counter()
+    for row in reversed(rows):
+        keys[row.key] += row.values
+    if not keys.total():
+        raise InputError("The file has no rows of data. Check the export, or give separator= and skip=.")
+    place, kind = keys.most_common(1)[0][0]
+    live = [row for row in rows if not row.comment]
+    keyed = [row.kinds[place : place + 1] == kind for row in live]
+    widths = Counter(len(row.kinds) for row, fits in zip(live[::-1], keyed[::-1], strict=True) if fits)
+    width = widths.most_common(1)[0][0]
+    # A lone date or number in a title is followed by more text, and the first row of data by more data.
+    runs = [this and following for this, following in pairwise([*keyed, True])]
+    first = live[(runs if any(runs) else keyed).index(True)]
+    above = rows[: rows.index(first)]
+    candidates = [
+        row
+        for row in above
+        if len(row.cells) > 1 and row.kinds[place : place + 1] != "d" and not (named and row.like_data)
+    ]
+    header = max(candidates, key=lambda row: _merit(row, width), default=None)
+    if header is None and not named:
+        raise InputError(
+            f"The data starts on line {first.line}, with no header above it. Name the columns with names=[...]."
+        )
+    # No row that may be data is passed over, even one whose time is damaged.
+    below = [row for row in above if header is None or row.line > header.line]
+    if header is None:
+        below = [row for row in below if len(row.cells) >= width]
+    first = next((row for row in below if row.like_data and not row.like_units), first)
+    units = next((row for row in below if row.line < first.line and row.like_units), None)
+    return Layout(header, units, first)
+
+
+def _merit(row: Row, width: int) -> tuple[int, ...]:
+    """Rank a row as the header. Group names repeat, units are units, and titles are short."""
+    names = [cell.strip() for cell in row.cells if cell.strip()]
+    return (
+        len(row.cells) >= width and 2 * len(names) >= width,
+        not row.comment or len(names) == width,
+        not row.like_data,
+        not row.like_units,
+        len(names) >= width - (not row.cells[0].strip()),
+        not row.comment,
+        any(says_time(name) or part_of_date(name) for name in names),
+        min(len(set(names)), width),
+        row.line,
+    )
+
+
+def _kind(cell: str) -> str:
+    if cell in GAPS:
+        return " "
+    if is_number(cell) and not cell[-1].isalpha():
+        return "n"
+    return "d" if is_date(cell) or is_clock(cell) else "t"

@@ -1,0 +1,119 @@
+"""Time zones, and clocks that change for daylight saving."""
+
+import datetime
+import re
+import zoneinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sojourn._errors import InputError, suggest, warn
+from sojourn.io._dates import Stamps
+
+# Hours east of UTC. CST, IST and BST are left out, since each stands for several zones.
+_ABBREVIATIONS = {
+    "Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2,
+    "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9,
+    "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13,
+}  # fmt: skip
+_REMEDY = "give the place with time_zone=, such as 'Europe/Berlin' or 'America/Chicago'"
+
+
+def zone_named(name: str) -> datetime.tzinfo:
+    """Return the zone for a place such as "Europe/London", or for an offset such as "+01:00"."""
+    offset = _offset(name)
+    if offset is not None and (name.upper() in ("UTC", "GMT", "Z") or not name.isalpha()):
+        return datetime.timezone(datetime.timedelta(seconds=offset))
+    try:
+        return zoneinfo.ZoneInfo(name)
+    except (LookupError, ValueError, OSError):
+        advice = suggest(name, sorted(zoneinfo.available_timezones()))
+        advice = advice if advice.endswith("?") else "Give a place like 'Europe/London', or '+01:00'."
+        raise InputError(f"time_zone cannot be {name!r}. {advice}") from None
+
+
+def place_in_zone(stamps: Stamps, zone: datetime.tzinfo | None, lines: Any) -> pd.DatetimeIndex:
+    """Return the times in `zone`. Without one, they keep their own offset, or go to UTC if it varies."""
+    wall = stamps.wall
+    if stamps.zones is not None:
+        codes, names = pd.factorize(stamps.zones)
+        offsets = np.array([*map(_offset, names), None], dtype=float)[codes]
+        if not np.isnan(offsets).any():
+            wall = _apply_offsets(wall, offsets, zone)
+        elif zone is None:
+            row = int(np.isnan(offsets).argmax())
+            fault = (
+                "has no time zone, unlike others" if codes[row] < 0 else f"has the zone {names[codes[row]]!r}"
+            )
+            raise InputError(f"The time on line {lines[row]} {fault}. Correct it, or {_REMEDY}.")
+    if wall.tz is not None:
+        return wall if zone is None else wall.tz_convert(zone)
+    if zone is None:
+        _look_for_clock_changes(wall, lines)
+        return wall
+    if wall[0] > wall[-1]:
+        return _localize(wall[::-1], zone, lines[::-1])[::-1]
+    return _localize(wall, zone, lines)
+
+
+def _offset(name: str) -> float | None:
+    """Return the seconds east of UTC."""
+    found = re.fullmatch(r"(?:UTC|GMT)?\s*([-+])(\d\d?):?([0-5]\d)?", name.upper())
+    if found and int(found[2]) <= 14:
+        return float(f"{found[1]}1") * (3600 * int(found[2]) + 60 * int(found[3] or 0))
+    return 3600.0 * _ABBREVIATIONS[name.upper()] if name.upper() in _ABBREVIATIONS else None
+
+
+def _apply_offsets(wall: pd.DatetimeIndex, offsets: Any, zone: datetime.tzinfo | None) -> pd.DatetimeIndex:
+    if (offsets == offsets[0]).all():
+        return wall.tz_localize(datetime.timezone(datetime.timedelta(seconds=offsets[0])))
+    if zone is None and (wall - wall.normalize()).nunique() == 1:
+        warn(f"The rows are days on a clock that changes, and are now in UTC. To keep whole days, {_REMEDY}.")
+    return (wall - offsets.astype("m8[s]")).tz_localize(datetime.UTC)
+
+
+def _localize(wall: pd.DatetimeIndex, zone: datetime.tzinfo, lines: Any) -> pd.DatetimeIndex:
+    """Place rising times in a zone. In the hour that comes twice, the clock's step back parts the two."""
+    summer, winter = (
+        wall.tz_localize(zone, ambiguous=np.full(len(wall), first), nonexistent="NaT")
+        for first in (True, False)
+    )
+    if summer.hasnans:
+        row = int(summer.isna().argmax())
+        raise InputError(
+            f"The time on line {lines[row]}, {wall[row]}, does not exist in {zone}: the clocks skipped it. If "
+            "the logger keeps one time all year, give its offset, such as time_zone='+01:00'."
+        )
+    twice = np.flatnonzero(summer != winter)
+    second = np.zeros(len(wall), dtype=bool)
+    for rows in (
+        np.split(twice, np.flatnonzero(np.diff(wall[twice].normalize().asi8)) + 1) if len(twice) else []
+    ):
+        back = np.flatnonzero(np.diff(wall.asi8[rows]) <= 0)
+        if len(back) != 1:
+            raise InputError(
+                f"The time on line {lines[rows[0]]}, {wall[rows[0]]}, came twice in {zone}, and the rows do not "
+                "show which is meant. Add the missing rows, or write each time with its offset."
+            )
+        second[rows[back[0] + 1 :]] = True
+    return summer.where(~second, winter)
+
+
+def _look_for_clock_changes(wall: pd.DatetimeIndex, lines: Any) -> None:
+    """Notice an hour that is repeated or skipped early on a Sunday in spring or autumn."""
+    if len(wall) < 4:
+        return
+    if wall[0] > wall[-1]:
+        wall, lines = wall[::-1], lines[::-1]
+    gaps, hour = np.diff(wall.to_numpy()), np.timedelta64(1, "h")
+    if gaps.min() == gaps.max():
+        return
+    usual = np.median(gaps)
+    for row in np.flatnonzero(abs(gaps - usual) == hour)[:1000] + 1 if usual <= hour else []:
+        time = wall[row]
+        if time.dayofweek == 6 and time.month in (3, 4, 9, 10, 11) and 1 <= time.hour <= 4:
+            found = f"on line {lines[row]} ({time}), as it does for daylight saving. If so, {_REMEDY}"
+            if gaps[row - 1] < usual:
+                raise InputError(f"The clock goes back an hour {found}; if not, give time_zone='UTC'.")
+            warn(f"The clock skips an hour {found}.")
