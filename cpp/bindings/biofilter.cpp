@@ -1,7 +1,105 @@
+#include <deque>
+
+#include "ages.hpp"
 #include "convert.hpp"
+#include "sojourn/biofilter/run.hpp"
 
 namespace sojourn::bindings {
+namespace {
 
-void register_biofilter(py::module_&) {}
+using namespace biofilter;
+
+/// Reads a sojourn.biofilter._inputs.Setup.
+Setup to_setup(py::handle given) {
+    const auto number = [&](const char* name) { return given.attr(name).cast<double>(); };
+    return {{number("max_storage"), number("min_storage"), number("exponent"), number("max_ponding"),
+             number("stress_storage")},
+            number("initial_storage"),
+            given.attr("initial_concentrations").cast<std::vector<double>>(),
+            given.attr("initial_age").cast<std::optional<double>>(),
+            number("outlet_lag"),
+            given.attr("selective").cast<bool>()};
+}
+
+Stepper to_stepper(py::handle setup, const std::optional<py::dict>& state) {
+    Stepper stepper(to_setup(setup));
+    if (state) stepper.restore(to_snapshot(*state));
+    return stepper;
+}
+
+/// A sojourn.biofilter._inputs.Record, with the arrays that it borrows.
+class HeldRecord : public Record {
+public:
+    explicit HeldRecord(py::handle given) {
+        rows = py::len(given.attr("duration"));
+        duration = hold(given.attr("duration"));
+        inflow = hold(given.attr("inflow"));
+        et = hold(given.attr("et"));
+        conductivity = hold(given.attr("conductivity"));
+        underdrain_fraction = hold(given.attr("underdrain_fraction"));
+        for (const py::handle solute : given.attr("solutes")) {
+            const py::list partition = solute.attr("partition");
+            solutes.push_back({hold(solute.attr("inflow")),
+                               hold(solute.attr("decay")),
+                               hold(solute.attr("equilibrium")),
+                               {hold(partition[0]), hold(partition[1])}});
+        }
+    }
+
+private:
+    Series hold(const py::object& values) { return to_series(arrays_.emplace_back(values), rows); }
+
+    std::deque<Array> arrays_;
+};
+
+py::tuple run_record(py::handle setup, py::handle given, const std::optional<py::dict>& state,
+                     py::handle ages, py::handle progress) {
+    Stepper stepper = to_stepper(setup, state);
+    const HeldRecord record(given);
+    auto request = to_age_request(ages);
+    const bool mean_ages = request && ages.attr("mean").cast<bool>();
+    // One block from NumPy, which asks for large pages: faults would otherwise cost as much as the model.
+    Array table({column_count(stepper.setup(), mean_ages), record.rows});
+    double* cells = table.mutable_data();
+    Monitor monitor = to_monitor(progress);
+    std::optional<AgeRecord> answers;
+    {
+        const py::gil_scoped_release released;
+        std::optional<AgeRecorder> recorder;
+        if (request)
+            recorder.emplace(std::move(*request), stepper.media().profile(), 2, record.solutes.size(),
+                             record.rows);
+        run(stepper, record, mean_ages, cells, recorder ? &*recorder : nullptr, monitor);
+        if (recorder) answers = recorder->finish();
+    }
+    py::list budgets;
+    budgets.append(to_tuple(stepper.water_budget()));
+    for (std::size_t solute = 0; solute < record.solutes.size(); ++solute)
+        budgets.append(to_tuple(stepper.solute_budget(solute)));
+    return py::make_tuple(table, budgets, to_dict(stepper.save()), to_python(std::move(answers)));
+}
+
+Array shares(py::handle setup, py::handle given, const std::optional<py::dict>& state,
+             const std::vector<std::size_t>& starts, const std::vector<std::size_t>& rows,
+             std::optional<std::size_t> outflow) {
+    require(outflow.value_or(0) <= Outflow::et, "There is no such outflow.");
+    Stepper stepper = to_stepper(setup, state);
+    const HeldRecord record(given);
+    Monitor monitor = to_monitor(Py_None);
+    std::vector<double> values;
+    {
+        const py::gil_scoped_release released;
+        const auto source = outflow ? std::optional(static_cast<Outflow>(*outflow)) : std::nullopt;
+        values = shares_since(stepper, record, starts, rows, source, monitor);
+    }
+    return to_array(std::move(values));
+}
+
+} // namespace
+
+void register_biofilter(py::module_& module) {
+    module.def("biofilter_run", &run_record);
+    module.def("biofilter_shares_since", &shares);
+}
 
 } // namespace sojourn::bindings

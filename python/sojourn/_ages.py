@@ -59,13 +59,14 @@ class Ages:
             ("grid", NON_NEGATIVE),
         ):
             values = tuple(
-                number(f"Each of ages.{name}", x, allowed) for x in _listed(name, getattr(self, name))
+                number(f"Each of ages.{name}", x, allowed)
+                for x in listed(f"ages.{name}", getattr(self, name))
             )
             object.__setattr__(self, name, values)
-        object.__setattr__(self, "at", _listed("at", self.at))
+        object.__setattr__(self, "at", listed("ages.at", self.at))
         for name in ("leaving", "entering"):
             object.__setattr__(
-                self, name, tuple(_period(name, x) for x in _listed(name, getattr(self, name)))
+                self, name, tuple(_period(name, x) for x in listed(f"ages.{name}", getattr(self, name)))
             )
         if 1 in self.quantiles:
             raise InputError("ages.quantiles holds 1, but the oldest water has no finite share. Try 0.999.")
@@ -138,9 +139,10 @@ def row_range(time: TimeAxis, name: str, period: Any) -> tuple[int, int]:
     return rows.start, rows.stop
 
 
-def _listed(name: str, values: Any) -> tuple[Any, ...]:
+def listed(name: str, values: Any) -> tuple[Any, ...]:
+    """Return the items of an argument that must be a list."""
     if isinstance(values, str) or not isinstance(values, Iterable):
-        raise InputError(f"ages.{name} must be a list, but it is {values!r}. Write [{values!r}].")
+        raise InputError(f"{name} must be a list, but it is {values!r}. Write [{values!r}].")
     return tuple(values)
 
 

@@ -1,0 +1,66 @@
+// The water balance of a biofilter: eqs. 1 to 3 of the biofilter paper, with a pond.
+#pragma once
+
+#include <array>
+#include <limits>
+
+#include "sojourn/budget.hpp"
+
+namespace sojourn::biofilter {
+
+/// The filter's shape. Volumes are per unit of its area [L].
+struct Design {
+    double max_storage = 1;
+    double min_storage = 0; ///< the submerged zone, which does not drain
+    double exponent = 5;    ///< of the drainage law
+    double max_ponding = std::numeric_limits<double>::infinity();
+    double stress_storage = 0; ///< below it, ET falls in proportion to storage
+};
+
+/// What drives the water during a row [L/T].
+struct Weather {
+    double inflow = 0;
+    double et = 0; ///< potential
+    double conductivity = 1;
+};
+
+/// A time with constant fluxes [L/T], and the state at its end [L].
+struct Leg {
+    double duration, infiltration, drainage, et, overflow;
+    double storage, ponding;
+};
+
+/// One error-controlled step, as one leg or as two of equal length.
+///
+/// Two legs share the mean and the first moment in time of each true flux. Transport is linear in the
+/// fluxes, so solving it exactly on the legs is a fourth-order (commutator-free Magnus) method.
+struct Stretch {
+    std::array<Leg, 2> legs;
+    int count;
+    double duration;
+    Sum storage, ponding; ///< at the end
+    double next_duration; ///< what to try next under the same weather
+};
+
+/// The longest step over which transport may treat a quantity as two levels. The quantity changes by the
+/// share `drift` per unit time, and the fastest process has the rate `rate`.
+double two_level_duration(double drift, double rate);
+
+/// Plans steps that end wherever the law changes: where the media saturate, dry out, start or stop draining
+/// or become stressed, and where the pond empties or overflows.
+class Bucket {
+public:
+    explicit Bucket(const Design& design);
+
+    /// The next step from a state. It lasts at most `limit`, and `guess` is the last step's next_duration.
+    /// `reaction` is the fastest rate at which a solute reacts [1/T].
+    Stretch plan(const Sum& storage, const Sum& ponding, const Weather& weather, double reaction,
+                 double limit, double guess) const;
+
+    const Design& design() const { return design_; }
+
+private:
+    Design design_;
+};
+
+} // namespace sojourn::biofilter

@@ -1,0 +1,108 @@
+// A stormwater biofilter, a row at a time: a pond over media that drain by a power law.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <optional>
+#include <vector>
+
+#include "sojourn/ages.hpp"
+#include "sojourn/biofilter/bucket.hpp"
+#include "sojourn/biofilter/media.hpp"
+#include "sojourn/biofilter/outlet.hpp"
+#include "sojourn/mixed_store.hpp"
+
+namespace sojourn::biofilter {
+
+/// What stays the same for a whole run.
+struct Setup {
+    Design design;
+    double initial_storage = 0;                 ///< [L]
+    std::vector<double> initial_concentrations; ///< one for each solute
+    std::optional<double> initial_age;          ///< [T]; without it, mean ages are NaN
+    double outlet_lag = 0;                      ///< [T], from the underdrain to the outlet
+    /// Whether rows give selection functions. Otherwise selection is uniform, and solved exactly.
+    bool selective = false;
+};
+
+/// The fluxes and parameters of one row, constant within it. Keep one, and change its numbers for each step.
+struct Row {
+    double duration = 1; ///< [T]
+    Weather weather;
+    double underdrain_fraction = 1; ///< of the drainage; the rest exfiltrates
+    std::vector<Solute> solutes;
+    Selections selections; ///< read only if the stepper is selective
+};
+
+/// Means over a row [L/T].
+struct Fluxes {
+    double infiltration = 0, drainage = 0, underdrain = 0, exfiltration = 0, overflow = 0, et = 0, outlet = 0;
+};
+
+/// A biofilter that advances a row at a time. Bad arguments throw InputError and leave it as it was.
+class Stepper {
+public:
+    explicit Stepper(Setup setup);
+
+    /// A `recorder` is told of the flow in each part of the row. The caller ends its row.
+    void step(const Row& row, AgeRecorder* recorder = nullptr);
+
+    const Setup& setup() const { return setup_; }
+    double storage() const { return storage_.value(); }
+    double ponding() const { return ponding_.value(); }
+    const Fluxes& fluxes() const { return fluxes_; }
+
+    /// Flow-weighted means over the last row, or what they would have been without flow. NaN without water.
+    double concentration(std::size_t solute, Outflow outflow) const {
+        return carried_.at(solute).outflows.at(outflow).value();
+    }
+    double overflow_concentration(std::size_t solute) const { return carried_.at(solute).overflow.value(); }
+    double outlet_concentration(std::size_t solute) const {
+        return outlet_ ? outlet_->concentration(solute) : concentration(solute, drainage);
+    }
+    double mean_age(Outflow outflow) const { return ages_.at(outflow).value(); }
+
+    /// The media's solutes and ages, at the end of the last row.
+    const Media& media() const { return media_; }
+
+    /// The accounts of the pond and the media together, since construction or restore().
+    Budget water_budget() const;
+    Budget solute_budget(std::size_t solute) const;
+
+    Snapshot save() const;
+    void restore(const Snapshot& snapshot);
+
+private:
+    struct Carried {
+        std::array<FlowMean, 2> outflows;
+        FlowMean overflow;
+    };
+
+    void check(const Row& row) const;
+    void advance(const Row& row, double duration, AgeRecorder* recorder);
+    double pond_duration(const Row& row, double reaction) const;
+    void mix_pond(const Row& row, Stretch& stretch);
+    void pass(const Row& row, const Leg& leg, const double* infiltrating, AgeRecorder* recorder);
+    void close_row(const Row& row);
+    void open_budgets();
+
+    Setup setup_;
+    Bucket bucket_;
+    Sum storage_, ponding_;
+    Media media_;
+    MixedStore pond_;
+    std::optional<Outlet> outlet_;
+
+    Fluxes fluxes_;
+    std::vector<Carried> carried_;
+    std::array<FlowMean, 2> ages_;
+    Budget water_;
+    std::vector<Budget> surface_; ///< of each solute: the pond's initial mass, the inflow and the overflow
+
+    // Room for a step's intermediate values, so that it allocates nothing.
+    std::vector<SoluteStep> pond_solutes_;
+    std::array<std::vector<double>, 2> infiltrating_; ///< concentrations, for each leg of a stretch
+    std::vector<double> draining_;
+};
+
+} // namespace sojourn::biofilter

@@ -1,0 +1,275 @@
+#include "sojourn/biofilter/bucket.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+
+#include "sojourn/error.hpp"
+
+namespace sojourn::biofilter {
+namespace {
+
+constexpr double infinity = std::numeric_limits<double>::infinity();
+/// The error of a step in the water that can leave, and in what that water carries.
+constexpr double water_tolerance = 1e-10, transport_tolerance = 1e-8, one_leg_tolerance = 1e-7;
+/// A flux that changes by less than this share in a step is resolved, however fast transport is.
+constexpr double slight_change = 2e-4;
+/// Storages closer than this share of the maximum are not told apart.
+constexpr double resolution = 1e-12;
+
+/// Cash and Karp's pair, whose weights are never negative, and so neither is a mean flux.
+namespace tableau {
+constexpr int stages = 6;
+constexpr double nodes[stages] = {0, 1.0 / 5, 3.0 / 10, 3.0 / 5, 1, 7.0 / 8};
+constexpr double matrix[stages][stages] = {
+    {},
+    {1.0 / 5},
+    {3.0 / 40, 9.0 / 40},
+    {3.0 / 10, -9.0 / 10, 6.0 / 5},
+    {-11.0 / 54, 5.0 / 2, -70.0 / 27, 35.0 / 27},
+    {1631.0 / 55296, 175.0 / 512, 575.0 / 13824, 44275.0 / 110592, 253.0 / 4096}};
+constexpr double weights[stages] = {37.0 / 378, 0, 250.0 / 621, 125.0 / 594, 0, 512.0 / 1771};
+constexpr double embedded[stages] = {2825.0 / 27648, 0,   18575.0 / 48384, 13525.0 / 55296,
+                                     277.0 / 14336,  0.25};
+} // namespace tableau
+
+struct Losses {
+    double drainage = 0, et = 0;
+
+    double total() const { return drainage + et; }
+};
+
+Stretch one_leg(double duration, double infiltration, Losses losses, double overflow, const Sum& storage,
+                const Sum& ponding) {
+    const Leg leg{duration, infiltration,    losses.drainage, losses.et,
+                  overflow, storage.value(), ponding.value()};
+    return {{leg, leg}, 1, duration, storage, ponding, infinity};
+}
+
+/// Adds `change` to a level that must not pass `bound`, and that lands on it if only rounding is left.
+Sum moved(Sum level, double change, double bound) {
+    level += change;
+    const double short_by = change > 0 ? bound - level.value() : level.value() - bound;
+    return change != 0 && short_by <= 1e-15 * std::abs(change) ? Sum(bound) : level;
+}
+
+Stretch saturated(const Design& design, const Sum& ponding, const Weather& weather, double limit) {
+    const Losses losses{weather.conductivity, weather.et};
+    const double rise = weather.inflow - losses.total(), bound = rise > 0 ? design.max_ponding : 0;
+    if (rise == 0 || ponding.value() == bound)
+        return one_leg(limit, losses.total(), losses, rise, design.max_storage, ponding);
+    const double reached = (bound - ponding.value()) / rise;
+    return one_leg(std::min(reached, limit), losses.total(), losses, 0, design.max_storage,
+                   reached <= limit ? Sum(bound) : moved(ponding, rise * limit, bound));
+}
+
+/// One step of dS/dt = I - Q(S) - ET(S) below saturation.
+///
+/// The right side falls as S rises, so S moves one way and ever more slowly. A step of the distance to the
+/// next threshold over the present speed thus never passes it, and a few such steps are Newton's method for
+/// the instant of arrival.
+class Unsaturated {
+public:
+    Unsaturated(const Design& design, const Weather& weather, const Sum& storage, double reaction)
+        : design_(design), weather_(weather), start_(storage), storage_(storage.value()), reaction_(reaction),
+          now_(losses(storage_)), speed_(weather.inflow - now_.total()),
+          threshold_(speed_ > 0 ? design.max_storage : 0) {
+        for (const double level : {design.min_storage, design.stress_storage})
+            if (speed_ > 0 ? storage_ < level && level < threshold_ : threshold_ < level && level < storage_)
+                threshold_ = level;
+        draining_ = std::max(storage_, threshold_) > design.min_storage;
+        stressed_ = std::min(storage_, threshold_) < design.stress_storage && weather.et > 0;
+    }
+
+    Stretch plan(double limit, double guess) const {
+        if (speed_ == 0) return leg_to(start_, limit, now_);
+        const double distance = std::abs(threshold_ - storage_);
+        if (distance <= resolution * design_.max_storage)
+            if (const auto last = arrive(distance, limit)) return *last;
+        const double longest = std::abs(speed_) * limit > distance ? distance / std::abs(speed_) : limit;
+        if (const auto quiet = quiet_step(longest)) return *quiet;
+
+        const double free = std::max(storage_ - design_.min_storage, resolution * design_.max_storage);
+        const double drainage = storage_ - design_.min_storage == free
+                                    ? now_.drainage
+                                    : losses(design_.min_storage + free).drainage;
+        const double stiffness = (draining_ ? design_.exponent * drainage / free : 0) + et_slope();
+        if (stiffness * longest > 1)
+            if (const auto steady = settle(limit)) return *steady;
+        return controlled_step(std::min({longest, guess, 1.5 / stiffness}));
+    }
+
+private:
+    Losses losses(double storage) const {
+        const double wetness = (storage - design_.min_storage) / (design_.max_storage - design_.min_storage);
+        const double supply = storage < design_.stress_storage && design_.stress_storage > 0
+                                  ? std::max(storage, 0.0) / design_.stress_storage
+                                  : 1;
+        return {wetness > 0 ? weather_.conductivity * std::pow(wetness, design_.exponent) : 0, // eq. 3b
+                weather_.et * supply};
+    }
+
+    double et_slope() const { return stressed_ ? weather_.et / design_.stress_storage : 0; }
+
+    Sum after(double duration, Losses mean) const {
+        return moved(start_, (weather_.inflow - mean.total()) * duration,
+                     (weather_.inflow > mean.total()) == (speed_ > 0) ? threshold_ : storage_);
+    }
+
+    Stretch leg_to(const Sum& storage, double duration, Losses mean) const {
+        // Drainage vanishes as the media dry. Held constant, it would take all the solute that ET leaves.
+        if (storage.value() == 0 && storage_ > 0 && mean.et > 0) mean = {0, mean.total()};
+        return one_leg(duration, weather_.inflow, mean, 0, storage, 0);
+    }
+
+    /// Covers the last sliver before a threshold, if the water gets there.
+    std::optional<Stretch> arrive(double distance, double limit) const {
+        const double duration = distance / std::abs(speed_);
+        if (duration <= limit && (weather_.inflow - losses(threshold_).total()) * speed_ >= 0)
+            return leg_to(threshold_, duration, now_);
+        // An exponential approach to dryness would never end.
+        if (threshold_ > 0 || weather_.inflow > 0 || !(stressed_ || design_.exponent <= 1))
+            return std::nullopt;
+        const double haste = duration / limit;
+        return leg_to(0, limit, {now_.drainage * haste, now_.et * haste});
+    }
+
+    /// Holds the storage, if the losses match the inflow within the resolution.
+    std::optional<Stretch> settle(double limit) const {
+        const Losses beyond = losses(storage_ + std::copysign(resolution * design_.max_storage, speed_));
+        const double part = speed_ / (beyond.total() - now_.total());
+        if (!(part >= 0 && part <= 1)) return std::nullopt;
+        const double et = std::min(now_.et + part * (beyond.et - now_.et), weather_.inflow);
+        return leg_to(start_, limit, {weather_.inflow - et, et});
+    }
+
+    /// Most rows change the fluxes so little that a Taylor polynomial and a single leg will do.
+    std::optional<Stretch> quiet_step(double duration) const {
+        const double travel = speed_ * duration;
+        if (!draining_ && !stressed_) return leg_to(after(duration, now_), duration, now_);
+        const double g = design_.exponent, per_free = draining_ ? 1 / (storage_ - design_.min_storage) : 0;
+        const double drainage_slope = g * now_.drainage * per_free;
+        const double relaxation = (drainage_slope + et_slope()) * duration;
+        const double change =
+            std::abs(travel) * (std::max(g, 1.0) * per_free + (stressed_ ? 1 / storage_ : 0));
+        const double turnover = (weather_.inflow + now_.total() + reaction_ * storage_) * duration;
+        if (!(change + relaxation < 4e-3 && change * turnover < 12 * one_leg_tolerance * storage_))
+            return std::nullopt;
+        const double shift = travel * (0.5 - relaxation * (1.0 / 6));
+        const Losses mean{now_.drainage +
+                              drainage_slope * (shift + (g - 1) * (1.0 / 6) * per_free * travel * travel),
+                          now_.et + et_slope() * shift};
+        return leg_to(after(duration, mean), duration, mean);
+    }
+
+    /// The losses over a Runge-Kutta step: their means, their linear changes, and the error in storage.
+    struct Trial {
+        Losses mean, change;
+        double error = 0;
+    };
+
+    Trial attempt(double duration) const {
+        using namespace tableau;
+        Trial trial;
+        double speeds[stages];
+        for (int i = 0; i < stages; ++i) {
+            double speed = 0;
+            for (int j = 0; j < i; ++j) speed += matrix[i][j] * speeds[j];
+            const Losses stage = i ? losses(storage_ + speed * duration) : now_;
+            speeds[i] = weather_.inflow - stage.total();
+            trial.mean.drainage += weights[i] * stage.drainage;
+            trial.mean.et += weights[i] * stage.et;
+            trial.change.drainage += 12 * weights[i] * (nodes[i] - 0.5) * (stage.drainage - now_.drainage);
+            trial.change.et += 12 * weights[i] * (nodes[i] - 0.5) * (stage.et - now_.et);
+            trial.error += (weights[i] - embedded[i]) * (speeds[i] - speed_) * duration;
+        }
+        if (!stressed_) trial.mean.et = now_.et;
+        return trial;
+    }
+
+    Stretch controlled_step(double duration) const {
+        const double allowed =
+            water_tolerance * (storage_ - (draining_ ? design_.min_storage : 0) + 1e-4 * design_.max_storage);
+        // A flux far below the others carries too little for its own shape to matter.
+        const double minor = 1e-4 * (weather_.inflow + weather_.et) + 1e-300;
+        const double shortest = resolution * design_.max_storage / std::abs(speed_);
+        for (;;) {
+            const Trial trial = attempt(duration);
+            const double change = std::abs(trial.change.drainage) / (trial.mean.drainage + minor) +
+                                  std::abs(trial.change.et) / (trial.mean.et + minor);
+            const double least = std::min(storage_, after(duration, trial.mean).value());
+            const double rate =
+                (weather_.inflow + trial.mean.total()) / least + reaction_ + change / duration;
+            const double water_room =
+                std::abs(trial.error) < 1e-3 * allowed ? 4 : std::pow(allowed / std::abs(trial.error), 0.2);
+            const double room = std::min(water_room, two_level_duration(change / duration, rate) / duration);
+            if (room >= 1 || duration <= shortest) {
+                Stretch stretch = accept(duration, trial, change * rate * duration > 12 * one_leg_tolerance);
+                stretch.next_duration = std::max(0.9 * room * duration, shortest);
+                return stretch;
+            }
+            if (std::isnan(room))
+                throw ConvergenceError("The biofilter's fluxes overflow. Use larger units.");
+            duration *= std::max(0.9 * room, 0.1);
+        }
+    }
+
+    Stretch accept(double duration, Trial trial, bool in_two) const {
+        // Drainage starts from nothing in dry media. Held constant, it would flush their solute at once.
+        if (storage_ == 0) trial.mean.drainage = 0;
+        Stretch stretch = leg_to(after(duration, trial.mean), duration, trial.mean);
+        auto& [first, second] = stretch.legs;
+        if (!in_two || storage_ == 0 || second.storage == 0) return stretch;
+        const Losses offset{std::clamp(trial.change.drainage / 3, -first.drainage, first.drainage),
+                            std::clamp(trial.change.et / 3, -first.et, first.et)};
+        stretch.count = 2;
+        first.duration = second.duration = duration / 2;
+        first.drainage -= offset.drainage;
+        first.et -= offset.et;
+        second.drainage += offset.drainage;
+        second.et += offset.et;
+        first.storage = (storage_ + second.storage + offset.total() * duration) / 2;
+        return stretch;
+    }
+
+    const Design& design_;
+    const Weather& weather_;
+    const Sum& start_;
+    double storage_, reaction_;
+    Losses now_;
+    double speed_, threshold_;
+    bool draining_, stressed_; ///< between the storage and the threshold
+};
+
+} // namespace
+
+double two_level_duration(double drift, double rate) {
+    if (drift == 0) return infinity;
+    // The method's error is about drift rate^3 duration^4 / 720.
+    const double fourth_order =
+        std::sqrt(std::sqrt(720 * transport_tolerance / (drift * rate * rate * rate)));
+    return std::max(fourth_order, slight_change / drift);
+}
+
+Bucket::Bucket(const Design& design) : design_(design) {
+    require(design.max_storage > 0 && design.max_storage < infinity,
+            "max_storage must be finite and above zero.");
+    require(design.min_storage >= 0 && design.min_storage < design.max_storage,
+            "min_storage must be zero or more, and below max_storage.");
+    require(design.exponent > 0 && design.exponent < infinity, "The exponent must be finite and above zero.");
+    require(design.max_ponding >= 0, "max_ponding must be zero or more.");
+    require(design.stress_storage >= 0 && design.stress_storage <= design.max_storage,
+            "stress_storage must lie between zero and max_storage.");
+}
+
+Stretch Bucket::plan(const Sum& storage, const Sum& ponding, const Weather& weather, double reaction,
+                     double limit, double guess) const {
+    if (storage.value() == design_.max_storage &&
+        (ponding.value() > 0 || weather.inflow >= weather.conductivity + weather.et))
+        return saturated(design_, ponding, weather, limit);
+    if (storage.value() == 0 && weather.inflow <= (design_.stress_storage > 0 ? 0 : weather.et))
+        return one_leg(limit, weather.inflow, {0, weather.inflow}, 0, 0, 0);
+    return Unsaturated(design_, weather, storage, reaction).plan(limit, guess);
+}
+
+} // namespace sojourn::biofilter

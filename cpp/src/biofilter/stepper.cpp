@@ -1,0 +1,244 @@
+#include "sojourn/biofilter/stepper.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace sojourn::biofilter {
+namespace {
+
+constexpr double infinity = std::numeric_limits<double>::infinity();
+const std::string media_prefix = "media.", pond_prefix = "pond.";
+
+bool non_negative(double value) { return value >= 0 && value < infinity; }
+
+void nest(Snapshot& whole, const std::string& prefix, Snapshot&& part) {
+    for (auto& [name, values] : part) whole[prefix + name] = std::move(values);
+}
+
+Snapshot nested(const Snapshot& whole, const std::string& prefix) {
+    Snapshot part;
+    for (const auto& [name, values] : whole)
+        if (name.compare(0, prefix.size(), prefix) == 0) part[name.substr(prefix.size())] = values;
+    return part;
+}
+
+} // namespace
+
+Stepper::Stepper(Setup setup)
+    : setup_(std::move(setup)), bucket_(setup_.design), storage_(setup_.initial_storage),
+      media_(setup_.initial_storage, setup_.initial_concentrations, setup_.initial_age, setup_.selective),
+      pond_({0, 1, setup_.initial_concentrations, std::nullopt, false}) {
+    require(storage() <= setup_.design.max_storage, "initial_storage must not be above max_storage.");
+    const std::size_t solutes = setup_.initial_concentrations.size();
+    if (setup_.outlet_lag != 0) outlet_.emplace(setup_.outlet_lag, solutes);
+    carried_.resize(solutes);
+    pond_solutes_.resize(solutes);
+    draining_.resize(solutes);
+    infiltrating_.fill(draining_);
+    open_budgets();
+}
+
+void Stepper::check(const Row& row) const {
+    require(row.duration > 0 && row.duration < infinity, "A row's duration must be finite and above zero.");
+    require(non_negative(row.weather.inflow), "The inflow must be finite, and zero or more.");
+    require(non_negative(row.weather.et), "ET must be finite, and zero or more.");
+    require(non_negative(row.weather.conductivity), "The conductivity must be finite, and zero or more.");
+    require((row.weather.inflow + row.weather.et + row.weather.conductivity) * row.duration < 1e100,
+            "The fluxes of this row are too large. Use larger units.");
+    require(row.underdrain_fraction >= 0 && row.underdrain_fraction <= 1,
+            "underdrain_fraction must be a fraction from 0 to 1.");
+    require(row.solutes.size() == carried_.size(), "A row needs one entry for each solute.");
+    for (const Solute& solute : row.solutes) {
+        require(std::isfinite(solute.inflow) && std::isfinite(solute.equilibrium),
+                "A solute's inflow and equilibrium concentrations must be finite.");
+        require(non_negative(solute.decay) && non_negative(solute.partition[drainage]) &&
+                    non_negative(solute.partition[et]),
+                "A solute's decay and partitions must be finite, and zero or more.");
+    }
+}
+
+void Stepper::step(const Row& row, AgeRecorder* recorder) {
+    check(row);
+    media_.begin_row(row.solutes, row.selections);
+    fluxes_ = {};
+    ages_ = {};
+    for (Carried& carried : carried_) carried = {};
+    if (recorder && !recorder->follows_flow()) recorder = nullptr;
+
+    // With even rows, a cut here falls on a row's edge once it is delayed, so the outlet interpolates
+    // nothing.
+    double late = outlet_ ? std::fmod(outlet_->lag(), row.duration) : 0;
+    if (std::min(late, row.duration - late) < 1e-9 * row.duration) late = 0;
+    advance(row, row.duration - late, recorder);
+    if (late > 0) advance(row, late, recorder);
+    close_row(row);
+}
+
+void Stepper::advance(const Row& row, double duration, AgeRecorder* recorder) {
+    double reaction = 0, guess = infinity;
+    for (const Solute& solute : row.solutes) reaction = std::max(reaction, solute.decay);
+    for (double left = duration; left > 0;) {
+        const double limit = ponding() > 0 ? std::min(left, pond_duration(row, reaction)) : left;
+        Stretch stretch = bucket_.plan(storage_, ponding_, row.weather, reaction, limit, guess);
+        if (stretch.duration > 0) {
+            mix_pond(row, stretch);
+            for (int leg = 0; leg < stretch.count; ++leg)
+                pass(row, stretch.legs[leg], infiltrating_[leg].data(), recorder);
+        }
+        storage_ = stretch.storage;
+        ponding_ = stretch.ponding;
+        guess = stretch.next_duration;
+        left -= stretch.duration;
+    }
+}
+
+/// The longest step that follows the pond's concentrations as the inflow changes them.
+double Stepper::pond_duration(const Row& row, double reaction) const {
+    const double inflow = row.weather.inflow, infiltration = row.weather.conductivity + row.weather.et;
+    double contrast = 0;
+    for (std::size_t solute = 0; solute < carried_.size(); ++solute) {
+        const double held = pond_.storage_concentration(solute), added = row.solutes[solute].inflow;
+        if (held != added)
+            contrast = std::max(contrast, std::abs(held - added) / (std::abs(held) + std::abs(added)));
+    }
+    if (contrast < 1e-12 || inflow == 0) return infinity;
+    const double capacity = setup_.design.max_storage;
+    const double rate = (inflow + infiltration) / ponding() + infiltration / capacity + reaction;
+    const double negligible = 1e-7 * capacity / (inflow + infiltration);
+    return std::max(two_level_duration(contrast * inflow / ponding(), rate), negligible);
+}
+
+/// Finds the concentrations that infiltrate and overflow. Where they change, it splits the stretch in two.
+void Stepper::mix_pond(const Row& row, Stretch& stretch) {
+    const double inflow = row.weather.inflow;
+    const Leg whole = stretch.legs[0];
+    const bool ponded = !carried_.empty() && (ponding() > 0 || stretch.ponding.value() > 0);
+    auto& [early, late] = infiltrating_;
+    for (std::size_t solute = 0; solute < carried_.size(); ++solute)
+        pond_solutes_[solute].inflow = early[solute] = late[solute] = row.solutes[solute].inflow;
+
+    if (ponded) {
+        const double outflow = whole.infiltration + whole.overflow;
+        const std::array depths{(ponding() + whole.ponding) / 2, whole.ponding};
+        for (int half = 0; half < 2; ++half) {
+            pond_.step_to(depths[half], whole.duration / 2, inflow, &outflow, pond_solutes_.data());
+            for (std::size_t solute = 0; solute < carried_.size(); ++solute)
+                infiltrating_[half][solute] = pond_.outflow_concentration(solute, 0);
+        }
+    }
+    for (std::size_t solute = 0; solute < carried_.size(); ++solute) {
+        const double mean = (early[solute] + late[solute]) / 2;
+        carried_[solute].overflow.add(mean, whole.overflow, stretch.duration);
+        if (whole.overflow > 0) surface_[solute].leave(mean * whole.overflow * stretch.duration);
+        if (!ponded) continue;
+        // The two levels with the true first moment, which must not pass the inflow's concentration.
+        const double room = std::abs(mean - row.solutes[solute].inflow);
+        const double offset = std::clamp(2 * (late[solute] - early[solute]) / 3, -room, room);
+        early[solute] = mean - offset;
+        late[solute] = mean + offset;
+        if (std::abs(offset) > 1e-12 * std::abs(mean)) stretch.count = 2;
+    }
+    if (ponded && stretch.count == 2)
+        stretch.legs[0].duration = stretch.legs[1].duration = whole.duration / 2;
+}
+
+void Stepper::pass(const Row& row, const Leg& leg, const double* infiltrating, AgeRecorder* recorder) {
+    media_.step(leg, infiltrating);
+    const std::array rates{leg.drainage, leg.et};
+    fluxes_.infiltration += leg.infiltration * leg.duration;
+    fluxes_.drainage += leg.drainage * leg.duration;
+    fluxes_.overflow += leg.overflow * leg.duration;
+    fluxes_.et += leg.et * leg.duration;
+    for (const Outflow outflow : {drainage, et}) {
+        for (std::size_t solute = 0; solute < carried_.size(); ++solute)
+            carried_[solute].outflows[outflow].add(media_.concentration(solute, outflow), rates[outflow],
+                                                   leg.duration);
+        ages_[outflow].add(media_.mean_age(outflow), rates[outflow], leg.duration);
+    }
+    if (outlet_) {
+        for (std::size_t solute = 0; solute < carried_.size(); ++solute)
+            draining_[solute] = media_.concentration(solute, drainage);
+        outlet_->put(leg.duration, row.underdrain_fraction * leg.drainage, draining_.data());
+    }
+    if (recorder) recorder->flowed(media_.profile(), leg.duration, leg.infiltration, rates.data());
+}
+
+/// Books the row's volumes, and turns them into rates.
+void Stepper::close_row(const Row& row) {
+    water_.leave(fluxes_.drainage + fluxes_.overflow + fluxes_.et);
+    if (const double entered = row.weather.inflow * row.duration; entered > 0) {
+        water_.enter(entered);
+        for (std::size_t solute = 0; solute < carried_.size(); ++solute)
+            surface_[solute].enter(entered * row.solutes[solute].inflow);
+    }
+    for (double* flux : {&fluxes_.infiltration, &fluxes_.drainage, &fluxes_.overflow, &fluxes_.et})
+        *flux /= row.duration;
+    fluxes_.underdrain = row.underdrain_fraction * fluxes_.drainage;
+    fluxes_.exfiltration = fluxes_.drainage - fluxes_.underdrain;
+    if (outlet_) outlet_->take(row.duration);
+    fluxes_.outlet = outlet_ ? outlet_->rate() : fluxes_.underdrain;
+}
+
+void Stepper::open_budgets() {
+    water_ = {};
+    water_.initial = storage() + ponding();
+    surface_.assign(carried_.size(), {});
+    for (std::size_t solute = 0; solute < carried_.size(); ++solute)
+        surface_[solute].initial = pond_.mass(solute);
+}
+
+Budget Stepper::water_budget() const {
+    Budget budget = water_;
+    budget.stored = storage() + ponding();
+    return budget;
+}
+
+Budget Stepper::solute_budget(std::size_t solute) const {
+    Budget budget = surface_.at(solute);
+    const Budget below = media_.solute_budget(solute);
+    budget.initial += below.initial;
+    budget.stored = pond_.mass(solute) + below.stored;
+    budget.left += below.left.value();
+    budget.reacted = below.reacted;
+    // Infiltration is internal. Its net amount is all that can be taken out of the media's turnover.
+    budget.turnover += below.turnover - std::abs(below.entered.value());
+    return budget;
+}
+
+Snapshot Stepper::save() const {
+    Snapshot snapshot{{"storage", {storage(), storage_.remainder()}},
+                      {"ponding", {ponding(), ponding_.remainder()}}};
+    nest(snapshot, media_prefix, media_.save());
+    nest(snapshot, pond_prefix, pond_.save());
+    if (outlet_) outlet_->save(snapshot);
+    return snapshot;
+}
+
+void Stepper::restore(const Snapshot& snapshot) {
+    const auto level = [&](const char* name) {
+        const auto& parts = entry(snapshot, name, 2);
+        const Sum sum(parts[0], parts[1]);
+        if (!non_negative(sum.value())) refuse_snapshot(name);
+        return sum;
+    };
+    Stepper next(setup_);
+    next.storage_ = level("storage");
+    next.ponding_ = level("ponding");
+    const Design& design = setup_.design;
+    require(next.storage() <= design.max_storage && next.ponding() <= design.max_ponding,
+            "The state holds more water than this model's max_storage or max_ponding. Use the model that "
+            "made it.");
+    require(next.ponding() == 0 || next.storage() == design.max_storage,
+            "The state has a pond, but would not fill this model's max_storage. Use the model that made it.");
+    next.media_.restore(nested(snapshot, media_prefix));
+    next.pond_.restore(nested(snapshot, pond_prefix));
+    if (std::abs(next.media_.storage() - next.storage()) > 1e-6 * design.max_storage)
+        refuse_snapshot("storage");
+    if (!carried_.empty() && next.pond_.storage() != next.ponding()) refuse_snapshot("ponding");
+    if (outlet_) next.outlet_->restore(snapshot);
+    next.open_budgets();
+    *this = std::move(next);
+}
+
+} // namespace sojourn::biofilter

@@ -1,0 +1,8 @@
+"""A stormwater biofilter: what it lets through, how old that water is, and which storm it came from."""
+
+from sojourn.biofilter._drainage import DrainageFit, fit_drainage
+from sojourn.biofilter._model import Model
+from sojourn.biofilter._result import Result
+from sojourn.biofilter._runoff import Rational
+
+__all__ = ["DrainageFit", "Model", "Rational", "Result", "fit_drainage"]

@@ -1,0 +1,43 @@
+"""A model and its forcing as the core reads them."""
+
+from typing import Any, NamedTuple
+
+from sojourn._checks import Floats
+from sojourn._forcing import SoluteSeries
+
+OUTFLOWS = ["drainage", "et"]
+
+
+class Setup(NamedTuple):
+    """What stays the same for a whole run."""
+
+    max_storage: float
+    min_storage: float
+    exponent: float
+    max_ponding: float
+    stress_storage: float
+    initial_storage: float
+    initial_concentrations: list[float]
+    initial_age: float | None
+    outlet_lag: float
+    selective: bool
+
+
+class Record(NamedTuple):
+    """What may change from row to row."""
+
+    duration: Floats
+    inflow: Floats
+    et: Floats
+    conductivity: Floats
+    underdrain_fraction: Floats
+    solutes: list[SoluteSeries]
+    selections: list[Any]
+
+
+class Inputs(NamedTuple):
+    """All that it takes to repeat a run."""
+
+    setup: Setup
+    record: Record
+    state: dict[str, Floats] | None

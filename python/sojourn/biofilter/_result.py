@@ -1,0 +1,154 @@
+"""What a biofilter run returns."""
+
+from collections.abc import Hashable, Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sojourn import _core
+from sojourn._age_results import AgeResult
+from sojourn._ages import listed
+from sojourn._checks import Floats, choice
+from sojourn._errors import InputError, suggest
+from sojourn._parameters import varies
+from sojourn._time import Moment
+from sojourn.biofilter._inputs import OUTFLOWS, Inputs
+from sojourn.biofilter._performance import performance
+from sojourn.biofilter._storms import StormRule, Storms
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_SHARES = 100_000_000  # 800 MB
+
+
+class Result(AgeResult):
+    """The outcome of a biofilter run.
+
+    Its table has ``storage``, ``ponding``, ``infiltration``, ``drainage``, ``underdrain``, ``exfiltration``,
+    ``overflow`` and ``et``, and each solute's concentration in ``drainage``, ``et``, ``overflow`` and
+    ``storage``. Its balance covers the pond and the media together.
+    """
+
+    _plots = "biofilter"
+
+    def __init__(self, *common: Any, inputs: Inputs, storms: StormRule) -> None:
+        super().__init__(*common)
+        self._inputs = inputs
+        self._storm_rule = storms
+
+    @cached_property
+    def storms(self) -> pd.DataFrame:
+        """A row for each storm, which covers the time from its ``start`` to the next storm's.
+
+        It has the volumes [L], ``outflow`` being the underdrain's and the overflow; ``volume_reduction``; the
+        peaks of the rows' means and ``peak_reduction``; and for each solute ``<solute>_load_in``, ``_load_out``,
+        ``_load_exfiltrated``, the event mean concentrations ``_emc_in`` and ``_emc_out``, ``_mass_removal`` and
+        ``_concentration_removal``. Reductions and removals are fractions.
+        """
+        storms = self._storms
+        start = self.table.index[storms.starts]
+        return pd.DataFrame({"start": start, **self._performance(storms.starts)}, index=storms.labels)
+
+    @cached_property
+    def overall(self) -> pd.Series:
+        """The figures of `storms`, for the whole run."""
+        return pd.Series({name: values[0] for name, values in self._performance([0]).items()}, name="overall")
+
+    def storm_shares(
+        self,
+        of: str = "storage",
+        *,
+        storms: Iterable[Hashable] | None = None,
+        at: Iterable[Moment] | None = None,
+    ) -> pd.DataFrame:
+        """Return which storm the water came from (eq. 10). This repeats the run.
+
+        Water belongs to the storm in whose window it infiltrated.
+
+        Parameters
+        ----------
+        of
+            ``"storage"``, ``"drainage"`` or ``"et"``.
+        storms
+            Labels from the index of `storms`. The label 0 is all the water from before the first storm.
+            The default is 0 and every storm.
+        at
+            Times, each the end of a row. The default is the end of every row.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column of shares for each storm, on the table's index or else on the times in `at`.
+        """
+        choice("of", of, ["storage", *OUTFLOWS])
+        labels = [0, *self._storms.labels]
+        chosen = labels if storms is None else listed("storms", storms)
+        position = {label: i for i, label in enumerate(labels)}
+        for label in chosen:
+            if label not in position:
+                raise InputError(f"storms holds {label!r}, which is not a storm. {suggest(label, labels)}")
+        rows, index = self._rows_ending(at)
+        if len(chosen) * len(rows) > _MOST_SHARES:
+            raise InputError(
+                f"The shares of {len(chosen):,} storms on {len(rows):,} rows would not fit in memory. "
+                "Choose some storms with storms=, or some times with at=."
+            )
+        shares = self._shares(of, np.array([position[label] for label in chosen], dtype=np.intp), rows)
+        return pd.DataFrame(shares.T, index=index, columns=pd.Index(chosen, name="storm"), copy=False)
+
+    def plot_storm_shares(self, of: str = "storage") -> "Figure":
+        """Draw each storm's share of ``"storage"``, ``"drainage"`` or ``"et"`` through time."""
+        return self._drawing().storm_shares(self, of)
+
+    @property
+    def _inflow(self) -> Floats:
+        return np.broadcast_to(self._inputs.record.inflow, len(self.table))
+
+    @cached_property
+    def _storms(self) -> Storms:
+        return self._storm_rule.find(self._forcing.time, self._inflow)
+
+    def _performance(self, starts: Any) -> dict[str, Floats]:
+        record = self._inputs.record
+        solutes = {
+            name: series.inflow for name, series in zip(self.model.solutes, record.solutes, strict=True)
+        }
+        return performance(self.table, record.duration, self._inflow, solutes, np.asarray(starts, np.intp))
+
+    def _rows_ending(self, times: Iterable[Moment] | None) -> tuple[Any, pd.Index]:
+        if times is None:
+            return np.arange(len(self.table)), self.table.index
+        time = self._forcing.time
+        edges = np.array([time.edge("A time in at", moment) for moment in listed("at", times)], dtype=np.intp)
+        if (edges == 0).any():
+            raise InputError("at holds the start of the record, but shares are given at the ends of rows.")
+        return edges - 1, pd.Index(time.label(time.edges[edges]), name=time.index.name)
+
+    def _shares(self, of: str, positions: Any, rows: Any) -> Floats:
+        """Return the shares of the storms at `positions` (from 1; 0 is the older water), by storm and row."""
+        # No water has entered since the record's end, which closes the last window.
+        bounds = np.append(self._storms.starts, len(self.table))
+        first, after = bounds[np.maximum(positions - 1, 0)], bounds[positions]
+        starts = np.union1d(first, after)
+        sampled, order = np.unique(rows, return_inverse=True)
+        outflow = OUTFLOWS.index(of) if of in OUTFLOWS else None
+        since = _core.biofilter_shares_since(*self._inputs, starts.tolist(), sampled.tolist(), outflow)
+        since = since.reshape(len(starts), len(sampled))
+        shares = np.empty((len(positions), len(rows)))
+        for share, position, begin, end in zip(
+            shares, positions, *starts.searchsorted([first, after]), strict=True
+        ):
+            share[:] = ((since[begin] if position else 1) - since[end])[order]
+        return shares
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {**super()._tables(), "storms": self.storms}
+
+    def _summary(self) -> dict[str, Any]:
+        summary = {"storms": len(self.storms), "overall": self.overall.to_dict()}
+        if not varies(self.model.conductivity):
+            summary["recession"] = self.model.recession()._asdict()
+        return summary
