@@ -26,29 +26,29 @@ heist::Keep to_keep(const py::dict& given) {
             given["jumps"].cast<bool>()};
 }
 
-py::dict take(std::initializer_list<std::pair<const char*, std::vector<double>*>> columns) {
-    py::dict arrays;
-    for (const auto& [name, values] : columns) arrays[name] = to_array(std::move(*values));
-    return arrays;
+/// A view of each field of `entries`, which are all doubles. The views take over the vector's memory.
+template <class Entry, class... Names>
+py::dict take(std::vector<Entry>& entries, Names... names) {
+    static_assert(sizeof(Entry) == sizeof...(Names) * sizeof(double));
+    entries.reserve(1); // an empty vector has no address to offset
+    auto* owned = new std::vector<Entry>(std::move(entries));
+    const py::capsule owner(owned, [](void* held) { delete static_cast<std::vector<Entry>*>(held); });
+    const auto* field = reinterpret_cast<const double*>(owned->data());
+    py::dict columns;
+    for (const char* name : {names...})
+        columns[name] = py::array_t<double>({owned->size()}, {sizeof(Entry)}, field++, owner);
+    return columns;
 }
 
 py::dict take(heist::ChemicalHistory& one) {
     const auto &time = one.tally.travel_time, &ratio = one.tally.delivery_ratio;
-    return py::dict(
-        "budget"_a = to_tuple(one.budget), "left"_a = one.left, "remaining"_a = one.remaining,
-        "tally"_a = py::make_tuple(time.count, time.mean, time.squares, ratio.mean, ratio.squares,
-                                   one.tally.flushed, one.tally.unresolved),
-        "rows"_a = take(
-            {{"leached", &one.rows.leached}, {"decayed", &one.rows.decayed}, {"stored", &one.rows.stored}}),
-        "loads"_a = take({{"applied", &one.loads.applied},
-                          {"entered", &one.loads.entered},
-                          {"mass", &one.loads.mass},
-                          {"travel_time", &one.loads.travel_time},
-                          {"delivery_ratio", &one.loads.delivery_ratio}}),
-        "jumps"_a = take({{"load", &one.jumps.load},
-                          {"time", &one.jumps.time},
-                          {"depth", &one.jumps.depth},
-                          {"size", &one.jumps.size}}));
+    return py::dict("budget"_a = to_tuple(one.budget), "left"_a = one.left, "remaining"_a = one.remaining,
+                    "tally"_a = py::make_tuple(time.count, time.mean, time.squares, ratio.mean, ratio.squares,
+                                               one.tally.flushed, one.tally.unresolved),
+                    "rows"_a = take(one.rows, "leached", "decayed", "stored"),
+                    "loads"_a =
+                        take(one.loads, "applied", "entered", "mass", "travel_time", "delivery_ratio"),
+                    "jumps"_a = take(one.jumps, "load", "time", "depth", "size"));
 }
 
 py::dict take(heist::History& history, const heist::Stepper& stepper) {
@@ -57,17 +57,10 @@ py::dict take(heist::History& history, const heist::Stepper& stepper) {
     return py::dict("water"_a = to_tuple(history.water), "runoff"_a = history.runoff.value(),
                     "et"_a = history.et.value(), "drainage"_a = history.drainage.value(),
                     "start"_a = history.start, "end"_a = history.end, "chemicals"_a = chemicals,
-                    "state"_a = to_dict(stepper.save()),
-                    "rows"_a = take({{"time", &history.rows.time},
-                                     {"rain", &history.rows.rain},
-                                     {"runoff", &history.rows.runoff},
-                                     {"et", &history.rows.et},
-                                     {"drainage", &history.rows.drainage},
-                                     {"storage", &history.rows.storage}}),
-                    "profiles"_a = take({{"row", &history.profiles.row},
-                                         {"top", &history.profiles.top},
-                                         {"bottom", &history.profiles.bottom},
-                                         {"water_content", &history.profiles.water_content}}));
+                    "state"_a = to_dict(stepper.save()), "times"_a = to_array(std::move(history.times)),
+                    "rows"_a = take(history.rows, "duration", "rain", "infiltration", "runoff", "et",
+                                    "drainage", "storage"),
+                    "profiles"_a = take(history.profiles, "row", "top", "bottom", "water_content"));
 }
 
 template <class Input, class Run>

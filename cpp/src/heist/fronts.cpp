@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "heist/decay.hpp"
+
 namespace sojourn::heist {
 
 Fronts::Fronts(const Soil& soil, EtScheme scheme)
@@ -17,7 +19,7 @@ double Fronts::wet(double infiltration) {
     double water = infiltration;
     while (water > 0 && !stack_.empty()) {
         const Front& front = stack_.back();
-        passages_.push_back({water + front.deficit * reach_, front.deficit});
+        passages_.emplace_back() = {water + front.deficit * reach_, front.deficit};
         const double room = front.deficit * (front.depth - reach_);
         reach_ = water < room ? std::min(reach_ + water / front.deficit, front.depth) : front.depth;
         water = std::max(water - room, 0.0);
@@ -34,7 +36,7 @@ double Fronts::dry(double demand) {
 
 double Fronts::dry_bucket(double demand) {
     const double capacity = soil_.depth * available_;
-    const double et = std::max(capacity - deficit_below(0), 0.0) * -std::expm1(-demand / capacity); // eq. 6
+    const double et = std::max(capacity - deficit_below(0), 0.0) * Decay(demand / capacity).lost; // eq. 6
     // The wettest layer gives water until it is level with the next, and then both give.
     double wanted = et;
     for (; stack_.size() > 1; stack_.pop_back()) {
@@ -84,7 +86,7 @@ void Fronts::restore(const Snapshot& snapshot) {
         if (depth[i] <= 0 || (i > 0 && depth[i] >= depth[i - 1])) refuse_snapshot("front_depth");
         if (deficit[i] < 0 || deficit[i] > (i > 0 ? deficit[i - 1] : available_))
             refuse_snapshot("front_deficit");
-        if (exposure[i] < 0 ||
+        if (exposure[i] < 0 || std::isinf(exposure[i]) ||
             (scheme_ == EtScheme::feddes && std::abs(curve_.deficit(exposure[i]) - deficit[i]) > 1e-8))
             refuse_snapshot("front_exposure");
         push(depth[i], deficit[i], exposure[i]);

@@ -43,7 +43,8 @@ private:
         return top.beneath + top.deficit * (top.depth - depth);
     }
     void push(double depth, double deficit, double exposure) {
-        stack_.push_back({depth, deficit, exposure, stack_.empty() ? 0 : deficit_below(depth)});
+        const double beneath = stack_.empty() ? 0 : deficit_below(depth);
+        stack_.emplace_back() = {depth, deficit, exposure, beneath};
     }
     double dry_bucket(double demand);
     double dry_feddes(double demand);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "heist/decay.hpp"
 #include "sojourn/budget.hpp"
 
 namespace sojourn::heist {
@@ -21,7 +22,7 @@ LoadQueue::LoadQueue(const Soil& soil, const Chemical& chemical)
       decay_(chemical.decay), move_(choose_kernel()) {}
 
 void LoadQueue::apply(double mass, double time) {
-    waiting_.push_back({time, NAN, mass});
+    waiting_.emplace_back() = {time, NAN, mass};
     on_surface_ += mass;
 }
 
@@ -38,7 +39,7 @@ void LoadQueue::flush(const simd::Wetting& wetting, double time, Fate& fate) {
         const Load& load = loads_[first_];
         const double age = time - load.entered;
         const double delivery_ratio = std::exp(-decay_ * age); // eq. 14
-        fate.departures.push_back({load, depths_[first_], age, delivery_ratio});
+        fate.departures.emplace_back() = {load, depths_[first_], age, delivery_ratio};
         fate.leached += load.mass * delivery_ratio;
     }
     in_soil_ -= fate.leached;
@@ -47,16 +48,11 @@ void LoadQueue::flush(const simd::Wetting& wetting, double time, Fate& fate) {
 }
 
 double LoadQueue::decay(double duration) {
-    const double exponent = decay_ * duration;
-    if (exponent == 0 || in_soil_ == 0) return 0;
-    // Whichever part is the smaller is computed directly, so that both keep their digits.
-    const double before = in_soil_;
-    if (exponent > 1) {
-        in_soil_ *= std::exp(-exponent);
-        return before - in_soil_;
-    }
-    const double decayed = before * -std::expm1(-exponent);
-    in_soil_ -= decayed;
+    if (in_soil_ == 0) return 0;
+    const Decay shares(decay_ * duration);
+    const double decayed = in_soil_ * shares.lost;
+    // Subtracting a small loss keeps the rounding of 1 - lost from adding up over many short rows.
+    in_soil_ = shares.lost < 0.5 ? in_soil_ - decayed : in_soil_ * shares.kept;
     return decayed;
 }
 
@@ -66,7 +62,7 @@ void LoadQueue::push(const Load& load, double depth) {
         loads_.erase(loads_.begin(), loads_.begin() + static_cast<std::ptrdiff_t>(first_));
         last_ -= first_;
         first_ = 0;
-        const std::size_t size = (2 * last_ / simd::load_block + 16) * simd::load_block;
+        const std::size_t size = (2 * last_ / simd::load_block + 8) * simd::load_block;
         depths_.resize(size);
         loads_.resize(size);
     }

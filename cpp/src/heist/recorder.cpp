@@ -1,6 +1,11 @@
 #include "heist/recorder.hpp"
 
 #include <cmath>
+#include <memory>
+
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
 
 namespace sojourn::heist {
 
@@ -9,17 +14,20 @@ namespace {
 /// Jumps and layers can outnumber rows by hundreds. This many take about a gigabyte.
 constexpr std::size_t most_details = 30'000'000;
 
-template <class... Columns>
-void reserve(std::size_t size, Columns&... columns) {
-    (columns.reserve(size), ...);
+/// Asks for huge pages where it can, as NumPy does: page faults would take a third of a long simulation.
+template <class Entry>
+void reserve(std::vector<Entry>& entries, std::size_t size) {
+    entries.reserve(size);
+#ifdef MADV_HUGEPAGE
+    constexpr std::size_t huge_page = 2 << 20;
+    void* start = entries.data();
+    std::size_t bytes = size * sizeof(Entry);
+    if (std::align(huge_page, huge_page, start, bytes)) madvise(start, bytes, MADV_HUGEPAGE);
+#endif
 }
 
 void add_load(ChemicalHistory& history, const Load& load, double travel_time, double delivery_ratio) {
-    history.loads.applied.push_back(load.applied);
-    history.loads.entered.push_back(load.entered);
-    history.loads.mass.push_back(load.mass);
-    history.loads.travel_time.push_back(travel_time);
-    history.loads.delivery_ratio.push_back(delivery_ratio);
+    history.loads.emplace_back() = {load.applied, load.entered, load.mass, travel_time, delivery_ratio};
 }
 
 } // namespace
@@ -30,14 +38,13 @@ Recorder::Recorder(Stepper& stepper, const Keep& keep, std::size_t rows, std::si
     if (!keep.loads) loads = 0;
     history_.start = history_.end = stepper.elapsed();
     history_.water.initial = stepper.outcome().storage;
-    auto& water = history_.rows;
-    reserve(rows, water.time, water.rain, water.runoff, water.et, water.drainage, water.storage);
+    reserve(history_.times, rows);
+    reserve(history_.rows, rows);
     for (std::size_t i = 0; i < stepper.model().chemicals.size(); ++i) {
         ChemicalHistory& one = history_.chemicals.emplace_back();
         one.budget.initial = stepper.count_mass(i);
-        reserve(rows, one.rows.leached, one.rows.decayed, one.rows.stored);
-        reserve(loads, one.loads.applied, one.loads.entered, one.loads.mass, one.loads.travel_time,
-                one.loads.delivery_ratio);
+        reserve(one.rows, rows);
+        reserve(one.loads, loads);
         const LoadsView inside = stepper.loads(i);
         depths_.emplace_back(inside.depths, inside.depths + inside.size);
     }
@@ -51,12 +58,9 @@ const Outcome& Recorder::step(const Row& row) {
     history_.et += outcome.et;
     history_.drainage += outcome.drainage;
     if (keep_.rows) {
-        history_.rows.time.push_back(time);
-        history_.rows.rain.push_back(row.rain_depth);
-        history_.rows.runoff.push_back(outcome.runoff);
-        history_.rows.et.push_back(outcome.et);
-        history_.rows.drainage.push_back(outcome.drainage);
-        history_.rows.storage.push_back(outcome.storage);
+        history_.times.push_back(time);
+        history_.rows.emplace_back() = {row.duration, row.rain_depth,   outcome.infiltration, outcome.runoff,
+                                        outcome.et,   outcome.drainage, outcome.storage};
     }
     if (keep_.profiles) add_profile();
 
@@ -66,11 +70,7 @@ const Outcome& Recorder::step(const Row& row) {
         if (row.applied.data) one.budget.enter(row.applied[i]);
         one.budget.leave(fate.leached);
         one.budget.react(fate.decayed);
-        if (keep_.rows) {
-            one.rows.leached.push_back(fate.leached);
-            one.rows.decayed.push_back(fate.decayed);
-            one.rows.stored.push_back(fate.stored);
-        }
+        if (keep_.rows) one.rows.emplace_back() = {fate.leached, fate.decayed, fate.stored};
         if (keep_.loads)
             for (const Departure& gone : fate.departures)
                 add_load(one, gone.load, gone.travel_time, gone.delivery_ratio);
@@ -101,10 +101,8 @@ History Recorder::finish() {
 void Recorder::add_profile() {
     for (const Layer& layer : stepper_.profile()) {
         count_detail();
-        history_.profiles.row.push_back(static_cast<double>(row_));
-        history_.profiles.top.push_back(layer.top);
-        history_.profiles.bottom.push_back(layer.bottom);
-        history_.profiles.water_content.push_back(layer.water_content);
+        history_.profiles.push_back(
+            {static_cast<double>(row_), layer.top, layer.bottom, layer.water_content});
     }
 }
 
@@ -118,10 +116,7 @@ void Recorder::add_jumps(std::size_t chemical, double time) {
         const double after = j < gone.size() ? gone[j].depth : inside.depths[j - gone.size()];
         if (after == before[j]) continue;
         count_detail();
-        one.jumps.load.push_back(static_cast<double>(one.left + j));
-        one.jumps.time.push_back(time);
-        one.jumps.depth.push_back(before[j]);
-        one.jumps.size.push_back(after - before[j]);
+        one.jumps.push_back({static_cast<double>(one.left + j), time, before[j], after - before[j]});
     }
     before.assign(inside.depths, inside.depths + inside.size);
 }

@@ -1,6 +1,8 @@
 #include "sojourn/heist/run.hpp"
 
 #include <algorithm>
+#include <boost/random/exponential_distribution.hpp>
+#include <boost/random/mersenne_twister.hpp>
 #include <cmath>
 #include <random>
 
@@ -13,7 +15,7 @@ namespace {
 /// A run that keeps nothing promises bounded memory, which a soil that never drains would break.
 constexpr std::size_t most_loads_inside = 20'000'000;
 
-/// The standard fixes this engine's output but not that of its distributions, so those are done here.
+/// Boost's distribution draws the same numbers on every platform, which the standard library's does not.
 class StormSource {
 public:
     explicit StormSource(const Storms& storms) : storms_(storms), mean_interval_(1 / storms.rate) {
@@ -22,28 +24,17 @@ public:
     }
 
     Row next() {
-        if (used_ == batch) refill();
-        const double* draws = draws_ + used_;
-        used_ += 2;
-        return {
-            mean_interval_ * draws[0], storms_.mean_depth * draws[1], storms_.max_et, storms_.duration, {}};
+        return {mean_interval_ * draw(), storms_.mean_depth * draw(), storms_.max_et, storms_.duration, {}};
     }
 
 private:
-    /// Logarithms taken together overlap in the processor.
-    void refill() {
-        for (double& draw : draws_)
-            draw =
-                -std::log((static_cast<double>(static_cast<std::int64_t>(engine_() >> 12)) + 0.5) * 0x1p-52);
-        used_ = 0;
-    }
+    /// Never zero, since a row must last.
+    double draw() { return std::max(exponential_(engine_), 1e-18); }
 
-    static constexpr std::size_t batch = 128;
     const Storms& storms_;
     double mean_interval_;
-    std::mt19937_64 engine_;
-    double draws_[batch];
-    std::size_t used_ = batch;
+    boost::random::mt19937_64 engine_;
+    boost::random::exponential_distribution<double> exponential_;
 };
 
 void add_departures(const Outcome& outcome, std::vector<Tally>& tallies) {

@@ -7,8 +7,8 @@
 
 namespace sojourn::simd {
 
-/// Depths are kept in whole, aligned blocks of this many, the width of the widest vector.
-constexpr std::size_t load_block = 8;
+/// Depths are kept in whole, aligned blocks of this many: two of the widest vectors.
+constexpr std::size_t load_block = 16;
 
 /// Within one layer, the water that passes depth z is `intercept - deficit * z`.
 struct Passage {

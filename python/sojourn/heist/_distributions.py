@@ -183,7 +183,7 @@ class TravelTime(Distribution):
 
 
 class DeliveryRatio(Distribution):
-    """``exp(-decay * travel time)`` (eqs. 14 and 25), with its atom at 1. Without decay, that is all of it."""
+    """``exp(-decay * travel time)`` (eqs. 14 and 25). Without decay, its atom at 1 is all of it."""
 
     def __init__(self, time: TravelTime, decay: Any) -> None:
         self._time = time
@@ -196,7 +196,8 @@ class DeliveryRatio(Distribution):
         ratio = np.asarray(value, dtype=float)
         outside = (ratio <= 0) | (ratio > 1) | ~self._decays
         log_ratio = np.log(np.where(outside, 1, ratio))
-        density = self._time.logpdf(-log_ratio / self._decay) - np.log(self._decay) - log_ratio  # eq. 24
+        # The change of variable of eq. 24.
+        density = self._time.logpdf(-log_ratio / self._decay) - np.log(self._decay) - log_ratio
         return np.where(outside, -np.inf, density)[()]
 
     def cdf(self, value: ArrayLike) -> Values:

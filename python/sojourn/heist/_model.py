@@ -232,7 +232,7 @@ class Model:
                 start,
                 report,
             )
-        return Result(self, forcing, history, keep, durations, forcing.time.end)
+        return Result(self, forcing, history, keep, rates=True, end=forcing.time.end)
 
     def _storm_durations(self, forcing: Forcing, wet: Any) -> Floats:
         if self.storm_duration is None:

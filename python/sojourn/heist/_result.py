@@ -42,20 +42,19 @@ class Result(_result.Result):
     ----------
     table : pandas.DataFrame
         ``rain``, ``infiltration``, ``runoff``, ``et`` and ``drainage`` are means over the row [L/T], and
-        ``storage`` is at its end [L]. ``<chemical>_leached`` and ``<chemical>_decayed`` are masses in the row.
-        ``<chemical>_stored`` is at its end, and includes what waits at the surface.
+        ``storage`` is at its end [L]. ``<chemical>_leached`` and ``<chemical>_decayed`` are masses in the
+        row. ``<chemical>_stored`` is at its end, and includes what waits at the surface.
     """
 
     _plots = "heist"
 
     def __init__(
-        self, model: Any, forcing: Forcing, history: History, keep: Keep, per: Floats | None, end: Any
+        self, model: Any, forcing: Forcing, history: History, keep: Keep, *, rates: bool, end: Any
     ) -> None:
-        """Water fluxes are divided by `per`, unless it is None. The state can be continued at `end`."""
+        """Water fluxes are `rates`, or else depths. The state can be continued at `end`."""
         rows = history["rows"]
-        water = {"rain": rows["rain"], "infiltration": rows["rain"] - rows["runoff"]}
-        water |= {name: rows[name] for name in ("runoff", "et", "drainage")}
-        columns = [(name, depth if per is None else depth / per) for name, depth in water.items()]
+        fluxes = ("rain", "infiltration", "runoff", "et", "drainage")
+        columns = [(name, rows[name] / rows["duration"] if rates else rows[name]) for name in fluxes]
         columns.append(("storage", rows["storage"]))
         budgets = [("water", Budget(*history["water"]))]
         for name, chemical in zip(model.chemicals, history["chemicals"], strict=True):
@@ -84,11 +83,11 @@ class Result(_result.Result):
     def summary(self) -> pd.DataFrame:
         """A row for each chemical, with statistics that the loads still in the soil do not bias.
 
-        ``left`` and ``remaining`` count loads at the end. The statistics are Kaplan-Meier estimates over the
+        ``left`` and ``remaining`` count loads at the end. The rest are Kaplan-Meier estimates over the
         loads that entered during this run, each counted once: the mean and standard deviation of the travel
-        time and of the delivery ratio, the share ``flushed`` by the storm that brought them, and the effective
-        parameters of eqs. 29 and 30. ``unresolved`` is the share of the distribution beyond the longest time
-        seen. Above 1% there is a warning, and above 10% the statistics are NaN.
+        time and of the delivery ratio, the share ``flushed`` by the storm that brought them, and the
+        effective parameters of eqs. 29 and 30. ``unresolved`` is the share of the distribution beyond the
+        longest time seen. Above 1% there is a warning, and above 10% the statistics are NaN.
         """
         rows = {}
         for (name, chemical), kept in zip(
@@ -120,8 +119,8 @@ class Result(_result.Result):
     def jumps(self) -> pd.DataFrame:
         """With ``paths=True``, each move of each load: chemical, load, time, depth, size and wait.
 
-        ``load`` is a row of `loads`. The jump starts at ``depth`` [L], after a ``wait`` [T] there, which is NaN
-        for a load's first jump in the run. The last ``size`` [L] is whole, and so ends below the root zone.
+        ``load`` is a row of `loads`. The jump starts at ``depth`` [L], after a ``wait`` [T] there, which is
+        NaN for a load's first jump in the run. Its last ``size`` [L] is whole, so it ends below the base.
         """
         moves = self._moves
         wait = np.where(np.diff(moves["load"], prepend=-1) == 0, np.diff(moves["time"], prepend=0), np.nan)
@@ -179,7 +178,7 @@ class Result(_result.Result):
 
     def _labels(self, clock: Floats, history: History) -> Any:
         """Return the dates or numbers of times on the stepper's clock, which are the starts of rows."""
-        time, starts = self._forcing.time, history["rows"]["time"]
+        time, starts = self._forcing.time, history["times"]
         labels = time.index[np.minimum(np.searchsorted(starts, clock), len(starts) - 1)]
         within = clock >= starts[0]
         if within.all():

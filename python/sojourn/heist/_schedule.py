@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -42,9 +42,22 @@ class Schedule:
                 f"Schedule's dates must be a list, but it is {self.dates!r}. Put it in brackets."
             )
         object.__setattr__(self, "dates", tuple(self.dates))
+        self._check_dates()
         number("Schedule's mass", self.mass, POSITIVE)
         if self.yearly is not None:
             self._day_in(2001)
+
+    def _check_dates(self) -> None:
+        seen = set()
+        for date in self.dates:
+            if not isinstance(date, Hashable):
+                raise InputError(f"Each date of application must be a date or a number, but one is {date!r}.")
+            if date in seen:
+                raise InputError(
+                    f"The date of application {date} is repeated. Give each once; "
+                    "if these are masses, put them in a column of the forcing and give its name."
+                )
+            seen.add(date)
 
     def _day_in(self, year: int) -> datetime.date:
         if isinstance(self.yearly, str):
@@ -105,8 +118,9 @@ def _checked(name: str, given: Any) -> str | Schedule:
         return given
     if isinstance(given, pd.Series | Mapping) or not isinstance(given, Iterable):
         raise InputError(
-            f"{name} must be a column's name, a list of dates or a Schedule, but it is a {type(given).__name__}. "
-            "Put masses in a column of the forcing; for a day of each year, give Schedule(yearly=day)."
+            f"{name} must be a column's name, a list of dates or a Schedule, but it is a "
+            f"{type(given).__name__}. Put masses in a column of the forcing; for a day of each year, give "
+            "Schedule(yearly=day)."
         )
     return Schedule(dates=tuple(given))
 

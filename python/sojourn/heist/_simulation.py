@@ -30,8 +30,8 @@ class Simulation(Result):
     Attributes
     ----------
     table : pandas.DataFrame
-        The columns of `Result.table`, with a row for each storm and the dry spell after it. These rows differ
-        in length, so water is in depths [L], not rates. With ``statistics_only``, one row holds the whole run.
+        The columns of `Result.table`, with a row for each storm and the dry spell after it. These rows
+        differ in length, so water is in depths [L], not rates. With ``statistics_only`` there is one row.
     climate : Climate
         The climate that was simulated.
     """
@@ -40,10 +40,9 @@ class Simulation(Result):
         self, model: Any, climate: Climate, time_unit: str | None, histories: Sequence[History], keep: Keep
     ) -> None:
         first = histories[0] if keep.rows else _as_one_row(histories[0])
-        starts = first["rows"]["time"]
-        index = pd.Index(self._labels(starts, first), name="time", copy=False)
-        time = TimeAxis(index, np.diff(starts, append=first["end"]), time_unit)
-        super().__init__(model, Forcing(pd.DataFrame(index=index), time), first, keep, per=None, end=None)
+        index = pd.Index(self._labels(first["times"], first), name="time", copy=False)
+        time = TimeAxis(index, first["rows"]["duration"], time_unit)
+        super().__init__(model, Forcing(pd.DataFrame(index=index), time), first, keep, rates=False, end=None)
         self.climate = climate
         self._histories = histories
         remedy = "The climate may be too dry to drain this soil; if it is not, simulate more storms."
@@ -75,8 +74,8 @@ class Simulation(Result):
     def summary(self) -> pd.DataFrame:
         """The columns of `Result.summary`, and the standard error of each statistic as ``<name>_se``.
 
-        The storms go on, without new loads, until the remaining loads have left too, so that every load counts.
-        They go on for as many storms again at most, or 100,000; loads that outlast them are ``unresolved``.
+        The storms go on, without new loads, until the remaining loads have left too, so that all count.
+        They go on for at most as many storms again, or 100,000; loads that outlast them are ``unresolved``.
         Successive loads share storms, so standard errors come from the replicates, and are NaN without them.
         """
         rows = {}
@@ -137,5 +136,6 @@ def _as_one_row(history: History) -> History:
     for kept in history["chemicals"]:
         mass = Budget(*kept["budget"])
         chemicals.append({**kept, "rows": row(leached=mass.left, decayed=mass.reacted, stored=mass.stored)})
-    rows = row(time=history["start"], rain=water.entered, storage=water.stored, **losses)
-    return {**history, "rows": rows, "chemicals": chemicals}
+    start, infiltration = history["start"], water.entered - history["runoff"]
+    rows = row(duration=history["end"] - start, rain=water.entered, infiltration=infiltration, **losses)
+    return {**history, **row(times=start), "rows": rows | row(storage=water.stored), "chemicals": chemicals}

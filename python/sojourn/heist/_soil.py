@@ -114,8 +114,8 @@ class Soil(Properties):
         elif rich.any():
             carbon = first_where(rich, carbon)
             warn(
-                f"Soil's organic_carbon is {carbon:g}, which is {100 * carbon:g}% of its mass: too much for a "
-                f"soil so dense. If that is a percentage, write {carbon / 100:g}."
+                f"Soil's organic_carbon is {carbon:g}, which is {100 * carbon:g}% of its mass: too much for "
+                f"a soil so dense. If that is a percentage, write {carbon / 100:g}."
             )
 
     def _require(self, names: list[str], purpose: str) -> None:
@@ -124,7 +124,7 @@ class Soil(Properties):
             raise InputError(f"{purpose} needs the soil's {' and '.join(missing)}. Give a value for each.")
 
     def retardation(self, chemical: Chemical) -> Values:
-        """Return R, how many times more slowly than the water a chemical moves (eq. 10, at field capacity)."""
+        """Return R, the water's speed over that of a chemical (eq. 10, at field capacity)."""
         if np.any(chemical.koc):
             self._require(["bulk_density", "organic_carbon"], "A chemical with a koc")
         if self.bulk_density is None or self.organic_carbon is None:

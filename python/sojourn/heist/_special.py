@@ -37,7 +37,8 @@ def exp_or_inf(logarithm: Any, what: str) -> Any:
     if overflowed.any():
         largest = np.max(logarithm, where=overflowed, initial=0) / np.log(10)
         warn(
-            f"{what} reaches about 1e{largest:.0f}, too large for a float, so it is inf. The soil barely drains."
+            f"{what} reaches about 1e{largest:.0f}, too large for a float, so it is inf. "
+            "This soil almost never drains."
         )
     return result
 

@@ -41,35 +41,48 @@ struct Tally {
     }
 };
 
+// The entries of a history. Their times are on the stepper's clock.
+
+/// Depths over a row, and the storage at its end.
+struct WaterEntry {
+    double duration, rain, infiltration, runoff, et, drainage, storage;
+};
+
+struct MassEntry {
+    double leached, decayed, stored;
+};
+
+/// The last two are NaN until the load leaves.
+struct LoadEntry {
+    double applied, entered, mass, travel_time, delivery_ratio;
+};
+
+/// `load` is a position among the chemical's loads, and `depth` is where the jump started.
+struct JumpEntry {
+    double load, time, depth, size;
+};
+
+/// A layer at the end of a row.
+struct LayerEntry {
+    double row, top, bottom, water_content;
+};
+
 struct ChemicalHistory {
     Budget budget;
     std::size_t left = 0, remaining = 0; ///< loads, by the end of the last row
     Tally tally;                         ///< filled by simulate() alone
-    struct {
-        std::vector<double> leached, decayed, stored;
-    } rows;
-    /// Oldest first, from those that the run started with. The last two are NaN until a load leaves.
-    struct {
-        std::vector<double> applied, entered, mass, travel_time, delivery_ratio;
-    } loads;
-    /// `load` is a position in `loads`, and `depth` is where the jump started.
-    struct {
-        std::vector<double> load, time, depth, size;
-    } jumps;
+    std::vector<MassEntry> rows;
+    std::vector<LoadEntry> loads; ///< oldest first, from those that the run started with
+    std::vector<JumpEntry> jumps;
 };
 
 struct History {
     Budget water;
     Sum runoff, et, drainage;
-    double start = 0, end = 0; ///< on the stepper's clock, as are all the times here
-    /// Depths over each row, and the time at which it starts.
-    struct {
-        std::vector<double> time, rain, runoff, et, drainage, storage;
-    } rows;
-    /// The layers at the end of each row.
-    struct {
-        std::vector<double> row, top, bottom, water_content;
-    } profiles;
+    double start = 0, end = 0;
+    std::vector<double> times; ///< at which the rows start
+    std::vector<WaterEntry> rows;
+    std::vector<LayerEntry> profiles;
     std::vector<ChemicalHistory> chemicals;
 };
 
