@@ -10,11 +10,13 @@ import pandas as pd
 import sojourn
 from sojourn import _core
 from sojourn._errors import InputError, suggest
-from sojourn._forcing import Forcing, is_missing_code
+from sojourn._forcing import Forcing
 from sojourn._result import Observed, Result
 from sojourn._scores import scores
 from sojourn.cli._output import Output
 from sojourn.io import Case
+from sojourn.prepare._resample import rows_holding
+from sojourn.prepare._step import numbers
 
 SUMMARY_FORMAT = 1
 
@@ -26,6 +28,7 @@ def heading(case: Case) -> dict[str, Any]:
         "version": sojourn.__version__,
         "instruction_set": _core.instruction_set(),
         "case": case.path.name,
+        "preparation": case.changes,
     }
 
 
@@ -37,6 +40,8 @@ def add_result(output: Output, case: Case, result: Result) -> dict[str, Any]:
     if can_draw():
         for stem, figure in result._drawing().figures(result, case.observed).items():
             output.add_figure(stem, figure)
+    for change in case.changes:
+        print(change["message"])
     print(result.balance.to_string(float_format="{:.6g}".format))
     for column, score in scored.items():
         print("{}: NSE {nse:.3f}, KGE {kge:.3f}, RMSE {rmse:.4g} on {count} values".format(column, **score))
@@ -56,24 +61,15 @@ def can_draw() -> bool:
 
 def measured(forcing: Forcing, name: str, source: str | pd.Series) -> tuple[Any, Any]:
     """Return the measurements of the column `name` that fall within the record, and the row of each."""
-    place = f"observed.{name}"
     if isinstance(source, str):
-        values, rows = forcing.column(place, source), np.arange(len(forcing))
+        values, rows = numbers(forcing.frame, f"observed.{name}", source), np.arange(len(forcing))
     else:
-        values = source.to_numpy(dtype=float)
-        elapsed = [forcing.time.elapsed(f"A time of {place}", moment) for moment in source.index]
-        # A sample on a row's edge belongs to the row that starts there, whatever the rounding.
-        edges = forcing.time.edges - 1e-6 * forcing.time.durations.min()
-        rows = np.searchsorted(edges, elapsed, side="right") - 1
-    known = (rows >= 0) & (rows < len(forcing)) & ~np.isnan(values)
-    values, rows = values[known], rows[known]
-    coded = is_missing_code(values) | np.isinf(values)
-    if coded.any():
-        raise InputError(
-            f"{place} is {values[coded][0]:g} at {forcing.time.place(rows[coded][0])}, which looks like "
-            f"a code for a missing value. Declare it with missing = [{values[coded][0]:g}], next to the path."
+        values, rows = (
+            source.to_numpy(dtype=float),
+            rows_holding(source.index, forcing.time, forcing.time.edges),
         )
-    return values, rows
+    known = (rows >= 0) & ~np.isnan(values)
+    return values[known], rows[known]
 
 
 def _scores(result: Result, observed: Observed) -> dict[str, dict[str, float]]:

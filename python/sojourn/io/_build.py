@@ -3,14 +3,19 @@
 import dataclasses
 import datetime
 import os
+import re
 import typing
 from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from sojourn._errors import InputError, suggest
 from sojourn._state import State
 from sojourn.io._hints import Keyword, alternatives, is_class, keywords, nested_keys, origin, tag
+from sojourn.io._names import matches
+from sojourn.io._table import read_table
 
 _WORDING: dict[type, str] = {
     bool: "true or false",
@@ -31,7 +36,8 @@ class Builder:
     Only the classes that a hint names are ever called, so a case file cannot run code of its own.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, texts: set[str]) -> None:
+        self.texts = texts  # all that may be the name of a column
         self.folder = path.parent
         self.inputs = [path]  # every file that the case names, which no output may replace
         self.homes: dict[str, str] = {}  # for a misplaced key, the table in which it belongs
@@ -41,6 +47,8 @@ class Builder:
         if hint in (Any, object):
             return value
         members = alternatives(hint)
+        if pd.DataFrame in members:
+            return self.table({"path": value} if isinstance(value, str) else value, place)
         if isinstance(value, dict):
             return self._table(members, value, place)
         if isinstance(value, list):
@@ -66,8 +74,30 @@ class Builder:
         known = {name: keyword for name, keyword in keywords(target).items() if name not in given}
         return self._arguments(known, table, place)
 
+    def table(self, options: Any, place: str) -> pd.DataFrame:
+        """Read the file that a table of `read_table`'s keywords describes."""
+        return self.respell(call(read_table, self.arguments(read_table, options, place), place))
+
+    def respell(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return a table whose columns are spelt as the case spells them, if only case or spaces differ."""
+        names, spelling = list(frame.columns), {}
+        for text in sorted(self.texts.difference(names)):
+            found = matches(text, names)
+            if len(found) == 1 and names[found[0]] not in self.texts:
+                spelling[names[found[0]]] = text
+        if spelling:
+            frame = frame.rename(columns=spelling)
+            frame.attrs["units"] = {
+                spelling.get(n, n): unit for n, unit in frame.attrs.get("units", {}).items()
+            }
+        return frame
+
     def file(self, name: str) -> Path:
         """Return the path of an input. Backslashes separate folders on every system."""
+        if re.match(r"\w\w+://", name):
+            raise InputError(
+                f"{name} is an address, and a case reads only files. Download it, and give its path."
+            )
         path = self.folder / name.replace("\\", "/")
         self.inputs.append(path)
         return path
@@ -152,7 +182,7 @@ class Builder:
             return self.instance(classes[name], table, place)
         first = next(iter(classes.values()))
         if not all(issubclass(other, first) for other in classes.values()):
-            raise InputError(f"[{place}] lacks the key 'type'. {suggest('', classes)}")
+            raise no_type(table, classes, place)
         return self.instance(first, table, place)
 
     def instance(self, kind: Any, table: dict[str, Any], place: str) -> Any:
@@ -178,6 +208,13 @@ def call(target: Callable[..., Any], arguments: Mapping[str, Any], place: str, *
         return target(*first, **arguments)
     except InputError as error:
         raise InputError(f"[{place}] {error}") from None
+
+
+def no_type(table: Mapping[str, Any], choices: Iterable[str], place: str) -> InputError:
+    """Return the error for a table that does not say which class it is."""
+    misspelt = [key for key in table if suggest(key, ["type"]).endswith("?")]
+    advice = f"Did you mean 'type' for {misspelt[0]!r}?" if misspelt else suggest("", choices)
+    return InputError(f"[{place}] lacks the key 'type'. {advice}")
 
 
 def _join(place: str, key: str) -> str:

@@ -2,7 +2,7 @@
 
 import importlib
 import os
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,17 +10,19 @@ from typing import Any
 
 import pandas as pd
 
+from sojourn import _limits, prepare
 from sojourn._errors import InputError, suggest
-from sojourn.io._build import Builder
+from sojourn.io._build import Builder, no_type
 from sojourn.io._hints import keywords
 from sojourn.io._table import read_table
-from sojourn.io._toml import read_toml
+from sojourn.io._toml import read_toml, walk
+from sojourn.prepare._step import numbers
 
 FORMAT = 1
 MODELS = {name: f"sojourn.{name}" for name in ("sas", "heist", "biofilter", "richards", "network")}
 # These are read by the commands of the same name, through `Case._arguments`.
 _COMMAND_TABLES = ("fit", "sweep")
-_TABLES = ("forcing", "model", "run", "simulate", "observed", *_COMMAND_TABLES)
+_TABLES = ("forcing", "prepare", "model", "run", "simulate", "observed", *_COMMAND_TABLES)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -39,6 +41,8 @@ class Case:
         The keyword arguments of the model's ``run``, or of its ``simulate``.
     observed : dict
         For columns of the result, the measurements: a column of the forcing, or a Series.
+    changes : list of dict
+        What each step of ``[[prepare]]`` did, as in `sojourn.prepare.Prepared`.
     """
 
     path: Path
@@ -46,6 +50,7 @@ class Case:
     forcing: pd.DataFrame | None = field(repr=False)
     options: dict[str, Any]
     observed: dict[str, str | pd.Series] = field(repr=False)
+    changes: list[dict[str, Any]] = field(repr=False)
     _document: Mapping[str, Any] = field(repr=False)
     _builder: Builder = field(repr=False)
 
@@ -97,58 +102,88 @@ def _naming(path: Path) -> Iterator[None]:
 
 
 def _case(path: Path, document: dict[str, Any]) -> Case:
-    builder = Builder(path)
-    builder.homes = dict.fromkeys(keywords(read_table), "forcing") | {"time_unit": "run", "format": ""}
-    if type(document.get("format")) is int and document["format"] > FORMAT:
-        raise InputError(
-            f"It has format {document['format']}, and this version reads {FORMAT}. Upgrade sojourn."
-        )
-    kind = _model_class(document, builder)
-    method = "simulate" if "simulate" in document else "run"
-    if not hasattr(kind, method):
-        raise InputError(f"This type of model has no [{method}]. Give [forcing] and [run].")
-    builder.homes |= dict.fromkeys(keywords(getattr(kind, method)), method)
-    builder.homes |= dict.fromkeys(["type", *keywords(kind)], "model") | dict.fromkeys(_TABLES, "")
-    builder.check_keys(document, ("format", *_TABLES), "")
-    if type(document.get("format")) is not int or document["format"] != FORMAT:
-        raise InputError(f"The file must start with the line: format = {FORMAT}")
-
+    builder = Builder(path, set(_texts(document)))
+    kind, method = _check_outline(document, builder)
     fields = {key: value for key, value in document["model"].items() if key != "type"}
     model = builder.instance(kind, fields, "model")
     options = builder.arguments(getattr(model, method), document.get(method, {}), method, given=["forcing"])
+    forcing, changes = None, []
+    if method == "run":
+        steps = builder.value(Sequence[prepare.Step], document.get("prepare", []), "prepare")
+        table = builder.table(document["forcing"], "forcing")
+        forcing, changes = prepare.apply(table, steps, time_unit=options.get("time_unit"))
+    _check_output(document.get(method, {}), 1 if forcing is None else len(forcing), method)
     observed = builder.value(Mapping[str, Any], document.get("observed", {}), "observed")
     return Case(
         path=path,
         model=model,
-        forcing=_forcing(document, builder),
+        forcing=forcing,
         options=options,
         observed={name: _observed(source, f"observed.{name}", builder) for name, source in observed.items()},
+        changes=changes,
         _document=document,
         _builder=builder,
     )
 
 
-def _model_class(document: dict[str, Any], builder: Builder) -> Any:
-    if "model" not in document:
-        builder.check_keys(document, ("format", *_TABLES), "")
+def _texts(value: Any, key: str = "") -> Iterator[str]:
+    """Yield whatever in a document may be the name of a column."""
+    if isinstance(value, dict):
+        if key in ("outflows", "concentrations"):
+            yield from value
+        for inner, item in value.items():
+            if inner not in ("type", "time_unit", "method", "rule", "names", "time", "forcing"):
+                yield from _texts(item, inner)
+    elif isinstance(value, list):
+        for item in value:
+            yield from _texts(item, key)
+    elif isinstance(value, str):
+        yield value
+
+
+def _check_outline(document: dict[str, Any], builder: Builder) -> tuple[Any, str]:
+    """Check the format and the top-level tables. Return the model's class, and the method to call."""
+    version = document.get("format")
+    if type(version) is int and version > FORMAT:
+        raise InputError(f"It has format {version}, and this version reads {FORMAT}. Upgrade sojourn.")
+    builder.homes = dict.fromkeys(keywords(read_table), "forcing") | {"time_unit": "run", "type": "model"}
+    builder.homes |= dict.fromkeys(("format", *_TABLES), "")
+    kind = _model_class(document["model"], builder) if "model" in document else None
+    method = "simulate" if "simulate" in document else "run"
+    if kind is not None and hasattr(kind, method):
+        builder.homes |= dict.fromkeys(keywords(getattr(kind, method)).keys() - {"forcing"}, method)
+        builder.homes |= dict.fromkeys(keywords(kind), "model")
+    builder.check_keys(document, ("format", *_TABLES), "")
+    if type(version) is not int or version != FORMAT:
+        found = "" if version is None else f"format is {version!r}. "
+        raise InputError(f"{found}The file must start with the line: format = {FORMAT}")
+    if kind is None:
         raise InputError("There is no [model] table. Add one; `sojourn example` writes a case to start from.")
-    name = builder.value(Mapping[str, Any], document["model"], "model").get("type")
+    if not hasattr(kind, method):
+        raise InputError(f"This type of model has no [{method}]. Give [forcing] and [run].")
+    if method == "run" and "forcing" not in document:
+        raise InputError('There is no [forcing] table. Add one, with path = "your file".')
+    for table in ("forcing", "prepare", "run", "observed"):
+        if method == "simulate" and table in document:
+            raise InputError(f"[simulate] makes its own weather, so [{table}] has no use. Remove one.")
+    return kind, method
+
+
+def _model_class(table: Any, builder: Builder) -> Any:
+    name = builder.value(Mapping[str, Any], table, "model").get("type")
     if name is None:
-        raise InputError(f"[model] lacks the key 'type'. {suggest('', MODELS)}")
+        raise no_type(table, MODELS, "model")
     if not isinstance(name, str) or name not in MODELS:
         raise InputError(f"model.type cannot be {name!r}. {suggest(name, MODELS)}")
     return importlib.import_module(MODELS[name]).Model
 
 
-def _forcing(document: dict[str, Any], builder: Builder) -> pd.DataFrame | None:
-    if "simulate" in document:
-        for table in ("forcing", "run", "observed"):
-            if table in document:
-                raise InputError(f"[simulate] makes its own weather, so [{table}] has no use. Remove one.")
-        return None
-    if "forcing" not in document:
-        raise InputError('There is no [forcing] table. Add one, with path = "your file".')
-    return read_table(**builder.arguments(read_table, document["forcing"], "forcing"))
+def _check_output(options: dict[str, Any], rows: int, place: str) -> None:
+    """Refuse a request for more output than any disk should take. Each entry of a list may add a column."""
+    entries = sum(len(value) for _, value in walk(options) if isinstance(value, list))
+    _limits.check(f"entries in the lists of [{place}]", entries, _limits.COLUMNS, "Ask for less.")
+    _limits.check("cells of output", rows * entries, _limits.CELLS, f"Ask for less under [{place}].")
+    _limits.check("storms", options.get("storms", 0), _limits.ROWS, "Ask for fewer.")
 
 
 def _observed(source: Any, place: str, builder: Builder) -> str | pd.Series:
@@ -160,7 +195,5 @@ def _observed(source: Any, place: str, builder: Builder) -> str | pd.Series:
     if "column" not in source:
         raise InputError(f"[{place}] lacks the key 'column'. Add it.")
     column = builder.value(str, source.pop("column"), f"{place}.column")
-    table = read_table(**builder.arguments(read_table, source, place))
-    if column not in table:
-        raise InputError(f"{place}.column is {column!r}, which the file lacks. {suggest(column, table)}")
-    return table[column]
+    table = builder.table(source, place)
+    return pd.Series(numbers(table, f"{place}.column", column), index=table.index, name=column)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sojourn import _limits
 from sojourn._errors import InputError, warn
-from sojourn.io import _limits
 from sojourn.io._dates import SPACED_DATE
 from sojourn.io._layout import Layout, Row, find_layout
 from sojourn.io._names import part_of_date, says_date, says_time

@@ -7,8 +7,8 @@ import warnings
 import zipfile
 from typing import Any
 
+from sojourn import _limits
 from sojourn._errors import InputError, import_extra, suggest
-from sojourn.io import _limits
 
 
 def sheet_as_text(data: bytes, sheet: str | None) -> bytes:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import inspect
-import sys
 import types
 import typing
 from collections.abc import Callable, Mapping
@@ -72,5 +71,5 @@ def nested_keys(known: Mapping[str, Keyword]) -> dict[str, str]:
 def _is_public(kind: type, base: type) -> bool:
     """Say whether a subclass comes from the package of its base, and not from a user's own code."""
     package = base.__module__.partition(".")[0]
-    at_home = kind.__module__.partition(".")[0] == package and kind.__module__ in sys.modules
+    at_home = kind.__module__.partition(".")[0] == package
     return at_home and not kind.__name__.startswith("_")

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sojourn import _limits
 from sojourn._errors import InputError, import_extra, suggest
-from sojourn.io import _limits
 from sojourn.io._names import position, says_time
 
 Selection = Mapping[str, float | str]

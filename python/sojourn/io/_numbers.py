@@ -2,8 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Sequence
-from typing import Any
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -128,20 +127,3 @@ def _in_doubt(cells: list[str], separator: str, mixed: bool) -> str | None:
         if ("," in cell or (doubt_points and "." in cell)) and parse(cell, ".") != parse(cell, ","):
             return cell
     return None
-
-
-def replace_values(values: Any, old: Sequence[float | str], new: float) -> Any:
-    """Return an array with `new` in place of each of `old`, as floats unless some text is left."""
-    if values.dtype.kind in "mM":
-        return values
-    texts = {code.strip() for code in old if isinstance(code, str)}
-    codes = [code for code in old if not isinstance(code, str)]
-    codes += [n for text in texts if (n := parse(text, "," if "," in text else ".")) is not None]
-    if values.dtype.kind in "fiub":
-        # A code in a single-precision file is the nearest single to the code.
-        found = np.isin(values, np.array(codes, dtype=values.dtype if values.dtype.kind == "f" else float))
-        return (np.where(found, new, values.astype(float)) if codes else values).astype(float, copy=False)
-    unwanted = {*texts, *codes}
-    cells = [new if cell in unwanted else cell for cell in values.tolist()]
-    numeric = all(isinstance(cell, int | float) for cell in cells)
-    return np.array(cells, dtype=float if numeric else object)

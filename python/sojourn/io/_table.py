@@ -2,7 +2,6 @@
 
 import contextlib
 import datetime
-import numbers
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -11,14 +10,15 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
+from sojourn import _limits
 from sojourn._checks import choice, count, instance
+from sojourn._codes import listed_codes, replace_values
 from sojourn._errors import InputError, warn
-from sojourn.io import _limits, _netcdf
+from sojourn.io import _netcdf
 from sojourn.io._columns import from_cells
 from sojourn.io._delimited import SEPARATORS, read_cells
 from sojourn.io._excel import sheet_as_text
 from sojourn.io._names import position
-from sojourn.io._numbers import replace_values
 from sojourn.io._text import GUESSED, as_utf8, garbled, read_bytes
 from sojourn.io._write import unescape
 from sojourn.io._zones import zone_named
@@ -35,7 +35,7 @@ def read_table(
     *,
     time: str | Sequence[str] | bool | None = None,
     columns: Sequence[str] | Mapping[str, str] | None = None,
-    missing: Sequence[float | str] = (),
+    missing: float | str | Sequence[float | str] = (),
     names: Sequence[str] | None = None,
     skip: int = 0,
     separator: str | None = None,
@@ -95,9 +95,9 @@ def read_table(
     zone = None if time_zone is None else zone_named(instance("time_zone", time_zone, str))
     _check_options(separator, decimal, date_format, day_first)
     wanted = _wanted(columns)
-    codes = _listed("missing", missing, (numbers.Real, str))
-    times = None if time is None or time is True else [] if time is False else _listed("time", time, (str,))
-    names = None if names is None else _listed("names", names, (str,))
+    codes = listed_codes("missing", missing)
+    times = None if time is None or time is True else [] if time is False else _names("time", time)
+    names = None if names is None else _names("names", names)
     label = str(path) if isinstance(path, str | os.PathLike) else "The dataset"
     try:
         if not isinstance(path, str | os.PathLike) or _is_netcdf(Path(path)):
@@ -119,20 +119,17 @@ def read_table(
     return _finish(frame, codes, label)
 
 
-def _listed(option: str, values: Any, kinds: tuple[type, ...]) -> list[Any]:
-    items = (
-        list(values) if pd.api.types.is_list_like(values) and not isinstance(values, Mapping) else [values]
-    )
-    if not all(isinstance(item, kinds) for item in items):
-        what = "names" if kinds == (str,) else "numbers and texts"
-        raise InputError(f"{option} must be a list of {what}, but it is {values!r}.")
+def _names(option: str, values: Any) -> list[str]:
+    items = list(values) if pd.api.types.is_list_like(values) else [values]
+    if not all(isinstance(item, str) for item in items):
+        raise InputError(f"{option} must be a list of names, but it is {values!r}.")
     return items
 
 
 def _wanted(columns: Any) -> dict[str, str] | None:
     if isinstance(columns, Mapping):
-        return dict(zip(columns, _listed("columns", list(columns.values()), (str,)), strict=True))
-    return None if columns is None else {name: name for name in _listed("columns", columns, (str,))}
+        return dict(zip(columns, _names("columns", list(columns.values())), strict=True))
+    return None if columns is None else {name: name for name in _names("columns", columns)}
 
 
 def _check_options(separator: Any, decimal: Any, date_format: Any, day_first: Any) -> None:

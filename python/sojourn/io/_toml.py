@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from sojourn import _limits
 from sojourn._errors import InputError
-from sojourn.io import _limits
 from sojourn.io._text import GUESSED, as_utf8, garbled, read_bytes
 
 # In "data\new.csv", TOML would see a line feed. A path never needs an escape, so it is taken as written.

@@ -1,0 +1,105 @@
+"""Show what a case reads (period, step, gaps, yearly totals, water balance), without running it."""
+
+import argparse
+import dataclasses
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sojourn._errors import warn
+from sojourn._forcing import Forcing
+from sojourn._parameters import Linear
+from sojourn._solute import Solute
+from sojourn.cli import _water
+from sojourn.cli._report import measured
+from sojourn.io import Case, read_case
+from sojourn.io._hints import alternatives, keywords
+from sojourn.prepare._step import rows_of
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("case", type=Path, metavar="CASE", help="a TOML case file")
+
+
+def main(arguments: argparse.Namespace) -> None:
+    case = read_case(arguments.case)
+    if case.forcing is None:
+        print(f"{case.path} is in order. It makes its own weather, so it reads no forcing.")
+        return
+    for change in case.changes:
+        print(change["message"])
+    print(f"{len(case.forcing)} rows, from {case.forcing.index[0]} to {case.forcing.index[-1]}")
+    used = [*_water.columns(case.model).values(), *(value for _, value, _ in _parameters(case.model, ""))]
+    names = [getattr(name, "column", name) for name in used if isinstance(name, str | Linear)]
+    names += [name for name in case.observed.values() if isinstance(name, str)]
+    print(f"\n{_columns(case.forcing, [name for name in dict.fromkeys(names) if name in case.forcing])}\n")
+    options = case.options
+    forcing = Forcing.of(
+        case.forcing, options.get("time_unit"), options.get("step"), options.get("uneven", False)
+    )
+    print(f"Step: {_step(forcing)}. The last row ends at {forcing.time.end}.")
+    fluxes = _water.fluxes(case.model, forcing)
+    _water.show(fluxes, forcing)
+    for doubt in _water.doubts(fluxes, forcing):
+        warn(doubt)
+    _check_values(case, forcing, fluxes)
+    print(f"\n{case.path} is ready to run.")
+
+
+def _parameters(value: Any, path: str) -> Iterator[tuple[str, Any, Any]]:
+    """Yield the path and value of each field that is set to a column, and the object that holds it."""
+    if isinstance(value, Mapping | list | tuple):
+        for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
+            if isinstance(item, Linear) or (isinstance(item, str) and path.endswith("partition.")):
+                yield f"{path}{key}", item, value
+            yield from _parameters(item, f"{path}{key}.")
+    elif dataclasses.is_dataclass(value) and not isinstance(value, Linear):
+        for name, hint in keywords(type(value)).items():
+            item = getattr(value, name, None)
+            if isinstance(item, str | Linear) and Linear in alternatives(hint.hint):
+                yield f"{path}{name}", item, value
+            yield from _parameters(item, f"{path}{name}.")
+
+
+def _columns(frame: pd.DataFrame, names: list[str]) -> str:
+    """Return a line on each column that the case uses."""
+    lines = {}
+    for name in names:
+        values = pd.Series(rows_of(frame).column("The case", name), index=frame.index)
+        gaps = values.isna()
+        lines[name] = {
+            "unit": frame.attrs.get("units", {}).get(name, ""),
+            "least": values.min(),
+            "mean": values[np.isfinite(values)].mean(),
+            "most": values.max(),
+            "gaps": gaps.sum(),
+            "longest gap": gaps.groupby((~gaps).cumsum().to_numpy()).sum().max(),
+            "first gap": str(gaps.idxmax()).removesuffix(" 00:00:00") if gaps.any() else "",
+        }
+    table = pd.DataFrame.from_dict(lines, orient="index")
+    return table.to_string(float_format="{:.4g}".format) if lines else "The case uses no column."
+
+
+def _step(forcing: Forcing) -> str:
+    least, most = forcing.time.durations.min(), forcing.time.durations.max()
+    size = f"{least:.6g}" if most < 1.001 * least else f"{least:.6g} to {most:.6g}"
+    return f"{size} {forcing.time.unit or 'time units'}"
+
+
+def _check_values(case: Case, forcing: Forcing, fluxes: list[_water.Flux]) -> None:
+    """Refuse the gaps, codes and negative fluxes that a run would refuse."""
+    wet = np.zeros(len(forcing), dtype=bool)
+    for flux in fluxes:
+        values = forcing.flux(flux.field, flux.source)
+        wet |= (values > 0) & (flux.role == "inflow")
+    for path, value, holder in _parameters(case.model, ""):
+        # A concentration may be missing on a row without inflow.
+        forcing.parameter(
+            path, value, needed=wet if isinstance(holder, Solute) and path.endswith(".inflow") else None
+        )
+    for name, source in case.observed.items():
+        values, _ = measured(forcing, name, source)
+        print(f"Observations of {name} within the record: {len(values)}")

@@ -1,0 +1,204 @@
+"""Steps that make or adjust evapotranspiration."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sojourn._checks import FINITE, Range, choice, instance, number
+from sojourn._errors import InputError, import_extra, warn
+from sojourn._forcing import Forcing
+from sojourn._time import SECONDS
+from sojourn.prepare._step import Change, Columns, Step, fix_names, numbers, rows_of, timed, with_columns
+from sojourn.prepare._values import METRES
+
+_CELSIUS = Range("a temperature in degrees Celsius", -90, 60)
+# For each column of weather: pyet's name for it, and its range, which catches other units.
+_WEATHER = {
+    "temperature": ("tmean", _CELSIUS),
+    "min_temperature": ("tmin", _CELSIUS),
+    "max_temperature": ("tmax", _CELSIUS),
+    "radiation": ("rs", Range("a radiation in MJ/m2 a day, up to 50", 0, 50)),
+    "humidity": ("rh", Range("a percentage", 0, 105)),
+    "wind": ("wind", Range("a speed in m/s, up to 40", 0, 40)),
+}
+_SITE = {
+    "latitude": Range("a latitude in degrees", -90, 90),
+    "elevation": Range("a height in metres", -500, 9000),
+}
+# For each method: pyet's function, what it needs besides the temperature, and what it can also use.
+_EXTREMES = ("min_temperature", "max_temperature")
+_METHODS = {
+    "penman-monteith": ("pm_fao56", ("radiation", "humidity", "wind", "latitude", "elevation"), _EXTREMES),
+    "priestley-taylor": ("priestley_taylor", ("radiation", "humidity", "latitude", "elevation"), _EXTREMES),
+    "makkink": ("makkink", ("radiation", "elevation"), ()),
+    "makkink-knmi": ("makkink_knmi", ("radiation",), ()),
+    "hargreaves": ("hargreaves", (*_EXTREMES, "latitude"), ()),
+    "oudin": ("oudin", ("latitude",), ()),
+    "hamon": ("hamon", ("latitude",), ()),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class CloseBalance(Step):
+    """Scale evapotranspiration by one factor, so that the water balance closes over the record.
+
+    Parameters
+    ----------
+    inflow
+        The column of inflow [L/T], or several.
+    outflows
+        The columns of the other outflows [L/T].
+    et
+        The column to scale [L/T].
+    storage_change
+        What the store is to gain over the record [L].
+    uneven
+        Whether the rows may differ in length.
+    """
+
+    inflow: Columns
+    outflows: Columns
+    et: str
+    storage_change: float = 0.0
+    uneven: bool = False
+
+    def __post_init__(self) -> None:
+        fix_names(self, "inflow", "outflows")
+        if instance("CloseBalance's et", self.et, str) in self.outflows:
+            raise InputError(f"CloseBalance's outflows are those besides et. Remove {self.et!r} from them.")
+        number("CloseBalance's storage_change", self.storage_change, FINITE)
+
+    def _apply(self, table: pd.DataFrame, time_unit: str | None) -> tuple[pd.DataFrame, Change]:
+        forcing = Forcing.of(table, time_unit, None, self.uneven)
+
+        def total(argument: str, names: Columns) -> float:
+            return float(sum(forcing.flux(argument, name) @ forcing.time.durations for name in names))
+
+        entered, left, et = (
+            total("inflow", self.inflow),
+            total("outflows", self.outflows),
+            total("et", [self.et]),
+        )
+        spare = entered - left - self.storage_change
+        if spare < 0 or et == 0:
+            raise InputError(
+                f"No factor closes the balance: {entered:g} enters, {left:g} leaves, the store is to gain "
+                f"{self.storage_change:g}, and {self.et} totals {et:g}. Check the units of these columns."
+            )
+        factor = spare / et
+        if not 0.2 < factor < 5:
+            warn(f"Closing the balance multiplies {self.et} by {factor:.3g}. Check the units of the fluxes.")
+        return with_columns(table, {self.et: factor * forcing.flux("et", self.et)}), {
+            "message": f"Multiplied {self.et} by {factor:.6g} to close the balance: from {et:g} to {spare:g} in all.",
+            "factor": factor,
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class PotentialET(Step):
+    """Add potential evapotranspiration from daily weather, through pyet (the ``et`` extra).
+
+    Parameters
+    ----------
+    method
+        "penman-monteith" (FAO-56), "priestley-taylor", "makkink", "makkink-knmi", "hargreaves", "oudin" or
+        "hamon". A message names anything more that a method needs.
+    name
+        The new column, in `depth_unit` per `time_unit`.
+    temperature, min_temperature, max_temperature
+        Columns of air temperature [degrees Celsius]. Without the first, the mean of the other two is used.
+    radiation
+        The column of incoming solar radiation [MJ/m2 a day].
+    humidity
+        The column of relative humidity [%].
+    wind
+        The column of wind speed at 2 m [m/s].
+    latitude, elevation
+        Of the site [degrees north, m].
+    depth_unit
+        "mm", "cm", "m" or "in".
+    """
+
+    method: str
+    name: str = "PET"
+    temperature: str | None = None
+    min_temperature: str | None = None
+    max_temperature: str | None = None
+    radiation: str | None = None
+    humidity: str | None = None
+    wind: str | None = None
+    latitude: float | None = None
+    elevation: float | None = None
+    depth_unit: str = "mm"
+
+    def __post_init__(self) -> None:
+        _, needed, _ = _METHODS[choice("PotentialET's method", self.method, list(_METHODS))]
+        instance("PotentialET's name", self.name, str)
+        choice("PotentialET's depth_unit", self.depth_unit, list(METRES))
+        extremes = self.min_temperature is not None or self.max_temperature is not None
+        for field in (*needed, *(_EXTREMES if extremes else ["temperature"])):
+            if getattr(self, field) is None:
+                raise InputError(
+                    f"PotentialET by {self.method!r} needs {field}. Give it, or choose another method."
+                )
+        for field, allowed in _SITE.items():
+            if getattr(self, field) is not None:
+                number(f"PotentialET's {field}", getattr(self, field), allowed)
+
+    def _apply(self, table: pd.DataFrame, time_unit: str | None) -> tuple[pd.DataFrame, Change]:
+        time = timed(table, "D", True).time
+        if not time.dated or time.durations.min() < 0.9:
+            raise InputError(
+                "The weather must be indexed by dates, a day or more apart. Resample it to days."
+            )
+        if time_unit is None:
+            raise InputError(
+                "time_unit is required, since it is the unit of the new rates. Give 'D' for mm/d."
+            )
+        if self.name in table:
+            raise InputError(f"The table already has a column {self.name!r}. Give another name.")
+        # The sun of a month is that of its middle day, not of its first.
+        middles = time.index.tz_localize(None) + pd.to_timedelta(np.median(time.durations) // 2, unit="D")
+        function = getattr(import_extra("pyet", "et"), _METHODS[self.method][0])
+        arguments = self._arguments(table, middles)
+        try:
+            with np.errstate(invalid="ignore"):  # gaps in the weather
+                daily = np.asarray(function(**arguments), dtype=float)
+        except Exception as error:  # pyet's own checks raise the bare class
+            raise InputError(f"pyet refuses the weather: {error} Check the units.") from None
+        known = np.all(
+            [value.notna() for value in arguments.values() if isinstance(value, pd.Series)], axis=0
+        )
+        daily = np.where(known, daily, np.nan)
+        yearly = float(np.nanmean(daily) * 365.25) if np.isfinite(daily).any() else np.nan
+        rates = daily * METRES["mm"] / METRES[self.depth_unit] * SECONDS[time_unit] / SECONDS["D"]
+        message = (
+            f"Added {self.name} by {self.method}, in {self.depth_unit}/{time_unit}: {yearly:.1f} mm a year."
+        )
+        return with_columns(table, {self.name: rates}), {"message": message, "mm_per_year": yearly}
+
+    def _arguments(self, table: pd.DataFrame, days: pd.Index) -> dict[str, Any]:
+        weather = {}
+        for field, (keyword, allowed) in _WEATHER.items():
+            if (column := getattr(self, field)) is not None:
+                values = numbers(table, field, column)
+                rule = f"Column {column!r} ({field}) must be {allowed.wording}"
+                rows_of(table).require(
+                    allowed.holds(values) | np.isnan(values), rule, values, "Convert it with Scale."
+                )
+                weather[keyword] = pd.Series(values, index=days)
+        if "tmin" in weather:
+            spread = (weather["tmax"] - weather["tmin"]).to_numpy()
+            rule = "max_temperature less min_temperature must be zero or more"
+            rows_of(table).require(~(spread < 0), rule, spread, "Correct the row, or swap the columns.")
+            weather.setdefault("tmean", (weather["tmin"] + weather["tmax"]) / 2)
+        _, needed, optional = _METHODS[self.method]
+        used = [_WEATHER[field][0] for field in ("temperature", *needed, *optional) if field in _WEATHER]
+        arguments = {keyword: weather[keyword] for keyword in used if keyword in weather}
+        if "latitude" in needed:
+            arguments["lat"] = float(np.radians(self.latitude or 0.0))
+        if "elevation" in needed:
+            arguments["elevation"] = self.elevation
+        return arguments

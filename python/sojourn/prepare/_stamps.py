@@ -1,0 +1,152 @@
+"""Steps that move or choose the rows' times, and the grid of a given step."""
+
+import datetime
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sojourn import _limits
+from sojourn._checks import POSITIVE, number
+from sojourn._errors import InputError
+from sojourn._time import SECONDS, Moment, TimeAxis
+from sojourn._time import Step as Duration
+from sojourn.prepare._step import Change, Step, timed
+
+_MONTHS = {"month": 1, "months": 1, "MS": 1, "year": 12, "years": 12, "YS": 12}
+
+
+@dataclass(frozen=True, kw_only=True)
+class StampsToStart(Step):
+    """Move each time from the end of its row to the start, which is what the models expect.
+
+    Parameters
+    ----------
+    by
+        How far to move every time back, such as ``"15h"`` for a day that ends at 09:00 on its date, or
+        ``"30min"`` for the middle of an hour. By default each row takes the time of the row before, and the
+        first is as long as the second.
+    uneven
+        Whether the rows may differ in length.
+    """
+
+    by: Duration | None = None
+    uneven: bool = False
+
+    def _apply(self, table: pd.DataFrame, time_unit: str | None) -> tuple[pd.DataFrame, Change]:
+        index = table.index
+        if self.by is not None:
+            starts = shifted(index, length("by", self.by, index, time_unit), -1)
+        else:
+            starts = _starts(timed(table, time_unit, self.uneven).time)
+        message = f"Moved the times to the start of their rows: the first from {index[0]} to {starts[0]}."
+        return table.set_axis(starts.rename(index.name)), {"message": message, "start": starts[0]}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Period(Step):
+    """Keep the rows that start from `start` and before `end`. Either may be left out."""
+
+    start: Moment | None = None
+    end: Moment | None = None
+
+    def _apply(self, table: pd.DataFrame, time_unit: str | None) -> tuple[pd.DataFrame, Change]:
+        keep = np.ones(len(table), dtype=bool)
+        if self.start is not None:
+            keep &= table.index >= moment("start", self.start, table.index)
+        if self.end is not None:
+            keep &= table.index < moment("end", self.end, table.index)
+        if not keep.any():
+            raise InputError(
+                f"No row is in the period. Choose one from {table.index[0]} to {table.index[-1]}."
+            )
+        kept = table[keep]
+        message = f"Kept {len(kept)} of {len(table)} rows, from {kept.index[0]} to {kept.index[-1]}."
+        return kept, {"message": message, "dropped": len(table) - len(kept)}
+
+
+def moment(name: str, value: Moment, index: pd.Index) -> Any:
+    """Return a moment as a label of the same kind as those of `index`."""
+    if index.dtype.kind not in "mM":
+        return number(f"{name} (the index is numeric)", value)
+    elapsed = TimeAxis(index, np.ones(1), "s").elapsed(name, value)
+    return index[0] + pd.Timedelta(microseconds=round(elapsed * 1e6))
+
+
+def length(name: str, value: Duration, index: pd.Index, time_unit: str | None) -> Any:
+    """Return a step as a number for a numeric index, and else as a Timedelta or a number of months."""
+    if not isinstance(value, str | datetime.timedelta | np.timedelta64):
+        size = number(name, value, POSITIVE)
+        if index.dtype.kind not in "mM":
+            return size
+        if time_unit is None:
+            raise InputError(f"{name} is the number {size:g}, which needs time_unit. Or write it like '1D'.")
+        value = f"{size * SECONDS[time_unit]:.6f}s"
+    months = re.fullmatch(r"([1-9]\d{0,3})? ?([A-Za-z]+)", value) if isinstance(value, str) else None
+    if months and months[2] in _MONTHS and isinstance(index, pd.DatetimeIndex):
+        return pd.DateOffset(months=int(months[1] or 1) * _MONTHS[months[2]])
+    try:
+        if isinstance(value, str) and not re.search(r"[^\d\s.]", value):
+            raise ValueError  # pandas would take it for nanoseconds
+        span = pd.Timedelta(f"1{value}" if isinstance(value, str) and value.isalpha() else value)
+    except (ValueError, OverflowError):
+        span = pd.NaT
+    if not span >= pd.Timedelta(microseconds=1):
+        raise InputError(f"{name} is {value!r}. Give a duration like '15min', '1h', '1D' or '1 month'.")
+    if index.dtype.kind in "mM":
+        return span
+    if time_unit is None:
+        raise InputError(f"{name} is a duration and the index is numeric, so time_unit is required. Give it.")
+    return span.total_seconds() / SECONDS[time_unit]
+
+
+def shifted(index: pd.Index, step: Any, times: Any) -> pd.Index:
+    """Return the labels some steps later. Whole days and months follow the wall clock."""
+    try:
+        if not _by_wall_clock(index, step):
+            return index + step * times
+        wall = index.tz_localize(None)
+        if isinstance(step, pd.DateOffset) and np.ndim(times):
+            wall = pd.DatetimeIndex([wall[0] + step * int(n) for n in times])
+        else:
+            wall = wall + step * times
+    except (ValueError, OverflowError) as error:
+        raise InputError(
+            f"The step leads beyond the dates that pandas holds ({error}). Shorten it."
+        ) from None
+    return wall.tz_localize(index.tz, ambiguous=np.ones(len(wall), dtype=bool), nonexistent="shift_forward")
+
+
+def grid(index: pd.Index, origin: Any, step: Any, last: Any) -> pd.Index:
+    """Return the times a whole number of steps from `origin`, from before `index` starts to after `last`."""
+    least = most = step
+    if isinstance(step, pd.DateOffset):
+        least, most = (pd.Timedelta(days=days * step.months) for days in (28, 31))
+    ends = [(label - origin) / size for label in (index[0], last) for size in (least, most)]
+    _limits.check("rows", max(ends) - min(ends), _limits.ROWS, "Choose a longer step.")
+    steps = np.arange(int(np.floor(min(ends))) - 1, int(np.ceil(max(ends))) + 2)
+    return shifted(pd.Index([origin]).repeat(len(steps)), step, steps)
+
+
+def _by_wall_clock(index: pd.Index, step: Any) -> bool:
+    days = isinstance(step, pd.Timedelta) and not step % pd.Timedelta(days=1)
+    return isinstance(index, pd.DatetimeIndex) and (days or isinstance(step, pd.DateOffset))
+
+
+def _starts(time: TimeAxis) -> pd.Index:
+    index = time.index
+    if not time.dated:
+        return index[:-1].insert(0, index[0] - (index[1] - index[0]))
+    wall = index[:2].tz_localize(None)
+    months = int(np.diff(wall.year * 12 + wall.month)[0])
+    if months and index.is_month_end.all() and index.is_normalized:
+        # A month's total that is dated its last day includes that day.
+        return _starts(TimeAxis(shifted(index, pd.Timedelta(days=1), 1), time.durations, time.unit))
+    step = index[1] - index[0]
+    if months and index.day.nunique() == 1:
+        step = pd.DateOffset(months=months)
+    elif wall[0].time() == wall[1].time() and wall[0] != wall[1]:
+        step = wall[1] - wall[0]
+    return shifted(index[:1], step, -1).append(index[:-1])
