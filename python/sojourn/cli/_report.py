@@ -2,7 +2,10 @@
 
 import importlib.util
 import sys
-from typing import Any
+import tempfile
+from functools import partial
+from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
@@ -33,10 +36,12 @@ def heading(case: Case) -> dict[str, Any]:
 
 
 def add_result(output: Output, case: Case, result: Result) -> dict[str, Any]:
-    """Add a result's tables and figures to `output`, print its main numbers, and return its summary."""
+    """Add a result's tables, state and figures to `output`, print its balance, and return its summary."""
     scored = _scores(result, case.observed)
     for stem, table in result._tables().items():
         output.add_table(stem, table)
+    if getattr(result, "state", None) is not None:
+        output.add("state.zip", partial(_write_state, result.state))
     if can_draw():
         for stem, figure in result._drawing().figures(result, case.observed).items():
             output.add_figure(stem, figure)
@@ -70,6 +75,12 @@ def measured(forcing: Forcing, name: str, source: str | pd.Series) -> tuple[Any,
         )
     known = (rows >= 0) & ~np.isnan(values)
     return values[known], rows[known]
+
+
+def _write_state(state: Any, stream: BinaryIO) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        state.save(Path(folder, "state"))
+        stream.write(Path(folder, "state").read_bytes())
 
 
 def _scores(result: Result, observed: Observed) -> dict[str, dict[str, float]]:

@@ -62,7 +62,7 @@ class Builder:
                 return int(value)
             fits = float in members
         else:
-            fits = any(isinstance(value, origin(member)) for member in members)
+            fits = isinstance(value, datetime.date) and any(m in (datetime.date, type(value)) for m in members)
         if fits or value in _literals(members):
             return value
         raise _mismatch(members, value, place)

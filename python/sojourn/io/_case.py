@@ -107,7 +107,8 @@ def _case(path: Path, document: dict[str, Any]) -> Case:
     fields = {key: value for key, value in document["model"].items() if key != "type"}
     model = builder.instance(kind, fields, "model")
     options = builder.arguments(getattr(model, method), document.get(method, {}), method, given=["forcing"])
-    forcing, changes = None, []
+    forcing = None
+    changes: list[dict[str, Any]] = []
     if method == "run":
         steps = builder.value(Sequence[prepare.Step], document.get("prepare", []), "prepare")
         table = builder.table(document["forcing"], "forcing")
@@ -119,7 +120,7 @@ def _case(path: Path, document: dict[str, Any]) -> Case:
         model=model,
         forcing=forcing,
         options=options,
-        observed={name: _observed(source, f"observed.{name}", builder) for name, source in observed.items()},
+        observed={key: _observed(item, f"observed.{key}", builder, forcing) for key, item in observed.items()},
         changes=changes,
         _document=document,
         _builder=builder,
@@ -186,10 +187,11 @@ def _check_output(options: dict[str, Any], rows: int, place: str) -> None:
     _limits.check("storms", options.get("storms", 0), _limits.ROWS, "Ask for fewer.")
 
 
-def _observed(source: Any, place: str, builder: Builder) -> str | pd.Series:
+def _observed(source: Any, place: str, builder: Builder, forcing: pd.DataFrame) -> str | pd.Series:
     """Return the name of a column of the forcing, or the measurements from a file of their own."""
     source = builder.value(str | Mapping[str, Any], source, place)
     if isinstance(source, str):
+        numbers(forcing, place, source)  # refused now, and not after a long run
         return source
     builder.check_keys(source, ["column", *keywords(read_table)], place)
     if "column" not in source:

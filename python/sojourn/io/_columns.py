@@ -11,8 +11,9 @@ from sojourn._errors import InputError
 from sojourn.io import _numbers
 from sojourn.io._dates import is_clock, is_date
 from sojourn.io._delimited import Cells
-from sojourn.io._index import make_index, mostly, time_columns
+from sojourn.io._index import make_index
 from sojourn.io._names import position, split_unit
+from sojourn.io._time_columns import mostly, time_columns
 from sojourn.io._write import unescape
 
 

@@ -69,18 +69,19 @@ def parse_dates(column: pd.Series, day_first: bool | None) -> Stamps:
     """Return the dates in a column of text, whose order of day and month is the same throughout."""
     plain = _plain_iso(column)
     if plain is not None:
-        return Stamps(plain)
-    found = [_STAMP.fullmatch(str(cell).strip()[:100]) for cell in column.to_numpy()]
+        return plain
+    matches = (_STAMP.fullmatch(str(cell).strip()[:100]) for cell in column.to_numpy())
+    found = [match and match.group("date", "clock", "zone") for match in matches]
     if None in found:
         refuse(column, found.index(None))
-    parts = pd.DataFrame([match.group("date", "clock", "zone") for match in found if match], dtype=object)
+    parts = pd.DataFrame(found, dtype=object)
     codes, dates = pd.factorize(parts[0])
-    days = _days(list(dates), day_first, column.iloc[np.unique(codes, return_index=True)[1]])
+    days = _days(list(dates), day_first, column.iloc[np.unique(codes, return_index=True)[1]])[codes]
     codes, clocks = pd.factorize(parts[1].where(parts[1].notna(), "0:00"))
     seconds = np.array([clock_seconds(clock) for clock in clocks])[codes]
     if np.isnan(seconds).any():
         refuse(column, int(np.isnan(seconds).argmax()))
-    wall = add_seconds(days[pd.factorize(parts[0])[0]], seconds)
+    wall = add_seconds(days, seconds)
     return Stamps(wall, parts[2].set_axis(column.index) if parts[2].notna().any() else None)
 
 
@@ -155,18 +156,24 @@ def quote(cell: Any) -> str:
     return repr(cell[:60]) if isinstance(cell, str) else f"{cell:.15g}"
 
 
-def _plain_iso(column: pd.Series) -> pd.DatetimeIndex | None:
+def _plain_iso(column: pd.Series) -> Stamps | None:
     """Return the dates if all are like 2020-01-31 12:00, which pandas reads in one quick pass."""
-    first = str(column.iloc[0])
-    if len(first) not in _ISO or not re.fullmatch(r"\d{4}-\d\d-\d\d([ T][\d:]+)?", first):
+    cells, zones = column.to_numpy(), None
+    first = re.fullmatch(r"(\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d)?)?)(Z|[-+][\d:]+)?", str(cells[0]))
+    if first is None:
         return None
-    form = _ISO[len(first)].replace(" ", first[10:11])
+    size = len(first[1])
+    if first[2]:
+        zones = pd.Series([str(cell)[size:] for cell in cells], index=column.index, dtype=object)
+        if size == 10 or not all(re.fullmatch(r"Z|[-+][\d:]+", zone) for zone in zones.unique()):
+            return None
+        cells = np.array([cell[:size] for cell in cells], dtype=object)
     try:
-        dates = pd.DatetimeIndex(pd.to_datetime(column.to_numpy(), format=form, cache=False))
+        dates = pd.to_datetime(cells, format=_ISO[size].replace(" ", first[1][10:11]), cache=False)
     except ValueError:
         return None
     # pandas reads "now" and "today" under any format, and gives them a fraction of a second.
-    return None if dates.hasnans or (dates.to_numpy().astype("M8[s]") != dates.to_numpy()).any() else dates
+    return Stamps(dates, zones) if (dates.to_numpy().astype("M8[s]") == dates.to_numpy()).all() else None
 
 
 @lru_cache(maxsize=4096)

@@ -24,7 +24,7 @@ _EXACT_BYTES = 64 * 2**20
 _COMMENT = re.compile(rb"^[ \t]*\"?(?:#(?!N/A|NV|[A-Z/0]+[!?])|//|```).*", re.MULTILINE)
 _COMMENT_MARK = re.compile(r"\s*(?:#(?!N/A|NV|[A-Z/0]+[!?])|//|```|%(?=\s*\w))#*")
 _REST_OF_HEADER = re.compile(rb'[^"]{0,200}"(?:[\t;,](?:"[^"]{0,200}"|[^"\t;,\n]*))*\n')
-_NAME = re.compile(r'"[^"]*"|[^\s\[(]+(?:\s*(?:\[[^\]]*\]|\([^)]*\)))?\S*|\[[^\]]*\]|\S+')
+_NAME = re.compile(r'"[^"]*"|[^\s\[(]+(?:\s*(?:\[[^\]]*\]|\([^)]*\)))?\S*|\[[^\]]*\]|\S+', re.ASCII)
 _SPACED = re.compile(rf"(?<!\S)({SPACED_DATE})(?!\S)".encode(), re.IGNORECASE)
 
 
@@ -43,7 +43,6 @@ def read_cells(
     data: bytes, separator: str | None, decimal: str | None, skip: int, names: Sequence[str] | None
 ) -> Cells:
     """Split UTF-8 text into its header and its columns."""
-    _limits.check("lines", data.count(b"\n") - 1000, _limits.ROWS)
     head, offsets = _head(data, skip)
     if head and (declared := re.fullmatch(r'"?sep=([\t;,|])"?\s*', next(iter(head.values())))):
         separator = separator or declared[1]
@@ -56,7 +55,7 @@ def read_cells(
     marks = set(decimal_marks(tidy(cell) for row in sample for cell in row.cells))
     if decimal is None and (len(marks) == 1 or (separator == "," and not marks)):
         decimal = next(iter(marks), ".")
-    body = _body(data, offsets[layout.first.line], layout.first.line, separator)
+    body = _body(data, offsets[layout.first.line], layout.first, separator)
     frame = _parse(body, layout.first.line, separator, decimal, len(titles))
     while titles and not titles[-1]:  # separators at the end of the header
         extra = frame[len(titles) - 1].dropna()
@@ -103,6 +102,7 @@ def _row(line: int, text: str, separator: str) -> Row:
         mark = None  # a column called "#"
     text = text[mark.end() :] if mark else text
     if separator == " ":
+        text = re.sub(r"(?<!\d)\xa0|\xa0(?!\d)", " ", text)  # a no-break space, unless it is in a number
         cells = [cell.strip('"') for cell in _NAME.findall(_SPACED.sub(rb'"\1"', text.encode()).decode())]
     else:
         try:
@@ -118,7 +118,9 @@ def _separator(head: dict[int, str]) -> str:
 
     def values(separator: str) -> int:
         rows = (_row(0, text, separator) for text in lines if separator in text)
-        return sum(row.values for row in rows if row.like_data or separator != " ")
+        # Commas and blanks also stand inside numbers, so they need stronger evidence.
+        weight = 1 if separator in ", " else 2
+        return weight * sum(row.values for row in rows if row.like_data or separator != " ")
 
     return max(SEPARATORS, key=values)
 
@@ -141,18 +143,19 @@ def _titles(layout: Layout, separator: str, names: Sequence[str] | None) -> list
     return titles
 
 
-def _body(data: bytes, start: int, line: int, separator: str) -> bytes:
+def _body(data: bytes, start: int, first: Row, separator: str) -> bytes:
     """Return the rows of data. Comments become empty lines, and notes or totals at the end are left out."""
     end = len(data)
     for _ in range(_HEAD_LINES):
         begin = data.rfind(b"\n", start, end) + 1
         text = data[begin:end].decode() if begin > start else "0"
         row = _row(0, text, separator)
-        if row.is_total and row.values:
-            number = line + data.count(b"\n", start, begin)
-            warn(f"Line {number} ({text[:40]!r}) sums up the table, so it was left out.")
-        elif re.match(r'[\s"]*\d', text) or (row.like_data and len(row.cells) > 1):
+        fits = row.like_data and (row.key == first.key or len(row.kinds) >= len(first.kinds))
+        if re.match(r'[\s"]*\d', text) or (fits and not row.is_total):
             break
+        if row.like_data or (row.is_total and row.values):
+            number = first.line + data.count(b"\n", start, begin)
+            warn(f"Line {number} ({text[:40]!r}) is a total or a note below the table, so it was left out.")
         end = begin - 1
     body = data[start:end]
     if b"#" in body or b"`" in body or (b"/" in body and b"\n//" in body):
@@ -165,6 +168,7 @@ def _body(data: bytes, start: int, line: int, separator: str) -> bytes:
 def _parse(body: bytes, line: int, separator: str, decimal: str | None, width: int) -> pd.DataFrame:
     """Return `width` columns. Without a decimal mark, all stay text."""
     count = body.count(b"\n") + 1
+    _limits.check("rows", count, _limits.ROWS)
     _limits.check("cells", count * width, _limits.CELLS)
     options: dict[str, Any] = {
         "sep": separator,
@@ -179,9 +183,10 @@ def _parse(body: bytes, line: int, separator: str, decimal: str | None, width: i
     }
     if separator != " " and body.count(separator.encode()) == count * (width - 1):
         try:
-            frame = pd.read_csv(io.BytesIO(body), **options)
+            frame = _read_in_chunks(body, options)
             if frame.shape == (count, width):
-                return frame.set_axis(pd.RangeIndex(line, line + count))
+                frame.index = pd.RangeIndex(line, line + count)
+                return frame
         except (ValueError, OverflowError):
             pass  # the careful way below names the line
     lines, fields = _count_fields(body, line, separator)
@@ -189,12 +194,21 @@ def _parse(body: bytes, line: int, separator: str, decimal: str | None, width: i
     _limits.check("columns", int(fields.max()), _limits.COLUMNS)
     try:
         header = separator.join("x" * max(width, fields.max())).encode() + b"\n"
-        frame = pd.read_csv(io.BytesIO(header + body + b"\n"), **{**options, "header": 0})
-        frame = frame.set_axis(lines).set_axis(range(frame.shape[1]), axis=1)
+        frame = _read_in_chunks(header + body + b"\n", {**options, "header": 0})
+        frame.index, frame.columns = lines, range(frame.shape[1])
     except (ValueError, OverflowError) as error:
         raise InputError(f"The rows cannot be split ({str(error).strip()}). Check the quotes.") from None
     _check_fields(frame, fields, width, separator)
     return frame.iloc[:, :width]
+
+
+def _read_in_chunks(body: bytes, options: dict[str, Any]) -> pd.DataFrame:
+    """Read in pieces that fit the cache, unless a column is numbers in one piece and text in another."""
+    with pd.read_csv(io.BytesIO(body), chunksize=50_000, **options) as reader:
+        chunks = list(reader)
+    if len({tuple(dtype.kind in "iuf" for dtype in chunk.dtypes) for chunk in chunks}) > 1:
+        return pd.read_csv(io.BytesIO(body), **options)
+    return pd.concat(chunks, ignore_index=True)
 
 
 def _count_fields(body: bytes, line: int, separator: str) -> tuple[Any, Any]:

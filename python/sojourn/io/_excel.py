@@ -7,6 +7,8 @@ import warnings
 import zipfile
 from typing import Any
 
+import numpy as np
+
 from sojourn import _limits
 from sojourn._errors import InputError, import_extra, suggest
 
@@ -73,7 +75,8 @@ def _rows(sheet: Any) -> list[list[str]]:
 
 def _text(cell: Any) -> str:
     if isinstance(cell, float):  # with an exponent, a point cannot be taken to set off thousands
-        return f"{cell:.0f}" if cell.is_integer() and abs(cell) < 1e15 else f"{cell:.16e}"
+        whole = cell.is_integer() and abs(cell) < 1e15
+        return f"{cell:.0f}" if whole else np.format_float_scientific(cell, min_digits=1)
     if isinstance(cell, datetime.datetime):  # times filled down a column drift by milliseconds
         return (cell + datetime.timedelta(seconds=0.5)).isoformat(" ", "seconds")
     if isinstance(cell, datetime.timedelta):

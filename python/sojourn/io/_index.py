@@ -1,7 +1,7 @@
-"""Which columns hold the time, and the index that they make."""
+"""From the columns that hold the time to an index."""
 
 import datetime
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,63 +10,13 @@ import pandas as pd
 from sojourn._errors import InputError
 from sojourn.io import _dates
 from sojourn.io._dates import Stamps, add_seconds, calendar_days, quote, refuse
-from sojourn.io._names import part_of_date, says_date, says_start, says_time, words
+from sojourn.io._names import counts_time, says_date
+from sojourn.io._time_columns import PARTS, mostly, named_parts
 from sojourn.io._zones import place_in_zone
 
 # For each date_format that counts from an epoch: the epoch, and the seconds in one count.
 _EPOCHS = {"serial": ("1899-12-30", 86400), "serial-1904": ("1904-01-01", 86400), "unix": ("1970-01-01", 1)}
 _LIKELY_SERIALS = (10_000, 80_000)  # 1927 to 2119
-_PARTS = ("year", "month", "day", "hour", "minute", "second")
-_ELAPSED = ("t", "elapsed", "step", "days", "hours", "minutes", "seconds")
-
-
-def time_columns(columns: Sequence[pd.Series], names: Sequence[str]) -> list[int]:
-    """Return the positions of the columns that hold the time."""
-    parts = _named_parts(names)
-    clocks = [i for i, column in enumerate(columns) if mostly(column, _dates.is_clock)]
-    dates = [i for i, column in enumerate(columns) if mostly(column, _dates.is_date)]
-    dates = dates or [i for i, name in enumerate(names) if says_date(name) and _may_be_time(columns[i])]
-    clock_parts = [parts[part] for part in _PARTS[3:] if part in parts]
-    clocks = [
-        i for i in clocks if says_time(names[i]) or i in clock_parts or len(clocks) == 1 == i - sum(dates)
-    ]
-    if dates:
-        date = _choose(dates, columns, names)
-        first = columns[date].iloc[0]
-        if ":" in str(first) and columns[date].is_unique:
-            return [date]
-        if clocks:
-            return [date, _choose(clocks, columns, names)]
-        if columns[date].is_unique:
-            return [date]
-        return [
-            date,
-            *(clock_parts or [i for i, name in enumerate(names) if words(name) == "time" and i != date]),
-        ]
-    if "year" in parts and parts.keys() & {"month", "day", "day of year"}:
-        days = (
-            ["day of year"]
-            if "day of year" in parts and not {"month", "day"} <= parts.keys()
-            else _PARTS[1:3]
-        )
-        return [parts["year"], *(parts[part] for part in days if part in parts), *(clocks[:1] or clock_parts)]
-    named = [
-        i for i, name in enumerate(names) if says_time(name) or part_of_date(name) or words(name) in _ELAPSED
-    ]
-    if 0 in named and not says_time(names[0]) and len(parts) > 1 and not columns[0].is_unique:
-        raise InputError(
-            "The time is split over columns, but has no year. Add one, or name a column with time=."
-        )
-    named = [i for i in named if _may_be_time(columns[i])]
-    if named:
-        return [_choose(named, columns, names) if 0 not in named or says_time(names[0]) else 0]
-    steps = np.diff(pd.to_numeric(columns[0], errors="coerce").to_numpy(dtype=float))
-    if columns[0].dtype.kind in "iuf" and not ((steps > 0).all() or (steps < 0).all()):
-        raise InputError(
-            f"No column looks like the time: the first, {names[0]!r}, does not rise steadily. Name the column "
-            "with time=, or give time=False if the rows are just numbered."
-        )
-    return [0]
 
 
 def make_index(
@@ -96,48 +46,6 @@ def make_index(
     if zone is not None:
         raise InputError(f"time_zone is given, but column {names[0]!r} holds no dates. Give date_format=.")
     return found
-
-
-def _named_parts(names: Sequence[str]) -> dict[str, int]:
-    parts: dict[str, int] = {}
-    for i, name in enumerate(names):
-        part = part_of_date(name)
-        # "mm" and "min" have other meanings, so a minute or a second counts only beside its larger part.
-        if words(name) == "mm" and parts.get("hour") == i - 1:
-            part = "minute"
-        if part is not None:
-            parts.setdefault(part, i)
-    for small, large in (("minute", "hour"), ("second", "minute")):
-        if small in parts and abs(parts[small] - parts.get(large, -9)) != 1:
-            del parts[small]
-    return parts
-
-
-def mostly(column: pd.Series, test: Callable[[str], bool]) -> bool:
-    """Say whether half of a column's first cells are text that passes a test."""
-    if column.dtype.kind in "iufb":
-        return False
-    cells = column.iloc[:20]
-    return 2 * sum(isinstance(cell, str) and test(cell.strip()) for cell in cells) >= len(cells)
-
-
-def _may_be_time(column: pd.Series) -> bool:
-    """Say whether a column is full, and is not one value throughout."""
-    return len(column) == 1 or (column.iloc[:1000].notna().mean() > 0.7 and (column != column.iloc[0]).any())
-
-
-def _choose(candidates: list[int], columns: Sequence[pd.Series], names: Sequence[str]) -> int:
-    """Return the one candidate that is the time of each row."""
-    if len(candidates) > 1:
-        candidates = [i for i in candidates if _may_be_time(columns[i])] or candidates
-    for test in (says_start, lambda name: says_time(name) and " " not in words(name)):
-        candidates = [i for i in candidates if test(names[i])] or candidates
-    if len(candidates) > 1:
-        listed = " and ".join(repr(names[i]) for i in candidates[:5])
-        raise InputError(
-            f"Columns {listed} may each be the time. Name the one that starts each row with time=."
-        )
-    return candidates[0]
 
 
 def _one_column(column: pd.Series, name: str, date_format: str | None, day_first: bool | None) -> Any:
@@ -195,8 +103,7 @@ def _number_format(column: pd.Series, name: str) -> str:
     like_serials = _LIKELY_SERIALS[0] <= low and high <= _LIKELY_SERIALS[1]
     if says_date(name) and like_serials:
         return "serial"
-    counted = part_of_date(name) is not None or words(name) in _ELAPSED
-    if not says_date(name) and (counted or not (like_serials or low > 1e8)):
+    if not says_date(name) and (counts_time(name) or not (like_serials or low > 1e8)):
         return "number"
     raise InputError(
         f"Column {name!r} starts with {quote(column.iloc[0])}, which may be a date or a plain number. Give "
@@ -217,9 +124,9 @@ def _several_columns(
     columns: Sequence[pd.Series], names: Sequence[str], date_format: str | None, day_first: bool | None
 ) -> Stamps:
     """Return the dates of a date and a clock, or of a year, a month, a day and so on."""
-    parts = {part: columns[i] for part, i in _named_parts(names).items()}
+    parts = {part: columns[i] for part, i in named_parts(names).items()}
     if "year" not in parts and columns[0].dtype.kind in "iuf" and columns[0].between(1000, 2600).all():
-        parts = dict(zip(_PARTS, columns, strict=False))
+        parts = dict(zip(PARTS, columns, strict=False))
     if "year" in parts:
         days = _days_from_parts(parts, _joined(columns))
         used = [parts[part] for part in ("year", "month", "day", "day of year") if part in parts]

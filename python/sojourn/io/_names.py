@@ -19,9 +19,10 @@ _PARTS = {
     "minute": "minute min mi mn minuut minuto",
     "second": "second sec ss sekunde seconde segundo",
 }
-PART = {word: part for part, words in _PARTS.items() for word in words.split()}
+_PART = {word: part for part, words in _PARTS.items() for word in words.split()}
 _DATE = re.compile(r"\b(date|dates|datetime|datum|fecha|data|dato|yyyymm\w*)\b")
 _TIME = re.compile(r"\b(time|times|timestamp|zeit|uhrzeit|zeitstempel|tijd|temps|tiempo|tempo)\b")
+_ELAPSED = ("t", "elapsed", "step", "days", "hours", "minutes", "seconds")
 _START = re.compile(r"\b(start|begin|from|beginn|von|debut|inicio)\b")
 
 
@@ -57,7 +58,7 @@ def position(option: str, name: str, names: Sequence[str]) -> int:
 
 def part_of_date(name: str) -> str | None:
     """Return "year", "month" and so on, if that is what a column is called."""
-    return PART.get(words(_ASIDE.sub("", name)).replace(" ", ""))
+    return _PART.get(words(_ASIDE.sub("", name)).replace(" ", ""))
 
 
 def says_date(name: str) -> bool:
@@ -68,6 +69,11 @@ def says_date(name: str) -> bool:
 def says_time(name: str) -> bool:
     """Say whether a name promises dates or times."""
     return says_date(name) or _TIME.search(words(name)) is not None
+
+
+def counts_time(name: str) -> bool:
+    """Say whether a name promises a count of some unit of time."""
+    return part_of_date(name) is not None or words(_ASIDE.sub("", name)) in _ELAPSED
 
 
 def says_start(name: str) -> bool:

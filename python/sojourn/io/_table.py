@@ -166,7 +166,7 @@ def _gridded(
     select: _netcdf.Selection,
     zone: datetime.tzinfo | None,
 ) -> pd.DataFrame:
-    arguments = times[0] if times else None, wanted and list(wanted.values()), select
+    arguments = times[0] if times else None, None if wanted is None else list(wanted.values()), select
     if isinstance(source, str | os.PathLike):
         frame = _netcdf.from_file(Path(source), *arguments)
     elif hasattr(source, "isel"):
@@ -208,9 +208,8 @@ def _finish(frame: pd.DataFrame, codes: list[float | str], label: str) -> pd.Dat
             f"{label} has several columns called {frame.columns[frame.columns.duplicated()][0]!r}, which a model "
             "will refuse. Give each a name of its own with names=[...], or leave them out with columns=[...]."
         )
-    table = pd.DataFrame(arrays, index=_usual_resolution(frame.index), copy=False).set_axis(
-        frame.columns, axis=1
-    )
+    table = pd.DataFrame(arrays, index=_usual_resolution(frame.index), copy=False)
+    table.columns = frame.columns
     if not table.index.is_monotonic_increasing:
         if table.index.is_monotonic_decreasing:
             table = table.iloc[::-1]

@@ -58,7 +58,9 @@ def apply(table: pd.DataFrame, steps: Sequence[Step], *, time_unit: str | None =
         choice("time_unit", time_unit, list(SECONDS))
     changes = []
     for number, step in enumerate([steps] if isinstance(steps, Step) else steps, 1):
-        name = type(instance(f"Step {number}", step, Step)).__name__
+        if not isinstance(step, Step):
+            raise InputError(f"Step {number} must be a step such as prepare.Scale(...), but it is {step!r}.")
+        name = type(step).__name__
         try:
             if table.index.empty:
                 raise InputError("The table has no rows. Check the file.")

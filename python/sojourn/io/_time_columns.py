@@ -1,0 +1,111 @@
+"""Which columns of a file hold the time."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from sojourn._errors import InputError
+from sojourn.io import _dates
+from sojourn.io._names import counts_time, part_of_date, says_date, says_start, says_time, words
+
+PARTS = ("year", "month", "day", "hour", "minute", "second")
+
+
+def time_columns(columns: Sequence[pd.Series], names: Sequence[str]) -> list[int]:
+    """Return the positions of the columns that hold the time."""
+    parts = named_parts(names)
+    hours = [parts[part] for part in PARTS[3:] if part in parts]
+    clocks = [i for i, column in enumerate(columns) if mostly(column, _dates.is_clock)]
+    named_clocks = [i for i in clocks if says_time(names[i]) or i in hours]
+    dates = [i for i, column in enumerate(columns) if mostly(column, _dates.is_date)]
+    dates = dates or [i for i, name in enumerate(names) if says_date(name) and _may_be_time(columns[i])]
+    if not dates and hours:  # all in one day
+        dates = [i for i, name in enumerate(names) if says_date(name)]
+    if dates:
+        date = _choose(dates, columns, names)
+        cells = columns[date].iloc[:100_000]
+        # A spreadsheet gives a plain date the time 00:00:00, which says nothing.
+        if cells.iloc[:100].astype(str).str.contains(r"(?<!00):|:(?!00)").any():
+            return [date]
+        if named_clocks or (clocks and not cells.is_unique):
+            return [date, _choose(named_clocks or clocks, columns, names)]
+        if cells.is_unique:
+            return [date]
+        return [date, *(hours or [i for i, name in enumerate(names) if words(name) == "time" and i != date])]
+    if "year" in parts and parts.keys() & {"month", "day", "day of year"}:
+        by_month = "day of year" not in parts or {"month", "day"} <= parts.keys()
+        days = [parts[part] for part in (("month", "day") if by_month else ("day of year",)) if part in parts]
+        return [parts["year"], *days, *(named_clocks[:1] or hours)]
+    return [_counted_time(columns, names)]
+
+
+def _counted_time(columns: Sequence[pd.Series], names: Sequence[str]) -> int:
+    """Return the position of a time that is not a date."""
+    named = [
+        i
+        for i, name in enumerate(names)
+        if (says_time(name) or counts_time(name)) and _may_be_time(columns[i])
+    ]
+    # T may as well be a temperature, and "min" a minimum.
+    certain = [i for i in named if words(names[i]) == "time"]
+    steady = [i for i in named if _steady(columns[i])]
+    if certain or steady:
+        return 0 if 0 in (certain or steady) else _choose(certain or steady, columns, names)
+    if _steady(columns[0]) or 0 in named:
+        return 0
+    raise InputError(
+        f"No column looks like the time: the first, {names[0]!r}, does not rise steadily. Name the column "
+        "with time=, or give time=False if the rows are just numbered."
+    )
+
+
+def _steady(column: pd.Series) -> bool:
+    """Say whether numbers only rise or only fall. Text passes, so that its fault is named later."""
+    if column.dtype.kind not in "iuf":
+        return True
+    steps = np.diff(column[np.isfinite(column)].to_numpy(dtype=float))
+    return bool((steps > 0).all() or (steps < 0).all())
+
+
+def named_parts(names: Sequence[str]) -> dict[str, int]:
+    """Return the position of the year, the month and so on."""
+    parts: dict[str, int] = {}
+    for i, name in enumerate(names):
+        part = part_of_date(name)
+        # "mm" and "min" have other meanings, so a minute or a second counts only beside its larger part.
+        if words(name) == "mm" and parts.get("hour") == i - 1:
+            part = "minute"
+        if part is not None:
+            parts.setdefault(part, i)
+    for small, large in (("minute", "hour"), ("second", "minute")):
+        if small in parts and abs(parts[small] - parts.get(large, -9)) != 1:
+            del parts[small]
+    return parts
+
+
+def mostly(column: pd.Series, test: Callable[[str], bool]) -> bool:
+    """Say whether half of a column's first cells are text that passes a test."""
+    if column.dtype.kind in "iufb":
+        return False
+    cells = column.iloc[:20]
+    return 2 * sum(isinstance(cell, str) and test(cell.strip()) for cell in cells) >= len(cells)
+
+
+def _may_be_time(column: pd.Series) -> bool:
+    """Say whether a column is full, and is not one value throughout."""
+    return len(column) == 1 or (column.iloc[:1000].notna().mean() > 0.7 and (column != column.iloc[0]).any())
+
+
+def _choose(candidates: list[int], columns: Sequence[pd.Series], names: Sequence[str]) -> int:
+    """Return the one candidate that is the time of each row."""
+    if len(candidates) > 1:
+        candidates = [i for i in candidates if _may_be_time(columns[i])] or candidates
+    for test in (says_start, lambda name: says_time(name) and " " not in words(name)):
+        candidates = [i for i in candidates if test(names[i])] or candidates
+    if len(candidates) > 1:
+        listed = " and ".join(repr(names[i]) for i in candidates[:5])
+        raise InputError(
+            f"Columns {listed} may each be the time. Name the one that starts each row with time=."
+        )
+    return candidates[0]
