@@ -90,7 +90,8 @@ FORMS = {
     "units row with a date format": below_header("yyyy-mm-dd hh:mm,mm,mm,ppb"),
     "units in names": CLEAN.replace("J,Q", "J [mm/d],Q[mm/d]"),
     "group names": ",water,water,solute\n" + CLEAN,
-    "logger": '"TOA5","Site","CR1000","1234","Std.32"\n' + below_header('"TS","mm","mm",""\n"","Tot","Avg","Smp"'),
+    "logger": '"TOA5","Site","CR1000","1234","Std.32"\n'
+    + below_header('"TS","mm","mm",""\n"","Tot","Avg","Smp"'),
     "agency formats row": "# notes\n" + below_header("20d,14n,14n,14n").replace(",", "\t"),
     "line break in a name": CLEAN.replace("Cl µg", '"Cl\nµg"'),
     "padded names": CLEAN.replace("J,Q,Cl ", " J ,Q\u00a0,Cl  "),
@@ -105,7 +106,8 @@ FORMS = {
     **{
         stamp: text(stamp, separator=";")
         for stamp in (
-            "%Y-%m-%dT%H:%M:%S", "%Y-%m-%d %H:%M:%S.%f", "%Y/%m/%d %H:%M", "%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M %p",
+            "%Y-%m-%dT%H:%M:%S", "%Y-%m-%d %H:%M:%S.%f", "%Y/%m/%d %H:%M", "%d/%m/%Y %H:%M",
+            "%m/%d/%Y %I:%M %p",
             "%d.%m.%Y %H:%M", "%d.%m.%y %H:%M", "%m/%d/%y %H:%M", "%d-%b-%Y %H:%M:%S", "%d-%b-%y %H:%M",
             "%B %d, %Y %I%p", "%a, %d %b %Y %H:%M", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d %H%M", "%Y%m%dT%H%M%S",
         )

@@ -92,7 +92,7 @@ class Output:
         print(f"Wrote {', '.join(path.name for path in self._writers)} in {self.folder}")
 
     def _earlier_results(self) -> list[Path]:
-        """Return the files of an earlier run that are not replaced, and would pass for results of this one."""
+        """Return the files of an earlier run that are not replaced, and would pass for this one's."""
         try:
             listed = set(json.loads((self.folder / SUMMARY).read_bytes())["files"])
         except (OSError, ValueError, LookupError, TypeError, RecursionError):

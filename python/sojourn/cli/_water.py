@@ -74,9 +74,8 @@ def show(found: list[Flux], forcing: Forcing) -> None:
         lines["mean per year"] = amounts.sum() / _years(forcing)
     table = pd.DataFrame(lines).T
     digits = ".1f" if table.abs().to_numpy().max() >= 100 else ".4g"
-    print(
-        f"\nTotals, in the forcing's unit of length:\n{table.to_string(float_format=lambda x: format(x, digits))}"
-    )
+    print("\nTotals, in the forcing's unit of length:")
+    print(table.to_string(float_format=lambda total: format(total, digits)))
 
 
 def doubts(found: list[Flux], forcing: Forcing) -> Iterator[str]:
@@ -89,7 +88,10 @@ def doubts(found: list[Flux], forcing: Forcing) -> Iterator[str]:
     # Over less than a year, storage may explain much of a difference.
     margin = 1.25 if long else 5
     if entered > 0 and left > 0 and not 1 / margin < left / entered < margin:
-        yield f"The outflows total {left / entered:.3g} times the inflow.{_slip(left / entered)} Check their units."
+        yield (
+            f"The outflows total {left / entered:.3g} times the inflow.{_slip(left / entered)} Check their "
+            "units."
+        )
     # A store whose outflows are all given, or that takes rain, is not fed by a larger area.
     rained_on = left > 0 or any(flux.field == "rain" for flux in found)
     for flux in found:
@@ -97,16 +99,24 @@ def doubts(found: list[Flux], forcing: Forcing) -> Iterator[str]:
         yearly = totals[flux.field] / _years(forcing) if long else np.nan
         advice = f"Check its unit, and that it is a rate per {forcing.time.unit} and not a total per row."
         if yearly > (_MOST_ET if flux.role == "et" else _MOST_RAIN if rained_on else np.inf):
-            yield f"{flux.name} totals {yearly:.0f} a year, which is too much if that is millimetres. {advice}"
+            yield (
+                f"{flux.name} totals {yearly:.0f} a year, which is too much if that is millimetres. {advice}"
+            )
         elif flux.role == "inflow" and rained_on and _MOST_RAIN / 1000 < yearly < _LEAST_RAIN:
-            yield f"{flux.name} totals {yearly:.3g} a year, which is very little if that is millimetres. {advice}"
+            yield (
+                f"{flux.name} totals {yearly:.3g} a year, which is very little if that is millimetres. "
+                f"{advice}"
+            )
         elif flux.role == "et" and long and entered > 0 and totals[flux.field] > 0:
             share = totals[flux.field] / entered
             if share > 20 or (rained_on and share < 0.03):
                 yield f"{flux.name} totals {share:.3g} times the inflow. {advice}"
         steps = np.diff(flux.rates[~np.isnan(flux.rates)])
         if isinstance(flux.source, str) and (steps > 0).sum() > max(20, 50 * (steps < 0).sum()):
-            yield f"{flux.name} hardly ever falls, so it may be a running total. A model needs the rate in each row."
+            yield (
+                f"{flux.name} hardly ever falls, so it may be a running total. A model needs the rate in "
+                "each row."
+            )
 
 
 def _unit_doubts(flux: Flux, forcing: Forcing) -> Iterator[str]:
@@ -115,8 +125,8 @@ def _unit_doubts(flux: Flux, forcing: Forcing) -> Iterator[str]:
     for per, pattern in _PER.items():
         if re.search(rf"/ ?({pattern})$| ({pattern})\^?-1$", unit) and forcing.time.unit not in (None, per):
             yield (
-                f"The file gives {flux.name} in {unit}, but time_unit is {forcing.time.unit!r}. Change time_unit, "
-                "or convert the column with a Scale or DischargeToDepth step."
+                f"The file gives {flux.name} in {unit}, but time_unit is {forcing.time.unit!r}. Change "
+                "time_unit, or convert the column with a Scale or DischargeToDepth step."
             )
 
 

@@ -33,7 +33,9 @@ def main(arguments: argparse.Namespace) -> None:
         print(change["message"])
     print(f"{len(case.forcing)} rows, from {case.forcing.index[0]} to {case.forcing.index[-1]}")
     used = [*_water.columns(case.model).values(), *(value for _, value, _ in _parameters(case.model, ""))]
-    names = [name.column if isinstance(name, Linear) else name for name in used if isinstance(name, str | Linear)]
+    names = [
+        name.column if isinstance(name, Linear) else name for name in used if isinstance(name, str | Linear)
+    ]
     names += [name for name in case.observed.values() if isinstance(name, str)]
     print(f"\n{_columns(case.forcing, [name for name in dict.fromkeys(names) if name in case.forcing])}\n")
     options = case.options

@@ -62,7 +62,9 @@ class Builder:
                 return int(value)
             fits = float in members
         else:
-            fits = isinstance(value, datetime.date) and any(m in (datetime.date, type(value)) for m in members)
+            fits = isinstance(value, datetime.date) and any(
+                m in (datetime.date, type(value)) for m in members
+            )
         if fits or value in _literals(members):
             return value
         raise _mismatch(members, value, place)
@@ -168,8 +170,9 @@ class Builder:
     def _table(self, members: list[Any], table: dict[str, Any], place: str) -> Any:
         classes = {tag(member): member for member in members if is_class(member) and member is not State}
         mapping = next((member for member in members if issubclass(origin(member), Mapping)), None)
-        fitting = [kind for kind in classes.values() if table and table.keys() <= keywords(kind).keys()]
-        if mapping is not None and not (fitting or (classes and "type" in table)):
+        # Where a class or a mapping of names may stand, any one field of the class shows that it is meant.
+        fields = {"type", "preset", *(name for kind in classes.values() for name in keywords(kind))}
+        if mapping is not None and not (classes and fields & table.keys()):
             hint = (typing.get_args(mapping) or (str, Any))[1]
             return {key: self.value(hint, item, _join(place, key)) for key, item in table.items()}
         if not classes:

@@ -120,7 +120,9 @@ def _case(path: Path, document: dict[str, Any]) -> Case:
         model=model,
         forcing=forcing,
         options=options,
-        observed={key: _observed(item, f"observed.{key}", builder, forcing) for key, item in observed.items()},
+        observed={
+            key: _observed(item, f"observed.{key}", builder, forcing) for key, item in observed.items()
+        },
         changes=changes,
         _document=document,
         _builder=builder,

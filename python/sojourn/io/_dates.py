@@ -31,10 +31,10 @@ _MONTHS = (
 )
 _FILLER = re.compile(r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?|st|nd|rd|th|de|of|at|[年月日]")
 _CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]\.?m\.?)?"
+_BARE_CLOCK = r"(?<=T)\d\d(?:\d\d){0,2}|(?<=\d{8} )\d{4}|\d{1,2}\s*[ap]m"  # T1230, 20200131 1230 or 1 pm
 _ZONE = r"(?:utc|gmt)?\s*[-+]\d\d?(?::?\d\d)?|[a-z]{1,5}"
 _STAMP = re.compile(
-    rf"(?P<date>.*?\d[^\d:]??)(?:(?:[\s,_]+|T)(?P<clock>{_CLOCK}|(?<=T)\d\d(?:\d\d){{0,2}}|(?<=\d{{8}} )\d{{4}}"
-    rf"|\d{{1,2}}\s*[ap]m)\s*(?P<zone>{_ZONE})?)?",
+    rf"(?P<date>.*?\d[^\d:]??)(?:(?:[\s,_]+|T)(?P<clock>{_CLOCK}|{_BARE_CLOCK})\s*(?P<zone>{_ZONE})?)?",
     re.IGNORECASE | re.ASCII,
 )
 _DAY = r"\d{1,4}[-/.]\w{1,9}[-/.]\d{1,4}"
@@ -222,7 +222,7 @@ def _days(dates: list[str], day_first: bool | None, column: pd.Series) -> Any:
     shapes = [fields[0] for fields in parsed if fields]
     numbers = np.array([fields[1] for fields in parsed if fields])
     for row, shape in enumerate(shapes):
-        # A spreadsheet in the wrong locale converts just the dates that it can, and swaps their day and month.
+        # A spreadsheet in the wrong locale converts just the dates it can, and swaps their day and month.
         if shape != shapes[0] and {shape, shapes[0]} & {"month", "nnY", "nnn", "nMn"}:
             refuse(column, row, f"is not written like {quote(column.iloc[0])} on line {column.index[0]}")
     orders = _ORDERS[shapes[0]]

@@ -247,7 +247,10 @@ def _check_fields(frame: pd.DataFrame, fields: Any, width: int, separator: str) 
     # Separators at the end of the header, or columns that no row reaches, make no row short.
     short = used & (fields < (width if separator == " " else filled.any(axis=0).cumsum().argmax() + 1))
     if short.any():
-        found = f"Line {frame.index[short.argmax()]} has {fields[short.argmax()]} fields, but there are {width} names."
+        found = (
+            f"Line {frame.index[short.argmax()]} has {fields[short.argmax()]} fields, but there are {width} "
+            "names."
+        )
         if separator == " ":
             raise InputError(
                 f"{found} Between blanks, an empty cell has no place: write NaN in it. If a name holds a "

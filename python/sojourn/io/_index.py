@@ -32,8 +32,8 @@ def make_index(
             refuse(column, int(np.isinf(column).argmax()), "is not finite")
         if column.hasnans:
             raise InputError(
-                f"Line {column.index[column.isna().argmax()]} has no time in column {name!r}. Give it one, or "
-                "remove the line."
+                f"Line {column.index[column.isna().argmax()]} has no time in column {name!r}. Give it one, "
+                "or remove the line."
             )
     if len(columns) == 1:
         found = _one_column(columns[0], names[0], date_format, day_first)
@@ -107,8 +107,8 @@ def _number_format(column: pd.Series, name: str) -> str:
         return "number"
     raise InputError(
         f"Column {name!r} starts with {quote(column.iloc[0])}, which may be a date or a plain number. Give "
-        "date_format='serial' for a spreadsheet's dates, 'unix' for seconds since 1970, a format like '%d%m%Y', "
-        "or 'number'."
+        "date_format='serial' for a spreadsheet's dates, 'unix' for seconds since 1970, a format like "
+        "'%d%m%Y', or 'number'."
     )
 
 

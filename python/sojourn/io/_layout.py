@@ -12,7 +12,8 @@ from sojourn.io._names import part_of_date, says_time
 from sojourn.io._numbers import GAPS, is_number, tidy
 
 _UNIT = re.compile(
-    r"[\[(].*[\])]|.*[/%°‰].*|-+|\d+[sdn]|(yy|dd|mm|hh)[-.: ].*|[mck]?m[23]?|in|inch(es)?|ft|cfs|k?g|mg|ml|l|pp[mbt]"
+    r"[\[(].*[\])]|.*[/%°‰].*|-+|\d+[sdn]|(yy|dd|mm|hh)[-.: ].*"
+    r"|[mck]?m[23]?|in|inch(es)?|ft|cfs|k?g|mg|ml|l|pp[mbt]"
     r"|deg.*|[hk]?pa|permil|units?|text|number|h|d|s|min|days?|hours?|utc|ts|rn|avg|smp|tot|max",
     re.IGNORECASE,
 )
@@ -86,7 +87,8 @@ def find_layout(rows: Sequence[Row], named: bool) -> Layout:
     header = max(candidates, key=lambda row: _merit(row, width), default=None)
     if header is None and not named:
         raise InputError(
-            f"The data starts on line {first.line}, with no header above it. Name the columns with names=[...]."
+            f"The data starts on line {first.line}, with no header above it. Name the columns with "
+            "names=[...]."
         )
     # No row that may be data is passed over, even one whose time is damaged.
     below = [row for row in above if header is None or row.line > header.line]

@@ -50,8 +50,8 @@ def position(option: str, name: str, names: Sequence[str]) -> int:
         raise InputError(f"{option} asks for column {name!r}, which is not there. {suggest(name, names)}")
     if len(found) > 1:
         raise InputError(
-            f"{option} asks for column {name!r}, but columns {found[0] + 1} and {found[1] + 1} both have that "
-            "name. Give each column a name of its own with names=[...]."
+            f"{option} asks for column {name!r}, but columns {found[0] + 1} and {found[1] + 1} both have "
+            "that name. Give each column a name of its own with names=[...]."
         )
     return found[0]
 

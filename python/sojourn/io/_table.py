@@ -200,13 +200,15 @@ def _finish(frame: pd.DataFrame, codes: list[float | str], label: str) -> pd.Dat
             values[text] = [unescape(value) for value in values[text]]
     if notes:
         warn(
-            f"{label} has text among its numbers, which a model will refuse: {'; '.join(notes[:5])}. Declare it "
-            "with missing=[...], give it a value with prepare.Replace, or leave the column out with columns=[...]."
+            f"{label} has text among its numbers, which a model will refuse: {'; '.join(notes[:5])}. Declare "
+            "it with missing=[...], give it a value with prepare.Replace, or leave the column out with "
+            "columns=[...]."
         )
     if frame.columns.has_duplicates:
         warn(
-            f"{label} has several columns called {frame.columns[frame.columns.duplicated()][0]!r}, which a model "
-            "will refuse. Give each a name of its own with names=[...], or leave them out with columns=[...]."
+            f"{label} has several columns called {frame.columns[frame.columns.duplicated()][0]!r}, which a "
+            "model will refuse. Give each a name of its own with names=[...], or leave them out with "
+            "columns=[...]."
         )
     table = pd.DataFrame(arrays, index=_usual_resolution(frame.index), copy=False)
     table.columns = frame.columns

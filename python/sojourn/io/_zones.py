@@ -82,8 +82,8 @@ def _localize(wall: pd.DatetimeIndex, zone: datetime.tzinfo, lines: Any) -> pd.D
     if summer.hasnans:
         row = int(summer.isna().argmax())
         raise InputError(
-            f"The time on line {lines[row]}, {wall[row]}, does not exist in {zone}: the clocks skipped it. If "
-            "the logger keeps one time all year, give its offset, such as time_zone='+01:00'."
+            f"The time on line {lines[row]}, {wall[row]}, does not exist in {zone}: the clocks skipped it. "
+            "If the logger keeps one time all year, give its offset, such as time_zone='+01:00'."
         )
     twice = np.flatnonzero(summer != winter)
     second = np.zeros(len(wall), dtype=bool)
@@ -93,8 +93,8 @@ def _localize(wall: pd.DatetimeIndex, zone: datetime.tzinfo, lines: Any) -> pd.D
         back = np.flatnonzero(np.diff(wall.asi8[rows]) <= 0)
         if len(back) != 1:
             raise InputError(
-                f"The time on line {lines[rows[0]]}, {wall[rows[0]]}, came twice in {zone}, and the rows do not "
-                "show which is meant. Add the missing rows, or write each time with its offset."
+                f"The time on line {lines[rows[0]]}, {wall[rows[0]]}, came twice in {zone}, and the rows do "
+                "not show which is meant. Add the missing rows, or write each time with its offset."
             )
         second[rows[back[0] + 1 :]] = True
     return summer.where(~second, winter)

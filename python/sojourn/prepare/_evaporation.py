@@ -91,7 +91,9 @@ class CloseBalance(Step):
         if not 0.2 < factor < 5:
             warn(f"Closing the balance multiplies {self.et} by {factor:.3g}. Check the units of the fluxes.")
         return with_columns(table, {self.et: factor * forcing.flux("et", self.et)}), {
-            "message": f"Multiplied {self.et} by {factor:.6g} to close the balance: from {et:g} to {spare:g} in all.",
+            "message": (
+                f"Multiplied {self.et} by {factor:.6g} to close the balance: from {et:g} to {spare:g} in all."
+            ),
             "factor": factor,
         }
 

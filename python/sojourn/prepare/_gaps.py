@@ -35,8 +35,8 @@ class InsertRows(Step):
         )
         if off.any():
             raise InputError(
-                f"The time of {time.place(int(off.argmax()))} is not a whole number of steps after the first. "
-                "Correct it, or use Resample with uneven=True."
+                f"The time of {time.place(int(off.argmax()))} is not a whole number of steps after the "
+                "first. Correct it, or use Resample with uneven=True."
             )
         kept = np.arange(rows[0], rows[-1] + 1)
         filled = table.set_axis(rows).reindex(kept).set_axis(full[kept].rename(index.name))

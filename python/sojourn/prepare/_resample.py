@@ -59,7 +59,8 @@ class _Transfer(Step):
                 values, weights = (numbers(table, "concentrations", column) for column in (name, flux))
                 if (weights < 0).any():
                     raise InputError(
-                        f"Column {flux!r} is negative at {source.place(int((weights < 0).argmax()))}. Correct it."
+                        f"Column {flux!r} is negative at {source.place(int((weights < 0).argmax()))}. "
+                        "Correct it."
                     )
                 water = pieces.total(weights, whole)
                 mass = pieces.total(np.where(weights == 0, 0.0, weights * values), whole)
@@ -122,8 +123,8 @@ class Resample(_Transfer):
         if self.partial == "refuse" and (touching != whole).any():
             raise InputError(
                 f"The record, from {time.index[0]} to {time.end}, covers only part of the new row at "
-                f"{labels[(touching != whole).argmax()]}. Give partial='drop' or partial='spread', or move the "
-                "rows with start=."
+                f"{labels[(touching != whole).argmax()]}. Give partial='drop' or partial='spread', or move "
+                "the rows with start=."
             )
         rows = np.flatnonzero(whole if self.partial == "drop" else touching)
         if len(rows) == 0:
@@ -232,7 +233,7 @@ def check_comparable(index: pd.Index, other: pd.Index) -> None:
 
 
 def rows_holding(moments: pd.Index, time: TimeAxis, edges: Floats) -> Any:
-    """Return the row in which each moment falls, or -1. A moment on an edge is in the row that starts there."""
+    """Return the row that holds each moment, or -1. One on an edge is in the row that starts there."""
     check_comparable(moments, time.index)
     rows = np.searchsorted(edges, _snap(_elapsed(moments, time), edges), side="right") - 1
     return np.where(rows < len(edges) - 1, rows, -1)

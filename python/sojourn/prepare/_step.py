@@ -98,8 +98,8 @@ def numbers(table: pd.DataFrame, argument: str, column: str) -> Floats:
     bad = is_missing_code(values) | np.isinf(values)
     if bad.any():
         raise InputError(
-            f"Column {column!r} is {values[bad][0]:g} at {rows.time.place(int(bad.argmax()))}, which looks like "
-            f"a code for a missing value. Declare it first, with missing=[{values[bad][0]:g}]."
+            f"Column {column!r} is {values[bad][0]:g} at {rows.time.place(int(bad.argmax()))}, which looks "
+            f"like a code for a missing value. Declare it first, with missing=[{values[bad][0]:g}]."
         )
     return values
 

@@ -131,7 +131,9 @@ class TotalsToRates(Step):
         totals = {name: numbers(table, "columns", name) for name in self.columns}
         rates = {name: values / durations for name, values in totals.items()}
         return with_columns(table, rates, True), {
-            "message": f"Turned {', '.join(rates)} from totals per row into rates per {time_unit or 'unit of time'}.",
+            "message": (
+                f"Turned {', '.join(rates)} from totals per row into rates per {time_unit or 'unit of time'}."
+            ),
             "totals": {name: float(np.nansum(values)) for name, values in totals.items()},
         }
 
@@ -173,7 +175,10 @@ class DischargeToDepth(Step):
         speed = _CUBIC_METRES_PER_SECOND[self.unit] / (self.area * _SQUARE_METRES[self.area_unit])
         factor = speed * SECONDS[time_unit] / METRES[self.depth_unit]
         depths = {name: factor * numbers(table, "columns", name) for name in self.columns}
-        message = f"Turned {', '.join(depths)} from {self.unit} into {self.depth_unit}/{time_unit}: times {factor:g}."
+        message = (
+            f"Turned {', '.join(depths)} from {self.unit} into {self.depth_unit}/{time_unit}: times "
+            f"{factor:g}."
+        )
         return with_columns(table, depths, True), {"message": message, "factor": factor}
 
 
