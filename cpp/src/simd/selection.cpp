@@ -1,1 +1,96 @@
-#include "simd/dispatch.hpp"
+// Selection functions at many ranks at once.
+
+#include "simd/distributions.hpp"
+#include "simd/sas_parts.hpp"
+
+namespace sojourn::SOJOURN_ISA {
+namespace {
+
+/// Calls `use` with the curve's distribution function, so that the choice is made outside the loop.
+template <class Use>
+void with_cdf(const Curve& curve, Use use) {
+    const double a = curve.a, b = curve.b, c = curve.c, d = curve.d;
+    const auto unit = [](Vector x) { return clamp(x, 0, 1); };
+    const auto positive = [](Vector x) { return xsimd::max(x, Vector(0)); };
+    switch (curve.form) {
+    case Curve::linear:
+        return use([=](Vector x) { return unit((x - a) * b); });
+    case Curve::power:
+        return use([=](Vector x) { return quick_pow(xsimd::min(x, Vector(1)), a); });
+    case Curve::inverse_power:
+        return use([=](Vector x) { return 1 - quick_pow(1 - positive(x), a); });
+    case Curve::kumaraswamy:
+        return use([=](Vector x) { return 1 - quick_pow(1 - quick_pow(unit(x), a), b); });
+    case Curve::beta:
+        return use([=](Vector x) { return beta_cdf(unit(x), a, b, c); });
+    case Curve::gamma:
+        return use([=](Vector x) { return gamma_cdf(positive(x), a, c); });
+    case Curve::normal:
+        return use([=](Vector x) {
+            const Vector inside = (c - xsimd::erfc(fma(unit(x), a, b))) * d;
+            return xsimd::select(x > Vector(0), xsimd::select(x < Vector(1), inside, Vector(1)), Vector(0));
+        });
+    case Curve::piecewise:
+        return use([&](Vector x) { return piecewise_cdf(x, curve.corners, curve.count); });
+    case Curve::tabulated:
+        return use([table = curve.table](Vector x) {
+            return tabulated_cdf(clamp(x, 0, table.two_sided ? 1 : 1e300), table);
+        });
+    }
+}
+
+/// Writes a curve's share of Omega, or adds it to that of the curves before.
+struct Output {
+    double* shares;
+    double weight;
+    bool first;
+
+    void put(std::size_t i, Vector value) const {
+        store(shares + i, first ? value * weight : fma(value, weight, load(shares + i)));
+    }
+};
+
+constexpr double tiny = 1e-300; // keeps an empty store from dividing by zero
+
+} // namespace
+
+void select(const Function& function, double storage, const double* ranks, double* shares,
+            std::size_t count) {
+    for (std::size_t n = 0; n < function.count; ++n) {
+        const Curve& curve = function.curves[n];
+        const double loc = curve.loc, span = storage - loc > tiny ? storage - loc : tiny;
+        const double inverse_scale = curve.inverse_scale > 0 ? curve.inverse_scale : 1 / span;
+        const Output output{shares, curve.weight, n == 0};
+        with_cdf(curve, [=](auto cdf) {
+            if (storage >= curve.reach) {
+                for (std::size_t i = 0; i < count; i += width)
+                    output.put(i, cdf((load(ranks + i) - loc) * inverse_scale));
+                return;
+            }
+            const Vector whole = xsimd::max(cdf(Vector(span * inverse_scale)), Vector(tiny));
+            for (std::size_t i = 0; i < count; i += width)
+                output.put(i, xsimd::min(cdf((load(ranks + i) - loc) * inverse_scale) / whole, Vector(1)));
+        });
+    }
+}
+
+void select(const Function& function, const double* storages, const double* ranks, double* shares,
+            std::size_t count) {
+    for (std::size_t n = 0; n < function.count; ++n) {
+        const Curve& curve = function.curves[n];
+        const double loc = curve.loc, inverse_scale = curve.inverse_scale, reach = curve.reach;
+        const Output output{shares, curve.weight, n == 0};
+        with_cdf(curve, [=](auto cdf) {
+            for (std::size_t i = 0; i < count; i += width) {
+                const Vector storage = load(storages + i), span = xsimd::max(storage - loc, Vector(tiny));
+                const Vector factor = inverse_scale > 0 ? Vector(inverse_scale) : 1 / span;
+                Vector value = cdf((load(ranks + i) - loc) * factor);
+                if (xsimd::any(storage < Vector(reach)))
+                    value = xsimd::min(value / xsimd::max(cdf(span * factor), Vector(tiny)), Vector(1));
+                output.put(i, value);
+            }
+        });
+    }
+}
+
+} // namespace sojourn::SOJOURN_ISA

@@ -1,0 +1,261 @@
+// The kernels carry the regular cells. Here are the rest: the inflow, and cells that collapse or are dry.
+
+#include "sas/carriage.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace sojourn::sas {
+namespace {
+
+/// The mean of exp(-rate t) for t from 0 to 1.
+double mean_survival(double rate) { return rate > 1e-8 ? -std::expm1(-rate) / rate : 1 - rate / 2; }
+
+double small_exp(double z) {
+    return std::abs(z) > 0.03 ? std::exp(z) : 1 + z * (1 + z * (1. / 2 + z * (1. / 6 + z * (1. / 24))));
+}
+
+} // namespace
+
+struct Carriage::Cell {
+    std::size_t index;
+    double volume, volume_end, mean_volume;
+    double centre;  ///< of its volume in time
+    double loss;    ///< of water
+    double carried; ///< the loss, each outflow's weighted by its partition
+};
+
+/// Sets shares_ and centres_ too. A newborn cell receives `inflow` around the time `entered`.
+Carriage::Cell Carriage::describe(std::size_t i, double inflow, double entered) {
+    const simd::Paths& paths = passage_->paths();
+    Cell cell{i,
+              std::max(paths.rank[i] - paths.rank[i + 1], 0.0),
+              std::max(paths.rank_end[i] - paths.rank_end[i + 1], 0.0),
+              0,
+              0,
+              0,
+              0};
+    double lost_time = 0;
+    for (std::size_t q = 0; q < passage_->outflows(); ++q) {
+        const double share = std::max(passage_->mean(q)[i] - passage_->mean(q)[i + 1], 0.0);
+        const double moment = passage_->moment(q)[i] - passage_->moment(q)[i + 1];
+        shares_[q] = share;
+        centres_[q] = share > 0 ? std::clamp(0.5 + moment / share, 0.0, 1.0) : 0.5;
+        const double loss = share * passage_->volumes[q];
+        cell.loss += loss, cell.carried += loss * tracer_->partition[q],
+            lost_time += loss * (1 - centres_[q]);
+    }
+    const double most = (cell.volume + inflow) * (1 - entered), least = cell.volume_end * (1 - entered) / 2;
+    cell.mean_volume = std::max(most - lost_time, std::min(least, most));
+    if (inflow > 0) {
+        const double filling = passage_->inflow > 0 ? inflow / passage_->inflow : 0;
+        cell.centre = (1 + entered) / 2 - filling * filling / (24 * (1 - entered));
+    } else {
+        cell.centre = cell.mean_volume > 0 ? std::max(0.5 - cell.loss / (12 * cell.mean_volume), 0.0) : 0.5;
+    }
+    return cell;
+}
+
+/// The rate at which the cell's concentration grows, in the logarithm.
+double Carriage::enrichment(const Cell& cell) const {
+    const double left_behind = cell.loss - cell.carried;
+    return (left_behind == 0 ? 0 : left_behind / std::max(cell.mean_volume, 1e-300)) - tracer_->decay;
+}
+
+/// Shares `mass` among the sinks as the kernels do, and returns the share that remains.
+double Carriage::by_concentration(const Cell& cell, double mass, double entered) {
+    const double z = std::clamp(enrichment(cell), -2.0, 2.0);
+    const double remaining = cell.volume_end * small_exp(z * (1 - entered));
+    const double spread =
+        1 + z * z * (1 - entered) * (1 - entered) / 24; // a mean of exp, over its value at the centre
+    const double decayed = tracer_->decay > 0 ? tracer_->decay * cell.mean_volume * spread *
+                                                    small_exp(z * (cell.centre - entered))
+                                              : 0;
+    double total = remaining + decayed;
+    for (std::size_t q = 0; q < passage_->outflows(); ++q) {
+        weights_[q] = shares_[q] * spread * small_exp(z * (centres_[q] - entered));
+        total += weights_[q] * passage_->volumes[q] * tracer_->partition[q];
+    }
+    if (!(total > 1e-290)) return 1;
+    for (std::size_t q = 0; q < passage_->outflows(); ++q)
+        tracer_->exposure[q] += mass * (weights_[q] / total);
+    tracer_->reacted += mass * (decayed / total);
+    return remaining / total;
+}
+
+/// Sets densities_ to each outflow's mean density on the cell over the step, or to infinity.
+void Carriage::set_rates(const Cell& cell) {
+    const simd::Paths& paths = passage_->paths();
+    const std::size_t i = cell.index;
+    const bool was_dry = cell.volume <= std::max(simd::thin * paths.rank[i], 1e-200),
+               newborn = i + 1 >= paths.present;
+    const double floor = std::max({simd::thin * paths.rank_end[i], 1e-200, 1e-30 * cell.volume});
+    double counted = 0, varying = 0;
+    for (std::size_t q = 0; q < passage_->outflows(); ++q) {
+        const Function& function = passage_->functions[q];
+        const auto start = [&] {
+            return function.density(passage_->storage, paths.rank[i] - cell.volume, paths.rank[i]);
+        };
+        const double end = passage_->storage_end > 0
+                               ? function.density(passage_->storage_end, paths.rank_end[i] - cell.volume_end,
+                                                  paths.rank_end[i])
+                               : infinity;
+        double& density = densities_[q];
+        if (newborn)
+            density = cell.mean_volume > 0.02 * cell.loss ? shares_[q] / cell.mean_volume : end;
+        else if (was_dry)
+            density = passage_->storage > 0 ? dry_density(q, i, start(), end) : end;
+        else
+            density = end == infinity                         ? end
+                      : cell.mean_volume > 0.02 * cell.volume ? shares_[q] / cell.mean_volume
+                                                              : start();
+        weights_[q] = std::abs(end - density);
+        if (passage_->volumes[q] > 0)
+            counted += passage_->volumes[q] * density, varying += passage_->volumes[q] * weights_[q];
+    }
+    if (was_dry || newborn || !(counted < infinity) || !(varying > 0)) return;
+    // The rates must add up to the logarithm of the shrinkage. What is missing belongs to the outflows whose
+    // density changed as the cell shrank.
+    const double missing = std::log(cell.volume / std::max(cell.volume_end, floor)) - counted;
+    if (missing < 0 && cell.volume_end < floor) return;
+    for (std::size_t q = 0; q < passage_->outflows(); ++q)
+        densities_[q] = std::max(densities_[q] + missing * weights_[q] / varying, 0.0);
+}
+
+/// The mean density along the path of a cell without volume, by Simpson's rule.
+double Carriage::dry_density(std::size_t q, std::size_t i, double start, double end) const {
+    const simd::Paths& paths = passage_->paths();
+    if (start == infinity || end == infinity || passage_->functions[q].is_uniform())
+        return passage_->functions[q].is_uniform() && end < infinity && start != end
+                   ? start * end * std::log(end / start) / (end - start)
+                   : std::max(start, end);
+    const double middle = (paths.rank[i] + paths.rank_end[i]) / 2;
+    return (start +
+            4 * passage_->functions[q].density((passage_->storage + passage_->storage_end) / 2, middle,
+                                               middle) +
+            end) /
+           6;
+}
+
+/// Lets `mass` leave at the rates partition * Q * omega, which holds even without water. It arrives evenly
+/// over the time `filling`, around `entered`. Returns the share that remains.
+double Carriage::by_mass(const Cell& cell, double mass, double entered, double filling) {
+    double rate = tracer_->decay, flushing = 0;
+    for (std::size_t q = 0; q < passage_->outflows(); ++q) {
+        const double taking = passage_->volumes[q] * tracer_->partition[q];
+        // Outflows with an infinite density take everything at once, in the shares that they took the water.
+        weights_[q] = densities_[q] < infinity ? densities_[q] : shares_[q] + 1e-30;
+        if (taking > 0) (densities_[q] < infinity ? rate : flushing) += taking * weights_[q];
+    }
+    const double after = 1 - entered - filling / 2;
+    double remaining = std::exp(-rate * after) * mean_survival(rate * filling);
+    double present = rate > 1e-6 ? (1 - remaining) / rate
+                                 : (1 - entered) * (1 - rate * (1 - entered) / 2); // the mean share
+    if (flushing > 0) present = std::min(present, cell.volume > 0 ? cell.mean_volume / cell.volume : 0);
+    remaining = flushing > 0 ? 0 : std::max(1 - rate * present, 0.0);
+    for (std::size_t q = 0; q < passage_->outflows(); ++q) {
+        if (densities_[q] < infinity)
+            tracer_->exposure[q] += mass * present * densities_[q];
+        else if (flushing > 0)
+            tracer_->exposure[q] += mass * (1 - rate * present) * (weights_[q] / flushing);
+    }
+    tracer_->reacted += mass * tracer_->decay * present;
+    return remaining;
+}
+
+/// Adds what the equilibrium supplies to the cell, as if it came at the cell's centre in time, and returns
+/// the mass of it that remains.
+double Carriage::supply(const Cell& cell, double entered) {
+    const double mass = tracer_->decay * tracer_->equilibrium * cell.mean_volume;
+    if (mass == 0) return 0;
+    const auto since = [&](double time) {
+        const double z = std::clamp(enrichment(cell), -2.0, 2.0), age = std::max(time - entered, 0.0);
+        return age * (1 + z * age / 2 * (1 + z * age / 3)) + 1e-9;
+    };
+    const double remaining = cell.volume_end * since(1),
+                 decayed = tracer_->decay * cell.mean_volume * since(cell.centre);
+    double total = remaining + decayed;
+    for (std::size_t q = 0; q < passage_->outflows(); ++q) {
+        weights_[q] = shares_[q] * since(centres_[q]);
+        total += weights_[q] * passage_->volumes[q] * tracer_->partition[q];
+    }
+    if (!(total > 1e-290)) return 0;
+    // Where evaporation takes all the water, it leaves the supply behind.
+    const double drawn =
+        cell.loss > cell.carried
+            ? std::min(1 / total, 1 / ((cell.volume_end + cell.loss) * since(0.5) * 0.1 + 1e-300))
+            : 1 / total;
+    for (std::size_t q = 0; q < passage_->outflows(); ++q)
+        tracer_->exposure[q] += mass * (weights_[q] * drawn);
+    tracer_->reacted += mass * (decayed * drawn - 1);
+    return mass * (1 - (total - remaining) * drawn);
+}
+
+void Carriage::carry_irregular(Mesh& mesh, std::size_t index, std::size_t i) {
+    const double mass = mesh.cell_mass(index, i);
+    const Cell cell = describe(i, 0, 0);
+    double remaining = 1;
+    if (mass != 0 && tracer_->partitioned) {
+        set_rates(cell);
+        remaining = by_mass(cell, mass, 0, 0);
+    } else if (mass != 0) {
+        remaining = by_concentration(cell, mass, 0);
+    }
+    mesh.field(index, Mesh::kept)[i] *= remaining;
+    mesh.field(index, Mesh::made)[i] = mesh.field(index, Mesh::made)[i] * remaining + supply(cell, 0);
+    tracer_->stored += mesh.cell_mass(index, i);
+}
+
+void Carriage::carry_newborn(Mesh& mesh, std::size_t index, double residue) {
+    const auto& births = passage_->births;
+    const std::size_t count = passage_->newborn();
+    double moved = 0;
+    for (std::size_t n = 0; n < count; ++n) {
+        const std::size_t i = mesh.cells() + n;
+        const double filling = births[n + 1] - births[n], entered = births[n] + filling / 2,
+                     volume = passage_->inflow * filling;
+        const double concentration = tracer_->inflow + tracer_->inflow_rise * entered;
+        const Cell cell = describe(i, volume, entered);
+        const double z = enrichment(cell);
+        // Parcels are born in equal pairs. Giving them the concentrations of the water 1/6 and 5/6 of the way
+        // through the pair turns a staircase in the time of entry into Simpson's rule.
+        if (count > 1 && n % 2 == 0) {
+            const double ageing = std::clamp(z, -1.0, 1.0) * concentration +
+                                  tracer_->decay * tracer_->equilibrium - tracer_->inflow_rise;
+            moved = volume * ageing * filling / 6;
+        }
+        const double mass = volume * concentration + (n % 2 == 0 ? moved : -moved) + (n == 0 ? residue : 0);
+        const bool evaporating = z > 0.5 && cell.loss > 2 * cell.carried;
+        if (evaporating) set_rates(cell);
+        const double remaining =
+            evaporating ? by_mass(cell, mass, entered, filling) : by_concentration(cell, mass, entered);
+        tracer_->stored += mesh.field(index, Mesh::base)[i] = mass * remaining + supply(cell, entered);
+    }
+}
+
+void Carriage::carry(const simd::SasKernels& kernels, Mesh& mesh, std::size_t index, Tracer& tracer,
+                     const Passage& passage, double residue) {
+    tracer_ = &tracer, passage_ = &passage;
+    for (auto* values : {&shares_, &centres_, &densities_, &weights_}) values->resize(passage.outflows());
+    std::fill(tracer.exposure.begin(), tracer.exposure.end(), 0.0);
+    simd::Cells cells{mesh.cells(),
+                      mesh.field(index, Mesh::base),
+                      mesh.field(index, Mesh::kept),
+                      mesh.field(index, Mesh::made),
+                      tracer.decay,
+                      tracer.equilibrium,
+                      tracer.partition.data(),
+                      tracer.exposure.data(),
+                      0,
+                      0};
+    std::size_t irregular = 0;
+    if (tracer.reactive)
+        irregular = kernels.react(passage.flow(), passage.paths(), cells);
+    else
+        kernels.carry(passage.flow(), passage.paths(), cells);
+    tracer.reacted = cells.reacted, tracer.stored = cells.stored;
+    for (std::size_t n = 0; n < irregular; ++n) carry_irregular(mesh, index, passage.paths().pending[n]);
+    carry_newborn(mesh, index, residue);
+}
+
+} // namespace sojourn::sas

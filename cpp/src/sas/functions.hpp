@@ -1,0 +1,65 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <vector>
+
+#include "simd/sas_kernels.hpp"
+#include "sojourn/sas/selection.hpp"
+
+namespace sojourn::sas {
+
+/// An outflow's selection function, checked and in the form that the kernels take.
+class Function {
+public:
+    Function() = default;
+    Function(const Function& other);
+    Function& operator=(const Function&) = delete;
+
+    /// Follows `selection`, redoing only the work that its changes call for.
+    void update(const Selection& selection);
+    /// Throws unless the function is defined in a store of `storage`.
+    void check(double storage) const;
+
+    simd::Function view() const { return {curves_.data(), curves_.size(), kinked_}; }
+    /// The arrays must be padded.
+    void evaluate(double storage, const double* ranks, double* shares, std::size_t count) const {
+        kernels_->select(view(), storage, ranks, shares, count);
+    }
+    double operator()(double storage, double rank) const;
+    /// The mean density between two ranks. Where they coincide it is the density there, which may be
+    /// infinite.
+    double density(double storage, double lower, double upper) const;
+    /// The least rank at which the function reaches `share`.
+    double inverse(double storage, double share) const;
+
+    /// Whether it takes all ranks alike.
+    bool is_uniform() const { return uniform_; }
+    /// Whether its density is constant between kinks.
+    bool is_polygon() const { return polygon_; }
+    /// About its steepest rise for a relative change of rank, singular ends aside, and at least 1.
+    double sharpness() const { return sharpness_; }
+    /// The least volume that one of its components is spread over.
+    double extent(double storage) const { return storage < extent_ ? storage : extent_; }
+
+private:
+    struct Term {
+        Component component;
+        std::shared_ptr<const Table> table;
+        double sharpness = 1, end = 1; ///< of the shape alone, and the x at which it reaches 1
+    };
+
+    void set_shape(Term& term, simd::Curve& curve) const;
+    void summarise();
+    double search(double storage, double share) const;
+
+    const simd::SasKernels* kernels_ = &SOJOURN_CHOOSE_KERNEL(sas_kernels)();
+    std::vector<Term> terms_;
+    std::vector<simd::Curve> curves_;
+    bool kinked_ = false, uniform_ = false, polygon_ = false;
+    double sharpness_ = 1, extent_ = 0;
+    /// Pairs of a share and the x that gives it, for as long as a lone component keeps its shape.
+    mutable std::vector<std::pair<double, double>> quantiles_;
+};
+
+} // namespace sojourn::sas

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstring>
+#include <new>
+#include <vector>
+
+#include "simd/sas_kernels.hpp"
+
+namespace sojourn::sas {
+
+/// Arrays of one length, each aligned and padded for the vector kernels.
+class Grid {
+public:
+    explicit Grid(std::size_t rows = 0) : rows_(rows) {}
+
+    double* operator[](std::size_t row) { return values_.data() + row * stride_; }
+    const double* operator[](std::size_t row) const { return values_.data() + row * stride_; }
+    std::size_t rows() const { return rows_; }
+    std::size_t stride() const { return stride_; }
+
+    /// Makes room for `length` values in each array, keeping those that are there.
+    void reserve(std::size_t length) {
+        if (length + 2 * simd::padding <= stride_) return;
+        // An odd number of cache lines keeps the arrays from competing for the same cache sets.
+        const std::size_t stride = (((length + length / 2) / simd::padding + 8) | 1) * simd::padding;
+        Values larger(rows_ * stride);
+        for (std::size_t row = 0; row < rows_; ++row)
+            std::copy_n((*this)[row], stride_, &larger[row * stride]);
+        values_.swap(larger);
+        stride_ = stride;
+    }
+
+    /// Moves the `count` values at `from` to `to`, in every array.
+    void shift(std::size_t from, std::size_t to, std::size_t count) {
+        if (from == to) return;
+        reserve(to + count);
+        for (std::size_t row = 0; row < rows_; ++row)
+            std::memmove((*this)[row] + to, (*this)[row] + from, count * sizeof(double));
+    }
+
+private:
+    template <class T>
+    struct Aligned {
+        using value_type = T;
+        static constexpr std::align_val_t alignment{64};
+        Aligned() = default;
+        template <class U>
+        Aligned(const Aligned<U>&) {}
+        T* allocate(std::size_t count) {
+            return static_cast<T*>(::operator new(count * sizeof(T), alignment));
+        }
+        void deallocate(T* values, std::size_t) { ::operator delete(values, alignment); }
+        bool operator==(const Aligned&) const { return true; }
+        bool operator!=(const Aligned&) const { return false; }
+    };
+    using Values = std::vector<double, Aligned<double>>;
+
+    Values values_;
+    std::size_t rows_, stride_ = 0;
+};
+
+} // namespace sojourn::sas

@@ -1,0 +1,80 @@
+#pragma once
+
+#include <limits>
+#include <vector>
+
+#include "sas/functions.hpp"
+#include "sas/solver.hpp"
+
+namespace sojourn::sas {
+
+constexpr double infinity = std::numeric_limits<double>::infinity();
+constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
+
+/// When each parcel of water entered, oldest first.
+struct EntryTimes {
+    std::vector<double> from, to;
+    bool initial = false; ///< whether the first parcel is the initial water
+
+    std::size_t size() const { return from.size(); }
+    void save(Snapshot& snapshot) const;
+    void restore(const Snapshot& snapshot);
+};
+
+/// What the methods that follow parcels of water share: the clock, the functions, the results and the ages.
+///
+/// Mean ages are the results of one more tracer, whose concentration is the water's time of entry.
+class ParcelSolver : public Solver, private AgeProfile {
+public:
+    void select(const Row& row) final;
+    double water() const final { return finite_ && water_.value() < 0 ? 0 : water_.value(); }
+    double outflow_concentration(std::size_t solute, std::size_t outflow) const final {
+        return concentrations_[solute * outflows_ + outflow];
+    }
+    double mass(std::size_t solute) const final { return masses_[solute]; }
+    double reacted(std::size_t solute) const final { return reacted_[solute]; }
+    double mean_age(std::size_t outflow) const final {
+        return row_middle_ - outflow_concentration(solutes_, outflow);
+    }
+    double storage_mean_age() const final { return elapsed() - masses_[solutes_] / water(); }
+    const AgeProfile& profile() const final { return *this; }
+
+protected:
+    explicit ParcelSolver(const Setup& setup);
+
+    void save_common(Snapshot& snapshot) const;
+    void restore_common(const Snapshot& snapshot);
+
+    virtual const EntryTimes& entry_times() const = 0;
+    /// The rank of a parcel's older edge; 0 for the parcel after the last.
+    virtual double older_edge(std::size_t parcel) const = 0;
+    /// The youngest parcel whose older edge reaches `rank`, which is above 0.
+    virtual std::size_t parcel_at(double rank) const = 0;
+    virtual double parcel_concentration(std::size_t tracer, std::size_t parcel) const = 0;
+
+    double elapsed() const final { return clock_.value(); }
+    double storage() const final { return finite_ ? water() : infinity; }
+
+    const std::size_t outflows_, solutes_, tracers_;
+    const bool finite_;
+    std::vector<double> initial_; ///< each tracer's concentration in the initial water
+    std::vector<Function> functions_;
+    Sum clock_, water_;
+    double row_middle_ = 0;
+    std::vector<double> concentrations_, masses_, reacted_;
+
+private:
+    /// The oldest parcel that holds water no older than `age`, or the count of parcels.
+    std::size_t parcel_aged(double age) const;
+    const Function& function(std::size_t outflow) const;
+
+    double rank(double age) const final;
+    double age(double rank) const final;
+    double density(double age) const final;
+    double concentration(std::size_t solute, double age) const final;
+    std::vector<double> age_edges() const final;
+    double selected(std::size_t outflow, double rank) const final;
+    double selected_rank(std::size_t outflow, double share) const final;
+};
+
+} // namespace sojourn::sas

@@ -1,0 +1,106 @@
+#include "sojourn/sas/run.hpp"
+
+#include <algorithm>
+
+namespace sojourn::sas {
+namespace {
+
+bool varies(const std::vector<Series>& series) {
+    return !std::all_of(series.begin(), series.end(), [](const Series& one) { return one.is_constant(); });
+}
+
+bool varies(const ComponentSeries& series) {
+    return varies(series.shape) || !series.loc.is_constant() || !series.weight.is_constant() ||
+           (series.scale && !series.scale->is_constant());
+}
+
+void read_values(const std::vector<Series>& series, std::size_t row, std::vector<double>& values) {
+    values.resize(series.size());
+    for (std::size_t n = 0; n < series.size(); ++n) values[n] = series[n][row];
+}
+
+void read_row(const Record& record, std::size_t index, Row& row) {
+    row.duration = record.durations[index];
+    row.inflow = record.inflow[index];
+    for (std::size_t q = 0; q < row.outflows.size(); ++q) {
+        row.outflows[q].rate = record.outflows[q][index];
+        const auto& selection = record.selections[q];
+        if (index == 0 ||
+            std::any_of(selection.begin(), selection.end(), [](const auto& one) { return varies(one); }))
+            read_row(selection, index, row.outflows[q].selection);
+    }
+    for (std::size_t s = 0; s < row.solutes.size(); ++s) {
+        const SoluteSeries& series = record.solutes[s];
+        Solute& solute = row.solutes[s];
+        solute.inflow = series.inflow[index], solute.decay = series.decay[index],
+        solute.equilibrium = series.equilibrium[index];
+        read_values(series.partition, index, solute.partition);
+    }
+}
+
+void record_row(const Stepper& stepper, std::size_t row, std::size_t sources, Output& output) {
+    const std::size_t outflows = stepper.setup().outflows;
+    output.storage[row] = stepper.storage();
+    for (std::size_t s = 0, column = 0; column < output.concentrations.size(); ++s)
+        for (std::size_t q = 0; q < sources; ++q)
+            output.concentrations[column++][row] =
+                q < outflows ? stepper.concentration(s, q) : stepper.storage_concentration(s);
+    for (std::size_t q = 0; q < output.mean_ages.size(); ++q)
+        output.mean_ages[q][row] = q < outflows ? stepper.mean_age(q) : stepper.storage_mean_age();
+}
+
+} // namespace
+
+void read_row(const SelectionSeries& series, std::size_t row, Selection& selection) {
+    selection.resize(series.size());
+    for (std::size_t n = 0; n < series.size(); ++n) {
+        const ComponentSeries& from = series[n];
+        Component& to = selection[n];
+        to.family = from.family, to.loc = from.loc[row], to.weight = from.weight[row];
+        to.scale = from.scale ? std::optional<double>((*from.scale)[row]) : std::nullopt;
+        to.shape_varies = varies(from.shape);
+        to.table = from.table;
+        read_values(from.shape, row, to.shape);
+    }
+}
+
+Output run(Stepper& stepper, const Record& record, const std::optional<AgeRequest>& ages, Monitor monitor) {
+    const Setup& setup = stepper.setup();
+    require(record.outflows.size() == setup.outflows && record.selections.size() == setup.outflows,
+            "The record must have a flux and a selection function for each outflow.");
+    const std::size_t sources = setup.outflows + setup.initial_storage.has_value(),
+                      solutes = record.solutes.size();
+    Output output{std::vector<double>(record.rows), {}, {}, {}};
+    output.concentrations.resize(solutes * sources);
+    output.mean_ages.resize(setup.ages && setup.initial_age ? sources : 0);
+    for (auto* columns : {&output.concentrations, &output.mean_ages})
+        for (auto& column : *columns) column.resize(record.rows);
+
+    Row row{1, 0, std::vector<Outflow>(setup.outflows), std::vector<Solute>(solutes)};
+    std::vector<double> rates(setup.outflows);
+    std::optional<AgeRecorder> recorder;
+    std::size_t index = 0;
+    try {
+        for (; index < record.rows; ++index) {
+            read_row(record, index, row);
+            if (ages && index == 0) {
+                stepper.select(row);
+                recorder.emplace(*ages, stepper.profile(), setup.outflows, solutes, record.rows);
+            }
+            stepper.step(row);
+            record_row(stepper, index, sources, output);
+            if (recorder && recorder->follows_flow()) {
+                read_values(record.outflows, index, rates);
+                recorder->flowed(stepper.profile(), row.duration, row.inflow, rates.data());
+            }
+            if (recorder) recorder->end_row(stepper.profile());
+            monitor.tick(index + 1);
+        }
+    } catch (const InputError& error) {
+        throw RowError(index, error.what());
+    }
+    if (recorder) output.ages = recorder->finish();
+    return output;
+}
+
+} // namespace sojourn::sas

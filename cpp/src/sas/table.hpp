@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "simd/sas_kernels.hpp"
+#include "sojourn/sas/selection.hpp"
+
+namespace sojourn::sas {
+
+/// A distribution function as piecewise polynomials, fitted under error control.
+class Table {
+public:
+    /// With `two_sided` the support is [0, 1], and both ends may be singular.
+    Table(const Distribution& cdf, bool two_sided, double tolerance);
+
+    simd::Polynomials view() const {
+        return {branches_.data(), leaves_.data(), two_sided_, {sides_[0], sides_[1]}};
+    }
+    /// The x at which the function reaches 1, as far as the table can tell.
+    double end() const { return two_sided_ ? 1 : sides_[0].most; }
+    /// The function's steepest rise for a relative change of x, and at least 1.
+    double sharpness() const { return sharpness_; }
+
+private:
+    struct Interval {
+        std::size_t branch; ///< its place in branches_
+        int side;
+        double start, end;
+    };
+
+    std::vector<Interval> lay_roots(const Distribution& cdf);
+    bool fit(const Distribution& cdf, std::vector<Interval> intervals, double tolerance);
+
+    std::vector<std::int32_t> branches_;
+    std::vector<double> leaves_;
+    simd::Polynomials::Side sides_[2] = {};
+    bool two_sided_;
+    double sharpness_ = 1;
+};
+
+} // namespace sojourn::sas

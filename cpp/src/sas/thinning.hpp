@@ -1,0 +1,47 @@
+#pragma once
+
+#include <vector>
+
+#include "sas/mesh.hpp"
+#include "sas/passage.hpp"
+
+namespace sojourn::sas {
+
+/// Decides which parcels may share characteristics, from the Omega that they have met so far.
+///
+/// Every rule looks at the water alone, so that results stay linear in the concentrations.
+class Thinning {
+public:
+    explicit Thinning(double tolerance) : tolerance_(tolerance), probes_(3) {}
+
+    /// Rates each group by the passage that it has just been followed through. If any was far too coarse,
+    /// splits those and returns false: the passage must then be followed again. `partitioned` lists the
+    /// tracers that outflows enrich.
+    bool accept(Mesh& mesh, const Passage& passage, const std::vector<std::size_t>& partitioned);
+    /// After a passage: splits groups that are growing coarse and, now and then, merges where it can.
+    void tidy(Mesh& mesh, const Passage& passage);
+
+    void save(Snapshot& snapshot) const;
+    void restore(const Snapshot& snapshot);
+
+private:
+    double allowed() const;
+    /// A volume that is too small to matter anywhere in the store.
+    double speck(const Passage& passage) const;
+    bool is_negligible(const Passage& passage, double lower, double upper, double share) const;
+    double share_between(const Passage& passage, double lower, double upper);
+    bool can_merge(const Mesh& mesh, const Passage& passage, std::size_t first, std::size_t last);
+    void merge_groups(Mesh& mesh, const Passage& passage);
+    void fuse_elements(Mesh& mesh, const Passage& passage);
+    void fuse_parcels(Mesh& mesh, const Passage& passage);
+
+    double tolerance_;
+    double sharpness_ = 1; ///< the greatest of any function so far
+    double roughest_ = 0;  ///< in the last passage
+    double work_ = 0;      ///< cells followed since the last merging, beyond those that it left
+    double cells_ = 0;     ///< after the last merging
+    double parcels_ = 0;   ///< after parcels were last fused
+    Grid probes_;
+};
+
+} // namespace sojourn::sas

@@ -1,0 +1,139 @@
+// Vector forms of the distribution functions. Each takes x within its support.
+#pragma once
+
+#include <cstring>
+
+#include "simd/sas_kernels.hpp"
+#include "simd/vector_math.hpp"
+
+namespace sojourn::SOJOURN_ISA {
+namespace {
+
+constexpr int most_terms = 20000;
+
+/// Sums 1 / (b1 + a2 / (b2 + a3 / ...)), where term(n) gives a and b for n = 1, 2, ... from a2 on.
+template <class Terms>
+Vector continued_fraction(Vector first, Terms term) {
+    // Numerators and denominators are scaled so that the newest denominator is 1.
+    Vector value = 1 / first, older_top = 0, older_bottom = value;
+    for (int n = 1; n < most_terms; n += 2) {
+        Vector a, b;
+        term(n, a, b);
+        const Vector top = fma(b, value, a * older_top), bottom = fma(a, older_bottom, b);
+        term(n + 1, a, b);
+        const Vector scale = 1 / fma(b, bottom, a), next = fma(b, top, a * value) * scale;
+        const bool settled = xsimd::none(xsimd::abs(next - value) > 1e-13 * xsimd::abs(next));
+        older_top = top * scale, older_bottom = bottom * scale, value = next;
+        if (settled) break;
+    }
+    return value;
+}
+
+/// The regularised incomplete beta function, by DLMF 8.17.22.
+inline Vector beta_cdf(Vector x, double a, double b, double log_beta) {
+    const Mask mirrored = x > Vector((a + 1) / (a + b + 2));
+    const Vector p = xsimd::select(mirrored, Vector(b), Vector(a)),
+                 q = xsimd::select(mirrored, Vector(a), Vector(b));
+    const Vector z = xsimd::select(mirrored, 1 - x, x);
+    const Vector fraction = continued_fraction(1, [&](int n, Vector& top, Vector& bottom) {
+        const double m = n / 2;
+        top = z * (n % 2 ? -(p + m) * (a + b + m) : m * (q - m)) / ((p + (n - 1.0)) * (p + double(n)));
+        bottom = 1;
+    });
+    const Vector logs = p * xsimd::log(xsimd::max(z, Vector(1e-300))) + q * xsimd::log(1 - z) - log_beta;
+    const Vector tail = xsimd::select(z > Vector(1e-300), quick_exp(logs) * fraction / p, Vector(0));
+    return xsimd::select(mirrored, 1 - tail, tail);
+}
+
+/// The regularised lower incomplete gamma function, by DLMF 8.7.1 and the even part of 8.9.2.
+inline Vector gamma_cdf(Vector x, double shape, double log_gamma) {
+    x = xsimd::min(x, Vector(1e12));
+    const double split = shape + 4;
+    const Mask low = x < Vector(split);
+    const Vector factor = quick_exp(shape * xsimd::log(xsimd::max(x, Vector(1e-300))) - x - log_gamma);
+    Vector lower = 0, upper = 0;
+    if (xsimd::any(low)) {
+        const Vector z = xsimd::select(low, x, Vector(0));
+        Vector term = 1 / shape;
+        lower = term;
+        for (int n = 1; n < most_terms && xsimd::any(term > 1e-14 * lower); ++n) {
+            term *= z * (1 / (shape + n));
+            lower += term;
+        }
+    }
+    if (!xsimd::all(low)) {
+        const Vector z = xsimd::select(low, Vector(1e12), x) + (1 - shape);
+        upper = continued_fraction(z, [&](int n, Vector& top, Vector& bottom) {
+            top = n * (shape - n);
+            bottom = z + 2.0 * n;
+        });
+    }
+    return xsimd::select(x > Vector(1e-300), xsimd::select(low, factor * lower, 1 - factor * upper),
+                         Vector(0));
+}
+
+inline Vector piecewise_cdf(Vector x, const double* points, std::size_t count) {
+    const double* probabilities = points + count;
+    Vector value = 0;
+    for (std::size_t i = 0; i + 1 < count; ++i) {
+        const double slope = (probabilities[i + 1] - probabilities[i]) / (points[i + 1] - points[i]);
+        value = xsimd::select(x > Vector(points[i]), fma(x - points[i], slope, probabilities[i]), value);
+    }
+    return xsimd::select(x >= Vector(points[count - 1]), Vector(1), value);
+}
+
+/// Loads four numbers from each lane's row: out[k] holds each row's number k.
+inline void load_columns(const double* const rows[width], std::size_t first, Vector out[4]) {
+#if XSIMD_WITH_AVX512F
+    // xsimd transposes 512-bit vectors through memory, which costs more than the polynomial itself.
+    const auto pair = [&](int low, int high) {
+        const __m512d half = _mm512_castpd256_pd512(_mm256_loadu_pd(rows[low] + first));
+        return _mm512_insertf64x4(half, _mm256_loadu_pd(rows[high] + first), 1);
+    };
+    const __m512d r0 = pair(0, 2), r1 = pair(1, 3), r2 = pair(4, 6), r3 = pair(5, 7);
+    const __m512d even0 = _mm512_unpacklo_pd(r0, r1), odd0 = _mm512_unpackhi_pd(r0, r1);
+    const __m512d even1 = _mm512_unpacklo_pd(r2, r3), odd1 = _mm512_unpackhi_pd(r2, r3);
+    out[0] = _mm512_shuffle_f64x2(even0, even1, 0x88), out[1] = _mm512_shuffle_f64x2(odd0, odd1, 0x88);
+    out[2] = _mm512_shuffle_f64x2(even0, even1, 0xdd), out[3] = _mm512_shuffle_f64x2(odd0, odd1, 0xdd);
+#else
+    for (std::size_t k = 0; k < 4; k += width) {
+        for (std::size_t lane = 0; lane < width; ++lane) out[k + lane] = load(rows[lane] + first + k);
+        xsimd::transpose(out + k, out + k + width);
+    }
+#endif
+}
+
+inline Vector tabulated_cdf(Vector x, const simd::Polynomials& table) {
+    constexpr int shift = 52 - simd::Polynomials::root_bits;
+    const auto &lower = table.sides[0], &upper = table.sides[1];
+    const Mask far = x > Vector(table.two_sided ? 0.5 : 1e308);
+    const Vector distance = xsimd::select(far, 1 - x, x);
+    const Vector least = xsimd::select(far, Vector(upper.least), Vector(lower.least));
+    const Bits bits = xsimd::bitwise_cast<std::uint64_t>(clamp(distance, least, lower.most));
+    const Bits offset = xsimd::select(xsimd::batch_bool_cast<std::uint64_t>(far),
+                                      Bits(static_cast<std::uint64_t>(upper.offset)),
+                                      Bits(static_cast<std::uint64_t>(lower.offset)));
+    alignas(64) std::uint64_t roots[width], patterns[width];
+    ((bits >> shift) + offset).store_aligned(roots);
+    bits.store_aligned(patterns);
+    const double* rows[width];
+    for (std::size_t lane = 0; lane < width; ++lane) {
+        std::int32_t branch = table.branches[roots[lane]];
+        for (int at = shift - 2; branch < 0; at -= 2)
+            branch = table.branches[~branch + (patterns[lane] >> at & 3)];
+        rows[lane] = table.leaves + 8 * static_cast<std::size_t>(branch);
+    }
+    Vector c[8];
+    load_columns(rows, 0, c);
+    load_columns(rows, 4, c + 4);
+    const Vector t =
+        xsimd::bitwise_cast<double>((bits & Bits(0x000fffffffffffff)) | Bits(0x3ff0000000000000)) - c[0];
+    const Vector t2 = t * t;
+    Vector value =
+        fma(t2 * t2, fma(t2, c[7], fma(t, c[6], c[5])), fma(t2, fma(t, c[4], c[3]), fma(t, c[2], c[1])));
+    if (xsimd::any(distance < least)) value *= xsimd::min(distance, least) / least;
+    return xsimd::select(far, 1 - value, value);
+}
+
+} // namespace
+} // namespace sojourn::SOJOURN_ISA

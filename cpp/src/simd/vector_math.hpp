@@ -1,0 +1,71 @@
+// Vector arithmetic for the SAS kernels. Only the files that are built once per instruction set include it.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <xsimd/xsimd.hpp>
+
+namespace sojourn::SOJOURN_ISA {
+namespace {
+
+using Vector = xsimd::batch<double>;
+using Mask = xsimd::batch_bool<double>;
+using Bits = xsimd::batch<std::uint64_t>;
+constexpr std::size_t width = Vector::size;
+
+inline Vector load(const double* from) { return Vector::load_unaligned(from); }
+inline void store(double* to, Vector values) { values.store_unaligned(to); }
+inline Vector fma(Vector a, Vector b, Vector c) { return xsimd::fma(a, b, c); }
+inline Vector clamp(Vector x, Vector least, Vector most) { return xsimd::min(xsimd::max(x, least), most); }
+
+/// The lanes of the vector at `first` that lie before `count`.
+inline Mask before(std::size_t first, std::size_t count) {
+    static constexpr double lanes[8] = {0, 1, 2, 3, 4, 5, 6, 7};
+    return load(lanes) < Vector(static_cast<double>(static_cast<std::ptrdiff_t>(count - first)));
+}
+
+/// Appends the index of each set lane to `list`, and returns the list's new length.
+inline std::size_t append_lanes(Mask lanes, std::size_t first, std::uint32_t* list, std::size_t length) {
+    for (std::uint64_t bits = lanes.mask(); bits != 0; bits >>= 1, ++first) {
+        list[length] = static_cast<std::uint32_t>(first);
+        length += bits & 1;
+    }
+    return length;
+}
+
+// The two functions below are good to 2e-11, which is all that the solver can use. Leaving out the last
+// digits and the special cases makes a power twice as fast as with xsimd's own.
+
+/// The logarithm of a positive, normal number.
+inline Vector quick_log(Vector x) {
+    // x = 2^e m with m in [sqrt(1/2), sqrt(2)), and log m = 2 atanh((m - 1) / (m + 1)).
+    constexpr std::uint64_t root_half = 0x3fe6a09e667f3bcd, one = 0x3ff0000000000000;
+    const Bits shifted = xsimd::bitwise_cast<std::uint64_t>(x) + Bits(one - root_half);
+    const Vector e =
+        xsimd::bitwise_cast<double>((shifted >> 52) | Bits(0x4330000000000000)) - (0x1p52 + 1023);
+    const Vector m = xsimd::bitwise_cast<double>((shifted & Bits(0x000fffffffffffff)) + Bits(root_half));
+    const Vector s = (m - 1) / (m + 1), s2 = s * s, s4 = s2 * s2;
+    const Vector series =
+        fma(s4, fma(s4, fma(s2, 2. / 11, 2. / 9), fma(s2, 2. / 7, 2. / 5)), fma(s2, 2. / 3, 2));
+    return fma(s, series, e * 0.6931471805599453);
+}
+
+/// The exponential of a number below 700. It levels off at exp(-700).
+inline Vector quick_exp(Vector y) {
+    y = xsimd::max(y, Vector(-700));
+    const Vector rounded = fma(y, 1.4426950408889634, 0x1.8p52);
+    const Vector r = fma(rounded - 0x1.8p52, -0.6931471805599453, y), r2 = r * r, r4 = r2 * r2;
+    const Vector low = fma(r2, fma(r, 1. / 6, 1. / 2), r + 1);
+    const Vector middle = fma(r2, fma(r, 1. / 5040, 1. / 720), fma(r, 1. / 120, 1. / 24));
+    const Vector series = fma(r4, fma(r4, fma(r, 1. / 362880, 1. / 40320), middle), low);
+    const Bits power_of_two = xsimd::bitwise_cast<std::uint64_t>(rounded) << 52;
+    return xsimd::bitwise_cast<double>(xsimd::bitwise_cast<std::uint64_t>(series) + power_of_two);
+}
+
+/// x^k for x in [0, 1] and k > 0.
+inline Vector quick_pow(Vector x, Vector k) {
+    return xsimd::select(x > Vector(1e-300), quick_exp(k * quick_log(x)), Vector(0));
+}
+
+} // namespace
+} // namespace sojourn::SOJOURN_ISA

@@ -1,0 +1,247 @@
+"""The SAS model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sojourn import _core
+from sojourn._age_results import AgeReport
+from sojourn._ages import AgeRequest, Ages, age_request, per_row
+from sojourn._balance import Budget
+from sojourn._checks import NON_NEGATIVE, POSITIVE, Floats, Range, choice, named, number
+from sojourn._errors import InputError
+from sojourn._forcing import Forcing
+from sojourn._parameters import Parameter, check_parameter
+from sojourn._progress import progress_bar
+from sojourn._result import check_names
+from sojourn._solute import Solute, check_partitions
+from sojourn._spin_up import SpinUp, run_after_spin_up
+from sojourn._state import State, resume
+from sojourn._time import Step
+from sojourn.sas._custom import as_selection
+from sojourn.sas._families import Power, Uniform
+from sojourn.sas._result import Result
+from sojourn.sas._selection import Selection, check_storage
+
+_EULER = ("euler", "classic-euler")
+TOLERANCE = Range("a number from 1e-10 to 0.01", 1e-10, 1e-2)
+_FASTEST_DECAY = 1000  # times a row's length; the solver's work grows with it
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """A store of water whose outflows choose among its ages.
+
+    Parameters
+    ----------
+    inflow
+        The inflow's column [L/T].
+    outflows
+        For each outflow's column [L/T], its selection function. A frozen SciPy distribution or a function of
+        x is taken as a `Custom`.
+    initial_storage
+        [L]. None means unbounded old water of constant concentration, and every function then needs a scale.
+    initial_age
+        The age of the initial water at the start [T]. It is unknown by default, which rules out mean ages.
+    solutes
+        The solutes, by name.
+    method
+        ``"adaptive"`` controls its error, in time that is linear in the rows. ``"exact"`` is the closed form
+        for uniform selection. ``"euler"`` is the scheme of tran-SAS, and ``"classic-euler"`` the same without
+        event water; those two are quadratic in the rows, and take conservative solutes only.
+    tolerance
+        For ``"adaptive"``: about the error in the share of an outflow that is drawn from below any rank.
+    old_pool
+        For the Euler methods: the share of the storage beyond which the oldest water is merged.
+    """
+
+    inflow: Parameter
+    outflows: Mapping[str, Selection]
+    initial_storage: float | None = None
+    initial_age: float | None = None
+    solutes: Mapping[str, Solute] = field(default_factory=dict)
+    method: str = "adaptive"
+    tolerance: float = 1e-5
+    old_pool: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_parameter("inflow", self.inflow, NON_NEGATIVE)
+        outflows = named("outflows", self.outflows, object)
+        if not outflows:
+            raise InputError("outflows is empty. Give at least one, such as {'Q': sas.Uniform()}.")
+        object.__setattr__(
+            self, "outflows", {q: as_selection(f"outflows.{q}", f) for q, f in outflows.items()}
+        )
+        object.__setattr__(self, "solutes", named("solutes", self.solutes, Solute))
+        check_partitions(self.solutes, self.outflows)
+        check_names(self._columns())
+        check_names(["water", *self.solutes], "rows of the balance")
+        if self.initial_storage is not None:
+            number("initial_storage", self.initial_storage, POSITIVE)
+        if self.initial_age is not None:
+            number("initial_age", self.initial_age, NON_NEGATIVE)
+        number("tolerance", self.tolerance, TOLERANCE)
+        number("old_pool", self.old_pool, Range("a fraction above 0 and at most 1", 0, 1, open_below=True))
+        self._check_method(choice("method", self.method, ("adaptive", "exact", *_EULER)))
+
+    def run(
+        self,
+        forcing: pd.DataFrame,
+        *,
+        time_unit: str | None = None,
+        step: Step | None = None,
+        uneven: bool = False,
+        ages: Ages | None = None,
+        estimate_error: bool = False,
+        state: State | None = None,
+        spin_up: SpinUp | int | None = None,
+        progress: bool | None = None,
+    ) -> Result:
+        """Run the model through a record.
+
+        Parameters
+        ----------
+        forcing
+            A row holds mean rates from its own time to the next.
+        time_unit
+            ``"D"``, ``"h"``, ``"min"`` or ``"s"``: the unit of every rate and age. Dates require it.
+        step
+            The length of the last row, which a table of one row needs.
+        uneven
+            Whether the rows may differ in length.
+        ages
+            What to report about ages.
+        estimate_error
+            Whether to fill `Result.error`, by a second, adaptive run at 1/100 of the tolerance.
+        state
+            The ``result.state`` of the run to continue.
+        spin_up
+            How to repeat the forcing before the run, or how many times.
+        progress
+            Whether to show a progress bar. By default, a long run on a terminal does.
+        """
+        checked = Forcing.of(forcing, time_unit, step, uneven)
+        request = age_request(ages, checked.time, self.initial_age)
+        if estimate_error and state is not None and self.method in _EULER:
+            raise InputError("An Euler run's error cannot be estimated from a state. Run it from the start.")
+
+        def solve(model: Model) -> Result:
+            run, cycle = (
+                partial(model._run, ages=asked, progress=progress) for asked in (request, per_row(request))
+            )
+            return run_after_spin_up(run, checked, state, spin_up, cycle)
+
+        result = solve(self)
+        if estimate_error:
+            finer = replace(
+                self, method="adaptive", old_pool=1.0, tolerance=max(self.tolerance / 100, TOLERANCE.lower)
+            )
+            result.error = abs(result.table - (result if self.method == "exact" else solve(finer)).table)
+        return result
+
+    def _check_method(self, method: str) -> None:
+        if self.old_pool < 1 and method not in _EULER:
+            raise InputError(
+                f"old_pool is for the Euler methods, not {method!r}. Leave it at 1, or use method='euler'."
+            )
+        remedy = "Use method='adaptive'."
+        if method != "adaptive" and self.initial_storage is None:
+            raise InputError(
+                f"method={method!r} needs an initial_storage. Give one, or use method='adaptive'."
+            )
+        for name, function in self.outflows.items():
+            if method == "exact" and function not in (Uniform(), Power(1)):
+                raise InputError(
+                    f"method='exact' needs Uniform() throughout, but outflows.{name} is {function}. {remedy}"
+                )
+        for name, solute in self.solutes.items():
+            if method in _EULER and (
+                solute.decay != 0 or any(value != 1 for value in solute.partition.values())
+            ):
+                raise InputError(
+                    f"method={method!r} takes conservative solutes only, but solutes.{name} has a decay or a partition. {remedy}"
+                )
+
+    def _columns(self) -> list[str]:
+        finite = self.initial_storage is not None
+        sources = [*self.outflows, "storage"] if finite else list(self.outflows)
+        concentrations = [f"{solute}_{source}" for solute in self.solutes for source in sources]
+        return ["storage" if finite else "storage_change", *concentrations]
+
+    def _layout(self) -> dict[str, Any]:
+        """Return what a model must share with this one to continue its state."""
+        return {
+            "method": self.method,
+            "outflows": list(self.outflows),
+            "solutes": list(self.solutes),
+            "unbounded storage": self.initial_storage is None,
+            "initial_age": None if self.initial_age is None else float(self.initial_age),
+        }
+
+    def _solver(self, ages: AgeRequest | None, arrays: dict[str, Floats] | None) -> "_core.SasStepper":
+        solver = _core.SasStepper(
+            len(self.outflows),
+            self.initial_storage,
+            [solute.initial for solute in self.solutes.values()],
+            ages is not None,
+            self.initial_age if ages and ages.mean else None,
+            self.method,
+            self.tolerance,
+            self.old_pool,
+        )
+        if arrays is not None:
+            solver.restore(arrays)
+        return solver
+
+    def _run(
+        self, forcing: Forcing, state: State | None, *, ages: AgeRequest | None, progress: bool | None
+    ) -> Result:
+        time, names = forcing.time, list(self.outflows)
+        inflow = forcing.flux("inflow", self.inflow)
+        outflows = [forcing.flux(f"outflows.{name}", name) for name in names]
+        selections = [self.outflows[name]._components(f"outflows.{name}", forcing) for name in names]
+        solutes = [forcing.solute(name, solute, inflow, names) for name, solute in self.solutes.items()]
+        for name, solute in zip(self.solutes, solutes, strict=True):
+            if solute.decay.any():
+                rule = f"solutes.{name}.decay times the row's length must be at most {_FASTEST_DECAY}"
+                exponent = solute.decay * time.durations
+                forcing.require(
+                    exponent <= _FASTEST_DECAY, rule, exponent, "Check its unit, or shorten the rows."
+                )
+        solver = self._solver(ages, resume(state, "sas", self._layout(), time))
+        least = None
+        if self.initial_storage is not None:
+            least = _least_storage(forcing, inflow - sum(outflows), solver.storage, self.initial_storage)
+        check_storage([part for selection in selections for part in selection], forcing, least)
+
+        with progress_bar(len(forcing), "rows", progress) as report:
+            storage, concentrations, means, record = solver.run(
+                time.durations, inflow, outflows, selections, solutes, ages, time.place, report
+            )
+        return Result(
+            self,
+            forcing,
+            zip(self._columns(), [storage, *concentrations], strict=True),
+            zip(["water", *self.solutes], (Budget(*terms) for terms in solver.budgets()), strict=True),
+            State("sas", time.end, time.unit, self._layout(), solver.save()),
+            AgeReport.of(ages, record, names, self.solutes, means),
+        )
+
+
+def _least_storage(forcing: Forcing, net_inflow: Floats, start: float, initial: float) -> Floats:
+    """Return each row's least storage, or refuse a store that would run dry."""
+    storage = start + np.cumsum(np.append(0.0, net_inflow * forcing.time.durations))
+    if storage.min() <= 0:
+        needed = initial - storage.min()
+        digits = 10 ** (np.floor(np.log10(needed)) - 3)
+        drift = "" if start == initial else " Earlier runs or spin-up cycles have changed the storage too."
+        raise InputError(
+            f"The store would run dry in {forcing.time.place(int((storage[1:] <= 0).argmax()))}: the outflows take "
+            f"more than initial_storage ({initial:g}) and the inflow supply.{drift} An initial_storage of "
+            f"{(needed // digits + 1) * digits:.6g} or more would do; or check the fluxes and their time_unit."
+        )
+    return np.minimum(storage[:-1], storage[1:])
