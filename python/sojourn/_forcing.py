@@ -144,7 +144,8 @@ class Forcing:
                 row = int(coded.argmax())
                 raise InputError(
                     f"{subject} is {values[row]:g} at {self.time.place(row)}, which looks like a code "
-                    f"for a missing value. Declare it with read_table(missing=[{values[row]:g}]), and fill it."
+                    f"for a missing value. Declare it with read_table(missing=[{values[row]:g}]), "
+                    "and fill it."
                 )
         if allowed.holds(least) and allowed.holds(most):
             return

@@ -101,6 +101,6 @@ def _sample(cdf: Callable[[Any], Any], points: Floats) -> Floats:
             return np.array([float(cdf(point)) for point in points.tolist()])
         except (TypeError, ValueError, ArithmeticError) as error:
             raise InputError(
-                f"The selection function failed ({error}). It must take x and return one probability; a SciPy "
-                "distribution must be frozen with its shapes, as in scipy.stats.beta(2, 3)."
+                f"The selection function failed ({error}). It must take x and return one probability; "
+                "a SciPy distribution must be frozen with its shapes, as in scipy.stats.beta(2, 3)."
             ) from error

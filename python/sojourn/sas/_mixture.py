@@ -43,8 +43,8 @@ class Mixture(Selection):
         given = [weight for weight in self.weights if weight is not None]
         if not functions or len(functions) != len(self.weights) or len(given) < len(functions) - 1:
             raise InputError(
-                f"Mixture has {len(functions)} functions and the weights {self.weights}. Give a weight for each "
-                "function, of which at most one is None."
+                f"Mixture has {len(functions)} functions and the weights {self.weights}. "
+                "Give a weight for each function, of which at most one is None."
             )
         for weight in given:
             check_parameter("Each of Mixture's weights", weight, FRACTION)

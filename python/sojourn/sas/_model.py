@@ -163,7 +163,8 @@ class Model:
                 solute.decay != 0 or any(value != 1 for value in solute.partition.values())
             ):
                 raise InputError(
-                    f"method={method!r} takes conservative solutes only, but solutes.{name} has a decay or a partition. {remedy}"
+                    f"method={method!r} takes conservative solutes only, but solutes.{name} has a decay or a "
+                    f"partition. {remedy}"
                 )
 
     def _columns(self) -> list[str]:
@@ -240,8 +241,9 @@ def _least_storage(forcing: Forcing, net_inflow: Floats, start: float, initial: 
         digits = 10 ** (np.floor(np.log10(needed)) - 3)
         drift = "" if start == initial else " Earlier runs or spin-up cycles have changed the storage too."
         raise InputError(
-            f"The store would run dry in {forcing.time.place(int((storage[1:] <= 0).argmax()))}: the outflows take "
-            f"more than initial_storage ({initial:g}) and the inflow supply.{drift} An initial_storage of "
-            f"{(needed // digits + 1) * digits:.6g} or more would do; or check the fluxes and their time_unit."
+            f"The store would run dry in {forcing.time.place(int((storage[1:] <= 0).argmax()))}: "
+            f"the outflows take more than initial_storage ({initial:g}) and the inflow supply.{drift} An "
+            f"initial_storage of {(needed // digits + 1) * digits:.6g} or more would do; "
+            "or check the fluxes and their time_unit."
         )
     return np.minimum(storage[:-1], storage[1:])

@@ -118,8 +118,8 @@ def check_storage(components: list[Component], forcing: Forcing, least: Floats |
         if least is None:
             if part.scale is None:
                 raise InputError(
-                    f"{part.name} has no scale, and old water is unbounded. Give the function a scale, or give "
-                    "the model an initial_storage."
+                    f"{part.name} has no scale, and old water is unbounded. Give the function a scale, "
+                    "or give the model an initial_storage."
                 )
         elif part.loc.any() or (part.scale is not None and part.start.any()):
             first = part.loc if part.scale is None else part.loc + part.scale * part.start
