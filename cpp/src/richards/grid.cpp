@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "sojourn/error.hpp"
 
@@ -56,8 +57,10 @@ Node node_between(const Grid& grid, const Roots& roots, double depth, const Cell
     node.layer_above = (upper ? upper : lower)->layer;
     node.layer_below = (lower ? lower : upper)->layer;
     const Hydraulics &above = grid.soils[node.layer_above], &below = grid.soils[node.layer_below];
-    // Both conductivities have a finite slope in the wetness of the soil with the sharper cusp.
-    node.lead = above.power() <= below.power() ? node.layer_above : node.layer_below;
+    // Both conductivities have a finite slope in the wetness of the soil with the sharper cusp. If neither
+// has one, the soil with the wider range leads.
+const auto rank = [](const Hydraulics& soil) { return std::pair(soil.power(), soil.driest()); };
+node.lead = rank(above) <= rank(below) ? node.layer_above : node.layer_below;
     node.residual = node.above * above.soil().residual + node.below * below.soil().residual;
     node.capacity = node.above * above.at(0).value.content + node.below * below.at(0).value.content;
     node.roots = roots_above(roots, depth + node.below) - roots_above(roots, depth - node.above);

@@ -89,6 +89,7 @@ void Hydraulics::tabulate() {
     // The table ends where the soil is as good as dry, and the potential has reached its asymptote.
     const double end = softplus(power_ * std::min(16 / (1 + content_decay_) + 3, 300 / conductivity_decay_));
     const auto intervals = static_cast<std::size_t>(std::ceil(end / spacing));
+    spacing_ = spacing;
     per_spacing_ = 1 / spacing;
     cubics_.resize(intervals);
     steepest_.resize(intervals);

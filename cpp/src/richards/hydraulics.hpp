@@ -1,6 +1,8 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
+#include <cmath>
 #include <cstddef>
 #include <vector>
 
@@ -53,6 +55,11 @@ public:
     /// The conductivity below which d(log K)/dh stays under `steepness` [1/L].
     double gentle_below(double steepness) const;
 
+    /// The change from `wetness` over which the slopes change by no more than about a third.
+    double nearly_linear_within(double wetness) const {
+        return std::min(4 * spacing_, 0.3 * power_ * std::abs(wetness));
+    }
+
     const Soil& soil() const { return soil_; }
     double power() const { return power_; }
     /// The least wetness whose head and water content a double holds with room to spare.
@@ -75,7 +82,7 @@ private:
     Soil soil_;
     double entry_head_ = 0, power_ = 1;
     double content_decay_, conductivity_decay_; ///< in dry soil, each falls as |h| to minus this power
-    double driest_, per_spacing_ = 0, full_potential_ = 0;
+    double driest_, spacing_ = 0, per_spacing_ = 0, full_potential_ = 0;
     std::vector<Cubics> cubics_;
     std::vector<double> steepest_; ///< the greatest d(log K)/dh from each knot to dryness
 };

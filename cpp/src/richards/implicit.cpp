@@ -6,9 +6,10 @@
 namespace sojourn::richards {
 namespace {
 
-constexpr double imbalance = 1e-7; // allowed at a node, as a share of its water
+constexpr double imbalance = 1e-6; // allowed at a node, as a share of its water
 constexpr double rounding = 1e-14;
 constexpr int usual_iterations = 20;
+constexpr int trusting_iterations = 4; // after these, even a slight change may be cycling about a kink
 
 } // namespace
 
@@ -31,14 +32,20 @@ bool ImplicitSolver::solve(const Weather& weather, const std::vector<double>& kn
     std::size_t most_saturated = 0, least_saturated = nodes;
     for (int counted = 0, done = 0; counted < usual_iterations; ++counted, ++done) {
         const double error = linearise(problem);
-        if (error <= (done == 0 ? 1e-6 : 1)) return true;
+        if (error <= (done == 0 ? 1e-7 : 1)) return true;
         if (!std::isfinite(error)) return false;
         ++iterations_;
         system_.solve();
         std::size_t saturated = 0;
         for (std::size_t i = 0; i < nodes; ++i) {
-            if (!std::isfinite(system_.right[i])) return false;
-            update(problem, i, system_.right[i]);
+            const double wetness = heads[i].wetness, change = system_.right[i];
+            const double slight = grid_->soils[grid_->nodes[i].lead].nearly_linear_within(wetness);
+            if (std::abs(change) < slight && done < trusting_iterations && wetness + change < wettest_[i])
+                heads.set(i, wetness + change);
+            else if (std::isfinite(change))
+                update(problem, i, change);
+            else
+                return false;
             saturated += heads[i].wetness >= 0;
         }
         if (saturated > most_saturated || saturated < least_saturated) --counted;
@@ -77,8 +84,9 @@ double ImplicitSolver::linearise(const Problem& problem) {
         system_.diagonal[i] = point.water_slope +
                               dt * (out.by_upper - in.by_lower + weather.et * point.uptake_slope) +
                               1e-12 * conductance;
-        allowed_[i] = imbalance * std::min(point.water, grid_->nodes[i].capacity) +
-                      rounding * (conductance + point.water);
+        const double capacity = grid_->nodes[i].capacity;
+        allowed_[i] =
+            imbalance * std::min(point.water, capacity) + rounding * (conductance + point.water + capacity);
         in = out;
     }
 

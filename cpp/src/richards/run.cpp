@@ -42,7 +42,7 @@ public:
                 continue;
             }
             rejections = 0;
-            for (Transport& solute : solutes_) solute.follow(water_, dt);
+            for (Transport& solute : solutes_) solute.follow(water_, dt, monitor);
             count(dt);
             now_.elapsed = dt == remaining ? elapsed : now_.elapsed + dt;
         }

@@ -10,6 +10,7 @@ constexpr double max_courant = 0.5;
 constexpr double max_decay = 0.1;  // in a substep
 constexpr double max_flushes = 20; // of the column in one step; by then it has forgotten its start
 constexpr double tiny = 1e-300;
+constexpr double negligible = 1e-150; // a concentration on its way to the slow, inexact subnormal numbers
 
 } // namespace
 
@@ -28,6 +29,7 @@ Transport::Transport(const Column& column, const Grid& grid, const Solute& solut
 }
 
 void Transport::begin_row(std::size_t row) {
+    row_ = row;
     inflow_ = solute_->inflow[row];
     groundwater_ = solute_->groundwater[row];
     decay_ = solute_->decay[row];
@@ -36,12 +38,13 @@ void Transport::begin_row(std::size_t row) {
     exports_ = {};
 }
 
-void Transport::follow(const Water& water, double dt) {
+void Transport::follow(const Water& water, double dt, Monitor& monitor) {
     measure_volumes(water, final_);
     const std::size_t substeps = count_substeps(water, dt);
     const double substep = dt / static_cast<double>(substeps);
     measure_exchanges(water, substep);
     for (std::size_t left = substeps; left > 0; --left) {
+        monitor.tick(row_);
         const double rest = 1 - 1 / static_cast<double>(left);
         for (std::size_t k = 0; k < next_.size(); ++k) next_[k] = final_[k] + rest * (volume_[k] - final_[k]);
         react(substep / 2);
@@ -58,14 +61,15 @@ void Transport::measure_volumes(const Water& water, std::vector<double>& volumes
 }
 
 std::size_t Transport::count_substeps(const Water& water, double dt) const {
-    // The thin cells near the surface do not set the pace: exchange() treats them more implicitly instead.
+    // Very thin or dry cells do not set the pace: exchange() treats them more implicitly instead.
     const auto nodes = static_cast<double>(grid_->nodes.size());
     const double usual_length = grid_->nodes.back().depth / nodes;
     double fastest = 0;
     for (std::size_t k = 1; k < volume_.size(); ++k) {
-        const double length = grid_->nodes[k - 1].length();
-        const double volume = std::max(volume_[k], final_[k]) * std::max(length, usual_length);
-        fastest = std::max(fastest, std::abs(water.flows().down[k]) * length / volume);
+        const Node& node = grid_->nodes[k - 1];
+        const double volume = std::max({volume_[k], final_[k], 0.05 * node.capacity});
+        const double flow = std::abs(water.flows().down[k]) * node.length();
+        fastest = std::max(fastest, flow / (volume * std::max(node.length(), usual_length)));
     }
     double spreading = 0; // the substeps that resolve diffusion over the whole column, and over one step
     if (solute_->diffusion > 0)
@@ -148,6 +152,7 @@ void Transport::exchange() {
         system_.right[0] = inflow_;
     }
     system_.solve();
+    for (double& c : system_.right) c = std::abs(c) < negligible ? 0 : c;
     previous_.swap(concentration_);
     concentration_.swap(system_.right);
 

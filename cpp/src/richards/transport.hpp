@@ -24,7 +24,7 @@ public:
     /// Takes up a row's parameters, and sets the exports to zero.
     void begin_row(std::size_t row);
     /// Follows the step of length `dt` that the water has just taken.
-    void follow(const Water& water, double dt);
+    void follow(const Water& water, double dt, Monitor& monitor);
 
     double concentration(std::size_t node) const { return concentration_[node + 1]; }
     /// In the pond, or in the inflow while there is none.
@@ -49,6 +49,7 @@ private:
     const Column* column_;
     const Grid* grid_;
     const Solute* solute_;
+    std::size_t row_ = 0;
     double inflow_ = 0, groundwater_ = 0, decay_ = 0, equilibrium_ = 0, et_partition_ = 0;
 
     std::vector<double> concentration_, previous_;

@@ -49,7 +49,10 @@ double Water::try_step(double remaining) {
     // A step that the row's end cut short is no reason to shorten the next.
     step_ = std::min(dt * factor, std::max(4 * dt, step_));
     std::swap(heads_, trial_);
-    for (std::size_t i = 0; i < water_.size(); ++i) water_[i] += dt * mean_.net(i);
+    for (std::size_t i = 0; i < water_.size(); ++i) {
+        water_[i] += dt * mean_.net(i);
+        if (water_[i] <= 0) water_[i] = heads_[i].water; // a node emptied to the last digit
+    }
     const double pond_before = ponding_;
     measure_pond();
     infiltration_ = mean_.down[0] - (ponding_ - pond_before) / dt;

@@ -60,7 +60,7 @@ class Model:
     initial_water_table: float | None = None
     solutes: Mapping[str, Solute] = field(default_factory=dict)
     refinement: float = 1.0
-    tolerance: float = 1e-4
+    tolerance: float = 3e-4
 
     def __post_init__(self) -> None:
         self._check_layers()
@@ -166,8 +166,8 @@ class Model:
             pond = -number("initial_water_table", self.initial_water_table, FINITE)
             if self.max_ponding is not None and pond > self.max_ponding:
                 raise InputError(
-                    f"initial_water_table is {-pond:g}, a pond deeper than max_ponding ({self.max_ponding:g}). "
-                    "Give its depth below the surface as a positive number."
+                    f"initial_water_table is {-pond:g}, which is a pond deeper than max_ponding "
+                    f"({self.max_ponding:g}). Give its depth below the surface as a positive number."
                 )
         if self.initial_water_content is not None:
             name = "initial_water_content"

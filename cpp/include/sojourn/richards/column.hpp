@@ -51,7 +51,7 @@ struct Column {
     double max_ponding = unlimited; ///< [L]
     Start start;
     double refinement = 1;   ///< multiplies the number of cells
-    double tolerance = 1e-4; ///< the water that a step may misplace, over the column's length scale
+    double tolerance = 3e-4; ///< the water that a step may misplace, over the column's length scale
 };
 
 } // namespace sojourn::richards
