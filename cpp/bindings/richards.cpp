@@ -82,6 +82,7 @@ py::dict from_output(Output&& out) {
                                  {"capillary_rise", &out.capillary_rise},
                                  {"overflow", &out.overflow},
                                  {"et", &out.et},
+                                 {"discharge", &out.discharge},
                                  {"depths", &out.depths},
                                  {"heads", &out.heads},
                                  {"water_contents", &out.water_contents}});

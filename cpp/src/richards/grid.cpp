@@ -11,7 +11,7 @@ namespace sojourn::richards {
 namespace {
 
 constexpr double growth = 0.1;     // of the spacing, from one cell to the next
-constexpr double max_peclet = 1.5; // a mean of two conductivities is monotone up to 2
+constexpr double max_peclet = 1.5; // of a cell; a mean of its two ends is monotone up to 2
 
 /// The spacings wanted in a layer [L].
 struct Spacing {
@@ -58,9 +58,9 @@ Node node_between(const Grid& grid, const Roots& roots, double depth, const Cell
     node.layer_below = (lower ? lower : upper)->layer;
     const Hydraulics &above = grid.soils[node.layer_above], &below = grid.soils[node.layer_below];
     // Both conductivities have a finite slope in the wetness of the soil with the sharper cusp. If neither
-// has one, the soil with the wider range leads.
-const auto rank = [](const Hydraulics& soil) { return std::pair(soil.power(), soil.driest()); };
-node.lead = rank(above) <= rank(below) ? node.layer_above : node.layer_below;
+    // has one, the soil with the wider range leads.
+    const auto rank = [](const Hydraulics& soil) { return std::pair(soil.power(), soil.driest()); };
+    node.lead = rank(above) <= rank(below) ? node.layer_above : node.layer_below;
     node.residual = node.above * above.soil().residual + node.below * below.soil().residual;
     node.capacity = node.above * above.at(0).value.content + node.below * below.at(0).value.content;
     node.roots = roots_above(roots, depth + node.below) - roots_above(roots, depth - node.above);
@@ -84,7 +84,8 @@ Grid::Grid(const Column& column) {
     for (std::size_t layer = 0; layer < soils.size(); ++layer) {
         const double capillary = std::max(soils[layer].capillary_length(), 1e-5 * height);
         length_scale = std::min(length_scale, 10 * capillary);
-        const double middle = std::clamp(capillary / 4, height / 300, height / 80);
+        const double wanted = std::min(capillary / 4, max_peclet * column.layers[layer].dispersivity);
+        const double middle = std::clamp(wanted, height / 300, height / 80);
         const double surface = std::min(middle / 8, capillary / 40), edge = std::min(middle, 4 * surface);
         const bool open = layer + 1 == soils.size() && column.bottom == Bottom::free_drainage;
         const Spacing spacing{layer == 0 ? surface : edge, middle, open ? middle : edge};

@@ -113,6 +113,12 @@ double ImplicitSolver::pin(std::size_t node, double dt) {
     return surplus;
 }
 
+double ImplicitSolver::least_after(std::size_t node, double wetness) const {
+    // Saturated soil gives no sign that its conductivity is about to plunge, so stop where the plunge shows.
+    if (wetness >= 0 && grid_->soils[grid_->nodes[node].lead].power() < 1) return -1e-9;
+    return std::max(driest_[node], 1.5 * std::min(wetness, 0.0) - 0.3);
+}
+
 // Newton's change is applied to the node's *load*: the terms of its balance that its own wetness sets.
 // Whether storage, pressure, gravity or roots govern the node, the balance is nearly linear in the load, so
 // the step neither overshoots in dry soil nor cycles about saturation.
@@ -134,7 +140,7 @@ void ImplicitSolver::update(const Problem& problem, std::size_t i, double change
     };
 
     const double start = point.wetness, start_load = load(), wanted = load_slope() * change;
-    const double limit = change > 0 ? wettest_[i] : std::max(driest_[i], 1.5 * std::min(start, 0.0) - 0.3);
+    const double limit = change > 0 ? wettest_[i] : least_after(i, start);
     double trial =
         change > 0 ? std::min(start + change, start < 0 ? 0.0 : limit) : std::max(start + change, limit);
     double short_of = start, beyond = limit, accuracy = 0.2;

@@ -50,6 +50,8 @@ private:
     double linearise(const Problem& problem);
     /// Holds an end node at its head. Returns the flow that must leave it to balance it [L/T].
     double pin(std::size_t node, double dt);
+    /// The least wetness that one iteration may take a node to.
+    double least_after(std::size_t node, double wetness) const;
     void update(const Problem& problem, std::size_t node, double change) const;
 
     const Grid* grid_;

@@ -52,6 +52,7 @@ public:
         const double duration = now_.elapsed, storage = water_.storage();
         out.storage.push_back(storage);
         out.ponding.push_back(water_.ponding());
+        out.discharge.push_back(water_.discharge());
         out.infiltration.push_back(volumes_.infiltration / duration);
         out.drainage.push_back(volumes_.drainage / duration);
         out.capillary_rise.push_back(volumes_.capillary_rise / duration);

@@ -6,8 +6,7 @@
 namespace sojourn::richards {
 namespace {
 
-constexpr double max_courant = 0.5;
-constexpr double max_decay = 0.1;  // in a substep
+constexpr double max_courant = 0.5, max_decay = 0.05, max_pond_turnover = 0.1; // in a substep
 constexpr double max_flushes = 20; // of the column in one step; by then it has forgotten its start
 constexpr double tiny = 1e-300;
 constexpr double negligible = 1e-150; // a concentration on its way to the slow, inexact subnormal numbers
@@ -47,11 +46,10 @@ void Transport::follow(const Water& water, double dt, Monitor& monitor) {
         monitor.tick(row_);
         const double rest = 1 - 1 / static_cast<double>(left);
         for (std::size_t k = 0; k < next_.size(); ++k) next_[k] = final_[k] + rest * (volume_[k] - final_[k]);
-        react(substep / 2);
         exchange();
+        account();
         volume_.swap(next_);
         sharpen();
-        react(substep / 2);
     }
 }
 
@@ -71,15 +69,23 @@ std::size_t Transport::count_substeps(const Water& water, double dt) const {
         const double flow = std::abs(water.flows().down[k]) * node.length();
         fastest = std::max(fastest, flow / (volume * std::max(node.length(), usual_length)));
     }
-    double spreading = 0; // the substeps that resolve diffusion over the whole column, and over one step
-    if (solute_->diffusion > 0)
-        spreading =
-            std::min(solute_->diffusion * dt / (usual_length * usual_length), 32 * column_->refinement);
-    const double wanted = std::max({1.0, dt * fastest / max_courant, dt * decay_ / max_decay, spreading});
-    return static_cast<std::size_t>(std::ceil(std::min(wanted, max_flushes * nodes / max_courant)));
+    // Diffusion and the mixing of the pond only smooth, so a few substeps resolve them however fast they are.
+    const double pond = std::max(volume_[0], final_[0]);
+    const double stirring = pond > 0 ? water.weather().inflow / (max_pond_turnover * pond) : 0;
+    const double spreading = solute_->diffusion / (usual_length * usual_length);
+    const double smoothing = std::min(dt * std::max(stirring, spreading), 32 * column_->refinement);
+    // Dispersion is partly implicit, so of first order in time. Its error must fall as fast as the grid's.
+    const double courant = max_courant / std::max(1.0, column_->refinement);
+    const double wanted = std::max({1.0, dt * fastest / courant, dt * decay_ / max_decay, smoothing});
+    return static_cast<std::size_t>(std::ceil(std::min(wanted, max_flushes * nodes / courant)));
 }
 
 void Transport::measure_exchanges(const Water& water, double dt) {
+    // The trapezoidal rule, with weights that make it exact for decay alone. Decay too fast for the substeps
+    // is implicit, which gives the right steady state.
+    const double decay = decay_ * dt;
+    early_decay_ = std::tanh(std::min(decay / 2, max_decay));
+    late_decay_ = decay / 2 < max_decay ? early_decay_ : decay - early_decay_;
     const Flows& flows = water.flows();
     rained_ = dt * water.weather().inflow;
     spilled_ = dt * flows.overflow;
@@ -101,18 +107,6 @@ void Transport::measure_exchanges(const Water& water, double dt) {
         mixed_[k] += dt * solute_->diffusion * cell.per_length * std::pow(mean, 10.0 / 3) /
                      (layer.soil.saturated * layer.soil.saturated);
     }
-}
-
-void Transport::react(double dt) {
-    if (decay_ == 0) return;
-    const double share = -std::expm1(-decay_ * dt);
-    double lost = 0;
-    for (std::size_t k = 1; k < volume_.size(); ++k) {
-        const double fall = share * (concentration_[k] - equilibrium_);
-        concentration_[k] -= fall;
-        lost += fall * volume_[k];
-    }
-    budget_.react(lost);
 }
 
 void Transport::exchange() {
@@ -145,6 +139,11 @@ void Transport::exchange() {
         system_.diagonal[k] += late;
         system_.diagonal[k + 1] += late;
     }
+    for (std::size_t k = 1; k <= last; ++k) {
+        system_.diagonal[k] += late_decay_ * next_[k];
+        system_.right[k] += late_decay_ * next_[k] * equilibrium_ +
+                            early_decay_ * volume_[k] * (equilibrium_ - concentration_[k]);
+    }
     system_.right[0] += rained_ * inflow_;
     system_.right[last] += risen_ * groundwater_;
     if (system_.diagonal[0] == 0) { // no pond, and nothing passes through it
@@ -155,12 +154,21 @@ void Transport::exchange() {
     for (double& c : system_.right) c = std::abs(c) < negligible ? 0 : c;
     previous_.swap(concentration_);
     concentration_.swap(system_.right);
+}
 
+void Transport::account() {
+    const std::size_t last = volume_.size() - 1;
     const auto mean = [&](std::size_t k) {
         return early_flow_[k] * previous_[k] + (1 - early_flow_[k]) * concentration_[k];
     };
     Exports gone{drained_ * mean(last), 0, spilled_ * mean(0)};
-    for (std::size_t k = 1; k <= last; ++k) gone.et += taken_[k] * mean(k);
+    double reacted = 0;
+    for (std::size_t k = 1; k <= last; ++k) {
+        gone.et += taken_[k] * mean(k);
+        reacted += early_decay_ * volume_[k] * (previous_[k] - equilibrium_) +
+                   late_decay_ * next_[k] * (concentration_[k] - equilibrium_);
+    }
+    budget_.react(reacted);
     exports_ = {exports_.drainage + gone.drainage, exports_.et + gone.et, exports_.overflow + gone.overflow};
     for (const double mass : {rained_ * inflow_, risen_ * groundwater_}) budget_.enter(mass);
     for (const double mass : {gone.drainage, gone.et, gone.overflow}) budget_.leave(mass);

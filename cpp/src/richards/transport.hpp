@@ -40,9 +40,10 @@ private:
     void measure_volumes(const Water& water, std::vector<double>& volumes) const;
     std::size_t count_substeps(const Water& water, double dt) const;
     void measure_exchanges(const Water& water, double dt);
-    void react(double dt);
-    /// Moves the solute by upwind advection and dispersion, while the volumes go from volume_ to next_.
+    /// Applies upwind advection, dispersion and decay, while the volumes go from volume_ to next_.
     void exchange();
+    /// Books what the last exchange() moved across the boundaries, and what reacted.
+    void account();
     /// Takes back the upwind scheme's own dispersion, as far as that makes no new extreme.
     void sharpen();
 
@@ -62,6 +63,7 @@ private:
     std::vector<double> taken_;   ///< from each store by the roots
     double rained_ = 0, spilled_ = 0, drained_ = 0, risen_ = 0;
     std::vector<double> early_flow_, early_mixing_; ///< the shares of them that act at the old concentration
+    double early_decay_ = 0, late_decay_ = 0;       ///< the shares of the old and of the new mass that react
     Tridiagonal system_;
     Exports exports_;
     Budget budget_;

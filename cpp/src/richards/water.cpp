@@ -43,11 +43,13 @@ double Water::try_step(double remaining) {
     const double error = integrate(dt) / tolerance_;
     const double factor = 0.85 / std::sqrt(error + 1e-12);
     if (!(error <= 1)) {
+        growth_ = 1.5;
         step_ = dt * (std::isfinite(error) ? std::max(factor, 0.1) : 0.25);
         return 0;
     }
     // A step that the row's end cut short is no reason to shorten the next.
-    step_ = std::min(dt * factor, std::max(4 * dt, step_));
+    step_ = std::min(dt * factor, std::max(growth_ * dt, step_));
+    growth_ = std::min(4.0, 1.5 * growth_);
     std::swap(heads_, trial_);
     for (std::size_t i = 0; i < water_.size(); ++i) {
         water_[i] += dt * mean_.net(i);
@@ -66,8 +68,10 @@ double Water::integrate(double dt) {
         // Backward Euler always has a solution.
         trial_ = heads_;
         if (!solver_.solve(weather_, water_, dt, trial_, mean_)) return unlimited;
+        discharge_ = mean_.down.back();
         return dt * disagreement() / (2 * (1 - stage));
     }
+    discharge_ = mean_.down.back();
     const double error = stage * dt * disagreement();
     const auto blend = [](double first, double& second) { second = first + stage * (second - first); };
     for (std::size_t i = 0; i < mean_.down.size(); ++i) blend(first_.down[i], mean_.down[i]);

@@ -22,6 +22,8 @@ public:
     /// The mean flows of the last step.
     const Flows& flows() const { return mean_; }
     double infiltration() const { return infiltration_; }
+    /// The flow out of the bottom at the end of the last step [L/T].
+    double discharge() const { return discharge_; }
     const Weather& weather() const { return weather_; }
 
     double ponding() const { return ponding_; }
@@ -50,7 +52,8 @@ private:
     Heads heads_, trial_;
     std::vector<double> water_, wilted_, known_; ///< above the residual [L]
     Flows first_, mean_;
-    double ponding_ = 0, infiltration_ = 0, step_ = unlimited;
+    double ponding_ = 0, infiltration_ = 0, discharge_ = 0;
+    double step_ = unlimited, growth_ = 4; ///< the next step, and the most that it may grow by
 };
 
 } // namespace sojourn::richards

@@ -1,7 +1,7 @@
 """What a run of the column returns."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -9,6 +9,11 @@ from sojourn import _result
 from sojourn._balance import Budget
 from sojourn._checks import Floats
 from sojourn._forcing import Forcing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from sojourn.biofilter import DrainageFit
 
 
 class Result(_result.Result):
@@ -34,11 +39,49 @@ class Result(_result.Result):
         columns: Iterable[tuple[str, Floats]],
         budgets: Iterable[tuple[str, Budget]],
         profiles: pd.DataFrame,
+        discharge: Floats,
         effort: dict[str, int],
     ) -> None:
         super().__init__(model, forcing, columns, budgets)
         self.profiles = profiles
+        self._discharge = discharge
         self._effort = effort
+
+    def fit_drainage(self, **options: Any) -> "DrainageFit":
+        """Fit a biofilter's drainage law to the storage and the outflow at the end of each row.
+
+        ``biofilter.Model(inflow=..., **fit.parameters)`` is then the bucket that stands for this column.
+
+        Parameters
+        ----------
+        **options
+            Those of `sojourn.biofilter.fit_drainage`, where None frees a parameter. By default only the
+            exponent is fitted, in logarithms, with `conductivity` the layers' harmonic mean, `max_storage` the
+            saturated column's, `min_storage` 0, and `min_discharge` 5% of the conductivity.
+        """
+        from sojourn.biofilter import fit_drainage
+
+        layers = self.model.layers
+        conductivity = self.model._depth / sum(layer.thickness / layer.soil.conductivity for layer in layers)
+        defaults: dict[str, Any] = {
+            "conductivity": conductivity,
+            "max_storage": sum(layer.thickness * layer.soil.saturated for layer in layers),
+            "min_storage": 0.0,
+            "min_discharge": 0.05 * (options.get("conductivity") or conductivity),
+        }
+        return fit_drainage(self.table["storage"], self._discharge.clip(min=0), **defaults | options)
+
+    def plot_profiles(self) -> "Figure":
+        """Draw the water content, the head and each solute against depth, at each time in `profiles`."""
+        return self._drawing().plot_profiles(self)
+
+    def plot_comparison(self, other: _result.Result) -> "Figure":
+        """Draw a biofilter's or HEIST's run beside this one.
+
+        The panels show the storage, the pond, the drainage, and each solute or chemical that has the same name
+        in both. Both runs must be in the same units.
+        """
+        return self._drawing().plot_comparison(self, other)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"table": self.table, "profiles": self.profiles}

@@ -48,7 +48,8 @@ def solve(
     values |= {name: solute["profiles"] for name, solute in solutes.items()}
     index = pd.MultiIndex.from_product([time.label(elapsed), out["depths"]], names=["time", "depth"])
     effort = {"nodes": len(out["depths"]), "steps": out["steps"], "iterations": out["iterations"]}
-    return Result(model, forcing, _columns(model, out), budgets, pd.DataFrame(values, index=index), effort)
+    kept = pd.DataFrame(values, index=index)
+    return Result(model, forcing, _columns(model, out), budgets, kept, out["discharge"], effort)
 
 
 def _profile_times(time: TimeAxis, profiles: Sequence[Moment] | None) -> Floats:
@@ -139,7 +140,7 @@ def _columns(model: "Model", out: dict[str, Any]) -> Iterator[tuple[str, Floats]
 
 def _stalled(time: TimeAxis, reason: str, row: int, elapsed: float) -> ConvergenceError:
     return ConvergenceError(
-        f"The column stopped at time {time.label(time.edges[row] + elapsed)}, in {time.place(row)}: {reason}. "
-        "Check that the soils and the forcing are in the same units. If they are, raise max_steps or "
-        "tolerance, or change refinement."
+        f"The column stopped at time {time.label(time.edges[row] + elapsed)}, in {time.place(row)}: "
+        f"{reason}. Check that the soils and the forcing are in the same units. If they are, raise max_steps "
+        "or tolerance, or change refinement."
     )

@@ -22,7 +22,7 @@ struct Soil {
 
 struct Layer {
     double thickness = 0;    ///< [L]
-    double dispersivity = 0; ///< [L]
+    double dispersivity = 0; ///< [L]; the smaller it is, the finer the grid
     Soil soil;
 };
 

@@ -51,6 +51,7 @@ struct SoluteOutput {
 /// States at the end of each row, mean fluxes over it, and profiles laid end to end.
 struct Output {
     std::vector<double> storage, ponding, infiltration, drainage, capillary_rise, overflow, et;
+    std::vector<double> discharge; ///< out of the bottom at the very end of each row
     std::vector<double> depths, heads, water_contents;
     std::vector<SoluteOutput> solutes;
     Budget budget;

@@ -1,0 +1,125 @@
+"""The soil column: time against error on a biofilter's storms, and on ten years of leaching.
+
+With the reference data, errors are against HYDRUS-1D. Without it, the forcing is generated, and errors are
+against this solver at three times the default refinement.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from timing import Measurement, best_time, check, reference_data
+
+from sojourn import richards
+from sojourn.examples import column
+
+REFINEMENTS = (0.25, 0.5, 1, 2)
+
+SAND = richards.VanGenuchten(saturated=0.41, residual=0.057, alpha=12.4, n=2.28, conductivity=0.2)
+BIOFILTER = richards.Model(
+    layers=[richards.Layer(thickness=0.6, soil=SAND)], inflow="inflow", initial_water_content=0.0902
+)
+COARSE = richards.BrooksCorey(saturated=0.4, air_entry=121, exponent=0.375, conductivity=15200)
+LEACHING = richards.Model(
+    layers=[richards.Layer(thickness=500, soil=COARSE, dispersivity=5, bulk_density=1.5)],
+    inflow="rain_mm",
+    et=600 / 365,
+    roots=richards.Feddes(stress_head=COARSE.head(0.1), wilting_head=COARSE.head(0.046)),
+    initial_water_content=0.1,
+    solutes={"bromacil": richards.Solute(inflow="dose", sorption=0.144, decay=1 / 505, partition={"et": 0})},
+)
+
+
+def biofilter_curves(result: richards.Result) -> np.ndarray:
+    """Return the storage, the pond and the total drained, every five minutes [m]."""
+    table = result.table
+    return np.column_stack([table["storage"], table["ponding"], table["drainage"].cumsum() / 60])[4::5]
+
+
+def leaching_curves(result: richards.Result) -> np.ndarray:
+    """Return the totals of water drained and of mass leached, each day."""
+    table = result.table
+    return np.column_stack([table["drainage"], table["drainage"] * table["bromacil_drainage"]]).cumsum(axis=0)
+
+
+def biofilter_case() -> tuple[pd.DataFrame, np.ndarray]:
+    if folder := reference_data():
+        hydrus = pd.read_csv(folder / "reference/biofilter_hydrus.csv").iloc[1:]
+        forcing = pd.read_csv(folder / "reference/biofilter_forcing.csv", index_col=0)
+        return forcing, hydrus[["storage_m", "pond_m", "cum_drainage_m"]].to_numpy()
+    hours = np.arange(7200) / 60
+    forcing = pd.DataFrame({"inflow": np.interp(hours % 18, [1, 1.5, 2.7], [0, 0.46, 0])}, index=hours)
+    return forcing, biofilter_curves(replace(BIOFILTER, refinement=3).run(forcing))
+
+
+def leaching_case() -> tuple[pd.DataFrame, np.ndarray]:
+    if folder := reference_data():
+        hydrus = pd.read_csv(folder / "reference/leaching_hydrus.csv")
+        forcing = pd.read_csv(folder / "reference/leaching_rain.csv", index_col=0)
+        forcing["dose"] = forcing["applied_mass"] / forcing["rain_mm"]
+        return forcing, hydrus[["cum_drainage_mm", "cum_solute_leached"]].to_numpy()
+    random = np.random.default_rng(1)
+    forcing = pd.DataFrame(
+        {"rain_mm": random.exponential(8.5, 3650) * (random.random(3650) < 0.3), "dose": 0.0}
+    )
+    forcing.loc[::365, ["rain_mm", "dose"]] = 10, 0.1
+    return forcing, leaching_curves(replace(LEACHING, refinement=3).run(forcing))
+
+
+def ladder(
+    name: str,
+    model: richards.Model,
+    forcing: pd.DataFrame,
+    error_of: Callable[[richards.Result], float],
+    allowed: float,
+    what: str,
+) -> list[Measurement]:
+    """Time a case at each refinement."""
+    note = f"{what}, against {'HYDRUS-1D' if reference_data() else 'refinement 3'}"
+    measurements = []
+    for refinement in REFINEMENTS:
+        run = partial(replace(model, refinement=refinement).run, forcing, progress=False)
+        result = run()
+        error = error_of(result)
+        check(result.balance["relative_error"].max() < 1e-8, f"the balance of {name}")
+        check(
+            error < allowed / min(1, refinement), f"{name} is off by {error:.2g} at refinement {refinement}"
+        )
+        label = f"richards: {name}, refinement {refinement:g}"
+        measurements.append(Measurement(label, best_time(run, repeats=3), error=error, note=note))
+    return measurements
+
+
+def measure() -> list[Measurement]:
+    storms, levels = biofilter_case()
+    years, totals = leaching_case()
+
+    def level_error(result: richards.Result) -> float:
+        return 1000 * np.abs(biofilter_curves(result) - levels).max()
+
+    def total_error(result: richards.Result) -> float:
+        return (np.abs(leaching_curves(result) - totals) / totals[-1]).max()
+
+    return [
+        *ladder(
+            "biofilter", BIOFILTER, storms, level_error, 1, "worst error in storage, pond or drainage [mm]"
+        ),
+        *ladder(
+            "leaching", LEACHING, years, total_error, 0.01, "worst error in drainage or mass, over its total"
+        ),
+    ]
+
+
+def workload(scale: int) -> Callable[[], object]:
+    """Return a run of loam with one solute, over `scale` summers of daily weather."""
+    forcing = pd.concat([column.forcing()] * scale, ignore_index=True)
+    model = richards.Model(
+        layers=[richards.Layer(thickness=1000, soil=richards.VanGenuchten.preset("loam"))],
+        inflow="rain",
+        et="pet",
+        initial_head=-1000,
+        solutes={"herbicide": richards.Solute(inflow="herbicide_in", decay=0.005)},
+    )
+    return partial(model.run, forcing, progress=False)
