@@ -83,6 +83,17 @@ def test_rain_just_short_of_the_conductivity_of_clay_needs_few_steps():
     check_sound(column("clay", initial_head=-1000).run(forcing, max_steps=1000), forcing)
 
 
+@pytest.mark.parametrize("thickness", [20, 2000])
+@pytest.mark.parametrize("step", [1e-6, 1e-3, 1])
+@pytest.mark.parametrize("bottom", ["free-drainage", "seepage-face"])
+def test_air_enters_soil_that_is_saturated_under_suction(thickness, step, bottom):
+    soil = BrooksCorey(saturated=0.4, air_entry=20, exponent=1, conductivity=1, length_unit="mm")
+    layers = [Layer(thickness=thickness, soil=soil, dispersivity=0)]
+    forcing = pd.DataFrame({"rain": [0, 50, 0, 0], "pet": 5, "pulse": 1}, index=np.arange(4) * step)
+    model = Model(layers=layers, inflow="rain", et="pet", bottom=bottom, initial_head=-1, solutes=SOLUTES)
+    check_sound(model.run(forcing), forcing)
+
+
 def test_roots_empty_a_very_uniform_sand():
     soil = VanGenuchten(saturated=0.4, alpha=0.012, n=6, conductivity=0.2, connectivity=-1, length_unit="mm")
     model = Model(layers=[Layer(thickness=70, soil=soil)], inflow=0, et=5, initial_head=0)

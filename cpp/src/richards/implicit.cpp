@@ -15,7 +15,8 @@ constexpr int trusting_iterations = 4; // after these, even a slight change may 
 
 ImplicitSolver::ImplicitSolver(const Column& column, const Grid& grid)
     : grid_(&grid), bottom_(column.bottom), wettest_(grid.nodes.size(), unlimited),
-      system_(grid.nodes.size()), allowed_(grid.nodes.size()), gravity_(grid.nodes.size(), 1.0) {
+      system_(grid.nodes.size()), allowed_(grid.nodes.size()), gravity_(grid.nodes.size(), 1.0),
+      seen_(grid.nodes.size() + 1) {
     for (const Node& node : grid.nodes) driest_.push_back(grid.soils[node.lead].driest());
     wettest_.front() = grid.soils.front().wetness(column.max_ponding);
     if (bottom_ == Bottom::seepage_face) wettest_.back() = grid.soils.back().wetness(0);
@@ -27,9 +28,8 @@ bool ImplicitSolver::solve(const Weather& weather, const std::vector<double>& kn
     const std::size_t nodes = known.size();
     if (heads[nodes - 1].wetness > wettest_.back()) heads.set(nodes - 1, wettest_.back());
     // Pressure can spread through nearly saturated soil in no time, but only by a node an iteration. A
-    // shorter step would not help, so an iteration that saturates more nodes than any before it is not
-    // counted.
-    std::size_t most_saturated = 0, least_saturated = nodes;
+    // shorter step would not help, so an iteration that saturates a new number of nodes is not counted.
+    std::fill(seen_.begin(), seen_.end(), false);
     for (int counted = 0, done = 0; counted < usual_iterations; ++counted, ++done) {
         const double error = linearise(problem);
         if (error <= (done == 0 ? 1e-7 : 1)) return true;
@@ -48,9 +48,8 @@ bool ImplicitSolver::solve(const Weather& weather, const std::vector<double>& kn
                 return false;
             saturated += heads[i].wetness >= 0;
         }
-        if (saturated > most_saturated || saturated < least_saturated) --counted;
-        most_saturated = std::max(most_saturated, saturated);
-        least_saturated = std::min(least_saturated, saturated);
+        if (!seen_[saturated]) --counted;
+        seen_[saturated] = true;
     }
     return false;
 }
@@ -114,8 +113,8 @@ double ImplicitSolver::pin(std::size_t node, double dt) {
 }
 
 double ImplicitSolver::least_after(std::size_t node, double wetness) const {
-    // Saturated soil gives no sign that its conductivity is about to plunge, so stop where the plunge shows.
-    if (wetness >= 0 && grid_->soils[grid_->nodes[node].lead].power() < 1) return -1e-9;
+    // Saturated soil gives no sign that it is about to drain and lose conductivity, so stop where that shows.
+    if (wetness >= 0) return -1e-9;
     return std::max(driest_[node], 1.5 * std::min(wetness, 0.0) - 0.3);
 }
 

@@ -60,6 +60,7 @@ private:
     Tridiagonal system_;
     std::vector<double> allowed_; ///< each node's imbalance [L]
     std::vector<double> gravity_; ///< the weight of each node's conductivity in its outflow [-]
+    std::vector<bool> seen_;      ///< for each number of saturated nodes, whether this solve has met it
     std::size_t iterations_ = 0;
 };
 

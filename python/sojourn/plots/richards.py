@@ -11,6 +11,7 @@ from sojourn import _result
 from sojourn._checks import Floats
 from sojourn._errors import InputError
 from sojourn._result import Observed
+from sojourn.heist._simulation import Simulation
 from sojourn.plots._panels import (
     draw_means,
     draw_observed,
@@ -111,10 +112,11 @@ def figures(result: Result, observed: Observed) -> dict[str, Figure]:
 
 
 def _check_comparable(column: Result, other: Any) -> None:
-    if not isinstance(other, _result.Result) or not {"storage", "drainage"} <= set(other.table):
+    is_run = isinstance(other, _result.Result) and not isinstance(other, Simulation)
+    if not is_run or not {"storage", "drainage"} <= set(other.table):
         raise InputError(
-            f"A column can be compared with what a biofilter's or HEIST's run returns, but this is a "
-            f"{type(other).__name__} without their storage and drainage. Pass model.run(forcing)."
+            "A column can be compared only with a biofilter's or HEIST's run on a record, which this "
+            f"{type(other).__name__} is not. Pass what that model's run(forcing) returns."
         )
     ours, theirs = column._forcing.time, other._forcing.time
     if ours.dated != theirs.dated or len({ours.unit, theirs.unit} - {None}) > 1:

@@ -118,7 +118,7 @@ class Feddes:
     def _heads(self, length_unit: str | None) -> dict[str, float]:
         """Return the heads that apply, from the driest to the wettest."""
         given = self._given_heads()
-        heads = {}
+        heads: dict[str, float] = {}
         for name in ("wilting_head", "stress_head"):
             if name in given:
                 heads[name] = given[name]

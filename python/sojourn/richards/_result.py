@@ -56,8 +56,8 @@ class Result(_result.Result):
         ----------
         **options
             Those of `sojourn.biofilter.fit_drainage`, where None frees a parameter. By default only the
-            exponent is fitted, in logarithms, with `conductivity` the layers' harmonic mean, `max_storage` the
-            saturated column's, `min_storage` 0, and `min_discharge` 5% of the conductivity.
+            exponent is fitted, in logarithms, with `conductivity` the layers' harmonic mean, `max_storage`
+            the saturated column's, `min_storage` 0, and `min_discharge` 5% of the conductivity.
         """
         from sojourn.biofilter import fit_drainage
 
@@ -78,8 +78,8 @@ class Result(_result.Result):
     def plot_comparison(self, other: _result.Result) -> "Figure":
         """Draw a biofilter's or HEIST's run beside this one.
 
-        The panels show the storage, the pond, the drainage, and each solute or chemical that has the same name
-        in both. Both runs must be in the same units.
+        The panels show the storage, the pond, the drainage, and each solute or chemical that has the same
+        name in both. Both runs must be in the same units.
         """
         return self._drawing().plot_comparison(self, other)
 
