@@ -120,13 +120,13 @@ def travel_time_contours():
 
 
 def delivery_contours(statistic, levels):
+    """Keep the true atom: as printed, eq. 35 turns back towards 1 where the soil hardly drains."""
     figure, axes = new_figure(2, 2, size=(8, 6))
     for panel, (kappa, retardation) in zip(axes, product((1, 0.01), (1, 3)), strict=True):
         theory = heist.Theory.from_numbers(
-            gamma=GAMMA, phi=PHI, kappa=kappa, adjusted_retardation=retardation, as_printed=True
+            gamma=GAMMA, phi=PHI, kappa=kappa, adjusted_retardation=retardation
         )
-        # Eq. 35 turns back towards 1 where the soil hardly drains, which is an artefact.
-        values = np.where(theory.recharge_ratio > 1e-3, getattr(theory.delivery_ratio, statistic)(), np.nan)
+        values = getattr(theory.delivery_ratio, statistic)()
         draw_contours(panel, values, levels, rf"$\kappa$ = {kappa}, $RF$ = {retardation}")
     return figure
 

@@ -95,14 +95,14 @@ def test_many_loads_and_fronts_follow_eq_12_taken_literally(et_scheme):
     soil = replace(SOIL, depth=900, pore_size_index=0.4)
     model = replace(MODEL, soil=soil, et_scheme=et_scheme)
     result = run(rain, np.where(rain > 6, 60, 0.1), 1, model)
-    profiles = dict(list(result.profiles.groupby("time")))
-    assert max(map(len, profiles.values())) > 5
+    time, *profiles = result.profiles.to_numpy().T
+    assert result.profiles["time"].value_counts().max() > 3  # more layers than the kernel keeps in registers
 
     position = np.empty(0)
     for row, storm in enumerate(rain):
         position, deficit = np.append(position, 0), 0
         if row:
-            top, bottom, water_content = profiles[row - 1][["top", "bottom", "water_content"]].to_numpy().T
+            top, bottom, water_content = (column[time == row - 1] for column in profiles)
             deficit = (np.clip(position[:, None], top, bottom) - top) @ (0.3 - water_content)  # eq. 11
         position = np.minimum(position + np.maximum(storm - deficit, 0) / (2 * 0.25), 900)
     last = result.paths.query("chemical == 'sorbing'").groupby("load")["depth"].last()

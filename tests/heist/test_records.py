@@ -94,6 +94,8 @@ def test_models_and_results_pickle():
     assert pickle.loads(pickle.dumps(model)) == model
     result = model.run(WEATHER, time_unit="D")
     assert pickle.loads(pickle.dumps(result)).loads.equals(result.loads)
+    simulation = model.simulate(heist.Climate.preset("humid"), storms=50)
+    assert pickle.loads(pickle.dumps(simulation)).table.equals(simulation.table)
 
 
 @pytest.mark.parametrize(

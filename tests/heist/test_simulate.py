@@ -46,7 +46,7 @@ def test_jumps_are_exponential_at_every_depth_and_waits_lengthen():
     jumps, mean = simulation.jumps, simulation.theory("b").jump_size
     by_depth = jumps.groupby(jumps["depth"] // 125)
     for _, group in by_depth:
-        assert stats.kstest(group["size"], "expon", (0, mean)).statistic < 0.02  # eq. 17
+        assert stats.kstest(group["size"], "expon", (0, mean), method="asymp").statistic < 0.02  # eq. 17
     assert by_depth["wait"].mean().is_monotonic_increasing
 
 

@@ -1,5 +1,7 @@
 from dataclasses import replace
 from decimal import Decimal, localcontext
+from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -14,20 +16,24 @@ approximate = pytest.mark.filterwarnings("ignore:The closed form")
 CASES = [
     numbers(gamma=gamma, phi=phi, adjusted_retardation=retardation, kappa=kappa, as_printed=as_printed)
     for gamma, phi, retardation, kappa in [
-        (1e-3, 1, 1, 0.3), (0.5, 0, 1, 1), (3, 0.6, 6, 0.01), (6, 2.5, 2, 0.1), (300, 0.9, 10, 1e-4), (12, 30, 1, 1e-9),
+        (1e-3, 1, 1, 0.3), (0.5, 0, 1, 1), (3, 0.6, 6, 0.01), (6, 2.5, 2, 0.1),
+        (300, 0.9, 10, 1e-4), (12, 30, 1, 1e-9),
     ]
     for as_printed in (False, True)
 ]  # fmt: skip
 
 
-def expectation(form, function):
-    """Integrate over a travel time's density by Gauss-Legendre, in pieces between its quantiles."""
+@cache
+def pieces(form):
     shares = np.array([0, 1e-9, 1e-4, 0.01, 0.1, 0.5, 0.9, 0.99, 1 - 1e-4, 1 - 1e-7])
     edges = form.ppf(form.atom + (1 - form.atom) * shares)
-    edges = np.concatenate([[0], edges, [2 * edges[-1], 4 * edges[-1]]])
-    pieces = zip(edges[:-1], edges[1:], strict=True)
+    return list(pairwise([0, *edges, 2 * edges[-1], 4 * edges[-1]]))
+
+
+def expectation(form, function):
+    """Integrate over a travel time's density by Gauss-Legendre, in pieces between its quantiles."""
     return sum(
-        integrate.fixed_quad(lambda t: function(t) * form.pdf(t), *piece, n=200)[0] for piece in pieces
+        integrate.fixed_quad(lambda t: function(t) * form.pdf(t), *ends, n=200)[0] for ends in pieces(form)
     )
 
 
@@ -71,6 +77,8 @@ def test_without_et_the_forms_are_the_papers():
     assert_allclose(
         time.pdf(t), np.exp(-3 - t) / t * np.sqrt(3 * t) * special.i1(2 * np.sqrt(3 * t))
     )  # eq. 22
+    steps = np.arange(1, 60)
+    assert_allclose(time.pdf(t), stats.gamma.pdf(t[:, None], steps) @ stats.poisson.pmf(steps, 3))  # eq. 21
     assert_allclose(time.cdf(t), stats.ncx2.sf(6, 2, 2 * t))
     assert_allclose([time.atom, time.mean(), time.var()], [np.exp(-3), 3, 6])  # eq. 23
     assert_allclose(
@@ -80,6 +88,7 @@ def test_without_et_the_forms_are_the_papers():
     assert_allclose(delivery.var(), np.exp(-2.4 / 1.8) - np.exp(-2.4 / 1.4))  # eq. 28
 
 
+@approximate
 def test_as_printed_gives_eqs_33_to_36_and_the_default_keeps_the_atom():
     theory = numbers(gamma=2, phi=1.2, adjusted_retardation=1.5, kappa=0.1)
     printed, omega = replace(theory, as_printed=True), theory.recharge_ratio
@@ -184,6 +193,7 @@ def test_regimes_are_those_of_section_4_2():
     ("soil", "climate", "chemical", "quantity"),
     [
         ("fine", "semiarid", "bromacil", "travel_time"),
+        ("coarse", "semiarid", "oxamyl", "travel_time"),
         ("fine", "semiarid", "ethylene_dibromide", "delivery_ratio"),
         ("coarse", "humid", "oxamyl", "delivery_ratio"),
         ("fine", "humid", "atrazine", "delivery_ratio"),

@@ -13,30 +13,24 @@ Fronts::Fronts(const Soil& soil, EtScheme scheme)
     push(soil.depth, 0, 0);
 }
 
-double Fronts::wet(double infiltration) {
+inline double Fronts::wet(double infiltration) {
     passages_.clear();
-    reach_ = 0;
-    double water = infiltration;
+    double water = infiltration, reach = 0;
     while (water > 0 && !stack_.empty()) {
         const Front& front = stack_.back();
-        passages_.emplace_back() = {water + front.deficit * reach_, front.deficit};
-        const double room = front.deficit * (front.depth - reach_);
-        reach_ = water < room ? std::min(reach_ + water / front.deficit, front.depth) : front.depth;
-        water = std::max(water - room, 0.0);
-        if (reach_ == front.depth) stack_.pop_back();
+        passages_.emplace_back() = {water + front.deficit * reach, front.deficit};
+        const double room = front.deficit * (front.depth - reach);
+        reach = water < room ? std::min(reach + water / front.deficit, front.depth) : front.depth;
+        water -= room;
+        if (reach == front.depth) stack_.pop_back();
     }
-    if (reach_ > 0) push(reach_, 0, 0);
-    return water;
+    if (reach > 0) push(reach, 0, 0);
+    reach_ = reach;
+    return std::max(water, 0.0);
 }
 
-double Fronts::dry(double demand) {
-    if (demand == 0) return 0;
-    return scheme_ == EtScheme::bucket ? dry_bucket(demand) : dry_feddes(demand);
-}
-
-double Fronts::dry_bucket(double demand) {
-    const double capacity = soil_.depth * available_;
-    const double et = std::max(capacity - deficit_below(0), 0.0) * Decay(demand / capacity).lost; // eq. 6
+inline double Fronts::dry_bucket(double share) {
+    const double et = std::max(soil_.depth * available_ - deficit_below(0), 0.0) * share;
     // The wettest layer gives water until it is level with the next, and then both give.
     double wanted = et;
     for (; stack_.size() > 1; stack_.pop_back()) {
@@ -66,6 +60,14 @@ double Fronts::dry_feddes(double demand) {
         if (stack_.empty() || deficit < limit) push(front.depth, deficit, exposure);
     }
     return et;
+}
+
+Fronts::Losses Fronts::advance(double infiltration, double demand) {
+    if (demand == 0) return {wet(infiltration), 0};
+    if (scheme_ == EtScheme::feddes) return {wet(infiltration), dry_feddes(demand)};
+    // Taken first, the exponential is worked out while the storm's unpredictable branches resolve.
+    const double share = Decay(demand / (soil_.depth * available_)).lost; // eq. 6
+    return {wet(infiltration), dry_bucket(share)};
 }
 
 void Fronts::save(Snapshot& snapshot) const {

@@ -23,12 +23,14 @@ class Fronts {
 public:
     Fronts(const Soil& soil, EtScheme scheme);
 
-    /// Fills the soil from the top (eq. 2), and returns the depth that drains.
-    double wet(double infiltration);
+    struct Losses {
+        double drainage, et;
+    };
+
+    /// Lets in a storm, and then takes up water for a demand of max_et times the duration.
+    Losses advance(double infiltration, double demand);
     /// How the last storm passed through the profile that it found.
     simd::Wetting wetting() const { return {passages_.data(), passages_.size(), reach_}; }
-    /// Takes up water for a demand of max_et times the duration, and returns the depth taken.
-    double dry(double demand);
 
     double storage() const { return soil_.depth * soil_.field_capacity - deficit_below(0); }
     const std::vector<Front>& stack() const { return stack_; }
@@ -46,7 +48,10 @@ private:
         const double beneath = stack_.empty() ? 0 : deficit_below(depth);
         stack_.emplace_back() = {depth, deficit, exposure, beneath};
     }
-    double dry_bucket(double demand);
+    /// Fills the soil from the top (eq. 2), and returns the depth that drains.
+    double wet(double infiltration);
+    /// These return the depth taken: a share of the available water, or what meets a demand.
+    double dry_bucket(double share);
     double dry_feddes(double demand);
 
     Soil soil_;

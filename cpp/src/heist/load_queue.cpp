@@ -3,15 +3,18 @@
 #include <algorithm>
 #include <cmath>
 
-#include "heist/decay.hpp"
 #include "sojourn/budget.hpp"
 
 namespace sojourn::heist {
 
 namespace {
 
-auto choose_kernel() {
+decltype(&simd::baseline::move_loads) choose_kernel() {
     using namespace simd;
+#ifdef SOJOURN_X86
+    // Most of a storm is scalar work, which AVX-512 slows down by more than it saves here.
+    if (instruction_set() == InstructionSet::avx512) return avx2::move_loads;
+#endif
     return SOJOURN_CHOOSE_KERNEL(move_loads);
 }
 
@@ -20,11 +23,6 @@ auto choose_kernel() {
 LoadQueue::LoadQueue(const Soil& soil, const Chemical& chemical)
     : base_(soil.depth), mobility_(1 / (chemical.retardation * (soil.field_capacity - soil.residual))),
       decay_(chemical.decay), move_(choose_kernel()) {}
-
-void LoadQueue::apply(double mass, double time) {
-    waiting_.emplace_back() = {time, NAN, mass};
-    on_surface_ += mass;
-}
 
 void LoadQueue::flush(const simd::Wetting& wetting, double time, Fate& fate) {
     move_(depths_.data(), first_, last_, wetting, mobility_);
@@ -47,27 +45,14 @@ void LoadQueue::flush(const simd::Wetting& wetting, double time, Fate& fate) {
     if (first_ == last_ || in_soil_ < 1e-3 * fate.leached) in_soil_ = count_in_soil(time);
 }
 
-double LoadQueue::decay(double duration) {
-    if (in_soil_ == 0) return 0;
-    const Decay shares(decay_ * duration);
-    const double decayed = in_soil_ * shares.lost;
-    // Subtracting a small loss keeps the rounding of 1 - lost from adding up over many short rows.
-    in_soil_ = shares.lost < 0.5 ? in_soil_ - decayed : in_soil_ * shares.kept;
-    return decayed;
-}
-
-void LoadQueue::push(const Load& load, double depth) {
-    if (last_ == depths_.size()) {
-        depths_.erase(depths_.begin(), depths_.begin() + static_cast<std::ptrdiff_t>(first_));
-        loads_.erase(loads_.begin(), loads_.begin() + static_cast<std::ptrdiff_t>(first_));
-        last_ -= first_;
-        first_ = 0;
-        const std::size_t size = (2 * last_ / simd::load_block + 8) * simd::load_block;
-        depths_.resize(size);
-        loads_.resize(size);
-    }
-    depths_[last_] = depth;
-    loads_[last_++] = load;
+void LoadQueue::make_room() {
+    depths_.erase(depths_.begin(), depths_.begin() + static_cast<std::ptrdiff_t>(first_));
+    loads_.erase(loads_.begin(), loads_.begin() + static_cast<std::ptrdiff_t>(first_));
+    last_ -= first_;
+    first_ = 0;
+    const std::size_t size = (3 * last_ / 2 / simd::load_block + 8) * simd::load_block;
+    depths_.resize(size);
+    loads_.resize(size);
 }
 
 double LoadQueue::count_in_soil(double time) const {

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "heist/decay.hpp"
 #include "simd/loads.hpp"
 #include "sojourn/heist/stepper.hpp"
 
@@ -30,11 +31,19 @@ public:
     LoadQueue(const Soil& soil, const Chemical& chemical);
 
     /// Puts a load on the surface, where it neither ages nor decays.
-    void apply(double mass, double time);
+    void apply(double mass, double time) {
+        waiting_.emplace_back() = {time, NAN, mass};
+        on_surface_ += mass;
+    }
     /// Carries in the loads on the surface, moves all within reach, and adds those that leave to `fate`.
     void flush(const simd::Wetting& wetting, double time, Fate& fate);
-    /// Returns the mass that decays over `duration`.
-    double decay(double duration);
+    /// Returns the mass that decays.
+    double lose(const Decay& shares) {
+        const double decayed = in_soil_ * shares.lost;
+        // Subtracting a small loss keeps the rounding of 1 - lost from adding up over many short rows.
+        in_soil_ = shares.lost < 0.5 ? in_soil_ - decayed : in_soil_ * shares.kept;
+        return decayed;
+    }
 
     /// The running total of count_mass().
     double mass() const { return in_soil_ + on_surface_; }
@@ -47,7 +56,12 @@ public:
     void restore(const Snapshot& snapshot, const std::string& prefix, double time);
 
 private:
-    void push(const Load& load, double depth);
+    void push(const Load& load, double depth) {
+        if (last_ == depths_.size()) make_room();
+        depths_[last_] = depth;
+        loads_[last_++] = load;
+    }
+    void make_room();
     double count_in_soil(double time) const;
 
     double base_, mobility_, decay_;

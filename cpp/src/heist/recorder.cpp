@@ -13,6 +13,8 @@ namespace {
 
 /// Jumps and layers can outnumber rows by hundreds. This many take about a gigabyte.
 constexpr std::size_t most_details = 30'000'000;
+/// Plain sums over this many rows lose almost nothing, and cost far less than compensated ones.
+constexpr std::size_t rows_per_posting = 64;
 
 /// Asks for huge pages where it can, as NumPy does: page faults would take a third of a long simulation.
 template <class Entry>
@@ -33,7 +35,7 @@ void add_load(ChemicalHistory& history, const Load& load, double travel_time, do
 } // namespace
 
 Recorder::Recorder(Stepper& stepper, const Keep& keep, std::size_t rows, std::size_t loads)
-    : stepper_(stepper), keep_(keep) {
+    : stepper_(stepper), keep_(keep), recent_mass_(stepper.model().chemicals.size()) {
     if (!keep.rows) rows = 0;
     if (!keep.loads) loads = 0;
     history_.start = history_.end = stepper.elapsed();
@@ -53,10 +55,10 @@ Recorder::Recorder(Stepper& stepper, const Keep& keep, std::size_t rows, std::si
 const Outcome& Recorder::step(const Row& row) {
     const double time = keep_.rows || keep_.jumps ? stepper_.elapsed() : 0;
     const Outcome& outcome = stepper_.step(row);
-    history_.water.enter(row.rain_depth);
-    history_.runoff += outcome.runoff;
-    history_.et += outcome.et;
-    history_.drainage += outcome.drainage;
+    recent_.rain += row.rain_depth;
+    recent_.runoff += outcome.runoff;
+    recent_.et += outcome.et;
+    recent_.drainage += outcome.drainage;
     if (keep_.rows) {
         history_.times.push_back(time);
         history_.rows.emplace_back() = {row.duration, row.rain_depth,   outcome.infiltration, outcome.runoff,
@@ -67,9 +69,10 @@ const Outcome& Recorder::step(const Row& row) {
     for (std::size_t i = 0; i < outcome.chemicals.size(); ++i) {
         const Fate& fate = outcome.chemicals[i];
         ChemicalHistory& one = history_.chemicals[i];
-        if (row.applied.data) one.budget.enter(row.applied[i]);
-        one.budget.leave(fate.leached);
-        one.budget.react(fate.decayed);
+        RecentMass& recent = recent_mass_[i];
+        if (row.applied.data) recent.applied += row.applied[i];
+        recent.leached += fate.leached;
+        recent.decayed += fate.decayed;
         if (keep_.rows) one.rows.emplace_back() = {fate.leached, fate.decayed, fate.stored};
         if (keep_.loads)
             for (const Departure& gone : fate.departures)
@@ -77,11 +80,27 @@ const Outcome& Recorder::step(const Row& row) {
         if (keep_.jumps && outcome.infiltration > 0) add_jumps(i, time);
         one.left += fate.departures.size();
     }
-    ++row_;
+    if (++row_ % rows_per_posting == 0) post_recent();
     return outcome;
 }
 
+void Recorder::post_recent() {
+    history_.water.enter(recent_.rain);
+    history_.runoff += recent_.runoff;
+    history_.et += recent_.et;
+    history_.drainage += recent_.drainage;
+    recent_ = {};
+    for (std::size_t i = 0; i < recent_mass_.size(); ++i) {
+        Budget& budget = history_.chemicals[i].budget;
+        budget.enter(recent_mass_[i].applied);
+        budget.leave(recent_mass_[i].leached);
+        budget.react(recent_mass_[i].decayed);
+        recent_mass_[i] = {};
+    }
+}
+
 History Recorder::finish() {
+    post_recent();
     history_.end = stepper_.elapsed();
     for (const Sum& loss : {history_.runoff, history_.et, history_.drainage})
         history_.water.leave(loss.value());

@@ -16,6 +16,15 @@ public:
     History finish();
 
 private:
+    /// Fluxes that are not yet in the budgets.
+    struct RecentWater {
+        double rain = 0, runoff = 0, et = 0, drainage = 0;
+    };
+    struct RecentMass {
+        double applied = 0, leached = 0, decayed = 0;
+    };
+
+    void post_recent();
     void add_profile();
     void add_jumps(std::size_t chemical, double time);
     void count_detail();
@@ -23,6 +32,8 @@ private:
     Stepper& stepper_;
     Keep keep_;
     History history_;
+    RecentWater recent_;
+    std::vector<RecentMass> recent_mass_;
     std::size_t row_ = 0, details_ = 0;
     std::vector<std::vector<double>> depths_; ///< of each chemical's loads before the storm, to find jumps
 };

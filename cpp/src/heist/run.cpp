@@ -1,6 +1,7 @@
 #include "sojourn/heist/run.hpp"
 
 #include <algorithm>
+#include <array>
 #include <boost/random/exponential_distribution.hpp>
 #include <boost/random/mersenne_twister.hpp>
 #include <cmath>
@@ -28,13 +29,21 @@ public:
     }
 
 private:
-    /// Never zero, since a row must last.
-    double draw() { return std::max(exponential_(engine_), 1e-18); }
+    /// Never zero, since a row must last. Draws made together overlap in the processor.
+    double draw() {
+        if (used_ == draws_.size()) {
+            for (double& one : draws_) one = std::max(exponential_(engine_), 1e-18);
+            used_ = 0;
+        }
+        return draws_[used_++];
+    }
 
     const Storms& storms_;
     double mean_interval_;
     boost::random::mt19937_64 engine_;
     boost::random::exponential_distribution<double> exponential_;
+    std::array<double, 128> draws_;
+    std::size_t used_ = draws_.size();
 };
 
 void add_departures(const Outcome& outcome, std::vector<Tally>& tallies) {
@@ -115,7 +124,7 @@ History simulate(Stepper& stepper, const Storms& storms, const Keep& keep, Monit
         Row row = source.next();
         row.applied = {&mass, 0};
         add_departures(recorder.step(row), tallies);
-        if (storm % 65536 == 0 && !keep.loads)
+        if (storm % 65536 == 0 && !keep.loads && !keep.rows)
             require(loads_inside(stepper) < most_loads_inside,
                     "Twenty million loads are in the soil at once, since almost no load leaves it. "
                     "Simulate fewer storms, or give a load_interval.");

@@ -93,17 +93,19 @@ const Outcome& Stepper::step(const Row& row) {
         outcome.infiltration = green_ampt(model.soil, fronts.stack(), row.rain_depth, duration);
     }
     outcome.runoff = row.rain_depth - outcome.infiltration;
-    outcome.drainage = fronts.wet(outcome.infiltration);
-    outcome.et = fronts.dry(row.max_et * row.duration);
+    const Fronts::Losses losses = fronts.advance(outcome.infiltration, row.max_et * row.duration);
+    outcome.drainage = losses.drainage;
+    outcome.et = losses.et;
     outcome.storage = fronts.storage();
 
     for (std::size_t i = 0; i < queues.size(); ++i) {
         Fate& fate = outcome.chemicals[i];
+        const Decay decay(model.chemicals[i].decay * passed);
         fate.leached = 0;
         fate.departures.clear();
         if (row.applied.data && row.applied[i] > 0) queues[i].apply(row.applied[i], start);
         if (outcome.infiltration > 0) queues[i].flush(fronts.wetting(), start, fate);
-        fate.decayed = queues[i].decay(passed);
+        fate.decayed = queues[i].lose(decay);
         fate.stored = queues[i].mass();
     }
     return outcome;

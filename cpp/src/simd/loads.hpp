@@ -7,7 +7,7 @@
 
 namespace sojourn::simd {
 
-/// Depths are kept in whole, aligned blocks of this many: two of the widest vectors.
+/// Depths are kept in whole, aligned blocks of this many.
 constexpr std::size_t load_block = 16;
 
 /// Within one layer, the water that passes depth z is `intercept - deficit * z`.

@@ -174,7 +174,7 @@ class TravelTime(Distribution):
             jumps = np.broadcast_to(self._jumps, self._jumps.shape if size is None else size)
         except (TypeError, ValueError):
             raise InputError(
-                f"size is {size!r}. Give whole numbers that end in the parameters' shape, {self._jumps.shape}."
+                f"size is {size!r}. Give a shape that ends in that of the parameters, {self._jumps.shape}."
             ) from None
         # Given that there is a wait, place the first event of its Poisson process, and count those after it.
         first = -np.log1p(generator.random(jumps.shape) * np.expm1(-jumps))
@@ -188,7 +188,7 @@ class DeliveryRatio(Distribution):
     def __init__(self, time: TravelTime, decay: Any) -> None:
         self._time = time
         self._decays = np.greater(decay, 0)
-        self._decay = np.where(self._decays, decay, 1.0)  # a stand-in, wherever the result is replaced
+        self._decay = np.where(self._decays, decay, 1.0)  # 1 is a stand-in
         self._log_kappa = log(decay) - time._log_rate  # decay over the rate of jumps
         self.atom = np.where(self._decays, time.atom, 1.0)[()]
 

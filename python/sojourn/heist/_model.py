@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -204,9 +205,11 @@ class Model:
             if load_interval is None
             else number("load_interval", load_interval, POSITIVE),
         }
-        keep = Keep(not statistics_only, not statistics_only, bool(profiles), bool(paths))
-        histories = simulate_replicates(self._for_core(), plan, keep, seed, replicates, threads, progress)
-        return Simulation(self, climate, time_unit, histories, keep)
+        keep = Keep(rows=False, loads=not statistics_only, profiles=bool(profiles), jumps=bool(paths))
+        run = partial(simulate_replicates, self._for_core(), seed=seed, threads=threads, progress=progress)
+        histories = run(plan, keep, replicates=replicates)
+        replay = partial(run, plan | {"follow_up": 0}, Keep(loads=False), replicates=1)
+        return Simulation(self, climate, time_unit, histories, keep, None if statistics_only else replay)
 
     def _run(self, forcing: Forcing, state: State | None, keep: Keep, progress: bool | None) -> Result:
         if self.rain is None or self.max_et is None:

@@ -138,7 +138,8 @@ def applied_mass(applications: Any, forcing: Forcing, rain_depth: Floats) -> Flo
         return forcing.parameter("applications", applications, NON_NEGATIVE)
     time = forcing.time
     rows = _rows(time, np.append(applications._dated_times(time), applications._yearly_times(time)))
-    return float(applications.mass) * np.bincount(rows[(rows >= 0) & (rows < len(time))], minlength=len(time))
+    within = rows[(rows >= 0) & (rows < len(time))]
+    return np.bincount(within, minlength=len(time)).astype(float) * float(applications.mass)
 
 
 def warn_of_missed_dates(schedule: Schedule, time: TimeAxis) -> None:

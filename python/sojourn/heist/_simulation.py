@@ -1,6 +1,6 @@
 """What a run on random storms returns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -29,26 +29,45 @@ class Simulation(Result):
 
     Attributes
     ----------
-    table : pandas.DataFrame
-        The columns of `Result.table`, with a row for each storm and the dry spell after it. These rows
-        differ in length, so water is in depths [L], not rates. With ``statistics_only`` there is one row.
     climate : Climate
         The climate that was simulated.
     """
 
     def __init__(
-        self, model: Any, climate: Climate, time_unit: str | None, histories: Sequence[History], keep: Keep
+        self,
+        model: Any,
+        climate: Climate,
+        time_unit: str | None,
+        histories: Sequence[History],
+        keep: Keep,
+        replay: Callable[[], Sequence[History]] | None,
     ) -> None:
-        first = histories[0] if keep.rows else _as_one_row(histories[0])
-        index = pd.Index(self._labels(first["times"], first), name="time", copy=False)
-        time = TimeAxis(index, first["rows"]["duration"], time_unit)
-        super().__init__(model, Forcing(pd.DataFrame(index=index), time), first, keep, rates=False, end=None)
+        """`histories` have no rows. `replay` runs the first again, for a row with each storm."""
+        totals = _as_one_row(histories[0])
+        super().__init__(model, self._forcing_of(totals, time_unit), totals, keep, rates=False, end=None)
+        if replay is not None:
+            del self.table, self._forcing  # uncovers the properties of these names
+        self._replay = replay
+        self._time_unit = time_unit
         self.climate = climate
         self._histories = histories
         remedy = "The climate may be too dry to drain this soil; if it is not, simulate more storms."
         self._unresolved = {
             name: unresolved_share(pooled(self._tallies(name)), name, remedy) for name in model.chemicals
         }
+
+    def __repr__(self) -> str:
+        return f"<heist simulation of {', '.join(self.model.chemicals) or 'water'} in {self.climate}>"
+
+    @cached_property
+    def table(self) -> pd.DataFrame:  # type: ignore[override]
+        """The columns of `Result.table`, with a row for each storm and the dry spell after it.
+
+        These rows differ in length, so water is in depths [L], not rates. The table is twice the size of the
+        loads and seldom needed, so the storms are run again to fill it on first use. With
+        ``statistics_only``, one row holds the whole run.
+        """
+        return self._by_storm.table
 
     @property
     def recharge_ratio(self) -> float:
@@ -112,6 +131,21 @@ class Simulation(Result):
     def plot_distributions(self) -> "Figure":
         """Draw the simulated travel times and delivery ratios against the closed forms (fig. 7)."""
         return self._drawing().plot_distributions(self)
+
+    @cached_property
+    def _by_storm(self) -> Result:
+        assert self._replay is not None
+        (history,) = self._replay()
+        forcing = self._forcing_of(history, self._time_unit)
+        return Result(self.model, forcing, history, Keep(loads=False), rates=False, end=None)
+
+    @cached_property
+    def _forcing(self) -> Forcing:  # type: ignore[override]
+        return self._by_storm._forcing
+
+    def _forcing_of(self, history: History, time_unit: str | None) -> Forcing:
+        index = pd.Index(self._labels(history["times"], history), name="time", copy=False)
+        return Forcing(pd.DataFrame(index=index), TimeAxis(index, history["rows"]["duration"], time_unit))
 
     def _tallies(self, chemical: str) -> list[Tally]:
         position = list(self.model.chemicals).index(chemical)

@@ -1,5 +1,6 @@
 """The closed forms of Harman et al. (2011), sections 3 and 4."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -11,13 +12,14 @@ from sojourn._errors import InputError, warn
 from sojourn.heist._chemical import Chemical
 from sojourn.heist._climate import Climate
 from sojourn.heist._distributions import DeliveryRatio, TravelTime
-from sojourn.heist._properties import Values, common_shape, common_unit, first_where, values
+from sojourn.heist._properties import Values, common_shape, common_unit, values
 from sojourn.heist._soil import Soil
 from sojourn.heist._special import exp_or_inf, log, log_recharge_ratio
 
 # Where simulations show the approximation to be poor.
 _LOW_RECHARGE = 0.25
 _LITTLE_SURVIVES = 0.05
+_LARGE_CORRECTION = 1.1
 _NEARLY_EXACT = 0.999  # a recharge ratio
 # The bounds of the regimes in kappa / Omega (section 4.2).
 _MEAN_TIME_LIMITED, _FAST_TIME_LIMITED = 0.5, 2.0
@@ -178,12 +180,14 @@ class Theory:
     @cached_property
     def travel_time(self) -> TravelTime:
         """The distribution of the time from entry to leaching [T] (eqs. 22, 33 and 34)."""
-        ratio = self.recharge_ratio
-        poor = np.less(ratio, _LOW_RECHARGE)
-        if self.effective is None and poor.any():
-            reason = f"the recharge ratio is only {first_where(poor, ratio):.2g}"
-            self._warn(poor, "travel time", reason, "its mean can be off by a fifth or far more")
-        return self._travel_time(self.as_printed)
+        time = self._travel_time(self.as_printed)
+        reasons = {
+            f"the recharge ratio is below {_LOW_RECHARGE}": np.less(self.recharge_ratio, _LOW_RECHARGE),
+            f"eq. 32 scales it by more than {_LARGE_CORRECTION}": time._log_scale > np.log(_LARGE_CORRECTION),
+        }
+        if self.effective is None:
+            self._warn("travel time", reasons, "its mean or its spread can be off by a tenth or far more")
+        return time
 
     @cached_property
     def delivery_ratio(self) -> DeliveryRatio:
@@ -196,13 +200,7 @@ class Theory:
             f"less than {_LITTLE_SURVIVES:.0%} survives": np.less(mean, _LITTLE_SURVIVES),
             f"the recharge ratio is below {_LOW_RECHARGE}": np.less(ratio, _LOW_RECHARGE) & (mean < 0.9),
         }
-        for reason, holds in reasons.items():
-            poor = holds & (ratio < _NEARLY_EXACT)
-            if poor.any():
-                self._warn(
-                    poor, "delivery ratio", reason, "its mean can be too high by a tenth or many times"
-                )
-                break
+        self._warn("delivery ratio", reasons, "its mean can be off by a tenth, or many times too high")
         return delivery
 
     def _spread(self, value: Any) -> Any:
@@ -224,9 +222,14 @@ class Theory:
         log_jumps = np.log(self.adjusted_retardation) + log_gamma
         return TravelTime(log_jumps, log_rate, log_jumps if as_printed else np.log(self.mean_jumps))
 
-    def _warn(self, poor: Any, what: str, reason: str, effect: str) -> None:
-        where = f" in {np.count_nonzero(poor)} of {poor.size} cases" if self._shape else ""
-        warn(
-            f"The closed form of the {what} is a poor approximation{where}, since {reason}: {effect}. "
-            "Use Model.simulate for a figure to rely on."
-        )
+    def _warn(self, what: str, reasons: Mapping[str, Any], effect: str) -> None:
+        """Warn of the first reason that holds anywhere."""
+        for reason, holds in reasons.items():
+            poor = holds & np.less(self.recharge_ratio, _NEARLY_EXACT)
+            if poor.any():
+                where = f" in {np.count_nonzero(poor)} of {poor.size} cases" if self._shape else ""
+                warn(
+                    f"The closed form of the {what} is a poor approximation{where}, since {reason}: "
+                    f"{effect}. Use Model.simulate for a figure to rely on."
+                )
+                return

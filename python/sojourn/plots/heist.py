@@ -34,7 +34,7 @@ _FAINTEST = 0.12
 def figures(result: Result, observed: Observed) -> dict[str, Figure]:
     """Return every figure that the result has the data for."""
     drawn = {}
-    if result._keep.rows and (len(result.table) <= _MOST_ROWS or not isinstance(result, Simulation)):
+    if not isinstance(result, Simulation) or 1 < len(result.table) <= _MOST_ROWS:
         drawn["series"] = plot(result, observed)
     if result.model.chemicals and result._keep.jumps:
         drawn["paths"] = plot_paths(result)

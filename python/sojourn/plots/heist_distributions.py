@@ -26,7 +26,7 @@ def plot_distributions(simulation: Simulation) -> Figure:
         draw_distribution(pair[0], simulation, name, "travel_time")
         draw_distribution(pair[1], simulation, name, "delivery_ratio")
         pair[0].set_ylabel(f"{literal(name)}\ndensity")
-    unit = simulation._forcing.time.unit
+    unit = simulation._time_unit
     axes[-2].set_xlabel(f"travel time [{unit}]" if unit else "travel time")
     axes[-1].set_xlabel("delivery ratio")
     entries = {
