@@ -203,7 +203,7 @@ def test_preparation_and_other_files(read):
         CASE.replace('Cl_Q = "Cl"', f'Cl_Q = {{ {rain}, column = "P" }}')
         + '[[prepare]]\ntype = "Scale"\ncolumns = "J"\nfactor = 0.1\n'
         + f'[[prepare]]\ntype = "Join"\ntable = {{ {rain} }}\nrates = "P"\n'
-        + 'steps = [{{ type = "StampsToStart" }}]'
+        + 'steps = [{ type = "StampsToStart" }]'
     )
     assert case.forcing[["J", "P"]].to_numpy().tolist() == [[0.1, 0.5], [0.5, 1.5]]
     assert [change["step"] for change in case.changes] == ["Scale", "Join"]

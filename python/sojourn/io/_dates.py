@@ -56,7 +56,7 @@ class Stamps(NamedTuple):
 
 def is_date(cell: str) -> bool:
     """Say whether a cell is written like a date, with or without a time."""
-    found = _STAMP.fullmatch(cell) if 5 < len(cell) < 60 else None
+    found = _STAMP.fullmatch(cell) if 5 < len(cell) < 60 and not cell.isdigit() else None
     return found is not None and _fields(found["date"]) is not None
 
 
@@ -91,8 +91,8 @@ def parse_format(column: pd.Series, date_format: str) -> Stamps:
     late = text.str.contains(r"[ T]24:00(?!:\d*[1-9])") & ("%H:%M" in date_format)
     text = text.mask(late, text.str.replace(r"(?<=[ T])24:00", "00:00", regex=True))
     try:
-        if column.dtype.kind in "iuf":  # a number has lost its leading zero
-            text = text.str.removesuffix(".0").str.zfill(len(datetime.date(2000, 1, 1).strftime(date_format)))
+        if text.iloc[0].isdigit():  # a spreadsheet drops a leading zero
+            text = text.str.zfill(len(datetime.date(2000, 1, 1).strftime(date_format)))
         zoned = "%z" in date_format.lower()
         wall = pd.DatetimeIndex(pd.to_datetime(text, format=date_format, errors="coerce", utc=zoned))
     except (ValueError, re.error) as error:

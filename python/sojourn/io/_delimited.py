@@ -19,8 +19,10 @@ from sojourn.io._numbers import GAPS, decimal_marks, tidy
 
 SEPARATORS = ("\t", ";", ",", "|", " ")
 _HEAD_LINES, _HEAD_BYTES = 400, 100_000
-# Correct rounding takes several times as long. Beyond this size, the last of 17 digits may be off.
+# Before pandas 3.1, correct rounding takes several times as long. Beyond this size, the last digits of a
+# number that has more than 15 may be off.
 _EXACT_BYTES = 64 * 2**20
+_ALWAYS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 _COMMENT = re.compile(rb"^[ \t]*\"?(?:#(?!N/A|NV|[A-Z/0]+[!?])|//|```).*", re.MULTILINE)
 _COMMENT_MARK = re.compile(r"\s*(?:#(?!N/A|NV|[A-Z/0]+[!?])|//|```|%(?=\s*\w))#*")
 _REST_OF_HEADER = re.compile(rb'[^"]{0,200}"(?:[\t;,](?:"[^"]{0,200}"|[^"\t;,\n]*))*\n')
@@ -40,9 +42,14 @@ class Cells:
 
 
 def read_cells(
-    data: bytes, separator: str | None, decimal: str | None, skip: int, names: Sequence[str] | None
+    data: bytes,
+    separator: str | None,
+    decimal: str | None,
+    skip: int,
+    names: Sequence[str] | None,
+    as_text: bool,
 ) -> Cells:
-    """Split UTF-8 text into its header and its columns."""
+    """Split UTF-8 text into its header and its columns. With `as_text`, numbers keep their zeros."""
     head, offsets = _head(data, skip)
     if head and (declared := re.fullmatch(r'"?sep=([\t;,|])"?\s*', next(iter(head.values())))):
         separator = separator or declared[1]
@@ -56,7 +63,7 @@ def read_cells(
     if decimal is None and (len(marks) == 1 or (separator == "," and not marks)):
         decimal = next(iter(marks), ".")
     body = _body(data, offsets[layout.first.line], layout.first, separator)
-    frame = _parse(body, layout.first.line, separator, decimal, len(titles))
+    frame = _parse(body, layout.first.line, separator, None if as_text else decimal, len(titles))
     while titles and not titles[-1]:  # separators at the end of the header
         extra = frame[len(titles) - 1].dropna()
         numbers = extra[[bool(Row(0, [str(cell)]).values) for cell in extra]] if len(extra) else extra
@@ -150,10 +157,11 @@ def _body(data: bytes, start: int, first: Row, separator: str) -> bytes:
         begin = data.rfind(b"\n", start, end) + 1
         text = data[begin:end].decode() if begin > start else "0"
         row = _row(0, text, separator)
-        fits = row.like_data and (row.key == first.key or len(row.kinds) >= len(first.kinds))
+        wide = len(row.kinds) >= len(first.kinds) and (separator != " " or row.like_data)
+        fits = row.values and (wide or (row.like_data and row.key == first.key))
         if re.match(r'[\s"]*\d', text) or (fits and not row.is_total):
             break
-        if row.like_data or (row.is_total and row.values):
+        if row.values:
             number = first.line + data.count(b"\n", start, begin)
             warn(f"Line {number} ({text[:40]!r}) is a total or a note below the table, so it was left out.")
         end = begin - 1
@@ -178,7 +186,7 @@ def _parse(body: bytes, line: int, separator: str, decimal: str | None, width: i
         "na_values": GAPS,
         "keep_default_na": False,
         "low_memory": False,
-        "float_precision": "round_trip" if len(body) < _EXACT_BYTES else None,
+        **({"float_precision": "round_trip"} if len(body) < _EXACT_BYTES and not _ALWAYS_EXACT else {}),
         **({"decimal": decimal} if decimal else {"dtype": object}),
     }
     if separator != " " and body.count(separator.encode()) == count * (width - 1):

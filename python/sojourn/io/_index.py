@@ -176,6 +176,10 @@ def _seconds_from_parts(columns: Sequence[pd.Series]) -> Any:
         values = list(np.divmod(values[0], 100))
     elif len(values) == 1 and values[0].max() < 1 and values[0].max() > 0:  # a spreadsheet's part of a day
         values = [values[0] * 24]
+    elif len(values) == 1 and np.isfinite(values[0]).all() and 0 < (values[0] % 1).max() < 0.6:
+        unlike_quarters = values[0] % 0.25 != 0
+        if unlike_quarters.any():
+            refuse(columns[0], int(unlike_quarters.argmax()), "may be decimal hours, or hours and minutes")
     seconds = np.round(sum(part * unit for part, unit in zip(values, (3600, 60, 1), strict=False)))
     valid = (
         (seconds <= 86400) & (np.min(values, axis=0) >= 0) & (np.max([0 * seconds, *values[1:]], axis=0) < 60)
@@ -186,5 +190,5 @@ def _seconds_from_parts(columns: Sequence[pd.Series]) -> Any:
 
 
 def _joined(columns: Sequence[pd.Series]) -> pd.Series:
-    first, *others = (column.astype(str).str.strip().str.removesuffix(".0") for column in columns)
+    first, *others = (column.astype(str).str.strip() for column in columns)
     return first.str.cat(others, sep=" ") if others else first

@@ -72,7 +72,9 @@ def find_layout(rows: Sequence[Row], named: bool) -> Layout:
         raise InputError("The file has no rows of data. Check the export, or give separator= and skip=.")
     place, kind = keys.most_common(1)[0][0]
     live = [row for row in rows if not row.comment]
-    keyed = [row.kinds[place : place + 1] == kind for row in live]
+    keyed = [row.kinds[place : place + 1] == kind and len(row.cells) > 1 for row in live]
+    if not any(keyed):
+        raise InputError("No line holds a time and a value side by side. Check the file, or give separator=.")
     widths = Counter(len(row.kinds) for row, fits in zip(live[::-1], keyed[::-1], strict=True) if fits)
     width = widths.most_common(1)[0][0]
     # A lone date or number in a title is followed by more text, and the first row of data by more data.

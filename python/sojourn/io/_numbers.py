@@ -121,8 +121,9 @@ def convert(
 
 def _in_doubt(cells: list[str], separator: str, mixed: bool) -> str | None:
     """Return a cell such as 1,234 or 1.234 that could be read in two ways."""
+    beside_hundreds = any(len(cell) == 3 and cell.isdigit() for cell in cells)
     # A point is a decimal point, but for where commas are the custom or 1.234 stands beside 850.
-    doubt_points = mixed or separator == ";" or any(len(cell) == 3 and cell.isdigit() for cell in cells)
+    doubt_points = mixed or separator == ";" or (separator != "," and beside_hundreds)
     for cell in cells:
         if ("," in cell or (doubt_points and "." in cell)) and parse(cell, ".") != parse(cell, ","):
             return cell

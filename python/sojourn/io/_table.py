@@ -110,7 +110,9 @@ def read_table(
                 data, found, separator = sheet_as_text(data, sheet), "Excel", ";"
             else:
                 data, found = as_utf8(data, encoding)
-            cells = read_cells(data, separator, decimal, count("skip", skip, 0), names)
+            cells = read_cells(
+                data, separator, decimal, count("skip", skip, 0), names, "%" in (date_format or "")
+            )
             if encoding is None and names is None and found == GUESSED:
                 _check_legible(cells.names)
             frame = from_cells(cells, times, wanted, decimal, date_format, day_first, zone)

@@ -20,7 +20,7 @@ def time_columns(columns: Sequence[pd.Series], names: Sequence[str]) -> list[int
     named_clocks = [i for i in clocks if says_time(names[i]) or i in hours]
     dates = [i for i, column in enumerate(columns) if mostly(column, _dates.is_date)]
     dates = dates or [i for i, name in enumerate(names) if says_date(name) and _may_be_time(columns[i])]
-    if not dates and hours:  # all in one day
+    if not dates and (hours or named_clocks):  # all in one day
         dates = [i for i, name in enumerate(names) if says_date(name)]
     if dates:
         date = _choose(dates, columns, names)
@@ -30,7 +30,7 @@ def time_columns(columns: Sequence[pd.Series], names: Sequence[str]) -> list[int
             return [date]
         if named_clocks or (clocks and not cells.is_unique):
             return [date, _choose(named_clocks or clocks, columns, names)]
-        if cells.is_unique:
+        if cells.is_unique and not (hours and columns[hours[0]].isin(range(25)).all()):
             return [date]
         return [date, *(hours or [i for i, name in enumerate(names) if words(name) == "time" and i != date])]
     if "year" in parts and parts.keys() & {"month", "day", "day of year"}:

@@ -112,7 +112,7 @@ def _look_for_clock_changes(wall: pd.DatetimeIndex, lines: Any) -> None:
     usual = np.median(gaps)
     for row in np.flatnonzero(abs(gaps - usual) == hour)[:1000] + 1 if usual <= hour else []:
         time = wall[row]
-        if time.dayofweek == 6 and time.month in (3, 4, 9, 10, 11) and 1 <= time.hour <= 4:
+        if time.day_of_week == 6 and time.month in (3, 4, 9, 10, 11) and 1 <= time.hour <= 4:
             found = f"on line {lines[row]} ({time}), as it does for daylight saving. If so, {_REMEDY}"
             if gaps[row - 1] < usual:
                 raise InputError(f"The clock goes back an hour {found}; if not, give time_zone='UTC'.")
