@@ -222,3 +222,12 @@ def test_info_through_python_m():
         [sys.executable, "-m", "sojourn", "info"], capture_output=True, text=True, timeout=120
     )
     assert done.stdout.startswith(f"sojourn {sojourn.__version__}\ninstruction set: ")
+
+
+def test_check_compares_outflows_with_the_inflow(folder, capsys):
+    model = 'type = "sas"\ninflow = "P"\ninitial_storage = 100\noutflows.PET = { type = "Uniform" }\n'
+    start, end = CASE.index('type = "heist"'), CASE.index("[run]")
+    (folder / "case.toml").write_text((CASE[:start] + model + CASE[end:]).replace('"P", "PET"', '"PET"'))
+    edit(folder / "case.toml", "factor = 0.1", "factor = 0.2")
+    assert main(["check", "case.toml"]) == 0
+    assert "0.1 times the inflow. A factor of 10 suggests" in capsys.readouterr().err

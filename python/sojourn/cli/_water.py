@@ -11,6 +11,7 @@ from sojourn._checks import Floats
 from sojourn._forcing import Forcing
 from sojourn._parameters import Parameter
 from sojourn._time import SECONDS
+from sojourn.io._names import unit_in
 from sojourn.prepare._step import numbers
 
 _ROLES = {"inflow": "inflow", "rain": "inflow", "et": "et", "max_et": "et"}  # by a model's field
@@ -121,7 +122,7 @@ def doubts(found: list[Flux], forcing: Forcing) -> Iterator[str]:
 
 def _unit_doubts(flux: Flux, forcing: Forcing) -> Iterator[str]:
     """Compare the unit that the file gives with time_unit."""
-    unit = forcing.frame.attrs.get("units", {}).get(flux.name) or "".join(re.findall(r"\((.*)\)$", flux.name))
+    unit = forcing.frame.attrs.get("units", {}).get(flux.name) or unit_in(flux.name)
     for per, pattern in _PER.items():
         if re.search(rf"/ ?({pattern})$| ({pattern})\^?-1$", unit) and forcing.time.unit not in (None, per):
             yield (

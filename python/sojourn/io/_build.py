@@ -14,7 +14,7 @@ import pandas as pd
 from sojourn._errors import InputError, suggest
 from sojourn._state import State
 from sojourn.io._hints import Keyword, alternatives, is_class, keywords, nested_keys, origin, tag
-from sojourn.io._names import matches
+from sojourn.io._names import matches, unit_in
 from sojourn.io._table import read_table
 
 _WORDING: dict[type, str] = {
@@ -88,10 +88,9 @@ class Builder:
             if len(found) == 1 and names[found[0]] not in self.texts:
                 spelling[names[found[0]]] = text
         if spelling:
+            units = {name: unit_in(name) for name in spelling if unit_in(name)} | frame.attrs.get("units", {})
             frame = frame.rename(columns=spelling)
-            frame.attrs["units"] = {
-                spelling.get(n, n): unit for n, unit in frame.attrs.get("units", {}).items()
-            }
+            frame.attrs["units"] = {spelling.get(name, name): unit for name, unit in units.items()}
         return frame
 
     def file(self, name: str) -> Path:

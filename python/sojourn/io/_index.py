@@ -172,14 +172,14 @@ def _days_from_parts(parts: dict[str, pd.Series], shown: pd.Series) -> Any:
 
 def _seconds_from_parts(columns: Sequence[pd.Series]) -> Any:
     values = [pd.to_numeric(column, errors="coerce").to_numpy(dtype=float) for column in columns[:3]]
-    if len(values) == 1 and values[0].max() >= 100:  # written as HHMM
-        values = list(np.divmod(values[0], 100))
-    elif len(values) == 1 and values[0].max() < 1 and values[0].max() > 0:  # a spreadsheet's part of a day
-        values = [values[0] * 24]
-    elif len(values) == 1 and np.isfinite(values[0]).all() and 0 < (values[0] % 1).max() < 0.6:
-        unlike_quarters = values[0] % 0.25 != 0
-        if unlike_quarters.any():
-            refuse(columns[0], int(unlike_quarters.argmax()), "may be decimal hours, or hours and minutes")
+    if len(values) == 1:
+        (hours,) = values
+        if (hours % 1).max() < 0.6 and (hours % 0.25).any():
+            refuse(columns[0], int((hours % 0.25).argmax()), "may be decimal hours, or hours and minutes")
+        if hours.max() >= 100:  # written as HHMM
+            values = list(np.divmod(hours, 100))
+        elif hours.max() < 1:  # a spreadsheet's part of a day
+            values = [hours * 24]
     seconds = np.round(sum(part * unit for part, unit in zip(values, (3600, 60, 1), strict=False)))
     valid = (
         (seconds <= 86400) & (np.min(values, axis=0) >= 0) & (np.max([0 * seconds, *values[1:]], axis=0) < 60)

@@ -33,6 +33,12 @@ def split_unit(name: str) -> tuple[str, str]:
     return (found[1], found[2].strip()) if found else (name, "")
 
 
+def unit_in(name: str) -> str:
+    """Return what stands in round or square brackets at the end of a name."""
+    found = _ASIDE.search(name)
+    return found[1][1:-1] if found else ""
+
+
 def matches(name: str, names: Sequence[str]) -> list[int]:
     """Return where `name` is: as it is written, or else but for spaces and case, or else but for a unit."""
     for form in (str, _loose, lambda text: _loose(_ASIDE.sub("", text.strip()))):
@@ -92,5 +98,5 @@ def _loose(name: str) -> str:
 
 
 def _same_unit(name: str, other: str) -> bool:
-    first, second = _ASIDE.search(name), _ASIDE.search(other)
-    return not (first and second) or _loose(first[1]) == _loose(second[1])
+    first, second = _loose(unit_in(name)), _loose(unit_in(other))
+    return not (first and second) or first == second
