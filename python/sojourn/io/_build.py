@@ -182,10 +182,12 @@ class Builder:
             if not isinstance(name, str) or name not in classes:
                 raise InputError(f"{place}.type cannot be {name!r}. {suggest(name, classes)}")
             return self.instance(classes[name], table, place)
-        first = next(iter(classes.values()))
-        if not all(issubclass(other, first) for other in classes.values()):
+        makers = [key for key in table if key == "preset" or key.startswith("from_")]
+        kinds = [kind for kind in classes.values() if any(hasattr(kind, maker) for maker in makers)]
+        kinds = kinds or list(classes.values())
+        if len(kinds) > 1:
             raise no_type(table, classes, place)
-        return self.instance(first, table, place)
+        return self.instance(kinds[0], table, place)
 
     def instance(self, kind: Any, table: dict[str, Any], place: str) -> Any:
         """Return a dataclass from its fields, from a preset and overrides, or from a ``from_`` method."""

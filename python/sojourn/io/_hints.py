@@ -30,13 +30,12 @@ def alternatives(hint: Any) -> list[Any]:
     """Return the members of a union. An abstract dataclass stands for its public subclasses."""
     if typing.get_origin(hint) in (typing.Union, types.UnionType):
         return [member for part in typing.get_args(hint) for member in alternatives(part)]
-    if not is_class(hint):
-        return [hint]
-    descendants = [member for child in hint.__subclasses__() for member in alternatives(child)]
-    public = [member for member in dict.fromkeys(descendants) if _is_public(member, hint)]
     # A base without fields is abstract whether or not it has abstract methods.
-    abstract = inspect.isabstract(hint) or (public and not dataclasses.fields(hint))
-    return public if abstract else [hint, *public]
+    if is_class(hint) and (
+        inspect.isabstract(hint) or (hint.__subclasses__() and not dataclasses.fields(hint))
+    ):
+        return [kind for kind in _descendants(hint) if _is_public(kind, hint)]
+    return [hint]
 
 
 def is_class(hint: Any) -> bool:
@@ -68,8 +67,12 @@ def nested_keys(known: Mapping[str, Keyword]) -> dict[str, str]:
     return found
 
 
+def _descendants(base: type) -> list[type]:
+    return [kind for child in base.__subclasses__() for kind in (child, *_descendants(child))]
+
+
 def _is_public(kind: type, base: type) -> bool:
-    """Say whether a subclass comes from the package of its base, and not from a user's own code."""
+    """Say whether a subclass is one that the package of its base offers, and not a user's own."""
     package = base.__module__.partition(".")[0]
     at_home = kind.__module__.partition(".")[0] == package
-    return at_home and not kind.__name__.startswith("_")
+    return at_home and not kind.__name__.startswith("_") and not inspect.isabstract(kind)
