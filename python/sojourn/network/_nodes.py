@@ -1,0 +1,79 @@
+"""What a network is made of, and what it needs to know of each kind."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from sojourn import biofilter, sas
+from sojourn._checks import NON_NEGATIVE, named
+from sojourn._forcing import Forcing
+from sojourn._parameters import Parameter, check_parameter
+from sojourn.network._streams import Stream
+
+
+@dataclass(frozen=True, kw_only=True)
+class Junction:
+    """A point that holds no water, at which flows enter the network, mix or divide.
+
+    Parameters
+    ----------
+    inflow
+        What enters here from outside the network [L/T over the junction's area].
+    concentrations
+        Those of that inflow, by solute. One left out is zero.
+    """
+
+    inflow: Parameter = 0.0
+    concentrations: Mapping[str, Parameter] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_parameter("Junction's inflow", self.inflow, NON_NEGATIVE)
+        concentrations = named("Junction's concentrations", self.concentrations, object)
+        for solute, value in concentrations.items():
+            check_parameter(f"Junction's concentrations.{solute}", value)
+        object.__setattr__(self, "concentrations", concentrations)
+
+
+Store: TypeAlias = sas.Model | biofilter.Model
+Node: TypeAlias = sas.Model | biofilter.Model | Junction
+
+
+def outflows(node: Node) -> list[str]:
+    """Name the ways out of a node. Together they carry all that leaves it, once."""
+    if isinstance(node, Junction):
+        return ["outflow"]
+    if isinstance(node, sas.Model):
+        return list(node.outflows)
+    return ["outlet" if node.outlet_lag > 0 else "underdrain", "exfiltration", "overflow", "et"]
+
+
+def own_inflow(node: Node, forcing: Forcing, solutes: Sequence[str]) -> Stream:
+    """Return what a node takes from outside the network."""
+    if isinstance(node.inflow, biofilter.Rational):
+        flow = node.inflow._inflow(forcing)
+    else:
+        flow = forcing.flux("inflow", node.inflow)
+    flow = np.broadcast_to(flow, len(forcing))
+    concentrations = {}
+    for solute in solutes:
+        if isinstance(node, Junction):
+            name, value = f"concentrations.{solute}", node.concentrations.get(solute, 0.0)
+        else:
+            name, value = f"solutes.{solute}.inflow", node.solutes[solute].inflow
+        concentrations[solute] = forcing.parameter(name, value, needed=flow > 0)
+    return Stream(flow, concentrations)
+
+
+def leaving(
+    store: Store, outflow: str, table: pd.DataFrame, forcing: Forcing, solutes: Sequence[str]
+) -> Stream:
+    """Return one outflow of a store that has been run."""
+    if isinstance(store, sas.Model):
+        flow, carrier = forcing.column(outflow, outflow), outflow
+    else:
+        flow = table[outflow].to_numpy()
+        carrier = "drainage" if outflow in ("underdrain", "exfiltration") else outflow
+    return Stream(flow, {solute: table[f"{solute}_{carrier}"].to_numpy() for solute in solutes})

@@ -1,0 +1,63 @@
+"""What a network's run returns."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from sojourn import _result
+from sojourn._checks import Floats
+
+_OUTSIDE = "(outside)"
+
+
+class Transfer(NamedTuple):
+    """The water and each solute that took one path during a run. None is outside the network."""
+
+    source: str | None
+    target: str | None
+    totals: Floats
+
+
+class Result(_result.Result):
+    """The outcome of `Model.run`. Its balance covers the whole network, in depths times areas.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        Each column is ``<node>.<name>``, over that node's own area. A store has ``inflow``,
+        ``<solute>_inflow``, its outflows and the columns of its own result. A junction has ``outflow`` and
+        ``<solute>_outflow``. The concentration of a mixture is NaN where nothing flows.
+    nodes : dict
+        The result of each store, with its own balance, ages, storms and plots.
+    """
+
+    _plots = "network"
+
+    def __init__(self, *common: Any, nodes: Mapping[str, Any], transfers: Sequence[Transfer]) -> None:
+        super().__init__(*common)
+        self.nodes = dict(nodes)
+        self._transfers = transfers
+
+    @cached_property
+    def transfers(self) -> pd.DataFrame:
+        """The total ``water`` and each solute that took each path, by ``source`` and ``target``.
+
+        Paths into and out of the network have ``"(outside)"`` at one end. Those not taken are left out.
+        """
+        used = [one for one in self._transfers if (one.source and one.target) or one.totals.any()]
+        ends = [[one.source or _OUTSIDE for one in used], [one.target or _OUTSIDE for one in used]]
+        index = pd.MultiIndex.from_arrays(ends, names=["source", "target"])
+        return pd.DataFrame([one.totals for one in used], index, list(self._budgets), dtype=float)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        tables = {"table": self.table, "transfers": self.transfers}
+        for name, result in self.nodes.items():
+            tables |= {f"{name}.{stem}": one for stem, one in result._tables().items() if stem != "table"}
+        return tables
+
+    def _summary(self) -> dict[str, Any]:
+        return {
+            "nodes": {name: {"balance": one.balance, **one._summary()} for name, one in self.nodes.items()}
+        }

@@ -1,0 +1,202 @@
+"""One pass through a network, from upstream to downstream."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sojourn import _result, biofilter, sas
+from sojourn._ages import Ages
+from sojourn._balance import Budget
+from sojourn._checks import Floats
+from sojourn._errors import ConvergenceError, InputError
+from sojourn._forcing import Forcing
+from sojourn._state import State, resume
+from sojourn.network._links import Wiring
+from sojourn.network._nodes import Junction, Store, leaving, outflows, own_inflow
+from sojourn.network._result import Result, Transfer
+from sojourn.network._streams import Stream, mix, spill
+
+if TYPE_CHECKING:
+    from sojourn.network._model import Model
+
+
+def route(
+    model: "Model", forcing: Forcing, state: State | None, *, ages: Ages | None, progress: bool | None
+) -> Result:
+    """Run a network through a record."""
+    return _Pass(model, forcing, state, {"ages": ages, "progress": progress}).run()
+
+
+def spin_up_cycle(
+    model: "Model", forcing: Forcing, state: State | None, *, ages: Ages | None, progress: bool | None
+) -> _result.Result:
+    """Run one cycle, and return the stores' columns under names that the test for settling understands."""
+    # The run's own times may lie outside the cycle.
+    within = ages and replace(ages, at=[forcing.time.index[0]], leaving=(), entering=())
+    result = route(model, forcing, state, ages=within, progress=progress)
+    columns = [
+        (f"{column} of {name}", values.to_numpy())
+        for name, store in result.nodes.items()
+        for column, values in store.table.items()
+        if column != "storage_change"
+    ]
+    return _result.Result(model, forcing, columns, [], result.state)
+
+
+class _Pass:
+    """The work of one run. Streams between nodes are volumes, and those within a node are depths."""
+
+    def __init__(
+        self, model: "Model", forcing: Forcing, state: State | None, options: dict[str, Any]
+    ) -> None:
+        self.model, self.forcing, self.state, self.options = model, forcing, state, options
+        self.solutes = model._solutes
+        self.layout = {
+            "stores": sorted(model._stores),
+            "solutes": self.solutes,
+            "spills": dict(model.spills),
+        }
+        self.before = resume(state, "network", self.layout, forcing.time)
+        self.after: dict[str, Floats] = {}
+        self.arriving: dict[str, list[Stream]] = {name: [] for name in model.nodes}
+        self.columns: dict[str, list[tuple[str, Floats]]] = {name: [] for name in model.nodes}
+        self.results: dict[str, Any] = {}
+        self.transfers: list[Transfer] = []
+        self.terms = {term: np.zeros(1 + len(self.solutes)) for term in Budget._fields}
+
+    def run(self) -> Result:
+        wiring = Wiring.of(self.model.nodes, self.model.links)
+        # The links and the inflows are checked before any store is run.
+        shares = {source: wiring.shares(*source, self.forcing) for source in wiring.links}
+        for name, node in self.model.nodes.items():
+            with _naming(name):
+                self._send(None, name, own_inflow(node, self.forcing, self.solutes).times(self._area(name)))
+        for name in wiring.order:
+            for outflow, stream in self._run_node(name).items():
+                for target, share in shares[name, outflow]:
+                    self._send(f"{name}.{outflow}", target, stream.times(self._area(name) * share))
+
+        stores = {name: self.results[name] for name in self.model._stores}
+        layouts = {name: [one.state.kind, one.state._layout] for name, one in stores.items()}
+        time = self.forcing.time
+        budgets = (Budget(*terms) for terms in np.transpose(list(self.terms.values())).tolist())
+        return Result(
+            self.model,
+            self.forcing,
+            [(f"{name}.{column}", values) for name, own in self.columns.items() for column, values in own],
+            zip(["water", *self.solutes], budgets, strict=True),
+            State("network", time.end, time.unit, {**self.layout, "layouts": layouts}, self.after),
+            nodes=stores,
+            transfers=self.transfers,
+        )
+
+    def _area(self, name: str) -> float:
+        return float(self.model.areas.get(name, 1))
+
+    def _send(self, source: str | None, target: str | None, stream: Stream) -> None:
+        """Deliver a stream, and book it if it crosses the network's boundary, which is None."""
+        amounts = stream.amounts(self.forcing.time.durations)
+        totals = amounts.sum(axis=1)
+        self.transfers.append(Transfer(source, target, totals))
+        if target is not None:
+            self.arriving[target].append(stream)
+        if source is None or target is None:
+            self.terms["entered" if source is None else "left"] += totals
+            self.terms["turnover"] += np.abs(amounts).sum(axis=1)
+
+    def _run_node(self, name: str) -> dict[str, Stream]:
+        node = self.model.nodes[name]
+        inflow = mix(self.arriving.pop(name)).times(1 / self._area(name))
+        self._report(name, "outflow" if isinstance(node, Junction) else "inflow", inflow)
+        if isinstance(node, Junction):
+            return {"outflow": inflow}
+        with _naming(name):
+            return self._run_store(name, node, inflow)
+
+    def _report(self, name: str, label: str, stream: Stream) -> None:
+        carried = [(f"{solute}_{label}", values) for solute, values in stream.concentrations.items()]
+        self.columns[name] += [(label, stream.flow), *carried]
+
+    def _run_store(self, name: str, store: Store, inflow: Stream) -> dict[str, Stream]:
+        time = self.forcing.time
+        frame = self.forcing.frame.copy(deep=False)
+        for column, values in self.columns[name]:
+            frame[f"{name}.{column}"] = values
+        if name in self.model.spills:
+            frame[self.model.spills[name]] = self._spill(name, store, inflow.flow)
+        solutes = {s: replace(one, inflow=f"{name}.{s}_inflow") for s, one in store.solutes.items()}
+        result = replace(store, inflow=f"{name}.inflow", solutes=solutes).run(
+            frame,
+            time_unit=time.unit,
+            step=float(time.durations[-1]),
+            uneven=True,
+            state=self._state_of(name),
+            **self.options,
+        )
+        self.results[name] = result
+        streams = {q: leaving(store, q, result.table, result._forcing, self.solutes) for q in outflows(store)}
+        if isinstance(store, sas.Model):
+            self.columns[name] += [(outflow, stream.flow) for outflow, stream in streams.items()]
+        self.columns[name] += [(column, values.to_numpy()) for column, values in result.table.items()]
+        self._keep(name, result)
+        if isinstance(store, biofilter.Model) and store.outlet_lag > 0:
+            underdrain = leaving(store, "underdrain", result.table, result._forcing, self.solutes)
+            self._keep_in_transit(name, underdrain, streams["outlet"])
+        return streams
+
+    def _spill(self, name: str, store: Store, inflow: Floats) -> Floats:
+        others = [q for q in outflows(store) if q != self.model.spills[name]]
+        net_inflow = inflow - sum(self.forcing.flux(f"outflows.{q}", q) for q in others)
+        (deficit,) = self._earlier(f"deficit.{name}", 1)
+        flow, deficit = spill(net_inflow, self.forcing.time.durations, deficit)
+        self.after[f"deficit.{name}"] = np.array([deficit])
+        return flow
+
+    def _keep(self, name: str, result: Any) -> None:
+        """Add a store's state to the network's, and its contents and reactions to the balance."""
+        self.after |= {f"store.{name}.{key}": values for key, values in result.state._arrays.items()}
+        budgets = [result._budgets[row] for row in ("water", *self.solutes)]
+        for term in ("initial", "reacted", "stored"):
+            self.terms[term] += [self._area(name) * getattr(budget, term) for budget in budgets]
+        self.terms["turnover"] += [self._area(name) * abs(budget.reacted) for budget in budgets]
+
+    def _keep_in_transit(self, name: str, underdrain: Stream, outlet: Stream) -> None:
+        """Count what is on its way to an outlet: it has left the filter, but not the network."""
+        durations = self.forcing.time.durations
+        initial = self._earlier(f"transit.{name}", 1 + len(self.solutes))
+        stored = initial + (underdrain.amounts(durations) - outlet.amounts(durations)).sum(axis=1)
+        self.after[f"transit.{name}"] = stored
+        self.terms["initial"] += self._area(name) * initial
+        self.terms["stored"] += self._area(name) * stored
+
+    def _earlier(self, key: str, size: int) -> Floats:
+        if self.before is None:
+            return np.zeros(size)
+        values = self.before.get(key, np.empty(0))
+        if len(values) != size or not np.isfinite(values).all():
+            raise InputError(f"The state has no usable {key!r}. Use one that this network made.")
+        return values
+
+    def _state_of(self, name: str) -> State | None:
+        if self.state is None:
+            return None
+        try:
+            kind, layout = self.state._layout["layouts"][name]
+        except (LookupError, TypeError, ValueError):
+            raise InputError(
+                "The state does not describe this store. Use one that this network made."
+            ) from None
+        prefix, arrays = f"store.{name}.", self.state._arrays
+        own = {key.removeprefix(prefix): values for key, values in arrays.items() if key.startswith(prefix)}
+        return State(kind, None, self.state.time_unit, layout, own)
+
+
+@contextmanager
+def _naming(node: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, ConvergenceError) as error:
+        raise type(error)(f"nodes.{node}: {error}") from None
