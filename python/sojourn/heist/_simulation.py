@@ -60,7 +60,7 @@ class Simulation(Result):
         return f"<heist simulation of {', '.join(self.model.chemicals) or 'water'} in {self.climate}>"
 
     @cached_property
-    def table(self) -> pd.DataFrame:  # type: ignore[override]
+    def table(self) -> pd.DataFrame:
         """The columns of `Result.table`, with a row for each storm and the dry spell after it.
 
         These rows differ in length, so water is in depths [L], not rates. The table is twice the size of the

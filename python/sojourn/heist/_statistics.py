@@ -47,8 +47,8 @@ def pooled(tallies: Sequence[Tally]) -> Tally:
 def kaplan_meier(ages: Floats, left: Floats, decay: float) -> Tally:
     """Return the tally of loads that have `left` at `ages`, or are still inside at them.
 
-    Each load that is still inside hands its weight on to those that were seen for longer (Kaplan and Meier
-    1958, doi:10.1080/01621459.1958.10501452).
+    Each load that is still inside hands its weight on to those that were seen for longer: the Kaplan-Meier
+    estimate.
     """
     if len(ages) == 0:
         return Tally(*[0.0] * 7)
