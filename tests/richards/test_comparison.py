@@ -1,8 +1,6 @@
 """The column beside the simpler models, its figures and its example."""
 
 import json
-import subprocess
-import sys
 from dataclasses import replace
 
 import matplotlib.pyplot as plt
@@ -12,6 +10,7 @@ import pytest
 
 import sojourn
 from sojourn import biofilter, heist
+from sojourn.cli import main
 from sojourn.richards import BrooksCorey, Layer, Model, Solute
 
 SOIL = BrooksCorey(saturated=0.4, air_entry=120, exponent=0.5, conductivity=500, length_unit="mm")
@@ -109,8 +108,9 @@ def test_the_series_and_the_profiles_are_drawn(result):
         COLUMN.run(FORCING, time_unit="D", profiles=[]).plot_profiles()
 
 
-def test_the_example_runs_from_the_command_line(tmp_path):
-    subprocess.run([sys.executable, "-m", "sojourn", "example", "column"], cwd=tmp_path, check=True)
+def test_the_example_runs_from_the_command_line(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert not main(["example", "column"])
     folder = tmp_path / "column-example"
     assert {"table.csv", "profiles.csv", "series.png", "profiles.png"} <= {
         file.name for file in folder.iterdir()

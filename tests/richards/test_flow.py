@@ -160,9 +160,9 @@ def test_early_infiltration_follows_the_sorptivity():
 
 
 # Under a pond, the cusp in loam's conductivity lowers the order from two.
-@pytest.mark.parametrize(("rain", "least_gain"), [(100, 3), (400, 2.5)])
-def test_the_error_falls_as_the_grid_is_refined(rain, least_gain):
-    model = column(LOAM, SAND, depth=400, inflow="rain", initial_head=-500)
+@pytest.mark.parametrize(("rain", "tolerance", "least_gain"), [(100, 1e-5, 3.5), (400, 3e-4, 2.5)])
+def test_the_error_falls_as_the_grid_is_refined(rain, tolerance, least_gain):
+    model = column(LOAM, SAND, depth=400, inflow="rain", initial_head=-500, tolerance=tolerance)
     forcing = rows(24, 0.125, rain=[rain] * 2 + [0] * 22)
     tables = [replace(model, refinement=factor).run(forcing).table for factor in (0.5, 1, 2, 8)]
     errors = np.array([(table["storage"] - tables[-1]["storage"]).abs().max() for table in tables[:-1]])

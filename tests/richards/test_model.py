@@ -66,6 +66,11 @@ def test_profiles_may_fall_inside_a_row_and_leave_the_table_as_it_is():
     assert MODEL.run(FORCING, time_unit="D", profiles=[]).profiles.empty
 
 
+def test_a_profile_is_found_under_the_very_number_that_asked_for_it():
+    profiles = MODEL.run(FORCING.set_axis([0.3, 0.6, 0.9]), profiles=[0.9, 0.85, 0.9]).profiles
+    assert list(profiles.index.unique("time")) == [0.85, 0.9]
+
+
 def test_a_row_depends_on_no_later_row():
     whole, part = (MODEL.run(forcing, time_unit="D").table for forcing in (FORCING, FORCING.iloc[:2]))
     pd.testing.assert_frame_equal(whole.iloc[:2], part, check_exact=True)

@@ -19,7 +19,7 @@ SOLUTES = {"even": Solute(inflow=1, initial=1), "pulse": Solute(inflow="pulse", 
 
 def column(textures, **options):
     soils = [VanGenuchten.preset(name) for name in textures.split(" over ")]
-    layers = [Layer(thickness=1000 / len(soils), soil=soil, dispersivity=2) for soil in soils]
+    layers = [Layer(thickness=1000 / len(soils), soil=soil) for soil in soils]
     return Model(layers=layers, inflow="rain", et="pet", solutes=SOLUTES, **options)
 
 
@@ -67,7 +67,7 @@ def de_bilt(shared):
         skipinitialspace=True,
         usecols=["YYYYMMDD", "RH", "EV24"],
     )
-    year = weather[weather["YYYYMMDD"] // 10000 == 1998].reset_index()  # the wettest
+    year = weather[weather["YYYYMMDD"] // 10000 == 1998].reset_index()
     return pd.DataFrame(
         {"rain": year["RH"].clip(lower=0) / 10, "pet": year["EV24"] / 10, "pulse": year.index < 30}
     )

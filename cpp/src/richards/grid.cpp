@@ -72,6 +72,8 @@ Node node_between(const Grid& grid, const Roots& roots, double depth, const Cell
 Grid::Grid(const Column& column) {
     require(!column.layers.empty(), "A column needs a layer.");
     require(column.refinement > 0 && column.refinement <= 1000, "The refinement must be from 0 to 1000.");
+    require(column.roots.depth == 0 || roots_above(column.roots, column.roots.depth) > 0,
+            "Roots need a depth and a density above zero.");
     double height = 0;
     for (const Layer& layer : column.layers) {
         require(layer.thickness > 0 && std::isfinite(layer.thickness), "A layer needs a finite thickness.");

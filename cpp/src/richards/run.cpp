@@ -115,11 +115,23 @@ private:
     std::size_t steps_ = 0;
 };
 
+void check(const Column& column, const Forcing& forcing) {
+    require(column.tolerance > 0, "The tolerance must be above zero.");
+    require(column.max_ponding >= 0, "max_ponding cannot be negative.");
+    const auto given = [](std::initializer_list<Series> all) {
+        return std::all_of(all.begin(), all.end(), [](Series series) { return series.data; });
+    };
+    require(given({forcing.duration, forcing.inflow, forcing.et, forcing.bottom_head}),
+            "The forcing lacks a series.");
+    for (const Solute& s : forcing.solutes)
+        require(given({s.inflow, s.groundwater, s.decay, s.equilibrium, s.et_partition}),
+                "A solute lacks a series.");
+}
+
 } // namespace
 
 Output run(const Column& column, const Forcing& forcing, const Options& options, Monitor monitor) {
-    require(column.tolerance > 0, "The tolerance must be above zero.");
-    require(column.max_ponding >= 0, "max_ponding cannot be negative.");
+    check(column, forcing);
     const Grid grid(column);
     Simulation simulation(column, grid, forcing);
     Output out;

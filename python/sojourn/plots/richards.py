@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sojourn import _result
@@ -75,8 +76,7 @@ def plot_profiles(result: Result) -> Figure:
         for depth in depths[:-1]:
             panel.axhline(depth, color="grey", linewidth=0.6, linestyle="--")
     if profiles["head"].min() < -10 * depths[-1]:  # dry soil would squeeze everything else against zero
-        axes[1].set_xscale("symlog", linthresh=10 ** np.floor(np.log10(depths[-1] / 10)))
-        axes[1].xaxis.get_major_locator().set_params(numticks=5)
+        _compress_suction(axes[1], profiles["head"], depths[-1])
     axes[0].set(ylim=(depths[-1], 0), ylabel="depth")
     figure.legend(loc="outside right upper", title="time", frameon=False, fontsize="small")
     return figure
@@ -109,6 +109,14 @@ def figures(result: Result, observed: Observed) -> dict[str, Figure]:
     if not result.profiles.empty:
         drawn["profiles"] = plot_profiles(result)
     return drawn
+
+
+def _compress_suction(panel: Axes, heads: pd.Series, depth: float) -> None:
+    """Make the axis of heads logarithmic beyond about a tenth of the column's depth."""
+    first, last = int(np.floor(np.log10(depth / 10))), int(np.log10(-heads.min()))
+    panel.set_xscale("symlog", linthresh=10.0**first)
+    panel.set_xticks([0, *-(10.0 ** np.arange(last, first - 1, -1 - (last - first) // 3))])
+    panel.set_xlim(1.5 * heads.min(), max(1.5 * heads.max(), 10.0**first / 4))
 
 
 def _check_comparable(column: Result, other: Any) -> None:

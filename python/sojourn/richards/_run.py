@@ -32,7 +32,7 @@ def solve(
     time = forcing.time
     check_names(["head", "water_content", *model.solutes], "columns of the profiles")
     check_names(["water", *model.solutes], "rows of the balance")
-    elapsed = _profile_times(time, profiles)
+    elapsed, labels = _profile_times(time, profiles)
     rows = np.clip(np.searchsorted(time.edges, elapsed) - 1, 0, len(time) - 1)
     within = np.clip(elapsed - time.edges[rows], 0, time.durations[rows])
     moments = list(zip(rows.tolist(), within.tolist(), strict=True))
@@ -46,17 +46,17 @@ def solve(
     budgets = [(name, Budget(*part["budget"])) for name, part in {"water": out, **solutes}.items()]
     values = {"head": out["heads"], "water_content": out["water_contents"]}
     values |= {name: solute["profiles"] for name, solute in solutes.items()}
-    index = pd.MultiIndex.from_product([time.label(elapsed), out["depths"]], names=["time", "depth"])
+    index = pd.MultiIndex.from_product([labels, out["depths"]], names=["time", "depth"])
     effort = {"nodes": len(out["depths"]), "steps": out["steps"], "iterations": out["iterations"]}
     kept = pd.DataFrame(values, index=index)
     return Result(model, forcing, _columns(model, out), budgets, kept, out["discharge"], effort)
 
 
-def _profile_times(time: TimeAxis, profiles: Sequence[Moment] | None) -> Floats:
-    """Return the times since the start, in order and each once."""
+def _profile_times(time: TimeAxis, profiles: Sequence[Moment] | None) -> tuple[Floats, Any]:
+    """Return the times since the start, in order and each once, and their labels."""
     end = time.edges[-1]
     if profiles is None:
-        return np.array([0, end])
+        return np.array([0, end]), time.label(np.array([0, end]))
     if not is_sequence(profiles):
         raise InputError(f"profiles must be a list of times, but it is {profiles!r}. Put it in brackets.")
     times = []
@@ -66,7 +66,10 @@ def _profile_times(time: TimeAxis, profiles: Sequence[Moment] | None) -> Floats:
             raise InputError(
                 f"profiles[{i}] is {moment}, outside the record. Choose from {time.index[0]} to {time.end}."
             )
-    return np.unique(np.array(times, dtype=float))
+    elapsed, first = np.unique(np.array(times, dtype=float), return_index=True)
+    if time.index.dtype.kind in "mM":
+        return elapsed, time.label(elapsed)
+    return elapsed, np.array(profiles, dtype=float)[first]  # to the last digit, so that .loc finds them
 
 
 def _column(model: "Model") -> dict[str, Any]:
