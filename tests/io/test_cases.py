@@ -153,6 +153,7 @@ def test_a_case_mirrors_the_constructors(read, content):
     ("old", "new", "message"),
     [
         ("format = 1", "", "format = 1"),
+        ("format = 1", "format =\xa01", "no-break"),
         ("format = 1", "format = 2", "Upgrade"),
         ("format = 1", "format = true", "format is True"),
         ("format = 1", 'format = 1\ntime_unit = "D"', r"'time_unit'. It belongs under \[run\]"),

@@ -68,7 +68,8 @@ def nested_keys(known: Mapping[str, Keyword]) -> dict[str, str]:
 
 
 def _descendants(base: type) -> list[type]:
-    return [kind for child in base.__subclasses__() for kind in (child, *_descendants(child))]
+    children: list[type] = base.__subclasses__()
+    return [kind for child in children for kind in (child, *_descendants(child))]
 
 
 def _is_public(kind: type, base: type) -> bool:

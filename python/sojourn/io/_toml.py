@@ -15,6 +15,7 @@ _WINDOWS_PATH = re.compile(r"""(\b(?:path|state)\s*=\s*)"((?![^"\n]*\\u[0-9a-fA-
 _LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{_limits.CASE_DEPTH}}}""")
 _ADVICE = {
     r"[“”‘’]": "Use straight quotes.",  # noqa: RUF001
+    r"[\xa0\u202f\u200b]": "Replace the no-break or invisible space with a plain one.",
     r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
     r"=\s*(None|null)\b": 'Write "none", in quotes.',
     r"=\s*-?\d+,\d": "Write decimals with a point, and no mark between thousands.",
