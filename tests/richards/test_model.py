@@ -9,6 +9,7 @@ import pytest
 
 import sojourn
 from sojourn.richards import BrooksCorey, Feddes, FixedHead, Layer, Model, Solute, VanGenuchten
+from sojourn.richards._soils import _TEXTURES
 
 LOAM = VanGenuchten.preset("loam")
 BARE = replace(LOAM, length_unit=None, time_unit=None)
@@ -44,6 +45,13 @@ def test_the_solver_uses_those_curves(soil):
 def test_presets_convert_their_units():
     soil = VanGenuchten.preset("Loamy_Sand", length_unit="m", time_unit="h")
     assert (soil.alpha, soil.n, soil.conductivity) == pytest.approx((12.4, 2.28, 3.502 / 24))
+
+
+@pytest.mark.parametrize("length_unit", ["mm", "cm", "m"])
+@pytest.mark.parametrize("time_unit", ["D", "h", "min", "s"])
+def test_every_preset_exists_in_every_unit(length_unit, time_unit):
+    soils = {VanGenuchten.preset(name, length_unit=length_unit, time_unit=time_unit) for name in _TEXTURES}
+    assert len(soils) == 12
 
 
 def test_the_initial_water_content_is_kept_exactly():
@@ -96,6 +104,8 @@ def test_a_preset_under_a_thickness_in_metres_is_questioned():
     [
         (LOAM, {"n": 0.56}, "n must be from 1.01"),
         (LOAM, {"residual": 0.5}, "swapped"),
+        (LOAM, {"length_unit": "m"}, "not converted"),
+        (LOAM, {"time_unit": "h"}, "not converted"),
         (LOAM, {"saturated": 43}, "write 0.43"),
         (LOAM, {"connectivity": -9}, "connectivity must be above -3.786"),
         (COARSE, {"air_entry": -121}, "air_entry must be a finite number above zero"),
@@ -115,7 +125,11 @@ def test_a_preset_under_a_thickness_in_metres_is_questioned():
         (MODEL, {"roots": Feddes(depth=400)}, "only 300 deep"),
         (MODEL, {"et": 2, "layers": [Layer(thickness=1, soil=BARE)]}, "unit of length is unknown"),
         (MODEL, {"et": 2, "roots": Feddes(wilting_head=-150)}, "must be above its wilting_head"),
-        (MODEL, {"layers": [*MODEL.layers, Layer(thickness=1, soil=replace(LOAM, time_unit="h"))]}, "differ"),
+        (
+            MODEL,
+            {"layers": [*MODEL.layers, Layer(thickness=1, soil=VanGenuchten.preset("loam", time_unit="h"))]},
+            "differ",
+        ),
         (MODEL, {"solutes": {"a": Solute(sorption=1)}}, "needs a bulk_density"),
         (MODEL, {"solutes": {"a": Solute(partition={"ET": 0})}}, "Did you mean 'et'"),
         (MODEL, {"solutes": {"a": Solute(partition={"drainage": 0.5})}}, "must be 1"),

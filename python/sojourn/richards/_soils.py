@@ -135,6 +135,24 @@ class VanGenuchten(_Soil):
         number("VanGenuchten's alpha", self.alpha, POSITIVE)
         number("VanGenuchten's n", self.n, Range("from 1.01 to 20", 1.01, 20))
         super().__post_init__()
+        self._check_not_relabelled()
+
+    def _check_not_relabelled(self) -> None:
+        """Refuse a preset whose units were overridden, which leaves its values as they were."""
+        millimetres = MILLIMETRES[self.length_unit or "mm"]
+        for name, (residual, _, alpha, n, conductivity) in _TEXTURES.items():
+            if (self.residual, self.n) != (residual, n):
+                continue
+            still_in_mm = millimetres != 1 and self.alpha == alpha
+            still_in_days = (
+                self.time_unit not in (None, "D") and self.conductivity == conductivity / millimetres
+            )
+            if still_in_mm or still_in_days:
+                raise InputError(
+                    f"This is the preset {name!r} under the name of other units, but its values are not "
+                    "converted. Give length_unit and time_unit to VanGenuchten.preset itself, or write out "
+                    "alpha and conductivity in the new units."
+                )
 
     @classmethod
     def preset(cls, name: str, *, length_unit: str = "mm", time_unit: str = "D") -> "VanGenuchten":
