@@ -12,19 +12,23 @@ def rmse(simulated: Floats, observed: Floats) -> float:
 
 def nse(simulated: Floats, observed: Floats) -> float:
     """Return the Nash-Sutcliffe efficiency, or NaN if the observations do not vary."""
-    spread = float(np.var(observed))
-    return 1 - rmse(simulated, observed) ** 2 / spread if spread > 0 else np.nan
+    # Equal values can have a variance of rounding's size, but never a range.
+    return 1 - rmse(simulated, observed) ** 2 / float(np.var(observed)) if np.ptp(observed) else np.nan
 
 
 def kge(simulated: Floats, observed: Floats) -> float:
     """Return the Kling-Gupta efficiency, or NaN if the observations do not vary or have no mean."""
-    if np.std(observed) == 0 or np.mean(observed) == 0:
+    if np.ptp(observed) == 0 or abs(np.mean(observed)) <= 1e-12 * np.std(observed):
         return np.nan
+    return float(1 - np.linalg.norm(kge_terms(simulated, observed) - 1))
+
+
+def kge_terms(simulated: Floats, observed: Floats) -> Floats:
+    """Return the correlation, and the ratios of the standard deviations and the means (Gupta et al. 2009)."""
     correlation = np.corrcoef(simulated, observed)[0, 1] if np.std(simulated) > 0 else 0.0
-    ratios = np.array(
+    return np.array(
         [correlation, np.std(simulated) / np.std(observed), np.mean(simulated) / np.mean(observed)]
     )
-    return float(1 - np.linalg.norm(ratios - 1))
 
 
 def scores(simulated: Floats, observed: Floats) -> dict[str, float]:

@@ -1,0 +1,111 @@
+"""What a calibration returns."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from sojourn._checks import Floats
+from sojourn.calibration._drawing import drawing
+from sojourn.calibration._likelihood import Likelihood
+from sojourn.calibration._posterior import Posterior, sample
+from sojourn.calibration._problem import Problem, score_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Fit:
+    """The outcome of `calibrate`.
+
+    Attributes
+    ----------
+    model
+        The model with the fitted parameters.
+    parameters : dict
+        Their values, by name.
+    standard_errors : dict
+        From the model's slopes at the optimum, for independent errors. They are too small where the
+        residuals are correlated, and infinite for a parameter that has no effect of its own.
+    scores : pandas.DataFrame
+        ``count``, ``rmse``, ``nse`` and ``kge``, indexed by period and series.
+    result
+        The fitted model's run over the whole forcing.
+    pairs : pandas.DataFrame
+        Each observation, by its time: ``series``, ``period``, ``observed`` and ``simulated``.
+    history : pandas.DataFrame
+        Each run: its parameters, ``loss``, ``stage`` and any reason for ``rejection``.
+    runs, rejected : int
+        How many parameter sets were tried, and how many of them were infeasible.
+    warnings : list of str
+        What `calibrate` warned of.
+    """
+
+    def __init__(
+        self, problem: Problem, point: Floats, errors: Floats, history: pd.DataFrame, warnings: list[str]
+    ) -> None:
+        space = problem.space
+        self.model = problem.experiment.model_at(point)
+        self.parameters = space.named(point)
+        self.standard_errors = dict(zip(space.names, (errors * space.slopes(point)).tolist(), strict=True))
+        self.result = problem.experiment.run(self.model)
+        self.pairs = problem.pairs(self.result)
+        self.scores = score_table(self.pairs)
+        self.history = history
+        self.runs, self.rejected = len(history), int(history["rejection"].notna().sum())
+        self.warnings = warnings
+        self._problem, self._point, self._errors = problem, point, errors
+
+    def scores_of(self, model: Any) -> pd.DataFrame:
+        """Return the `scores` of another model, such as a published one, on the same observations."""
+        return score_table(self._problem.pairs(self._problem.experiment.run(model)))
+
+    def sample(
+        self,
+        *,
+        noise: float | Mapping[str, float] | None = None,
+        autocorrelation: float | Mapping[str, float] = 0.0,
+        walkers: int | None = None,
+        max_steps: int = 5000,
+        seed: int = 0,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> Posterior:
+        """Sample the posterior with emcee, starting from this fit, until the chains have converged.
+
+        The prior is uniform within the bounds, in the logarithm where that is the scale. Errors are normal.
+
+        Parameters
+        ----------
+        noise
+            The standard deviation of the errors, or a dict of them by series. Where none is given, it is
+            inferred along with the parameters.
+        autocorrelation
+            The correlation between the errors of successive samples, or a dict by series.
+        walkers
+            How many chains there are. The default is four for each parameter, and at least 16.
+        max_steps
+            Stop with a warning after this many steps. Each takes a run for each walker.
+        seed, threads, progress
+            As for `calibrate`.
+        """
+        likelihood = Likelihood(self._problem, noise, autocorrelation)
+        return sample(self, likelihood, walkers, max_steps, seed, threads, progress)
+
+    def plot(self) -> "Figure":
+        """Draw each series through time, and its simulated values against the observed ones."""
+        return drawing().fit(self)
+
+    def plot_search(self) -> "Figure":
+        """Draw the loss of every run against each parameter."""
+        return drawing().search(self)
+
+    def __repr__(self) -> str:
+        show = {"float_format": "{:.5g}".format}
+        parts = [self._parameter_table().to_string(**show), self.scores.to_string(**show)]
+        return "\n\n".join([*parts, f"{self.runs} runs, of which {self.rejected} were rejected"])
+
+    def _parameter_table(self) -> pd.DataFrame:
+        space = self._problem.space
+        table = pd.DataFrame({"value": self.parameters, "standard_error": self.standard_errors})
+        return table.assign(lower=space.lower, upper=space.upper).rename_axis("parameter")

@@ -1,0 +1,206 @@
+"""Observations, and what in a result each is compared with."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from sojourn._checks import POSITIVE, Floats, choice, instance, number
+from sojourn._errors import InputError, suggest, warn
+from sojourn._forcing import Forcing, is_missing_code
+from sojourn._time import SECONDS, Step, TimeAxis
+from sojourn.prepare._resample import _elapsed, _snap, check_comparable
+
+Kind = Literal["row", "state", "cumulative", "mean", "total"]
+_COMPOSITE = ("mean", "total")
+# HEIST gives these as the mass in a row. Every other flux is a rate.
+_AMOUNTS = ("_leached", "_decayed")
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Measurements of one column of a result, and how they were taken.
+
+    Parameters
+    ----------
+    values
+        A column of the forcing, or a Series on times of its own. Gaps are left out.
+    kind
+        What each value is compared with. ``"row"``: the row that holds its time. ``"state"``: a column of
+        states, interpolated to its time. ``"cumulative"``: the total from the start of the record to the end
+        of the row that holds its time. ``"mean"`` and ``"total"``: a composite sample, which is collected
+        from its time on.
+    duration
+        How long a composite is collected: a number [T], a duration such as ``"7D"``, or a Series of either on
+        the index of `values`. By default it is until the next time in the index of a Series.
+    flow
+        A column of the result or of the forcing [L/T]. It weights a mean, and turns the total of a
+        concentration into a mass.
+    weight
+        The weight of this series beside the others, in the objective.
+    """
+
+    values: str | pd.Series
+    _: KW_ONLY
+    kind: Kind = "row"
+    duration: Step | pd.Series | None = None
+    flow: str | None = None
+    weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.values, str | pd.Series):
+            raise InputError(
+                "Observations must be the name of a column of the forcing, or a pandas Series indexed by "
+                f"time, but they are a {type(self.values).__name__}."
+            )
+        choice("kind", self.kind, get_args(Kind))
+        number("weight", self.weight, POSITIVE)
+        if self.duration is not None and self.kind not in _COMPOSITE:
+            raise InputError("duration is for composite samples. Add kind='mean' or kind='total'.")
+        if self.duration is None and self.kind in _COMPOSITE and isinstance(self.values, str):
+            raise InputError(f"Column {self.values!r} does not say when a composite ends. Give duration=.")
+        if self.flow is not None:
+            instance("flow", self.flow, str)
+            if self.kind in ("row", "state"):
+                raise InputError("flow is for means and totals. Add kind='mean', 'total' or 'cumulative'.")
+
+
+class Target:
+    """The samples of one column, placed on the rows of a forcing in order of time.
+
+    `starts` and `ends` are times since the start of the record. They differ only for composites.
+    """
+
+    def __init__(self, column: str, samples: Samples, forcing: Forcing) -> None:
+        self.column, self.samples, self._forcing = column, samples, forcing
+        name, edges = f"observed[{column!r}]", forcing.time.edges
+        labels, values = _measurements(name, samples.values, forcing)
+        starts = _snap(_elapsed(labels, forcing.time), edges)
+        ends = _snap(starts + _durations(name, samples, starts, forcing.time), edges)
+        known = ~np.isnan(values)
+        if not (ends[known] > starts[known]).all() and self.composite:
+            label = labels[known][np.argmin(ends[known] > starts[known])]
+            raise InputError(f"The composite of {name} at {label} must last some time. Give its duration.")
+        inside = (starts >= 0) & (ends <= edges[-1])
+        if samples.kind != "state":
+            inside &= starts < edges[-1]
+        record = f"the record, from {forcing.time.index[0]} to {forcing.time.end}"
+        if not (known & inside).any():
+            raise InputError(f"{name} has no value within {record}. Check its values and its times.")
+        if (known & ~inside).any():
+            warn(f"{name} has {(known & ~inside).sum()} values outside {record}. They are left out.")
+        kept = np.flatnonzero(known & inside)
+        kept = kept[np.argsort(starts[kept], kind="stable")]
+        self.labels, self.values, self.starts, self.ends = (
+            labels[kept],
+            values[kept],
+            starts[kept],
+            ends[kept],
+        )
+        self._rows = np.searchsorted(edges, self.starts, side="right") - 1
+
+    @property
+    def composite(self) -> bool:
+        """Whether each sample was collected over a time."""
+        return self.samples.kind in _COMPOSITE
+
+    def simulated(self, table: pd.DataFrame) -> Floats:
+        """Return what a run gives for each sample."""
+        curve = self.curve(table)
+        if self.samples.kind == "state":
+            return np.interp(self.starts, self._forcing.time.edges[1:], curve)
+        return curve if self.composite else curve[self._rows]
+
+    def curve(self, table: pd.DataFrame) -> Floats:
+        """Return the measured quantity on every row, or else for every composite."""
+        values, durations = column_of(table, self.column, "observed"), self._forcing.time.durations
+        kind, flow = self.samples.kind, self.samples.flow
+        if kind in ("row", "state"):
+            return values
+        weights = durations if flow is None else durations * self._flow(table, flow)
+        if kind != "mean" and flow is None and self.column.endswith(_AMOUNTS):
+            weights = np.ones(len(values))
+        amounts = np.where(weights == 0, 0.0, values * weights)
+        if kind == "cumulative":
+            return np.cumsum(amounts)
+        totals = self._collected(amounts)
+        if kind == "total":
+            return totals
+        # Without flow, a sample has the concentration that it would have had, as a row does.
+        volumes, plain = (
+            self._collected(weights),
+            self._collected(values * durations) / (self.ends - self.starts),
+        )
+        return np.divide(totals, volumes, out=plain, where=volumes != 0)
+
+    def _flow(self, table: pd.DataFrame, flow: str) -> Floats:
+        if flow in table or flow not in self._forcing.frame:
+            return column_of(table, flow, f"The flow of observed[{self.column!r}]")
+        return self._forcing.flux(f"the flow of observed[{self.column!r}]", flow)
+
+    def _collected(self, amounts: Floats) -> Floats:
+        """Return each composite's share of the rows' amounts, or NaN if one that it draws on is unknown."""
+
+        def within(per_row: Any) -> Floats:
+            running, edges = np.append(0.0, np.cumsum(per_row)), self._forcing.time.edges
+            return np.interp(self.ends, edges, running) - np.interp(self.starts, edges, running)
+
+        unknown = ~np.isfinite(amounts)
+        return np.where(within(unknown) > 0, np.nan, within(np.where(unknown, 0.0, amounts)))
+
+
+def column_of(table: pd.DataFrame, column: str, asker: str) -> Floats:
+    """Return a column of a result."""
+    if column not in table:
+        raise InputError(f"{asker} names {column!r}, which the result lacks. {suggest(column, table)}")
+    return table[column].to_numpy(dtype=float)
+
+
+def _measurements(name: str, source: str | pd.Series, forcing: Forcing) -> tuple[pd.Index, Floats]:
+    if isinstance(source, str):
+        labels, values = forcing.time.index, forcing.column(name, source)
+    else:
+        labels = source.index.to_timestamp() if isinstance(source.index, pd.PeriodIndex) else source.index
+        check_comparable(labels, forcing.time.index)
+        if labels.hasnans:
+            raise InputError(f"A time in the index of {name} is missing. Give it one, or drop that value.")
+        values = pd.to_numeric(source, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        values = np.where(np.isnan(values) & source.notna().to_numpy(), np.inf, values)
+    bad = np.isinf(values) | is_missing_code(values)
+    if bad.any():
+        row = int(bad.argmax())
+        found = values[row] if isinstance(source, str) else source.iloc[row]
+        raise InputError(
+            f"{name} is {found} at {labels[row]}, which is not a measurement. Replace it with a number, or "
+            "with NaN if it stands for a missing value."
+        )
+    return labels, values
+
+
+def _durations(name: str, samples: Samples, starts: Floats, time: TimeAxis) -> Any:
+    """Return how long each sample was collected, in the forcing's unit of time."""
+    given = samples.duration
+    if samples.kind not in _COMPOSITE:
+        return 0.0
+    if given is None:
+        if len(starts) < 2 or (np.diff(starts) <= 0).any():
+            raise InputError(
+                f"The composites of {name} last until the next, so they need two or more rising times. "
+                "Sort them, or give duration=."
+            )
+        return np.append(np.diff(starts), starts[-1] - starts[-2])
+    if isinstance(given, pd.Series):
+        index = time.index if isinstance(samples.values, str) else samples.values.index
+        given = given if given.index.equals(index) else given.reindex(index)
+    lengths = given if isinstance(given, pd.Series) else pd.Series([given])
+    if lengths.dtype.kind in "iuf":
+        return lengths.to_numpy(dtype=float, na_value=np.nan)
+    if time.unit is None:
+        raise InputError(f"The duration of {name} is not a number, so time_unit is required. Give it.")
+    try:
+        return pd.to_timedelta(lengths).dt.total_seconds().to_numpy() / SECONDS[time.unit]
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"The duration of {name} must be a number of time units, or a duration like '7D': {error}"
+        ) from None

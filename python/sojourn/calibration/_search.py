@@ -1,0 +1,128 @@
+"""A global search, and then a local one."""
+
+import inspect
+from typing import Any
+
+import numpy as np
+
+from sojourn._checks import Floats
+from sojourn._errors import InputError
+from sojourn.calibration._landscape import Landscape
+from sojourn.calibration._trials import Rejection
+
+# The share of a parameter's range over which differences are taken: well above a solver's own noise, and
+# for an output that jumps, wide enough to span many jumps.
+SMOOTH_STEP, ROUGH_STEP = 1e-3, 2e-2
+_GLOBAL_SHARE = 0.75  # of the runs
+_MOST_SCATTERED = 2048  # points that are tried in looking for feasible ones
+
+
+def explore(landscape: Landscape, runs: int, smooth: bool, random: np.random.Generator) -> None:
+    """Run differential evolution from the best of a Sobol' design, on a share of the `runs`."""
+    from scipy.optimize import differential_evolution
+
+    dimensions, budget = len(landscape.best), int(_GLOBAL_SHARE * runs)
+    size = min(max(16, (8 if smooth else 16) * dimensions), max(5, budget // 4))
+    population = _scatter(landscape, size, budget, random)
+    generations = (budget - landscape.trials.runs) // size
+    if generations < 1:
+        return
+    with np.errstate(invalid="ignore"):
+        differential_evolution(
+            lambda columns: landscape.losses(columns.T),
+            [(0, 1)] * dimensions,
+            strategy="best1bin" if smooth else "rand1bin",
+            init=population,
+            maxiter=generations,
+            recombination=0.9,
+            # Where there are slopes to follow, it need only find the right valley.
+            tol=0.01,
+            atol=1e-3 if smooth else 1e-8,
+            polish=False,
+            vectorized=True,
+            updating="deferred",
+            **{_seed_keyword(differential_evolution): random},
+        )
+
+
+def descend(landscape: Landscape, runs: int) -> bool:
+    """Run trust-region least squares from the best point. Say whether it settled within `runs`."""
+    from scipy.optimize import least_squares
+
+    space, objective = landscape.problem.space, landscape.objective
+    iterations = (runs - landscape.trials.runs) // (2 * len(space) + 1)
+    if iterations < 2:
+        return False
+
+    # The first trust region is as large as x, so x is the point plus one.
+    def residuals(x: Floats) -> Floats:
+        [outcome] = landscape.simulated([x - 1])
+        return (
+            np.full(len(objective.weights), np.inf)
+            if isinstance(outcome, Rejection)
+            else objective.residuals(outcome)
+        )
+
+    def jacobian(x: Floats) -> Floats:
+        return objective.weights[:, None] * landscape.slopes(x - 1, space.steps(x - 1, SMOOTH_STEP)).jacobian
+
+    rejected, start = landscape.trials.rejected, np.clip(landscape.best, 1e-9, 1 - 1e-9) + 1
+    if np.isfinite(residuals(start)).all():
+        with np.errstate(divide="ignore", invalid="ignore"):  # a parameter may have no effect at all
+            found = least_squares(
+                residuals, start, jacobian, (1, 2), ftol=1e-7, gtol=1e-14, max_nfev=iterations - 1
+            )
+        if landscape.trials.rejected == rejected:
+            return bool(found.success)
+    # Least squares halts where it meets infeasible sets, while a simplex can slide along them.
+    return crawl(landscape, runs)
+
+
+def crawl(landscape: Landscape, runs: int) -> bool:
+    """Run Nelder-Mead from the best point, afresh while that helps. Say whether it settled within `runs`."""
+    from scipy.optimize import minimize
+
+    dimensions = len(landscape.best)
+    while (left := runs - landscape.trials.runs) > dimensions + 1:
+        start, before = landscape.best, landscape.least
+        simplex = np.vstack([start, start + np.diag(np.where(start < 0.5, 0.05, -0.05))])
+        options = {"initial_simplex": simplex, "maxfev": left, "xatol": 1e-5, "fatol": np.inf}
+        with np.errstate(invalid="ignore"):
+            found = minimize(
+                lambda point: landscape.losses(point[None])[0],
+                start,
+                method="Nelder-Mead",
+                bounds=[(0, 1)] * dimensions,
+                options={**options, "adaptive": dimensions > 2},
+            )
+        if landscape.least >= before * (1 - 1e-4) - 1e-9:
+            return bool(found.success)
+    return False
+
+
+def sobol_design(dimensions: int, random: np.random.Generator) -> Any:
+    """Return a scrambled Sobol' sequence."""
+    from scipy.stats.qmc import Sobol
+
+    return Sobol(dimensions, **{_seed_keyword(Sobol): random})
+
+
+def _scatter(landscape: Landscape, size: int, budget: int, random: np.random.Generator) -> Floats:
+    """Return the best `size` of the model's own point and a design that grows until enough are feasible."""
+    design = sobol_design(len(landscape.best), random)
+    points = np.vstack([landscape.best, design.random_base2(int(np.log2(3 * size)))])
+    losses = landscape.losses(points)
+    while np.isfinite(losses).sum() < size and 2 * len(points) <= min(budget, _MOST_SCATTERED + 2):
+        points = np.vstack([points, design.random(design.num_generated)])
+        losses = landscape.losses(points)
+    if np.isinf(losses).all():
+        raise InputError(
+            f"None of the {len(points)} parameter sets that were tried within the bounds could be run. "
+            f"{landscape.usual_rejection()}"
+        )
+    return points[np.argsort(losses, kind="stable")[:size]]
+
+
+def _seed_keyword(function: Any) -> str:
+    """SciPy 1.15 renamed it."""
+    return "rng" if "rng" in inspect.signature(function).parameters else "seed"
