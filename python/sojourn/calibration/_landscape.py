@@ -65,14 +65,17 @@ class Landscape:
         """Take central differences, or one-sided ones beside a bound or a rejected point."""
         sides = np.clip([point - np.diag(steps), point + np.diag(steps)], 0, 1)
         centre, *outcomes = self.simulated([point, *sides[0], *sides[1]])
-        jacobian, blocked = np.zeros((len(self.problem.observed), len(point))), {}
+        jacobian = np.zeros((len(self.problem.observed), len(point)))
+        blocked: dict[str, str] = {}
         for i, name in enumerate(self.problem.space.names):
             line = [
                 (sides[0, i, i], outcomes[i]),
                 (point[i], centre),
                 (sides[1, i, i], outcomes[len(point) + i]),
             ]
-            blocked |= {name: outcome.reason for _, outcome in line if isinstance(outcome, Rejection)}
+            for _, outcome in line:
+                if isinstance(outcome, Rejection):
+                    blocked[name] = outcome.reason
             feasible = [(x, outcome) for x, outcome in line if not isinstance(outcome, Rejection)]
             if feasible and feasible[-1][0] > feasible[0][0]:
                 (first, before), (last, after) = feasible[0], feasible[-1]

@@ -57,8 +57,8 @@ class Likelihood:
                 seen = errors[1:] @ errors[:-1] / (errors @ errors)
                 if seen - assumed > max(0.2, 3 / np.sqrt(len(errors))):
                     found.append(
-                        f"Successive residuals of {name} have a correlation of {seen:.2f}, so the posterior is "
-                        f"too narrow. Pass autocorrelation={seen:.2f}."
+                        f"Successive residuals of {name} have a correlation of {seen:.2f}, so the "
+                        f"posterior is too narrow. Pass autocorrelation={seen:.2f}."
                     )
         return found
 

@@ -172,11 +172,11 @@ def sample(
         spread = np.clip(0.3 * fit._errors, 1e-7, 0.03)
         chains = walk(density, fit._point, spread, walkers, max_steps, np.random.default_rng(seed))
     if not chains.converged:
+        spanned = np.nan_to_num(len(chains.kept) / chains.autocorrelation_time.max())
         warn(
-            f"The chains have not converged in {max_steps} steps: they span "
-            f"{np.nan_to_num(len(chains.kept) / chains.autocorrelation_time.max()):.0f} autocorrelation times of the "
-            f"{LENGTH} needed, and r_hat is up to {chains.r_hat.max():.2f} where {R_HAT} will do. Raise max_steps, "
-            "or hold a parameter that the observations do not constrain."
+            f"The chains have not converged in {max_steps} steps: they span {spanned:.0f} autocorrelation "
+            f"times of the {LENGTH} needed, and r_hat is up to {chains.r_hat.max():.2f} where {R_HAT} will "
+            "do. Raise max_steps, or hold a parameter that the observations do not constrain."
         )
     return Posterior(fit, likelihood, chains, (trials.runs, trials.rejected), seed, threads)
 

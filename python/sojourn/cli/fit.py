@@ -63,7 +63,9 @@ def main(arguments: argparse.Namespace) -> None:
         shared = {**case.options, **common, **{key: plan.pop(key) for key in _PERIODS if key in plan}}
 
         # It refuses bounds that a fit would accept, so it goes first.
-        sensitivity = analysis and sobol(case.model, case.forcing, parameters, observed=observed, **vars(analysis), **shared)
+        sensitivity = analysis and sobol(
+            case.model, case.forcing, parameters, observed=observed, **vars(analysis), **shared
+        )
         fit = calibrate(case.model, case.forcing, observed, parameters, **plan, **shared)
         posterior = None if sampling is None else fit.sample(**{**common, **sampling})
 
@@ -131,7 +133,9 @@ def _add_posterior(output: Output, fit: Fit, posterior: Posterior) -> dict[str, 
         output.add_figure("posterior", posterior.plot())
         output.add_figure("chains", posterior.plot_chains())
         output.add_figure("bands", drawing().bands(fit, bands, LEVEL))
-    return {key: getattr(posterior, key) for key in ("converged", "acceptance", "runs", "rejected", "summary")}
+    return {
+        key: getattr(posterior, key) for key in ("converged", "acceptance", "runs", "rejected", "summary")
+    }
 
 
 def _add_sensitivity(output: Output, sensitivity: Sensitivity) -> None:

@@ -56,9 +56,13 @@ def search(found: Fit) -> Figure:
     figure, axes = new_figure(-(-len(space) // columns), columns, sharey=True)
     rejected = history["loss"].isna()
     for panel, name, log in zip(axes, space.names, space.log, strict=False):
-        panel.plot(history[name], history["loss"].clip(lower=1e-12), ".", color=_MODEL, markersize=3, alpha=0.5)
+        panel.plot(
+            history[name], history["loss"].clip(lower=1e-12), ".", color=_MODEL, markersize=3, alpha=0.5
+        )
         ticks = history.loc[rejected, name]
-        panel.plot(ticks, np.full(len(ticks), 0.98), "|", color="tab:red", transform=panel.get_xaxis_transform())
+        panel.plot(
+            ticks, np.full(len(ticks), 0.98), "|", color="tab:red", transform=panel.get_xaxis_transform()
+        )
         panel.axvline(found.parameters[name], color="black", linewidth=0.8)
         panel.set(xlabel=literal(name), xscale="log" if log else "linear", yscale="log")
     for panel in axes[::columns]:
@@ -74,7 +78,10 @@ def corner(posterior: Posterior) -> Figure:
     size = len(space)
     figure, axes = new_figure(size, size, size=(1.5 + 2 * size, 1.2 + 1.9 * size), sharex="col")
     # A narrow posterior reads better on a plain axis, whatever the scale of the search.
-    wide = {name: log and samples[name].max() > 10 * samples[name].min() for name, log in zip(space.names, space.log, strict=True)}
+    wide = {
+        name: log and samples[name].max() > 10 * samples[name].min()
+        for name, log in zip(space.names, space.log, strict=True)
+    }
     bins = {name: _bins(samples[name], wide[name]) for name in space.names}
     for (row, column), panel in np.ndenumerate(axes.reshape(size, size)):
         across, up = space.names[column], space.names[row]
@@ -93,7 +100,9 @@ def corner(posterior: Posterior) -> Figure:
             _few_ticks(panel.yaxis)
             panel.tick_params(labelleft=column == 0)
         panel.axvline(best[across], color="black", linewidth=0.6)
-        panel.set(xscale="log" if wide[across] else "linear", xlabel=literal(across) if row == size - 1 else "")
+        panel.set(
+            xscale="log" if wide[across] else "linear", xlabel=literal(across) if row == size - 1 else ""
+        )
         _few_ticks(panel.xaxis)
     return figure
 
@@ -113,16 +122,24 @@ def chains(posterior: Posterior) -> Figure:
 def sensitivity(found: Sensitivity) -> Figure:
     """Draw each output's first-order and total indices, with their intervals."""
     outputs, names = (found.indices.index.unique(level) for level in ("output", "parameter"))
-    figure, axes = new_figure(len(outputs), size=(7, 0.7 + (0.5 + 0.45 * len(names)) * len(outputs)), sharex=True)
+    figure, axes = new_figure(
+        len(outputs), size=(7, 0.7 + (0.5 + 0.45 * len(names)) * len(outputs)), sharex=True
+    )
     for panel, output in zip(axes, outputs, strict=True):
         table, places = found.indices.xs(output), np.arange(len(names))
         for order, offset, alpha in (("first_order", -0.19, 1), ("total_order", 0.19, 0.4)):
-            panel.barh(places + offset, table[order], 0.36, color=_MODEL, alpha=alpha, label=order.replace("_", " "))
-            panel.hlines(places + offset, table[f"{order}_lower"], table[f"{order}_upper"], "black", linewidth=1)
+            panel.barh(
+                places + offset, table[order], 0.36, color=_MODEL, alpha=alpha, label=order.replace("_", " ")
+            )
+            panel.hlines(
+                places + offset, table[f"{order}_lower"], table[f"{order}_upper"], "black", linewidth=1
+            )
         panel.set_yticks(places, [literal(name) for name in names])
         panel.invert_yaxis()
         panel.set_title(literal(output), loc="left", fontsize="medium")
-    axes[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, fontsize="small", borderpad=0)
+    axes[0].legend(
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, fontsize="small", borderpad=0
+    )
     axes[-1].set_xlabel("share of the variance")
     return figure
 
@@ -146,7 +163,15 @@ def _observations(panel: Axes, found: Fit, target: Target) -> None:
     size = 2 if len(times) > 300 else 3
     for period, colour in _PERIODS.items():
         if (chosen := periods == period).any():
-            panel.plot(times[chosen], target.values[chosen], "o", color=colour, markersize=size, markeredgewidth=0, label=period)
+            panel.plot(
+                times[chosen],
+                target.values[chosen],
+                "o",
+                color=colour,
+                markersize=size,
+                markeredgewidth=0,
+                label=period,
+            )
     kind = target.samples.kind
     finish(panel, target.column if kind in ("row", "state") else f"{target.column}, {kind}")
 
@@ -157,7 +182,15 @@ def _agreement(panel: Axes, found: Fit, column: str) -> None:
             continue
         pairs = found.pairs[(found.pairs["series"] == column) & (found.pairs["period"] == period)]
         label = f"NSE {nse:.2f}"
-        panel.plot(pairs["observed"], pairs["simulated"], ".", color=_PERIODS[period], markersize=3, alpha=0.7, label=label)
+        panel.plot(
+            pairs["observed"],
+            pairs["simulated"],
+            ".",
+            color=_PERIODS[period],
+            markersize=3,
+            alpha=0.7,
+            label=label,
+        )
     limits = (*panel.get_xlim(), *panel.get_ylim())
     span = min(limits), max(limits)
     panel.plot(span, span, color="0.6", linewidth=0.8, zorder=0)
