@@ -130,9 +130,7 @@ void AgeRecorder::record_columns(const AgeProfile& profile) {
         for (auto& column : record_.columns) column.push_back(unknown);
         return;
     }
-    const double tracked = profile.rank(elapsed);
-    for (std::size_t source = 0; source < sources_; ++source)
-        initial_shares_[source] = 1 - share(profile, source, tracked);
+    const double tracked = profile.initial_shares(initial_shares_, outflows_);
 
     auto column = record_.columns.begin();
     for (const double quantile : request_.quantiles) {

@@ -9,7 +9,7 @@
 namespace sojourn {
 namespace {
 
-constexpr double unknown = std::numeric_limits<double>::quiet_NaN();
+
 
 bool non_negative(double value) { return value >= 0 && std::isfinite(value); }
 
@@ -63,6 +63,8 @@ void MixedStore::step(double duration, double inflow, const double* outflows, co
 
 void MixedStore::step_to(double storage, double duration, double inflow, const double* outflows,
                          const SoluteStep* solutes) {
+    if (inflow == 0 && storage > 1e-200 && 2 * storage > storage_.value() && keeps_concentrations(solutes))
+        return drain(storage, duration);
     MixedFlow flow{duration, inflow, 0, storage_.value(), storage};
     for (std::size_t q = 0; q < outflows_; ++q) flow.outflow += outflows[q];
     // Rates of turnover must stay within the range of a double.
@@ -78,6 +80,32 @@ void MixedStore::step_to(double storage, double duration, double inflow, const d
     if (history_) history_->add(elapsed(), flow, laws_.data());
 }
 
+bool MixedStore::keeps_concentrations(const SoluteStep* solutes) const {
+    for (std::size_t solute = 0; solute < masses_.size(); ++solute) {
+        if (solutes[solute].decay != 0) return false;
+        for (std::size_t q = 0; solutes[solute].partition && q < outflows_; ++q)
+            if (solutes[solute].partition[q] != 1) return false;
+    }
+    return true;
+}
+
+/// Most steps are dry, and change nothing but the amounts and the age.
+void MixedStore::drain(double storage, double duration) {
+    const double per_storage = 1 / storage_.value(), lost = storage_.value() - storage;
+    for (std::size_t solute = 0; solute < masses_.size(); ++solute) {
+        const double concentration = mass(solute) * per_storage;
+        masses_[solute] += -concentration * lost;
+        budgets_[solute].leave(concentration * lost);
+        for (std::size_t q = 0; q < outflows_; ++q) outflow_concentrations_[solute * outflows_ + q] = concentration;
+    }
+    if (mean_age_) {
+        outflow_age_ = *mean_age_ + duration / 2;
+        *mean_age_ += duration;
+    }
+    elapsed_ += duration;
+    storage_ = storage;
+}
+
 void MixedStore::carry(std::size_t solute, const MixedFlow& flow, const double* outflows,
                        const SoluteStep& given) {
     const auto partition = [&](std::size_t q) { return given.partition ? given.partition[q] : 1.0; };
@@ -87,20 +115,11 @@ void MixedStore::carry(std::size_t solute, const MixedFlow& flow, const double* 
 
     Sum& mass = masses_[solute];
     Budget& budget = budgets_[solute];
-    double mean;
-    if (flow.inflow == 0 && given.decay == 0 && carrying == flow.outflow && 2 * flow.after > flow.before) {
-        // Most steps are dry, and leave the concentration as it is.
-        mean = mass.value() / flow.before;
-        mass += -mean * carrying * flow.duration;
-    } else {
-        const MixedBalance balance{flow.inflow * given.inflow, given.decay * given.equilibrium, carrying,
-                                   given.decay};
-        const MixedIntegrals integrals = integrate(mass, flow, balance);
-        mean = integrals.concentration / flow.duration;
-        budget.enter(balance.load * flow.duration);
-        budget.react(given.decay * integrals.mass -
-                     balance.production * (flow.before + flow.after) / 2 * flow.duration);
-    }
+    const MixedBalance balance{flow.inflow * given.inflow, given.decay * given.equilibrium, carrying, given.decay};
+    const MixedIntegrals integrals = integrate(mass, flow, balance);
+    const double mean = integrals.concentration / flow.duration;
+    budget.enter(balance.load * flow.duration);
+    budget.react(given.decay * integrals.mass - balance.production * (flow.before + flow.after) / 2 * flow.duration);
     if (carrying > 0) budget.leave(mean * carrying * flow.duration);
 
     const bool wet = flow.before > 0 || flow.after > 0;
@@ -122,12 +141,6 @@ void MixedStore::grow_older(const MixedFlow& flow) {
         mean_age_ = flow.after > 0 ? age_mass.value() / flow.after : 0;
     }
 }
-
-double MixedStore::storage_concentration(std::size_t solute) const {
-    return storage() > 0 ? mass(solute) / storage() : unknown;
-}
-
-double MixedStore::mean_age() const { return storage() > 0 ? mean_age_.value_or(unknown) : unknown; }
 
 void MixedStore::open_budgets() {
     water_ = {};
@@ -189,6 +202,12 @@ void MixedStore::restore(const Snapshot& snapshot) {
 const MixedHistory& MixedStore::history() const {
     require(history_.has_value(), "This store keeps no history of ages. Ask for one when you create it.");
     return *history_;
+}
+
+double MixedStore::initial_shares(std::vector<double>& shares, std::size_t) const {
+    const double share = history().initial_share();
+    for (double& one : shares) one = share;
+    return storage() * (1 - share);
 }
 
 double MixedStore::rank(double age) const {

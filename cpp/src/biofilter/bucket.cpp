@@ -33,11 +33,14 @@ constexpr double embedded[stages] = {2825.0 / 27648, 0,   18575.0 / 48384, 13525
                                      277.0 / 14336,  0.25};
 } // namespace tableau
 
-struct Losses {
-    double drainage = 0, et = 0;
-
-    double total() const { return drainage + et; }
-};
+double whole_power(double base, unsigned exponent) {
+    double power = exponent & 1 ? base : 1;
+    while (exponent >>= 1) {
+        base *= base;
+        if (exponent & 1) power *= base;
+    }
+    return power;
+}
 
 Stretch one_leg(double duration, double infiltration, Losses losses, double overflow, const Sum& storage,
                 const Sum& ponding) {
@@ -70,15 +73,15 @@ Stretch saturated(const Design& design, const Sum& ponding, const Weather& weath
 /// the instant of arrival.
 class Unsaturated {
 public:
-    Unsaturated(const Design& design, const Weather& weather, const Sum& storage, double reaction)
-        : design_(design), weather_(weather), start_(storage), storage_(storage.value()), reaction_(reaction),
+    Unsaturated(const Bucket& bucket, const Weather& weather, const Sum& storage, double reaction)
+ : bucket_(bucket), design_(bucket.design()), weather_(weather), start_(storage), storage_(storage.value()), reaction_(reaction),
           now_(losses(storage_)), speed_(weather.inflow - now_.total()),
-          threshold_(speed_ > 0 ? design.max_storage : 0) {
-        for (const double level : {design.min_storage, design.stress_storage})
+          threshold_(speed_ > 0 ? design_.max_storage : 0) {
+        for (const double level : {design_.min_storage, design_.stress_storage})
             if (speed_ > 0 ? storage_ < level && level < threshold_ : threshold_ < level && level < storage_)
                 threshold_ = level;
-        draining_ = std::max(storage_, threshold_) > design.min_storage;
-        stressed_ = std::min(storage_, threshold_) < design.stress_storage && weather.et > 0;
+        draining_ = std::max(storage_, threshold_) > design_.min_storage;
+        stressed_ = std::min(storage_, threshold_) < design_.stress_storage && weather.et > 0;
     }
 
     Stretch plan(double limit, double guess) const {
@@ -87,7 +90,9 @@ public:
         if (distance <= resolution * design_.max_storage)
             if (const auto last = arrive(distance, limit)) return *last;
         const double longest = std::abs(speed_) * limit > distance ? distance / std::abs(speed_) : limit;
-        if (const auto quiet = quiet_step(longest)) return *quiet;
+        if (!draining_ && !stressed_) return leg_to(after(longest, now_), longest, now_);
+        if (Losses mean; bucket_.quiet_losses(storage_, weather_, reaction_, longest, mean))
+            return leg_to(after(longest, mean), longest, mean);
 
         const double free = std::max(storage_ - design_.min_storage, resolution * design_.max_storage);
         const double drainage = storage_ - design_.min_storage == free
@@ -100,14 +105,7 @@ public:
     }
 
 private:
-    Losses losses(double storage) const {
-        const double wetness = (storage - design_.min_storage) / (design_.max_storage - design_.min_storage);
-        const double supply = storage < design_.stress_storage && design_.stress_storage > 0
-                                  ? std::max(storage, 0.0) / design_.stress_storage
-                                  : 1;
-        return {wetness > 0 ? weather_.conductivity * std::pow(wetness, design_.exponent) : 0, // eq. 3b
-                weather_.et * supply};
-    }
+    Losses losses(double storage) const { return bucket_.losses(storage, weather_); }
 
     double et_slope() const { return stressed_ ? weather_.et / design_.stress_storage : 0; }
 
@@ -141,25 +139,6 @@ private:
         if (!(part >= 0 && part <= 1)) return std::nullopt;
         const double et = std::min(now_.et + part * (beyond.et - now_.et), weather_.inflow);
         return leg_to(start_, limit, {weather_.inflow - et, et});
-    }
-
-    /// Most rows change the fluxes so little that a Taylor polynomial and a single leg will do.
-    std::optional<Stretch> quiet_step(double duration) const {
-        const double travel = speed_ * duration;
-        if (!draining_ && !stressed_) return leg_to(after(duration, now_), duration, now_);
-        const double g = design_.exponent, per_free = draining_ ? 1 / (storage_ - design_.min_storage) : 0;
-        const double drainage_slope = g * now_.drainage * per_free;
-        const double relaxation = (drainage_slope + et_slope()) * duration;
-        const double change =
-            std::abs(travel) * (std::max(g, 1.0) * per_free + (stressed_ ? 1 / storage_ : 0));
-        const double turnover = (weather_.inflow + now_.total() + reaction_ * storage_) * duration;
-        if (!(change + relaxation < 4e-3 && change * turnover < 12 * one_leg_tolerance * storage_))
-            return std::nullopt;
-        const double shift = travel * (0.5 - relaxation * (1.0 / 6));
-        const Losses mean{now_.drainage +
-                              drainage_slope * (shift + (g - 1) * (1.0 / 6) * per_free * travel * travel),
-                          now_.et + et_slope() * shift};
-        return leg_to(after(duration, mean), duration, mean);
     }
 
     /// The losses over a Runge-Kutta step: their means, their linear changes, and the error in storage.
@@ -200,8 +179,7 @@ private:
             const double least = std::min(storage_, after(duration, trial.mean).value());
             const double rate =
                 (weather_.inflow + trial.mean.total()) / least + reaction_ + change / duration;
-            const double water_room =
-                std::abs(trial.error) < 1e-3 * allowed ? 4 : std::pow(allowed / std::abs(trial.error), 0.2);
+            const double water_room = std::min(std::sqrt(std::sqrt(allowed / std::abs(trial.error))), 4.0);
             const double room = std::min(water_room, two_level_duration(change / duration, rate) / duration);
             if (room >= 1 || duration <= shortest) {
                 Stretch stretch = accept(duration, trial, change * rate * duration > 12 * one_leg_tolerance);
@@ -232,8 +210,9 @@ private:
         return stretch;
     }
 
-    const Design& design_;
-    const Weather& weather_;
+    const Bucket& bucket_;
+ const Design& design_;
+ const Weather& weather_;
     const Sum& start_;
     double storage_, reaction_;
     Losses now_;
@@ -251,7 +230,9 @@ double two_level_duration(double drift, double rate) {
     return std::max(fourth_order, slight_change / drift);
 }
 
-Bucket::Bucket(const Design& design) : design_(design) {
+Bucket::Bucket(const Design& design)
+    : design_(design), per_capacity_(1 / (design.max_storage - design.min_storage)), per_stress_(1 / design.stress_storage),
+      whole_exponent_(design.exponent >= 1 && design.exponent <= 16 && design.exponent == std::floor(design.exponent) ? static_cast<unsigned>(design.exponent) : 0) {
     require(design.max_storage > 0 && design.max_storage < infinity,
             "max_storage must be finite and above zero.");
     require(design.min_storage >= 0 && design.min_storage < design.max_storage,
@@ -262,6 +243,36 @@ Bucket::Bucket(const Design& design) : design_(design) {
             "stress_storage must lie between zero and max_storage.");
 }
 
+Losses Bucket::losses(double storage, const Weather& weather) const {
+    Losses now{0, weather.et};
+    if (storage < design_.stress_storage && design_.stress_storage > 0) now.et *= std::max(storage, 0.0) * per_stress_;
+    if (storage <= design_.min_storage) return now;
+    const double wetness = storage == design_.max_storage ? 1 : (storage - design_.min_storage) * per_capacity_;
+    now.drainage = weather.conductivity * (whole_exponent_ ? whole_power(wetness, whole_exponent_) : std::pow(wetness, design_.exponent)); // eq. 3b
+    return now;
+}
+
+bool Bucket::quiet_losses(double storage, const Weather& weather, double reaction, double duration, Losses& mean) const {
+    const Losses now = losses(storage, weather);
+    const double travel = (weather.inflow - now.total()) * duration, reached = storage + travel;
+    const bool draining = storage > design_.min_storage, stressed = storage < design_.stress_storage;
+    if (!(2 * reached > storage && reached < design_.max_storage) || draining != (reached > design_.min_storage) ||
+        stressed != (reached < design_.stress_storage))
+        return false;
+
+    const double g = design_.exponent, per_free = draining ? 1 / (storage - design_.min_storage) : 0;
+    const double drainage_slope = g * now.drainage * per_free, et_slope = stressed ? weather.et * per_stress_ : 0;
+    const double relaxation = (drainage_slope + et_slope) * duration;
+    const double change = std::abs(travel) * (std::max(g, 1.0) * per_free + (stressed ? 1 / storage : 0));
+    const double turnover = (weather.inflow + now.total() + reaction * storage) * duration;
+    if (!(change + relaxation < 4e-3 && change * turnover <= 12 * one_leg_tolerance * storage)) return false;
+
+    const double shift = travel * (0.5 - relaxation * (1.0 / 6));
+    mean.drainage = now.drainage + drainage_slope * (shift + (g - 1) * (1.0 / 6) * per_free * travel * travel);
+    mean.et = now.et + et_slope * shift;
+    return true;
+}
+
 Stretch Bucket::plan(const Sum& storage, const Sum& ponding, const Weather& weather, double reaction,
                      double limit, double guess) const {
     if (storage.value() == design_.max_storage &&
@@ -269,7 +280,7 @@ Stretch Bucket::plan(const Sum& storage, const Sum& ponding, const Weather& weat
         return saturated(design_, ponding, weather, limit);
     if (storage.value() == 0 && weather.inflow <= (design_.stress_storage > 0 ? 0 : weather.et))
         return one_leg(limit, weather.inflow, {0, weather.inflow}, 0, 0, 0);
-    return Unsaturated(design_, weather, storage, reaction).plan(limit, guess);
+    return Unsaturated(*this, weather, storage, reaction).plan(limit, guess);
 }
 
 } // namespace sojourn::biofilter

@@ -6,20 +6,43 @@
 namespace sojourn::biofilter {
 namespace {
 
-void read_row(const Record& record, std::size_t index, Row& row) {
-    row.duration = record.duration[index];
-    row.weather = {record.inflow[index], record.et[index], record.conductivity[index]};
-    row.underdrain_fraction = record.underdrain_fraction[index];
-    row.solutes.resize(record.solutes.size());
-    for (std::size_t solute = 0; solute < record.solutes.size(); ++solute) {
-        const SoluteSeries& series = record.solutes[solute];
-        row.solutes[solute] = {series.inflow[index],
-                               series.decay[index],
-                               series.equilibrium[index],
-                               {series.partition[drainage][index], series.partition[et][index]}};
+/// The record's rows in turn. Only what varies is read again.
+class RowReader {
+public:
+    explicit RowReader(const Record& record) : record_(record) {
+        row_.solutes.resize(record.solutes.size());
+        if (record.rows == 0) return;
+        bind(row_.duration, record.duration);
+        bind(row_.weather.inflow, record.inflow);
+        bind(row_.weather.et, record.et);
+        bind(row_.weather.conductivity, record.conductivity);
+        bind(row_.underdrain_fraction, record.underdrain_fraction);
+        for (std::size_t i = 0; i < record.solutes.size(); ++i) {
+            bind(row_.solutes[i].inflow, record.solutes[i].inflow);
+            bind(row_.solutes[i].decay, record.solutes[i].decay);
+            bind(row_.solutes[i].equilibrium, record.solutes[i].equilibrium);
+            for (const Outflow outflow : {drainage, et})
+                bind(row_.solutes[i].partition[outflow], record.solutes[i].partition[outflow]);
+        }
     }
-    if (record.select) record.select(index, row.selections);
-}
+    RowReader(const RowReader&) = delete;
+
+    const Row& operator[](std::size_t index) {
+        for (const auto& [field, series] : varying_) *field = series[index];
+        if (record_.select) record_.select(index, row_.selections);
+        return row_;
+    }
+
+private:
+    void bind(double& field, Series series) {
+        field = series[0];
+        if (!series.is_constant()) varying_.emplace_back(&field, series);
+    }
+
+    const Record& record_;
+    Row row_;
+    std::vector<std::pair<double*, Series>> varying_;
+};
 
 void write_row(const Stepper& stepper, bool mean_ages, double* cell, std::size_t rows) {
     const auto write = [&](auto... values) { ((*cell = values, cell += rows), ...); };
@@ -52,13 +75,21 @@ std::size_t column_count(const Setup& setup, bool mean_ages) {
 
 void run(Stepper& stepper, const Record& record, bool mean_ages, double* table, AgeRecorder* recorder,
          Monitor& monitor) {
-    Row row;
-    for (std::size_t index = 0; index < record.rows; ++index) {
-        read_row(record, index, row);
-        stepper.step(row, recorder);
-        write_row(stepper, mean_ages, table + index, record.rows);
-        if (recorder) recorder->end_row(stepper.media().profile());
-        monitor.tick(index + 1);
+    // Writing each row straight to its many far-apart columns would miss the cache on every one.
+    constexpr std::size_t block_rows = 136;
+    const std::size_t columns = column_count(stepper.setup(), mean_ages);
+    std::vector<double> block(columns * block_rows);
+    RowReader reader(record);
+    for (std::size_t first = 0; first < record.rows; first += block_rows) {
+        const std::size_t count = std::min(block_rows, record.rows - first);
+        for (std::size_t row = 0; row < count; ++row) {
+            stepper.step(reader[first + row], recorder);
+            write_row(stepper, mean_ages, &block[row], block_rows);
+            if (recorder) recorder->end_row(stepper.media().profile());
+            monitor.tick(first + row + 1);
+        }
+        for (std::size_t column = 0; column < columns; ++column)
+            std::copy_n(&block[column * block_rows], count, table + column * record.rows + first);
     }
 }
 
@@ -71,12 +102,11 @@ std::vector<double> shares_since(Stepper& stepper, const Record& record,
     require(rises(starts) && rises(rows) && (rows.empty() || rows.back() < record.rows),
             "The starts and the rows must rise, and the rows must lie in the record.");
     std::vector<double> shares(starts.size() * rows.size()), times;
-    Row row;
-    for (std::size_t index = 0, written = 0; written < rows.size(); ++index) {
+    RowReader reader(record);
+ for (std::size_t index = 0, written = 0; written < rows.size(); ++index) {
         if (times.size() < starts.size() && starts[times.size()] == index)
             times.push_back(stepper.media().profile().elapsed());
-        read_row(record, index, row);
-        stepper.step(row);
+        stepper.step(reader[index]);
         monitor.tick(index + 1);
         if (index != rows[written]) continue;
         const bool wet = stepper.storage() > 0;

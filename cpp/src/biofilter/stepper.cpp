@@ -8,6 +8,7 @@ namespace sojourn::biofilter {
 namespace {
 
 constexpr double infinity = std::numeric_limits<double>::infinity();
+constexpr double unknown = std::numeric_limits<double>::quiet_NaN();
 const std::string media_prefix = "media.", pond_prefix = "pond.";
 
 bool non_negative(double value) { return value >= 0 && value < infinity; }
@@ -32,7 +33,9 @@ Stepper::Stepper(Setup setup)
     require(storage() <= setup_.design.max_storage, "initial_storage must not be above max_storage.");
     const std::size_t solutes = setup_.initial_concentrations.size();
     if (setup_.outlet_lag != 0) outlet_.emplace(setup_.outlet_lag, solutes);
-    carried_.resize(solutes);
+    concentrations_.assign(solutes, {{unknown, unknown}, unknown});
+ mean_ages_.fill(unknown);
+ carried_.resize(solutes);
     pond_solutes_.resize(solutes);
     draining_.resize(solutes);
     infiltrating_.fill(draining_);
@@ -61,23 +64,43 @@ void Stepper::check(const Row& row) const {
 void Stepper::step(const Row& row, AgeRecorder* recorder) {
     check(row);
     media_.begin_row(row.solutes, row.selections);
+    if (recorder && !recorder->follows_flow()) recorder = nullptr;
+    double reaction = 0;
+    for (const Solute& solute : row.solutes) reaction = std::max(reaction, solute.decay);
+    if (!recorder && recede(row, reaction)) return;
+
     fluxes_ = {};
     ages_ = {};
-    for (Carried& carried : carried_) carried = {};
-    if (recorder && !recorder->follows_flow()) recorder = nullptr;
+    for (auto& carried : carried_) carried = {};
 
     // With even rows, a cut here falls on a row's edge once it is delayed, so the outlet interpolates
     // nothing.
     double late = outlet_ ? std::fmod(outlet_->lag(), row.duration) : 0;
     if (std::min(late, row.duration - late) < 1e-9 * row.duration) late = 0;
-    advance(row, row.duration - late, recorder);
-    if (late > 0) advance(row, late, recorder);
+    advance(row, reaction, row.duration - late, recorder);
+    if (late > 0) advance(row, reaction, late, recorder);
     close_row(row);
 }
 
-void Stepper::advance(const Row& row, double duration, AgeRecorder* recorder) {
-    double reaction = 0, guess = infinity;
-    for (const Solute& solute : row.solutes) reaction = std::max(reaction, solute.decay);
+/// Takes a quiet row between storms, as most are, in one leg. Returns false for any other row.
+bool Stepper::recede(const Row& row, double reaction) {
+    Losses mean;
+    if (row.weather.inflow > 0 || ponding() > 0 || outlet_ ||
+        !bucket_.quiet_losses(storage(), row.weather, reaction, row.duration, mean))
+        return false;
+    storage_ += -mean.total() * row.duration;
+    water_.leave(mean.total() * row.duration);
+    media_.step({row.duration, 0, mean.drainage, mean.et, 0, storage(), 0}, infiltrating_[0].data());
+    const double underdrain = row.underdrain_fraction * mean.drainage;
+    fluxes_ = {0, mean.drainage, underdrain, mean.drainage - underdrain, 0, mean.et, underdrain};
+    for (std::size_t solute = 0; solute < concentrations_.size(); ++solute)
+        concentrations_[solute] = {{media_.concentration(solute, drainage), media_.concentration(solute, et)}, row.solutes[solute].inflow};
+    mean_ages_ = {media_.mean_age(drainage), media_.mean_age(et)};
+    return true;
+}
+
+void Stepper::advance(const Row& row, double reaction, double duration, AgeRecorder* recorder) {
+    double guess = infinity;
     for (double left = duration; left > 0;) {
         const double limit = ponding() > 0 ? std::min(left, pond_duration(row, reaction)) : left;
         Stretch stretch = bucket_.plan(storage_, ponding_, row.weather, reaction, limit, guess);
@@ -176,6 +199,11 @@ void Stepper::close_row(const Row& row) {
         *flux /= row.duration;
     fluxes_.underdrain = row.underdrain_fraction * fluxes_.drainage;
     fluxes_.exfiltration = fluxes_.drainage - fluxes_.underdrain;
+    for (std::size_t solute = 0; solute < carried_.size(); ++solute) {
+        const auto& [outflows, overflow] = carried_[solute];
+        concentrations_[solute] = {{outflows[drainage].value(), outflows[et].value()}, overflow.value()};
+    }
+    mean_ages_ = {ages_[drainage].value(), ages_[et].value()};
     if (outlet_) outlet_->take(row.duration);
     fluxes_.outlet = outlet_ ? outlet_->rate() : fluxes_.underdrain;
 }

@@ -24,6 +24,13 @@ struct Weather {
     double conductivity = 1;
 };
 
+/// What leaves the media [L/T].
+struct Losses {
+    double drainage = 0, et = 0;
+
+    double total() const { return drainage + et; }
+};
+
 /// A time with constant fluxes [L/T], and the state at its end [L].
 struct Leg {
     double duration, infiltration, drainage, et, overflow;
@@ -57,10 +64,18 @@ public:
     Stretch plan(const Sum& storage, const Sum& ponding, const Weather& weather, double reaction,
                  double limit, double guess) const;
 
+    /// The losses at a storage.
+    Losses losses(double storage, const Weather& weather) const;
+    /// The mean losses over a step that passes no threshold and changes them so little that a Taylor
+    /// polynomial and a single leg will do. Returns false, and sets nothing, for any other step.
+    bool quiet_losses(double storage, const Weather& weather, double reaction, double duration, Losses& mean) const;
+
     const Design& design() const { return design_; }
 
 private:
     Design design_;
+    double per_capacity_, per_stress_; ///< the reciprocals of the storages that scale drainage and ET
+    unsigned whole_exponent_;          ///< the exponent if it is a small whole number, or else 0
 };
 
 } // namespace sojourn::biofilter

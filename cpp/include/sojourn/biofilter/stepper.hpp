@@ -54,13 +54,13 @@ public:
 
     /// Flow-weighted means over the last row, or what they would have been without flow. NaN without water.
     double concentration(std::size_t solute, Outflow outflow) const {
-        return carried_.at(solute).outflows.at(outflow).value();
+        return concentrations_.at(solute).outflows.at(outflow);
     }
-    double overflow_concentration(std::size_t solute) const { return carried_.at(solute).overflow.value(); }
+    double overflow_concentration(std::size_t solute) const { return concentrations_.at(solute).overflow; }
     double outlet_concentration(std::size_t solute) const {
         return outlet_ ? outlet_->concentration(solute) : concentration(solute, drainage);
     }
-    double mean_age(Outflow outflow) const { return ages_.at(outflow).value(); }
+    double mean_age(Outflow outflow) const { return mean_ages_.at(outflow); }
 
     /// The media's solutes and ages, at the end of the last row.
     const Media& media() const { return media_; }
@@ -73,13 +73,14 @@ public:
     void restore(const Snapshot& snapshot);
 
 private:
-    struct Carried {
-        std::array<FlowMean, 2> outflows;
-        FlowMean overflow;
-    };
+    template <class Mean> struct Carried {
+ std::array<Mean, 2> outflows{};
+ Mean overflow{};
+};
 
     void check(const Row& row) const;
-    void advance(const Row& row, double duration, AgeRecorder* recorder);
+    bool recede(const Row& row, double reaction);
+ void advance(const Row& row, double reaction, double duration, AgeRecorder* recorder);
     double pond_duration(const Row& row, double reaction) const;
     void mix_pond(const Row& row, Stretch& stretch);
     void pass(const Row& row, const Leg& leg, const double* infiltrating, AgeRecorder* recorder);
@@ -94,13 +95,15 @@ private:
     std::optional<Outlet> outlet_;
 
     Fluxes fluxes_;
-    std::vector<Carried> carried_;
-    std::array<FlowMean, 2> ages_;
+    std::vector<Carried<double>> concentrations_;
+ std::array<double, 2> mean_ages_;
     Budget water_;
     std::vector<Budget> surface_; ///< of each solute: the pond's initial mass, the inflow and the overflow
 
     // Room for a step's intermediate values, so that it allocates nothing.
-    std::vector<SoluteStep> pond_solutes_;
+    std::vector<Carried<FlowMean>> carried_;
+ std::array<FlowMean, 2> ages_;
+ std::vector<SoluteStep> pond_solutes_;
     std::array<std::vector<double>, 2> infiltrating_; ///< concentrations, for each leg of a stretch
     std::vector<double> draining_;
 };
