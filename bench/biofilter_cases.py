@@ -35,7 +35,9 @@ def weather(minutes: int) -> pd.DataFrame:
         shape = np.bartlett(random.integers(30, 400))
         rain[start : start + len(shape)] += 60 * random.exponential(8) * shape / shape.sum()
         tracer[start : start + len(shape)] = random.uniform(5, 50)
-    return pd.DataFrame({"rain": rain, "tracer_in": tracer}, pd.date_range("2021", periods=minutes, freq="min"))
+    return pd.DataFrame(
+        {"rain": rain, "tracer_in": tracer}, pd.date_range("2021", periods=minutes, freq="min")
+    )
 
 
 def checked_run(forcing: pd.DataFrame, ages: sojourn.Ages) -> Callable[[], biofilter.Result]:
@@ -46,7 +48,9 @@ def checked_run(forcing: pd.DataFrame, ages: sojourn.Ages) -> Callable[[], biofi
 
     result = run()
     check(result.balance["relative_error"].max() < 1e-10, "the biofilter's balances do not close")
-    check(result.table["tracer_storage"].dropna().between(0, 50).all(), "the biofilter's tracer is out of range")
+    check(
+        result.table["tracer_storage"].dropna().between(0, 50).all(), "the biofilter's tracer is out of range"
+    )
     return run
 
 
@@ -61,8 +65,14 @@ def measure() -> list[Measurement]:
         check(abs(theirs["outflow"] / ours["outflow"] - 1) < 0.05, "SWMM's cell let another volume through")
         swmm_seconds = best_time(lambda: run_swmm(case), repeats=3, budget=6)
     name = "biofilter, a year of minutes, solute and mean age"
-    measurements = [Measurement(name, best_time(run), "SWMM", swmm_seconds, note="SWMM computes the water only")]
-    for label, ages, years in (("and three percentiles", PERCENTILES, 1), ("", MEAN, 4), ("and three percentiles", PERCENTILES, 4)):
+    measurements = [
+        Measurement(name, best_time(run), "SWMM", swmm_seconds, note="SWMM computes the water only")
+    ]
+    for label, ages, years in (
+        ("and three percentiles", PERCENTILES, 1),
+        ("", MEAN, 4),
+        ("and three percentiles", PERCENTILES, 4),
+    ):
         seconds = best_time(checked_run(weather(years * YEAR), ages), repeats=3)
         name = f"biofilter, {years * YEAR:,} minutes, solute, mean age {label}".strip()
         measurements.append(Measurement(name, seconds, note=f"{seconds / (years * YEAR) * 1e9:.0f} ns a row"))

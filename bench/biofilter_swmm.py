@@ -56,7 +56,9 @@ def write_input(folder: Path, rain: pd.Series) -> Path:
     lines = (f"rain {time:%m/%d/%Y %H:%M} {rate:.6f}" for time, rate in rain[rain > 0].items())
     path = folder / "cell.inp"
     hectares = (CATCHMENT_RATIO + 1) / 100
-    path.write_text(_INPUT.format(start=rain.index[0], end=rain.index[-1], hectares=hectares, rain="\n".join(lines)))
+    path.write_text(
+        _INPUT.format(start=rain.index[0], end=rain.index[-1], hectares=hectares, rain="\n".join(lines))
+    )
     return path
 
 

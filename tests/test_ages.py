@@ -52,7 +52,9 @@ def test_quantiles_invert_the_distribution():
     quantiles = [0.01, 0.3, 0.6, 0.9]
     last = unsteady(Ages(quantiles=quantiles)).table.iloc[-1]
     grid = [last[f"age_q{100 * quantile:g}_drainage"] for quantile in quantiles]
-    assert_allclose(unsteady(Ages(at=[60], grid=grid)).age_distribution()["cdf_drainage"], quantiles, rtol=1e-10)
+    assert_allclose(
+        unsteady(Ages(at=[60], grid=grid)).age_distribution()["cdf_drainage"], quantiles, rtol=1e-10
+    )
 
 
 @pytest.mark.parametrize("initial_age", [5, None])
@@ -106,7 +108,9 @@ def test_periods_do_not_depend_on_the_rows():
     coarse, fine = unsteady(ages), unsteady(ages, 100)
     assert_allclose(coarse.outflow_split(), fine.outflow_split(), atol=1e-4)
     for method in ("outflow_ages", "transit_times"):
-        assert_allclose(*(getattr(result, method)().filter(like="cdf") for result in (coarse, fine)), atol=5e-3)
+        assert_allclose(
+            *(getattr(result, method)().filter(like="cdf") for result in (coarse, fine)), atol=5e-3
+        )
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,8 @@
-#include <deque>
+
 
 #include "ages.hpp"
 #include "convert.hpp"
+#include "sas.hpp"
 #include "sojourn/biofilter/run.hpp"
 
 namespace sojourn::bindings {
@@ -18,7 +19,8 @@ Setup to_setup(py::handle given) {
             given.attr("initial_concentrations").cast<std::vector<double>>(),
             given.attr("initial_age").cast<std::optional<double>>(),
             number("outlet_lag"),
-            given.attr("selective").cast<bool>()};
+            given.attr("selective").cast<bool>(),
+            number("tolerance")};
 }
 
 Stepper to_stepper(py::handle setup, const std::optional<py::dict>& state) {
@@ -44,19 +46,21 @@ public:
                                hold(solute.attr("equilibrium")),
                                {hold(partition[0]), hold(partition[1])}});
         }
+        for (const py::handle components : given.attr("selections"))
+            selections.push_back(to_selection(components, rows, arrays_));
     }
 
 private:
     Series hold(const py::object& values) { return to_series(arrays_.emplace_back(values), rows); }
 
-    std::deque<Array> arrays_;
+    std::vector<Array> arrays_;
 };
 
 py::tuple run_record(py::handle setup, py::handle given, const std::optional<py::dict>& state,
                      py::handle ages, py::handle progress) {
     Stepper stepper = to_stepper(setup, state);
     const HeldRecord record(given);
-    auto request = to_age_request(ages);
+    const auto request = to_age_request(ages);
     const bool mean_ages = request && ages.attr("mean").cast<bool>();
     // One block from NumPy, which asks for large pages: faults would otherwise cost as much as the model.
     Array table({column_count(stepper.setup(), mean_ages), record.rows});
@@ -65,12 +69,7 @@ py::tuple run_record(py::handle setup, py::handle given, const std::optional<py:
     std::optional<AgeRecord> answers;
     {
         const py::gil_scoped_release released;
-        std::optional<AgeRecorder> recorder;
-        if (request)
-            recorder.emplace(std::move(*request), stepper.media().profile(), 2, record.solutes.size(),
-                             record.rows);
-        run(stepper, record, mean_ages, cells, recorder ? &*recorder : nullptr, monitor);
-        if (recorder) answers = recorder->finish();
+        answers = run(stepper, record, cells, mean_ages, request, monitor);
     }
     py::list budgets;
     budgets.append(to_tuple(stepper.water_budget()));

@@ -89,15 +89,17 @@ void EnteringWater::sample(const AgeProfile& profile, double duration) {
 /// The step's mean share of an outflow that is this water and no older than an age of the grid.
 double EnteringWater::mean_share(std::size_t q, std::size_t i) const {
     const double age = total_.ages[i], duration = after_.oldest - before_.oldest;
-    const double all_before = before_.through[q] - before_.below[q];
-    if (age >= after_.oldest) return (all_before + after_.through[q] - after_.below[q]) / 2;
+    const double all_before = before_.through[q] - before_.below[q],
+                 all_after = after_.through[q] - after_.below[q];
+    if (age >= after_.oldest) return (all_before + all_after) / 2;
     if (age <= before_.youngest) return 0;
     // The share has a kink where the oldest water passes the age, and ends where the youngest does.
     const double kink = std::max(age - before_.oldest, 0.0) / duration;
     const double end = age < after_.youngest ? (age - before_.youngest) / duration : 1;
-    const double below_kink = before_.below[q] + kink * (after_.below[q] - before_.below[q]);
-    const double cdf_kink = age > before_.oldest ? after_.cdf[q][i] : before_.cdf[q][i];
-    const double at_kink = std::max(cdf_kink - below_kink, 0.0);
+    // In the first step the share rises from zero, perhaps steeply, so it is not interpolated.
+    const double at_kink = before_.oldest == 0 ? after_.cdf[q][i] - after_.below[q]
+                           : kink > 0          ? all_before + kink * (all_after - all_before)
+                                               : std::max(before_.cdf[q][i] - before_.below[q], 0.0);
     const double at_end = std::max(after_.cdf[q][i] - after_.below[q], 0.0);
     return (kink * (all_before + at_kink) + (end - kink) * (at_kink + at_end)) / 2;
 }

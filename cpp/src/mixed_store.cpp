@@ -9,8 +9,6 @@
 namespace sojourn {
 namespace {
 
-
-
 bool non_negative(double value) { return value >= 0 && std::isfinite(value); }
 
 } // namespace
@@ -96,7 +94,8 @@ void MixedStore::drain(double storage, double duration) {
         const double concentration = mass(solute) * per_storage;
         masses_[solute] += -concentration * lost;
         budgets_[solute].leave(concentration * lost);
-        for (std::size_t q = 0; q < outflows_; ++q) outflow_concentrations_[solute * outflows_ + q] = concentration;
+        for (std::size_t q = 0; q < outflows_; ++q)
+            outflow_concentrations_[solute * outflows_ + q] = concentration;
     }
     if (mean_age_) {
         outflow_age_ = *mean_age_ + duration / 2;
@@ -115,11 +114,13 @@ void MixedStore::carry(std::size_t solute, const MixedFlow& flow, const double* 
 
     Sum& mass = masses_[solute];
     Budget& budget = budgets_[solute];
-    const MixedBalance balance{flow.inflow * given.inflow, given.decay * given.equilibrium, carrying, given.decay};
+    const MixedBalance balance{flow.inflow * given.inflow, given.decay * given.equilibrium, carrying,
+                               given.decay};
     const MixedIntegrals integrals = integrate(mass, flow, balance);
     const double mean = integrals.concentration / flow.duration;
     budget.enter(balance.load * flow.duration);
-    budget.react(given.decay * integrals.mass - balance.production * (flow.before + flow.after) / 2 * flow.duration);
+    budget.react(given.decay * integrals.mass -
+                 balance.production * (flow.before + flow.after) / 2 * flow.duration);
     if (carrying > 0) budget.leave(mean * carrying * flow.duration);
 
     const bool wet = flow.before > 0 || flow.after > 0;

@@ -22,8 +22,8 @@ double MixedFlow::exposure(double span) const {
 }
 
 MixedHistory::MixedHistory(double storage, const std::vector<double>& concentrations)
-    : solutes_(concentrations.size()), origin_(storage > 0 ? 0 : -infinity), initial_share_(std::exp(origin_)),
-      initial_concentrations_(concentrations) {}
+    : solutes_(concentrations.size()), origin_(storage > 0 ? 0 : -infinity),
+      initial_share_(std::exp(origin_)), initial_concentrations_(concentrations) {}
 
 void MixedHistory::add(double time, const MixedFlow& flow, const ParcelLaw* laws) {
     until_now_.clear();
@@ -47,7 +47,7 @@ void MixedHistory::add(double time, const MixedFlow& flow, const ParcelLaw* laws
     entries_.push_back({time, dilution_, flow});
     for (std::size_t solute = 0; solute < solutes_; ++solute) loads_.push_back({laws[solute], {}});
     forget_faded();
- initial_share_ = origin_ > -infinity ? std::exp(origin_ - dilution_) : 0;
+    initial_share_ = origin_ > -infinity ? std::exp(origin_ - dilution_) : 0;
 }
 
 /// The change in a parcel over the last `span` of a step.
@@ -78,7 +78,7 @@ MixedHistory::Change MixedHistory::change(const MixedFlow& flow, const ParcelLaw
 void MixedHistory::forget_all() {
     entries_.clear();
     loads_.clear();
- dilution_ = initial_share_ = 0;
+    dilution_ = initial_share_ = 0;
     origin_ = -infinity;
 }
 
@@ -178,7 +178,7 @@ void MixedHistory::restore(const Snapshot& snapshot) {
     MixedHistory restored(0, entry(snapshot, "initial_concentrations", solutes_));
     restored.dilution_ = dilution[0];
     restored.origin_ = dilution[1];
- restored.initial_share_ = std::exp(dilution[1] - dilution[0]);
+    restored.initial_share_ = std::exp(dilution[1] - dilution[0]);
     Entry last{0, restored.origin_, {}};
     for (auto value = entries.begin(); value != entries.end(); value += entry_size) {
         const Entry next{value[0], value[1], {value[2], value[3], value[4], value[5], value[6]}};

@@ -40,16 +40,24 @@ def test_recession_constants_describe_the_drainage(make_model):
 def test_steady_flow_has_exponential_ages(make_model):
     flow, storage, decay = 0.15 * 0.8**5, 0.42 * 0.8, 0.1
     turnover = storage / flow
-    model = make_model(inflow=flow, initial_storage=storage, solutes={"c": sojourn.Solute(inflow=1, decay=decay)})
-    result = model.run(rows(100, 4), ages=sojourn.Ages(quantiles=[0.05, 0.5, 0.95], younger_than=[3], at=[400]))
+    model = make_model(
+        inflow=flow, initial_storage=storage, solutes={"c": sojourn.Solute(inflow=1, decay=decay)}
+    )
+    result = model.run(
+        rows(100, 4), ages=sojourn.Ages(quantiles=[0.05, 0.5, 0.95], younger_than=[3], at=[400])
+    )
     last = result.table.iloc[-1]
     for source in ("drainage", "et", "storage"):
         assert_allclose(last[f"age_mean_{source}"], turnover, rtol=1e-10)
         assert_allclose(last[f"young_3_{source}"], -np.expm1(-3 / turnover), rtol=1e-10)
         for percent in (5, 50, 95):
-            assert_allclose(last[f"age_q{percent}_{source}"], -turnover * np.log1p(-percent / 100), rtol=1e-10)
+            assert_allclose(
+                last[f"age_q{percent}_{source}"], -turnover * np.log1p(-percent / 100), rtol=1e-10
+            )
     assert_allclose(last["c_drainage"], 1 / (1 + decay * turnover), rtol=1e-10)
-    assert_allclose(result.table["initial_share_storage"], np.exp(-(result.table.index + 4) / turnover), atol=1e-12)
+    assert_allclose(
+        result.table["initial_share_storage"], np.exp(-(result.table.index + 4) / turnover), atol=1e-12
+    )
     young = result.age_distribution().loc[:100]
     assert_allclose(young["pdf_drainage"], np.exp(-young.index / turnover) / turnover, rtol=1e-9)
     assert_allclose(young["rank_storage"], -storage * np.expm1(-young.index / turnover), atol=1e-12)
@@ -65,7 +73,9 @@ def test_breakthrough_matches_direct_quadrature_of_eq_9b(make_model):
 
     solutions, state = [], [0.0924, 0]
     for row in range(8):
-        solved = solve_ivp(rates, (0, 1), state, "DOP853", args=(row,), rtol=1e-13, atol=1e-15, dense_output=True)
+        solved = solve_ivp(
+            rates, (0, 1), state, "DOP853", args=(row,), rtol=1e-13, atol=1e-15, dense_output=True
+        )
         solutions.append(solved.sol)
         state = solved.y[:, -1]
 
@@ -95,11 +105,17 @@ def test_row_means_match_an_integration_with_stress_and_reactions(make_model):
 
     expected, state = [], [0.0924, 0.0924, 50 * 0.0924]
     for row in range(8):
-        end = solve_ivp(rates, (0, 3), [*state, *[0] * 6], "DOP853", args=(row,), rtol=1e-13, atol=1e-16).y[:, -1]
+        end = solve_ivp(rates, (0, 3), [*state, *[0] * 6], "DOP853", args=(row,), rtol=1e-13, atol=1e-16).y[
+            :, -1
+        ]
         state = end[:3]
-        expected.append([end[0], end[3] / 3, end[6] / 3, end[4] / end[3], partition * end[7] / end[6], end[8] / end[6]])
+        expected.append(
+            [end[0], end[3] / 3, end[6] / 3, end[4] / end[3], partition * end[7] / end[6], end[8] / end[6]]
+        )
 
-    solute = sojourn.Solute(inflow=10, initial=1, decay=decay, equilibrium=equilibrium, partition={"et": partition})
+    solute = sojourn.Solute(
+        inflow=10, initial=1, decay=decay, equilibrium=equilibrium, partition={"et": partition}
+    )
     model = make_model(et=0.02, stress_storage=0.2, min_storage=0.1, exponent=2.5, solutes={"c": solute})
     table = model.run(rows(8, 3, I=inflow), ages=sojourn.Ages()).table
     found = table[["storage", "drainage", "et", "c_drainage", "c_et", "age_mean_et"]]
@@ -113,7 +129,9 @@ def test_the_pond_fills_overflows_and_empties_at_the_right_instants(make_model):
     assert_allclose(table["overflow"], [0.3, 0])
     assert_allclose(table["infiltration"], [0.16, 0.1])
     rate, floor = 0.15 / 0.42, -0.01 * 0.42 / 0.15
-    assert_allclose(table["storage"].iloc[1], floor + (0.42 - floor) * np.exp(-rate * (1 - 0.1 / 0.16)), rtol=1e-9)
+    assert_allclose(
+        table["storage"].iloc[1], floor + (0.42 - floor) * np.exp(-rate * (1 - 0.1 / 0.16)), rtol=1e-9
+    )
 
 
 def test_saturation_starts_the_pond_within_a_row(make_model):
@@ -123,7 +141,9 @@ def test_saturation_starts_the_pond_within_a_row(make_model):
 
 
 def test_the_pond_mixes_and_does_not_react(make_model):
-    model = make_model(initial_storage=0.42, max_ponding=0.1, solutes={"c": sojourn.Solute(inflow="C", decay=5)})
+    model = make_model(
+        initial_storage=0.42, max_ponding=0.1, solutes={"c": sojourn.Solute(inflow="C", decay=5)}
+    )
     table = model.run(rows(2, 1, I=[0.4, 0.4], C=[10, 0])).table
     assert_allclose(table["c_overflow"], [10, -10 * np.expm1(-4) / 4], rtol=1e-10)
 
@@ -139,7 +159,9 @@ def test_solute_stays_in_a_dry_filter_and_dissolves_again(make_model):
 
 
 def test_drainage_takes_none_of_the_residue_as_the_media_dry_and_rewet(make_model):
-    model = make_model(et="E", initial_storage=0.004, solutes={"salt": sojourn.Solute(initial=10, partition={"et": 0})})
+    model = make_model(
+        et="E", initial_storage=0.004, solutes={"salt": sojourn.Solute(initial=10, partition={"et": 0})}
+    )
     result = model.run(rows(2, 1, I=[0, 0.004], E=[0.05, 0]))
     assert_allclose(result.table["salt_storage"].iloc[-1], 10, rtol=1e-6)
 

@@ -43,7 +43,14 @@ def test_a_bad_row_is_named(make_model, storms, name):
 
 @pytest.mark.parametrize(
     "options",
-    [{"storms": "label"}, {"storms": "C"}, {"storms": [5, 2]}, {"storms": [1.5]}, {"storms": 3}, {"storms": [1], "dry_gap": 2}],
+    [
+        {"storms": "label"},
+        {"storms": "C"},
+        {"storms": [5, 2]},
+        {"storms": [1.5]},
+        {"storms": 3},
+        {"storms": [1], "dry_gap": 2},
+    ],
     ids=str,
 )
 def test_bad_storms(make_model, storms, options):
@@ -51,7 +58,9 @@ def test_bad_storms(make_model, storms, options):
         make_model().run(storms.assign(C=np.arange(72) % 2 + 1), **options)
 
 
-@pytest.mark.parametrize("options", [{"of": "overflow"}, {"storms": [9]}, {"storms": 1}, {"at": [0]}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{"of": "overflow"}, {"storms": [9]}, {"storms": 1}, {"at": [0]}], ids=str
+)
 def test_bad_shares(make_model, storms, options):
     with pytest.raises(InputError, match=next(iter(options))):
         make_model().run(storms).storm_shares(**options)

@@ -37,8 +37,12 @@ def test_hours_and_minutes_agree(make_model, storms, solutes, cut, changes):
 def test_the_table_itself_balances(make_model, storms, solutes):
     table = make_model(solutes=solutes, **FILTERS["shallow pond"]).run(storms).table
     assert table["overflow"].any()
-    assert_allclose(np.diff(table["storage"], prepend=0.0924), table.eval("infiltration - drainage - et"), atol=1e-14)
-    assert_allclose(np.diff(table["ponding"], prepend=0), storms["I"] - table.eval("infiltration + overflow"), atol=1e-14)
+    assert_allclose(
+        np.diff(table["storage"], prepend=0.0924), table.eval("infiltration - drainage - et"), atol=1e-14
+    )
+    assert_allclose(
+        np.diff(table["ponding"], prepend=0), storms["I"] - table.eval("infiltration + overflow"), atol=1e-14
+    )
     assert_allclose(table["underdrain"], 0.4 * table["drainage"])
     left = sum((table[flux] * table[f"salt_{flux}"]).sum() for flux in ("drainage", "et", "overflow"))
     stored = table.eval("storage * salt_storage").iloc[-1]

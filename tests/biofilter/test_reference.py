@@ -25,12 +25,23 @@ def test_every_converged_column(shared, result):
 
 def test_sewage_shares(result):
     sewage = 50 * result.storm_shares(storms=[3], at=[73, 78, 97, 102, 120])[3]
-    assert [round(*pair) for pair in zip(sewage, [1, 1, 1, 2, 2], strict=True)] == [36.7, 10.7, 3.8, 1.16, 0.42]
+    assert [round(*pair) for pair in zip(sewage, [1, 1, 1, 2, 2], strict=True)] == [
+        36.7,
+        10.7,
+        3.8,
+        1.16,
+        0.42,
+    ]
 
 
 def test_the_drainage_law_of_hydrus(shared):
     hydrus = pd.read_csv(shared / "reference/biofilter_hydrus.csv")
     fit = biofilter.fit_drainage(
-        hydrus["storage_m"], hydrus["drainage_m_per_h"], conductivity=0.2, max_storage=0.246, min_storage=0, min_discharge=0.01
+        hydrus["storage_m"],
+        hydrus["drainage_m_per_h"],
+        conductivity=0.2,
+        max_storage=0.246,
+        min_storage=0,
+        min_discharge=0.01,
     )
     assert fit.exponent == pytest.approx(5.17, abs=0.005)

@@ -18,7 +18,7 @@ def test_figures_of_a_saturated_filter_by_hand(make_model):
         "inflow": 1, "underdrain": 0.24, "exfiltration": 0.36, "overflow": 0.4, "outflow": 0.64, "volume_reduction": 0.36,
         "peak_reduction": 1 - 0.26 / 0.35, "c_load_in": 10, "c_load_out": 4, "c_emc_in": 10, "c_emc_out": 6.25,
         "c_mass_removal": 0.6, "c_concentration_removal": 0.375,
-    }  # fmt: skip
+    }
     assert result.storms.loc[1, list(first)].to_dict() == pytest.approx(first)
     assert result.overall["c_mass_removal"] == pytest.approx(1 - 6 / 18)
 
@@ -44,7 +44,9 @@ def test_storms_are_found_or_given(make_model, storms, options, starts):
 
 def test_a_share_equals_a_tracer_in_that_storm(make_model, storms):
     storms["second"] = (storms.index >= 9) & (storms.index < 30)
-    result = make_model(et="E", solutes={"c": sojourn.Solute(inflow="second")}).run(storms, ages=sojourn.Ages())
+    result = make_model(et="E", solutes={"c": sojourn.Solute(inflow="second")}).run(
+        storms, ages=sojourn.Ages()
+    )
     shares = result.storm_shares()
     assert_allclose(shares[2], result.table["c_storage"], atol=1e-13)
     assert_allclose(shares[0], result.table["initial_share_storage"], atol=1e-13)
@@ -59,11 +61,15 @@ def test_the_outlet_is_the_underdrain_delayed(make_model, storms, solutes, cut, 
     load = quarters.eval("underdrain * tracer_drainage").shift(round(4 * lag), fill_value=0)
     assert_allclose(quarters["outlet"], flow, atol=1e-15)
     assert_allclose(hours["outlet"], flow.to_numpy().reshape(-1, 4).mean(axis=1), atol=1e-9)
-    assert_allclose(hours.eval("outlet * tracer_outlet").fillna(0), load.to_numpy().reshape(-1, 4).mean(axis=1), atol=1e-5)
+    assert_allclose(
+        hours.eval("outlet * tracer_outlet").fillna(0), load.to_numpy().reshape(-1, 4).mean(axis=1), atol=1e-5
+    )
 
 
 def test_rational_method(make_model, storms):
-    runoff = biofilter.Rational(rain="E", catchment_area=80, filter_area=4, runoff_coefficient=0.5, direct_rain=True)
+    runoff = biofilter.Rational(
+        rain="E", catchment_area=80, filter_area=4, runoff_coefficient=0.5, direct_rain=True
+    )
     expected = make_model().run(storms.assign(I=11 * storms["E"])).table
     pd.testing.assert_frame_equal(make_model(inflow=runoff).run(storms).table, expected)
 
@@ -75,7 +81,9 @@ def test_the_fit_recovers_a_law(held, logarithms):
     discharge = 150 * (np.maximum(storage - 80, 0) / 340) ** 3.5
     discharge[30] = np.nan
     fit = biofilter.fit_drainage(storage, discharge, logarithms=logarithms, **held)
-    assert fit.parameters == pytest.approx({"conductivity": 150, "max_storage": 420, "min_storage": 80, "exponent": 3.5})
+    assert fit.parameters == pytest.approx(
+        {"conductivity": 150, "max_storage": 420, "min_storage": 80, "exponent": 3.5}
+    )
 
 
 def test_the_fit_has_the_standard_error_of_a_regression():
@@ -85,14 +93,18 @@ def test_the_fit_has_the_standard_error_of_a_regression():
     discharge = 0.2 * (storage / 0.4) ** 5 * np.random.default_rng(0).lognormal(0, 0.1, 50)
     line = linregress(np.log(storage), np.log(discharge))
     fit = biofilter.fit_drainage(storage, discharge, min_storage=0)
-    assert (fit.exponent, fit.standard_errors["exponent"]) == pytest.approx((line.slope, line.stderr), rel=1e-5)
+    assert (fit.exponent, fit.standard_errors["exponent"]) == pytest.approx(
+        (line.slope, line.stderr), rel=1e-5
+    )
     assert fit.plot().axes
     plt.close("all")
 
 
 @pytest.mark.parametrize("inflow", ["I", 0])
 def test_every_figure_draws(make_model, storms, solutes, inflow):
-    ages = sojourn.Ages(quantiles=[0.1, 0.5, 0.9], younger_than=[3], at=[40], leaving=[(0, 72)], entering=[(0, 5)])
+    ages = sojourn.Ages(
+        quantiles=[0.1, 0.5, 0.9], younger_than=[3], at=[40], leaving=[(0, 72)], entering=[(0, 5)]
+    )
     result = make_model(inflow=inflow, et=0.01, outlet_lag=1, solutes=solutes).run(storms, ages=ages)
     figures = result._drawing().figures(result, {"tracer_outlet": "C"})
     assert set(figures) == {"series", "storm_shares", "ages", "age_distributions"}

@@ -50,7 +50,9 @@ def test_a_run_continues_in_a_new_process(model, storms, tmp_path):
 
 def test_a_state_of_format_1_still_continues(model, storms):
     rest = model.run(storms.iloc[4:], ages=AGES, state=sojourn.State.load(SAMPLE))
-    pd.testing.assert_frame_equal(rest.table, model.run(storms, ages=AGES).table.iloc[4:], rtol=1e-5, atol=1e-9)
+    pd.testing.assert_frame_equal(
+        rest.table, model.run(storms, ages=AGES).table.iloc[4:], rtol=1e-5, atol=1e-9
+    )
 
 
 def test_spin_up_equals_repeating_the_record(model, storms):
@@ -61,7 +63,9 @@ def test_spin_up_equals_repeating_the_record(model, storms):
 
 def test_spin_up_forgets_the_start(model, storms):
     tables = [
-        dataclasses.replace(model, initial_storage=start).run(storms, ages=AGES, spin_up=sojourn.SpinUp()).table
+        dataclasses.replace(model, initial_storage=start)
+        .run(storms, ages=AGES, spin_up=sojourn.SpinUp())
+        .table
         for start in (0.01, 0.4)
     ]
     assert_allclose(*tables, rtol=1e-4, atol=1e-4)
@@ -75,7 +79,14 @@ def test_storm_shares_follow_a_state(model, storms):
 
 @pytest.mark.parametrize(
     "changes",
-    [{"solutes": {}}, {"outlet_lag": 1}, {"max_storage": 0.3}, {"max_storage": 0.5}, {"max_ponding": 0.01}, {"initial_age": None}],
+    [
+        {"solutes": {}},
+        {"outlet_lag": 1},
+        {"max_storage": 0.3},
+        {"max_storage": 0.5},
+        {"max_ponding": 0.01},
+        {"initial_age": None},
+    ],
 )
 def test_another_model_refuses_the_state(model, storms, changes):
     state = model.run(storms.iloc[:3]).state

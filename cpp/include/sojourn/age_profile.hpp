@@ -33,11 +33,12 @@ public:
     virtual double selected(std::size_t outflow, double rank) const = 0;
     /// The least rank at which selected() reaches `share`.
     virtual double selected_rank(std::size_t outflow, double share) const = 0;
-    /// Sets the share of initial water in each of the `outflows` and then, if `shares` has room, in the store.
-    /// Returns rank(elapsed()).
+    /// Sets the share of initial water in each of the `outflows` and then, if `shares` has room, in the
+    /// store. Returns rank(elapsed()).
     virtual double initial_shares(std::vector<double>& shares, std::size_t outflows) const {
         const double tracked = rank(elapsed());
-        for (std::size_t outflow = 0; outflow < outflows; ++outflow) shares[outflow] = 1 - selected(outflow, tracked);
+        for (std::size_t outflow = 0; outflow < outflows; ++outflow)
+            shares[outflow] = 1 - selected(outflow, tracked);
         if (shares.size() > outflows) shares[outflows] = std::max(1 - tracked / storage(), 0.0);
         return tracked;
     }

@@ -51,7 +51,9 @@ public:
     /// The mean age over the last step, which every outflow shares.
     double outflow_age() const { return outflow_age_; }
     double mass(std::size_t solute) const { return masses_[solute].value(); }
-    double storage_concentration(std::size_t solute) const { return storage() > 0 ? mass(solute) / storage() : unknown; }
+    double storage_concentration(std::size_t solute) const {
+        return storage() > 0 ? mass(solute) / storage() : unknown;
+    }
     double mean_age() const { return storage() > 0 ? mean_age_.value_or(unknown) : unknown; }
 
     /// The accounts since construction or restore(). That of water counts step() alone.
@@ -73,7 +75,7 @@ public:
     double selected_rank(std::size_t, double share) const override { return share * storage(); }
     double selected_density(std::size_t, double) const override { return 1 / storage(); }
 
-double initial_shares(std::vector<double>& shares, std::size_t) const override;
+    double initial_shares(std::vector<double>& shares, std::size_t) const override;
 
 private:
     static constexpr double unknown = std::numeric_limits<double>::quiet_NaN();

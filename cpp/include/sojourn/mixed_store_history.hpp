@@ -36,8 +36,8 @@ public:
     void add(double time, const MixedFlow& flow, const ParcelLaw* laws);
 
     /// The share of the storage that is initial water.
- double initial_share() const { return initial_share_; }
- /// D(now) - D(time), for a time from 0 to now.
+    double initial_share() const { return initial_share_; }
+    /// D(now) - D(time), for a time from 0 to now.
     double dilution_since(double time) const;
     /// The latest time since which the dilution is `dilution`.
     double time_of(double dilution) const;
@@ -78,7 +78,7 @@ private:
     double dilution_ = 0;
     double origin_; ///< D before the first entry; minus infinity once no older water is left
     double initial_share_;
- std::vector<double> initial_concentrations_;
+    std::vector<double> initial_concentrations_;
     std::vector<Entry> entries_;
     std::vector<Load> loads_;               ///< by entry, then by solute
     mutable std::vector<Change> until_now_; ///< the loads' changes composed up to now, filled on demand

@@ -74,9 +74,9 @@ Stretch saturated(const Design& design, const Sum& ponding, const Weather& weath
 class Unsaturated {
 public:
     Unsaturated(const Bucket& bucket, const Weather& weather, const Sum& storage, double reaction)
- : bucket_(bucket), design_(bucket.design()), weather_(weather), start_(storage), storage_(storage.value()), reaction_(reaction),
-          now_(losses(storage_)), speed_(weather.inflow - now_.total()),
-          threshold_(speed_ > 0 ? design_.max_storage : 0) {
+        : bucket_(bucket), design_(bucket.design()), weather_(weather), start_(storage),
+          storage_(storage.value()), reaction_(reaction), now_(losses(storage_)),
+          speed_(weather.inflow - now_.total()), threshold_(speed_ > 0 ? design_.max_storage : 0) {
         for (const double level : {design_.min_storage, design_.stress_storage})
             if (speed_ > 0 ? storage_ < level && level < threshold_ : threshold_ < level && level < storage_)
                 threshold_ = level;
@@ -211,8 +211,8 @@ private:
     }
 
     const Bucket& bucket_;
- const Design& design_;
- const Weather& weather_;
+    const Design& design_;
+    const Weather& weather_;
     const Sum& start_;
     double storage_, reaction_;
     Losses now_;
@@ -231,8 +231,12 @@ double two_level_duration(double drift, double rate) {
 }
 
 Bucket::Bucket(const Design& design)
-    : design_(design), per_capacity_(1 / (design.max_storage - design.min_storage)), per_stress_(1 / design.stress_storage),
-      whole_exponent_(design.exponent >= 1 && design.exponent <= 16 && design.exponent == std::floor(design.exponent) ? static_cast<unsigned>(design.exponent) : 0) {
+    : design_(design), per_capacity_(1 / (design.max_storage - design.min_storage)),
+      per_stress_(1 / design.stress_storage),
+      whole_exponent_(design.exponent >= 1 && design.exponent <= 16 &&
+                              design.exponent == std::floor(design.exponent)
+                          ? static_cast<unsigned>(design.exponent)
+                          : 0) {
     require(design.max_storage > 0 && design.max_storage < infinity,
             "max_storage must be finite and above zero.");
     require(design.min_storage >= 0 && design.min_storage < design.max_storage,
@@ -245,30 +249,36 @@ Bucket::Bucket(const Design& design)
 
 Losses Bucket::losses(double storage, const Weather& weather) const {
     Losses now{0, weather.et};
-    if (storage < design_.stress_storage && design_.stress_storage > 0) now.et *= std::max(storage, 0.0) * per_stress_;
+    if (storage < design_.stress_storage && design_.stress_storage > 0)
+        now.et *= std::max(storage, 0.0) * per_stress_;
     if (storage <= design_.min_storage) return now;
-    const double wetness = storage == design_.max_storage ? 1 : (storage - design_.min_storage) * per_capacity_;
-    now.drainage = weather.conductivity * (whole_exponent_ ? whole_power(wetness, whole_exponent_) : std::pow(wetness, design_.exponent)); // eq. 3b
+    const double wetness =
+        storage == design_.max_storage ? 1 : (storage - design_.min_storage) * per_capacity_;
+    now.drainage = weather.conductivity * (whole_exponent_ ? whole_power(wetness, whole_exponent_)
+                                                           : std::pow(wetness, design_.exponent)); // eq. 3b
     return now;
 }
 
-bool Bucket::quiet_losses(double storage, const Weather& weather, double reaction, double duration, Losses& mean) const {
+bool Bucket::quiet_losses(double storage, const Weather& weather, double reaction, double duration,
+                          Losses& mean) const {
     const Losses now = losses(storage, weather);
     const double travel = (weather.inflow - now.total()) * duration, reached = storage + travel;
     const bool draining = storage > design_.min_storage, stressed = storage < design_.stress_storage;
-    if (!(2 * reached > storage && reached < design_.max_storage) || draining != (reached > design_.min_storage) ||
-        stressed != (reached < design_.stress_storage))
+    if (!(2 * reached > storage && reached < design_.max_storage) ||
+        draining != (reached > design_.min_storage) || stressed != (reached < design_.stress_storage))
         return false;
 
     const double g = design_.exponent, per_free = draining ? 1 / (storage - design_.min_storage) : 0;
-    const double drainage_slope = g * now.drainage * per_free, et_slope = stressed ? weather.et * per_stress_ : 0;
+    const double drainage_slope = g * now.drainage * per_free,
+                 et_slope = stressed ? weather.et * per_stress_ : 0;
     const double relaxation = (drainage_slope + et_slope) * duration;
     const double change = std::abs(travel) * (std::max(g, 1.0) * per_free + (stressed ? 1 / storage : 0));
     const double turnover = (weather.inflow + now.total() + reaction * storage) * duration;
     if (!(change + relaxation < 4e-3 && change * turnover <= 12 * one_leg_tolerance * storage)) return false;
 
     const double shift = travel * (0.5 - relaxation * (1.0 / 6));
-    mean.drainage = now.drainage + drainage_slope * (shift + (g - 1) * (1.0 / 6) * per_free * travel * travel);
+    mean.drainage =
+        now.drainage + drainage_slope * (shift + (g - 1) * (1.0 / 6) * per_free * travel * travel);
     mean.et = now.et + et_slope * shift;
     return true;
 }

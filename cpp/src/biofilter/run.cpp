@@ -1,17 +1,22 @@
 #include "sojourn/biofilter/run.hpp"
 
 #include <algorithm>
+#include <functional>
 #include <limits>
 
 namespace sojourn::biofilter {
 namespace {
+
+/// Rows are read and written in blocks, since a row's many far-apart columns would each miss the cache.
+constexpr std::size_t block_rows = 264;
 
 /// The record's rows in turn. Only what varies is read again.
 class RowReader {
 public:
     explicit RowReader(const Record& record) : record_(record) {
         row_.solutes.resize(record.solutes.size());
-        if (record.rows == 0) return;
+        require(record.rows > 0, "The record has no rows.");
+        require(record.selections.size() <= 2, "A biofilter has only two outflows that select.");
         bind(row_.duration, record.duration);
         bind(row_.weather.inflow, record.inflow);
         bind(row_.weather.et, record.et);
@@ -24,24 +29,41 @@ public:
             for (const Outflow outflow : {drainage, et})
                 bind(row_.solutes[i].partition[outflow], record.solutes[i].partition[outflow]);
         }
+        fetch(0);
     }
     RowReader(const RowReader&) = delete;
 
     const Row& operator[](std::size_t index) {
-        for (const auto& [field, series] : varying_) *field = series[index];
-        if (record_.select) record_.select(index, row_.selections);
+        if (index >= first_ + block_rows) fetch(index);
+        for (const Varying& varying : varying_) *varying.field = varying.block[index - first_];
+        for (std::size_t outflow = 0; outflow < record_.selections.size(); ++outflow)
+            sas::read_row(record_.selections[outflow], index, row_.selections[outflow]);
         return row_;
     }
 
 private:
+    struct Varying {
+        double* field;
+        Series series;
+        std::array<double, block_rows> block;
+    };
+
+    void fetch(std::size_t first) {
+        first_ = first;
+        const std::size_t count = std::min(block_rows, record_.rows - first);
+        for (Varying& varying : varying_)
+            for (std::size_t row = 0; row < count; ++row) varying.block[row] = varying.series[first + row];
+    }
+
     void bind(double& field, Series series) {
         field = series[0];
-        if (!series.is_constant()) varying_.emplace_back(&field, series);
+        if (!series.is_constant()) varying_.push_back({&field, series, {}});
     }
 
     const Record& record_;
     Row row_;
-    std::vector<std::pair<double*, Series>> varying_;
+    std::vector<Varying> varying_;
+    std::size_t first_ = 0;
 };
 
 void write_row(const Stepper& stepper, bool mean_ages, double* cell, std::size_t rows) {
@@ -73,17 +95,21 @@ std::size_t column_count(const Setup& setup, bool mean_ages) {
     return 8 + 4 * solutes + (setup.outlet_lag > 0 ? 1 + solutes : 0) + (mean_ages ? 3 : 0);
 }
 
-void run(Stepper& stepper, const Record& record, bool mean_ages, double* table, AgeRecorder* recorder,
-         Monitor& monitor) {
-    // Writing each row straight to its many far-apart columns would miss the cache on every one.
-    constexpr std::size_t block_rows = 136;
+std::optional<AgeRecord> run(Stepper& stepper, const Record& record, double* table, bool mean_ages,
+                             const std::optional<AgeRequest>& ages, Monitor& monitor) {
+
     const std::size_t columns = column_count(stepper.setup(), mean_ages);
     std::vector<double> block(columns * block_rows);
     RowReader reader(record);
+    std::optional<AgeRecorder> recorder;
+    if (ages) {
+        stepper.select(reader[0].selections);
+        recorder.emplace(*ages, stepper.media().profile(), 2, record.solutes.size(), record.rows);
+    }
     for (std::size_t first = 0; first < record.rows; first += block_rows) {
         const std::size_t count = std::min(block_rows, record.rows - first);
         for (std::size_t row = 0; row < count; ++row) {
-            stepper.step(reader[first + row], recorder);
+            stepper.step(reader[first + row], recorder ? &*recorder : nullptr);
             write_row(stepper, mean_ages, &block[row], block_rows);
             if (recorder) recorder->end_row(stepper.media().profile());
             monitor.tick(first + row + 1);
@@ -91,6 +117,8 @@ void run(Stepper& stepper, const Record& record, bool mean_ages, double* table, 
         for (std::size_t column = 0; column < columns; ++column)
             std::copy_n(&block[column * block_rows], count, table + column * record.rows + first);
     }
+    if (!recorder) return std::nullopt;
+    return recorder->finish();
 }
 
 std::vector<double> shares_since(Stepper& stepper, const Record& record,
@@ -103,7 +131,7 @@ std::vector<double> shares_since(Stepper& stepper, const Record& record,
             "The starts and the rows must rise, and the rows must lie in the record.");
     std::vector<double> shares(starts.size() * rows.size()), times;
     RowReader reader(record);
- for (std::size_t index = 0, written = 0; written < rows.size(); ++index) {
+    for (std::size_t index = 0, written = 0; written < rows.size(); ++index) {
         if (times.size() < starts.size() && starts[times.size()] == index)
             times.push_back(stepper.media().profile().elapsed());
         stepper.step(reader[index]);

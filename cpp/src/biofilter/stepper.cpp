@@ -28,14 +28,15 @@ Snapshot nested(const Snapshot& whole, const std::string& prefix) {
 
 Stepper::Stepper(Setup setup)
     : setup_(std::move(setup)), bucket_(setup_.design), storage_(setup_.initial_storage),
-      media_(setup_.initial_storage, setup_.initial_concentrations, setup_.initial_age, setup_.selective),
+      media_(setup_.initial_storage, setup_.initial_concentrations, setup_.initial_age,
+             setup_.selective ? std::optional(setup_.tolerance) : std::nullopt),
       pond_({0, 1, setup_.initial_concentrations, std::nullopt, false}) {
     require(storage() <= setup_.design.max_storage, "initial_storage must not be above max_storage.");
     const std::size_t solutes = setup_.initial_concentrations.size();
     if (setup_.outlet_lag != 0) outlet_.emplace(setup_.outlet_lag, solutes);
     concentrations_.assign(solutes, {{unknown, unknown}, unknown});
- mean_ages_.fill(unknown);
- carried_.resize(solutes);
+    mean_ages_.fill(unknown);
+    carried_.resize(solutes);
     pond_solutes_.resize(solutes);
     draining_.resize(solutes);
     infiltrating_.fill(draining_);
@@ -63,11 +64,11 @@ void Stepper::check(const Row& row) const {
 
 void Stepper::step(const Row& row, AgeRecorder* recorder) {
     check(row);
-    media_.begin_row(row.solutes, row.selections);
+    if (setup_.selective) media_.select(row.selections);
     if (recorder && !recorder->follows_flow()) recorder = nullptr;
     double reaction = 0;
     for (const Solute& solute : row.solutes) reaction = std::max(reaction, solute.decay);
-    if (!recorder && recede(row, reaction)) return;
+    if (!recorder && !setup_.selective && recede(row, reaction)) return;
 
     fluxes_ = {};
     ages_ = {};
@@ -90,11 +91,13 @@ bool Stepper::recede(const Row& row, double reaction) {
         return false;
     storage_ += -mean.total() * row.duration;
     water_.leave(mean.total() * row.duration);
-    media_.step({row.duration, 0, mean.drainage, mean.et, 0, storage(), 0}, infiltrating_[0].data());
+    media_.step({row.duration, 0, mean.drainage, mean.et, 0, storage(), 0}, row.solutes,
+                infiltrating_[0].data());
     const double underdrain = row.underdrain_fraction * mean.drainage;
     fluxes_ = {0, mean.drainage, underdrain, mean.drainage - underdrain, 0, mean.et, underdrain};
     for (std::size_t solute = 0; solute < concentrations_.size(); ++solute)
-        concentrations_[solute] = {{media_.concentration(solute, drainage), media_.concentration(solute, et)}, row.solutes[solute].inflow};
+        concentrations_[solute] = {{media_.concentration(solute, drainage), media_.concentration(solute, et)},
+                                   row.solutes[solute].inflow};
     mean_ages_ = {media_.mean_age(drainage), media_.mean_age(et)};
     return true;
 }
@@ -102,7 +105,9 @@ bool Stepper::recede(const Row& row, double reaction) {
 void Stepper::advance(const Row& row, double reaction, double duration, AgeRecorder* recorder) {
     double guess = infinity;
     for (double left = duration; left > 0;) {
-        const double limit = ponding() > 0 ? std::min(left, pond_duration(row, reaction)) : left;
+        double limit = ponding() > 0 ? std::min(left, pond_duration(row, reaction)) : left;
+        // The SAS solver bounds the decay of one step.
+        if (setup_.selective && reaction * limit > 500) limit = 500 / reaction;
         Stretch stretch = bucket_.plan(storage_, ponding_, row.weather, reaction, limit, guess);
         if (stretch.duration > 0) {
             mix_pond(row, stretch);
@@ -167,7 +172,7 @@ void Stepper::mix_pond(const Row& row, Stretch& stretch) {
 }
 
 void Stepper::pass(const Row& row, const Leg& leg, const double* infiltrating, AgeRecorder* recorder) {
-    media_.step(leg, infiltrating);
+    media_.step(leg, row.solutes, infiltrating);
     const std::array rates{leg.drainage, leg.et};
     fluxes_.infiltration += leg.infiltration * leg.duration;
     fluxes_.drainage += leg.drainage * leg.duration;

@@ -94,8 +94,9 @@ def fit_drainage(
     free = [name for name in ("exponent", "conductivity", "max_storage", "min_storage") if name not in held]
     if len(np.unique(stored)) <= len(free):
         raise InputError(
-            f"Fitting {', '.join(free)} needs more than {len(free)} different storages with a discharge above "
-            f"{min_discharge:g}, but there are {len(np.unique(stored))}. Give more data, or lower min_discharge."
+            f"Fitting {', '.join(free)} needs more than {len(free)} different storages with a discharge "
+            f"above {min_discharge:g}, but there are {len(np.unique(stored))}. Give more data, or lower "
+            "min_discharge."
         )
     guess = {**_first_guess(stored, drained, held), **held}
     # The unknowns are scaled to be near 1, so that the user's units do not matter.

@@ -1,9 +1,10 @@
 """A model and its forcing as the core reads them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sojourn._checks import Floats
 from sojourn._forcing import SoluteSeries
+from sojourn.sas._selection import Component
 
 OUTFLOWS = ["drainage", "et"]
 
@@ -21,6 +22,7 @@ class Setup(NamedTuple):
     initial_age: float | None
     outlet_lag: float
     selective: bool
+    tolerance: float
 
 
 class Record(NamedTuple):
@@ -32,7 +34,7 @@ class Record(NamedTuple):
     conductivity: Floats
     underdrain_fraction: Floats
     solutes: list[SoluteSeries]
-    selections: list[Any]
+    selections: list[list[Component]]
 
 
 class Inputs(NamedTuple):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from sojourn import _core
 from sojourn._age_results import AgeReport
 from sojourn._ages import AgeRequest, Ages, age_request, per_row
 from sojourn._balance import Budget
-from sojourn._checks import FRACTION, NON_NEGATIVE, POSITIVE, named, number
+from sojourn._checks import FRACTION, NON_NEGATIVE, POSITIVE, choice, named, number
 from sojourn._errors import InputError
 from sojourn._forcing import Forcing
 from sojourn._parameters import Parameter, check_parameter, varies
@@ -27,6 +27,10 @@ from sojourn.biofilter._inputs import OUTFLOWS, Inputs, Record, Setup
 from sojourn.biofilter._result import Result
 from sojourn.biofilter._runoff import Rational
 from sojourn.biofilter._storms import StormRule
+from sojourn.sas import Selection, Uniform
+from sojourn.sas._custom import as_selection
+from sojourn.sas._model import TOLERANCE
+from sojourn.sas._selection import Component, check_storage
 
 _WATER = ["storage", "ponding", "infiltration", "drainage", "underdrain", "exfiltration", "overflow", "et"]
 _CARRIERS = ["drainage", "et", "overflow", "storage"]
@@ -75,6 +79,8 @@ class Model:
         Selection functions from `sojourn.sas`, for ``"drainage"`` and ``"et"``. One left out is uniform.
     solutes
         What the water carries, by name. Partitions are for ``"drainage"`` and ``"et"``.
+    tolerance
+        Of the SAS solver, as in `sojourn.sas.Model`. Uniform selection does not use it.
     """
 
     inflow: Parameter | Rational
@@ -89,8 +95,9 @@ class Model:
     stress_storage: float | None = None
     underdrain_fraction: Parameter = 1.0
     outlet_lag: float = 0.0
-    selection: Mapping[str, Any] = field(default_factory=dict)
+    selection: Mapping[str, Selection] = field(default_factory=dict)
     solutes: Mapping[str, Solute] = field(default_factory=dict)
+    tolerance: float = 1e-5
 
     def __post_init__(self) -> None:
         if not isinstance(self.inflow, Rational):
@@ -105,7 +112,13 @@ class Model:
         for name in ("initial_age", "max_ponding", "stress_storage"):
             if getattr(self, name) is not None:
                 number(name, getattr(self, name), NON_NEGATIVE)
+        number("tolerance", self.tolerance, TOLERANCE)
         self._check_levels()
+        selection = {
+            choice("A key of selection", name, OUTFLOWS): as_selection(f"selection.{name}", function)
+            for name, function in named("selection", self.selection, object).items()
+        }
+        object.__setattr__(self, "selection", selection)
         object.__setattr__(self, "solutes", named("solutes", self.solutes, Solute))
         check_partitions(self.solutes, OUTFLOWS)
         check_names(self._columns())
@@ -205,6 +218,11 @@ class Model:
         inputs = Inputs(setup, self._record(forcing), resume(state, "biofilter", layout, forcing.time))
         with progress_bar(len(forcing), "rows", progress) as report:
             table, budgets, arrays, recorded = _core.biofilter_run(*inputs, request, report)
+        if setup.selective:
+            # Storage moves one way within a row. That at the very start is not checked, so that it may be 0.
+            least = np.minimum(table[0], np.append(table[0][0], table[0][:-1]))
+            for components in inputs.record.selections:
+                check_storage(components, forcing, least)
         names = self._columns()
         return Result(
             self,
@@ -224,6 +242,14 @@ class Model:
             names += ["outlet", *(f"{solute}_outlet" for solute in self.solutes)]
         return names
 
+    @property
+    def _selective(self) -> bool:
+        """Whether any selection is other than uniform, and so needs the SAS solver."""
+        return any(function != Uniform() for function in self.selection.values())
+
+    def _components(self, outflow: str, forcing: Forcing) -> list[Component]:
+        return self.selection.get(outflow, Uniform())._components(f"selection.{outflow}", forcing)
+
     def _setup(self) -> Setup:
         # A filter that starts empty has no water of unknown age.
         initial_age = 0.0 if self.initial_storage == 0 else self.initial_age
@@ -237,7 +263,8 @@ class Model:
             initial_concentrations=[solute.initial for solute in self.solutes.values()],
             initial_age=None if initial_age is None else float(initial_age),
             outlet_lag=float(self.outlet_lag),
-            selective=False,
+            selective=self._selective,
+            tolerance=self.tolerance,
         )
 
     def _record(self, forcing: Forcing) -> Record:
@@ -252,5 +279,5 @@ class Model:
             conductivity=forcing.flux("conductivity", self.conductivity),
             underdrain_fraction=forcing.parameter("underdrain_fraction", self.underdrain_fraction, FRACTION),
             solutes=[forcing.solute(name, solute, inflow, OUTFLOWS) for name, solute in self.solutes.items()],
-            selections=[],
+            selections=[self._components(name, forcing) for name in OUTFLOWS if self._selective],
         )

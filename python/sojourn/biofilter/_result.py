@@ -43,10 +43,10 @@ class Result(AgeResult):
     def storms(self) -> pd.DataFrame:
         """A row for each storm, which covers the time from its ``start`` to the next storm's.
 
-        It has the volumes [L], ``outflow`` being the underdrain's and the overflow; ``volume_reduction``; the
-        peaks of the rows' means and ``peak_reduction``; and for each solute ``<solute>_load_in``, ``_load_out``,
-        ``_load_exfiltrated``, the event mean concentrations ``_emc_in`` and ``_emc_out``, ``_mass_removal`` and
-        ``_concentration_removal``. Reductions and removals are fractions.
+        It has the volumes [L], ``outflow`` being the underdrain's and the overflow; ``volume_reduction``;
+        the peaks of the rows' means and ``peak_reduction``; and for each solute ``<solute>_load_in``,
+        ``_load_out``, ``_load_exfiltrated``, the event mean concentrations ``_emc_in`` and ``_emc_out``,
+        ``_mass_removal`` and ``_concentration_removal``. Reductions and removals are fractions.
         """
         storms = self._storms
         start = self.table.index[storms.starts]

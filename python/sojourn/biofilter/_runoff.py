@@ -9,7 +9,7 @@ from sojourn._parameters import Parameter, check_parameter
 
 @dataclass(frozen=True, kw_only=True)
 class Rational:
-    """A biofilter's inflow by the rational method: ``rain * runoff_coefficient * catchment_area / filter_area``.
+    """Inflow by the rational method: ``rain * runoff_coefficient * catchment_area / filter_area``.
 
     Parameters
     ----------

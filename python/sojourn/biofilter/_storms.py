@@ -81,7 +81,7 @@ def _labelled(forcing: Forcing, column: str) -> Storms:
     if len(changes) > len(labels):
         row = rows[changes[np.argmax(codes[changes] != np.arange(len(changes)))]]
         raise InputError(
-            f"Column {column!r} (storms) returns to the label {values.iloc[row]} at {forcing.time.place(row)}. "
+            f"Column {column!r} (storms) repeats the label {values.iloc[row]} at {forcing.time.place(row)}. "
             "Give each storm a label of its own."
         )
     if labels.dtype.kind == "f" and (labels % 1 == 0).all():

@@ -68,7 +68,8 @@ public:
     Losses losses(double storage, const Weather& weather) const;
     /// The mean losses over a step that passes no threshold and changes them so little that a Taylor
     /// polynomial and a single leg will do. Returns false, and sets nothing, for any other step.
-    bool quiet_losses(double storage, const Weather& weather, double reaction, double duration, Losses& mean) const;
+    bool quiet_losses(double storage, const Weather& weather, double reaction, double duration,
+                      Losses& mean) const;
 
     const Design& design() const { return design_; }
 

@@ -7,6 +7,7 @@
 
 #include "sojourn/biofilter/bucket.hpp"
 #include "sojourn/mixed_store.hpp"
+#include "sojourn/sas/stepper.hpp"
 
 namespace sojourn::biofilter {
 
@@ -21,41 +22,57 @@ struct Solute {
     std::array<double, 2> partition = {1, 1}; ///< by Outflow
 };
 
-struct Selections {};
+/// A selection function for each Outflow.
+using Selections = std::array<sas::Selection, 2>;
 
 /// The solutes and ages in the filter media, as the bucket's legs move them.
 class Media {
 public:
-    Media(double storage, const std::vector<double>& concentrations, std::optional<double> initial_age, bool)
-        : mixed_({storage, 2, concentrations, initial_age, true}), steps_(concentrations.size()) {}
+    /// With a `tolerance` the SAS solver follows any selection. Without one it is uniform, and exact.
+    Media(double storage, const std::vector<double>& concentrations, std::optional<double> initial_age,
+          std::optional<double> tolerance);
 
-    void begin_row(const std::vector<Solute>& solutes, const Selections&) { solutes_ = &solutes; }
-    void step(const Leg& leg, const double* infiltrating) {
+    /// Sets the functions for the legs to come. Throws InputError, and changes nothing, if one is invalid.
+    void select(const Selections& selections);
+    /// Advances by a leg, whose infiltration has a concentration for each solute in `infiltrating`.
+    void step(const Leg& leg, const std::vector<Solute>& solutes, const double* infiltrating) {
+        if (sas_) return step_selectively(leg, solutes, infiltrating);
+        for (std::size_t i = 0; i < solutes.size(); ++i)
+            steps_[i] = {infiltrating[i], solutes[i].decay, solutes[i].equilibrium,
+                         solutes[i].partition.data()};
         const std::array rates{leg.drainage, leg.et};
-        for (std::size_t i = 0; i < steps_.size(); ++i) {
-            const Solute& solute = (*solutes_)[i];
-            steps_[i] = {infiltrating[i], solute.decay, solute.equilibrium, solute.partition.data()};
-        }
         mixed_.step_to(leg.storage, leg.duration, leg.infiltration, rates.data(), steps_.data());
     }
 
+    /// Means over the last leg.
     double concentration(std::size_t solute, Outflow outflow) const {
-        return mixed_.outflow_concentration(solute, outflow);
+        return sas_ ? sas_->concentration(solute, outflow) : mixed_.outflow_concentration(solute, outflow);
     }
-    double mean_age(Outflow) const { return mixed_.outflow_age(); }
-    double storage() const { return mixed_.storage(); }
-    double storage_concentration(std::size_t solute) const { return mixed_.storage_concentration(solute); }
-    double storage_mean_age() const { return mixed_.mean_age(); }
-    const AgeProfile& profile() const { return mixed_; }
-    Budget solute_budget(std::size_t solute) const { return mixed_.solute_budget(solute); }
+    double mean_age(Outflow outflow) const {
+        return sas_ && dated_ ? sas_->mean_age(outflow) : mixed_.outflow_age();
+    }
 
-    Snapshot save() const { return mixed_.save(); }
-    void restore(const Snapshot& snapshot) { mixed_.restore(snapshot); }
+    double storage() const { return sas_ ? sas_->storage() : mixed_.storage(); }
+    double storage_concentration(std::size_t solute) const {
+        return sas_ ? sas_->storage_concentration(solute) : mixed_.storage_concentration(solute);
+    }
+    double storage_mean_age() const { return sas_ && dated_ ? sas_->storage_mean_age() : mixed_.mean_age(); }
+    const AgeProfile& profile() const { return sas_ ? sas_->profile() : mixed_; }
+    Budget solute_budget(std::size_t solute) const {
+        return sas_ ? sas_->solute_budget(solute) : mixed_.solute_budget(solute);
+    }
+
+    Snapshot save() const { return sas_ ? sas_->save() : mixed_.save(); }
+    void restore(const Snapshot& snapshot) { sas_ ? sas_->restore(snapshot) : mixed_.restore(snapshot); }
 
 private:
+    void step_selectively(const Leg& leg, const std::vector<Solute>& solutes, const double* infiltrating);
+
+    bool dated_; ///< whether the initial age is known
     MixedStore mixed_;
     std::vector<SoluteStep> steps_;
-    const std::vector<Solute>* solutes_ = nullptr;
+    std::optional<sas::Stepper> sas_;
+    sas::Row row_;
 };
 
 } // namespace sojourn::biofilter

@@ -3,12 +3,13 @@
 
 #include <array>
 #include <cstddef>
-#include <functional>
+
 #include <optional>
 #include <vector>
 
 #include "sojourn/biofilter/stepper.hpp"
 #include "sojourn/monitor.hpp"
+#include "sojourn/sas/run.hpp"
 #include "sojourn/series.hpp"
 
 namespace sojourn::biofilter {
@@ -22,8 +23,7 @@ struct Record {
     std::size_t rows = 0;
     Series duration, inflow, et, conductivity, underdrain_fraction;
     std::vector<SoluteSeries> solutes;
-    /// Sets the selection functions of a row. It is called for each row in turn, if the stepper is selective.
-    std::function<void(std::size_t row, Selections& selections)> select;
+    std::vector<sas::SelectionSeries> selections; ///< by Outflow, or none for uniform selection
 };
 
 /// How many columns run() writes.
@@ -34,8 +34,8 @@ std::size_t column_count(const Setup& setup, bool mean_ages);
 /// - for each solute, its concentration in drainage, ET, overflow and storage;
 /// - with a lag, the outlet's flow and each of its concentrations;
 /// - with `mean_ages`, those of drainage, ET and storage.
-void run(Stepper& stepper, const Record& record, bool mean_ages, double* table, AgeRecorder* recorder,
-         Monitor& monitor);
+std::optional<AgeRecord> run(Stepper& stepper, const Record& record, double* table, bool mean_ages,
+                             const std::optional<AgeRequest>& ages, Monitor& monitor);
 
 /// The share of an outflow, or else of the storage, that infiltrated since the start of each row in `starts`
 /// (eq. 10), at the end of each row in `rows`. Both lists rise. The result is laid out by start, then by row.

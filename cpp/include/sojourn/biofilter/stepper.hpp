@@ -23,6 +23,7 @@ struct Setup {
     double outlet_lag = 0;                      ///< [T], from the underdrain to the outlet
     /// Whether rows give selection functions. Otherwise selection is uniform, and solved exactly.
     bool selective = false;
+    double tolerance = 1e-5; ///< of the SAS solver, if the stepper is selective
 };
 
 /// The fluxes and parameters of one row, constant within it. Keep one, and change its numbers for each step.
@@ -31,7 +32,7 @@ struct Row {
     Weather weather;
     double underdrain_fraction = 1; ///< of the drainage; the rest exfiltrates
     std::vector<Solute> solutes;
-    Selections selections; ///< read only if the stepper is selective
+    Selections selections = {{{sas::Component{}}, {sas::Component{}}}}; ///< read only by a selective stepper
 };
 
 /// Means over a row [L/T].
@@ -46,6 +47,9 @@ public:
 
     /// A `recorder` is told of the flow in each part of the row. The caller ends its row.
     void step(const Row& row, AgeRecorder* recorder = nullptr);
+
+    /// Takes on selection functions without advancing, so that the age profile can use them.
+    void select(const Selections& selections) { media_.select(selections); }
 
     const Setup& setup() const { return setup_; }
     double storage() const { return storage_.value(); }
@@ -73,14 +77,15 @@ public:
     void restore(const Snapshot& snapshot);
 
 private:
-    template <class Mean> struct Carried {
- std::array<Mean, 2> outflows{};
- Mean overflow{};
-};
+    template <class Mean>
+    struct Carried {
+        std::array<Mean, 2> outflows{};
+        Mean overflow{};
+    };
 
     void check(const Row& row) const;
     bool recede(const Row& row, double reaction);
- void advance(const Row& row, double reaction, double duration, AgeRecorder* recorder);
+    void advance(const Row& row, double reaction, double duration, AgeRecorder* recorder);
     double pond_duration(const Row& row, double reaction) const;
     void mix_pond(const Row& row, Stretch& stretch);
     void pass(const Row& row, const Leg& leg, const double* infiltrating, AgeRecorder* recorder);
@@ -96,14 +101,14 @@ private:
 
     Fluxes fluxes_;
     std::vector<Carried<double>> concentrations_;
- std::array<double, 2> mean_ages_;
+    std::array<double, 2> mean_ages_;
     Budget water_;
     std::vector<Budget> surface_; ///< of each solute: the pond's initial mass, the inflow and the overflow
 
     // Room for a step's intermediate values, so that it allocates nothing.
     std::vector<Carried<FlowMean>> carried_;
- std::array<FlowMean, 2> ages_;
- std::vector<SoluteStep> pond_solutes_;
+    std::array<FlowMean, 2> ages_;
+    std::vector<SoluteStep> pond_solutes_;
     std::array<std::vector<double>, 2> infiltrating_; ///< concentrations, for each leg of a stretch
     std::vector<double> draining_;
 };

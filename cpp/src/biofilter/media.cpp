@@ -1,0 +1,47 @@
+#include "sojourn/biofilter/media.hpp"
+
+#include <limits>
+
+namespace sojourn::biofilter {
+
+Media::Media(double storage, const std::vector<double>& concentrations, std::optional<double> initial_age,
+             std::optional<double> tolerance)
+    : dated_(initial_age.has_value()), mixed_({storage, 2, concentrations, initial_age, true}),
+      steps_(concentrations.size()) {
+    if (!tolerance) return;
+    sas_.emplace(
+        sas::Setup{2, storage, concentrations, true, initial_age, sas::Method::adaptive, *tolerance});
+    row_.outflows.resize(2);
+    row_.solutes.resize(concentrations.size());
+}
+
+void Media::select(const Selections& selections) {
+    if (!sas_) return;
+    row_.duration = std::numeric_limits<double>::min();
+    for (const Outflow outflow : {drainage, et}) {
+        row_.outflows[outflow].rate = 0;
+        row_.outflows[outflow].selection = selections[outflow];
+    }
+    sas_->select(row_);
+}
+
+void Media::step_selectively(const Leg& leg, const std::vector<Solute>& solutes, const double* infiltrating) {
+    // The solver sums its own storage. Rounding must neither overdraw it nor leave a drop in dry media.
+    const double available = sas_->storage() / leg.duration + leg.infiltration,
+                 losses = leg.drainage + leg.et;
+    const double scale = losses > 0 && (leg.storage == 0 || losses > available) ? available / losses : 1;
+    row_.duration = leg.duration;
+    row_.inflow = leg.infiltration;
+    row_.outflows[drainage].rate = scale * leg.drainage;
+    row_.outflows[et].rate = scale * leg.et;
+    for (std::size_t i = 0; i < solutes.size(); ++i) {
+        sas::Solute& solute = row_.solutes[i];
+        solute.inflow = infiltrating[i];
+        solute.decay = solutes[i].decay;
+        solute.equilibrium = solutes[i].equilibrium;
+        solute.partition.assign(solutes[i].partition.begin(), solutes[i].partition.end());
+    }
+    sas_->step(row_);
+}
+
+} // namespace sojourn::biofilter
