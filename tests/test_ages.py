@@ -103,6 +103,14 @@ def test_niemi_relation():
         assert_allclose(0.3 * density, drainage * backward, rtol=2e-4)
 
 
+def test_the_tiny_steps_that_find_saturation_leave_no_gap():
+    cdf = unsteady(Ages(entering=[(0, 12)]), conductivity=0.05, initial_storage=0.9).transit_times()[
+        "cdf_drainage"
+    ]
+    assert cdf.loc[:48].notna().all()
+    assert cdf.loc[:48].is_monotonic_increasing
+
+
 def test_periods_do_not_depend_on_the_rows():
     ages = Ages(leaving=[(15, 60)], entering=[(10, 12)], grid=[0.5, 1, 3.3, 10, 40])
     coarse, fine = unsteady(ages), unsteady(ages, 100)

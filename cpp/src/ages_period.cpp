@@ -94,8 +94,9 @@ double EnteringWater::mean_share(std::size_t q, std::size_t i) const {
     if (age >= after_.oldest) return (all_before + all_after) / 2;
     if (age <= before_.youngest) return 0;
     // The share has a kink where the oldest water passes the age, and ends where the youngest does.
-    const double kink = std::max(age - before_.oldest, 0.0) / duration;
-    const double end = age < after_.youngest ? (age - before_.youngest) / duration : 1;
+    const double kink = age > before_.oldest ? (age - before_.oldest) / duration : 0;
+    const double end =
+        age < after_.youngest ? (age - before_.youngest) / (after_.youngest - before_.youngest) : 1;
     // In the first step the share rises from zero, perhaps steeply, so it is not interpolated.
     const double at_kink = before_.oldest == 0 ? after_.cdf[q][i] - after_.below[q]
                            : kink > 0          ? all_before + kink * (all_after - all_before)

@@ -65,11 +65,13 @@ def test_thirty_years_of_minutes_do_not_drift(make_model):
     inflow = np.zeros(365 * 1440)
     for start in random.integers(0, len(inflow) - 100, 120):
         inflow[start : start + 100] += random.exponential(0.3) * np.bartlett(100)
-    year = pd.DataFrame({"I": inflow}, index=np.arange(len(inflow)) / 60)
+    year = pd.DataFrame({"I": inflow}, index=pd.date_range("2021", periods=len(inflow), freq="min"))
     model = make_model(et=1e-4, max_ponding=0.2, solutes={"c": sojourn.Solute(inflow=7, initial=7)})
     ages = sojourn.Ages(quantiles=[0.5])
-    second = model.run(year, ages=ages, spin_up=1)
-    last = model.run(year, ages=ages, state=model.run(year, spin_up=28).state.undated())
+    second = model.run(year, time_unit="h", ages=ages, spin_up=1)
+    last = model.run(
+        year, time_unit="h", ages=ages, state=model.run(year, time_unit="h", spin_up=28).state.undated()
+    )
     assert last.balance["relative_error"].max() < 1e-13
     assert_allclose(last.table["c_storage"], 7, rtol=1e-11)
     for name in ("storage", "age_mean_storage", "age_q50_storage"):
@@ -117,3 +119,12 @@ def test_any_filter_balances_and_stays_in_bounds(rows, length, shape, decay):
     wet = table[table["storage"] > 0]
     for name in ("age_mean_storage", "age_q50_storage"):
         assert wet[name].between(0, (wet.index + length) * (1 + 1e-9)).all()
+
+
+def test_coasting_through_dry_rows_changes_nothing(make_model, storms, cut):
+    forcing = cut(storms, 64)
+    model = make_model(et="E", underdrain_fraction=0.3, solutes={"c": sojourn.Solute(inflow="C", initial=5)})
+    coasted = model.run(forcing, ages=sojourn.Ages())
+    stepped = model.run(forcing, ages=sojourn.Ages(quantiles=[0.5])).table
+    pd.testing.assert_frame_equal(coasted.table, stepped[list(coasted.table)], rtol=1e-11, atol=1e-14)
+    assert coasted.balance["relative_error"].max() < 1e-13

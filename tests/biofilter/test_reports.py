@@ -15,9 +15,19 @@ def test_figures_of_a_saturated_filter_by_hand(make_model):
     model = make_model(initial_storage=0.42, max_ponding=0, underdrain_fraction=0.4, solutes=solutes)
     result = model.run(pd.DataFrame({"I": [0.15, 0.35, 0.15, 0.25]}, index=[0, 2, 4, 6]), storms=[0, 4])
     first = {
-        "inflow": 1, "underdrain": 0.24, "exfiltration": 0.36, "overflow": 0.4, "outflow": 0.64, "volume_reduction": 0.36,
-        "peak_reduction": 1 - 0.26 / 0.35, "c_load_in": 10, "c_load_out": 4, "c_emc_in": 10, "c_emc_out": 6.25,
-        "c_mass_removal": 0.6, "c_concentration_removal": 0.375,
+        "inflow": 1,
+        "underdrain": 0.24,
+        "exfiltration": 0.36,
+        "overflow": 0.4,
+        "outflow": 0.64,
+        "volume_reduction": 0.36,
+        "peak_reduction": 1 - 0.26 / 0.35,
+        "c_load_in": 10,
+        "c_load_out": 4,
+        "c_emc_in": 10,
+        "c_emc_out": 6.25,
+        "c_mass_removal": 0.6,
+        "c_concentration_removal": 0.375,
     }
     assert result.storms.loc[1, list(first)].to_dict() == pytest.approx(first)
     assert result.overall["c_mass_removal"] == pytest.approx(1 - 6 / 18)

@@ -47,7 +47,9 @@ def test_hours_and_minutes_agree(make_model, storms, solutes, cut):
     model = make_model(et="E", max_ponding=0.1, solutes=solutes, selection=LAGGED)
     hours, minutes = model.run(storms, ages=AGES), model.run(cut(storms, 60), ages=AGES)
     assert_close(
-        hours.table.filter(regex="storage|young"), minutes.table.filter(regex="storage|young").iloc[59::60], 1e-4
+        hours.table.filter(regex="storage|young"),
+        minutes.table.filter(regex="storage|young").iloc[59::60],
+        1e-4,
     )
     assert_allclose(hours.balance.iloc[:, :5], minutes.balance.iloc[:, :5], rtol=1e-4, atol=1e-9)
     for name in solutes:
@@ -97,14 +99,14 @@ def test_bad_selections(make_model, selection):
         make_model(selection=selection)
 
 
-@pytest.mark.parametrize(("selection", "expected"), [(LAGGED, 0.83)])
-def test_the_kortright_tracer_test(shared, selection, expected):
+@pytest.mark.parametrize(("selection", "storage", "expected"), [(LAGGED, 211, 0.83), ({}, 475, 0.22)])
+def test_the_kortright_tracer_test(shared, selection, storage, expected):
     test = pd.read_csv(shared / "data/kortright_bromide.csv", index_col=0)
     model = biofilter.Model(
         inflow="inflow",
-        max_storage=211,
+        max_storage=storage,
         conductivity=8,
-        initial_storage=0.22 * 211,
+        initial_storage=0.22 * storage,
         selection=selection,
         solutes={"Br": sojourn.Solute(inflow="Br_in")},
     )

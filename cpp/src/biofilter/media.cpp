@@ -29,7 +29,8 @@ void Media::step_selectively(const Leg& leg, const std::vector<Solute>& solutes,
     // The solver sums its own storage. Rounding must neither overdraw it nor leave a drop in dry media.
     const double available = sas_->storage() / leg.duration + leg.infiltration,
                  losses = leg.drainage + leg.et;
-    const double scale = losses > 0 && (leg.storage == 0 || losses > available) ? available / losses : 1;
+    const bool empties = losses > 0 && (leg.storage == 0 || losses > available);
+    const double scale = empties ? (sas_->storage() > 0 ? 1 + 1e-14 : 1) * available / losses : 1;
     row_.duration = leg.duration;
     row_.inflow = leg.infiltration;
     row_.outflows[drainage].rate = scale * leg.drainage;

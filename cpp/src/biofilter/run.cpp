@@ -41,6 +41,17 @@ public:
         return row_;
     }
 
+    /// How many rows after `index`, and before `end` in the same block, are the same as it.
+    std::size_t repeats(std::size_t index, std::size_t end) const {
+        for (const Varying& varying : varying_) {
+            const double value = varying.block[index - first_];
+            std::size_t next = index + 1;
+            while (next < end && varying.block[next - first_] == value) ++next;
+            end = next;
+        }
+        return end - index - 1;
+    }
+
 private:
     struct Varying {
         double* field;
@@ -83,6 +94,32 @@ void write_row(const Stepper& stepper, bool mean_ages, double* cell, std::size_t
         write(stepper.mean_age(drainage), stepper.mean_age(et), stepper.media().storage_mean_age());
 }
 
+/// Writes up to `count` repeats of the row at `cell` in a block, if the stepper can coast through them.
+std::size_t write_repeats(Stepper& stepper, const Row& row, std::size_t count, bool mean_ages, double* cell) {
+    const auto column = [cell](std::size_t number) { return cell + number * block_rows + 1; };
+    double *drained = column(3), *piped = column(4), *exfiltrated = column(5);
+    const double age = stepper.media().storage_mean_age();
+    count = stepper.coast(row, count, column(0), drained, column(7));
+    if (count == 0) return 0;
+    for (const std::size_t nothing : {1, 2, 6}) std::fill_n(column(nothing), count, 0.0);
+    for (std::size_t i = 0; i < count; ++i) {
+        piped[i] = row.underdrain_fraction * drained[i];
+        exfiltrated[i] = drained[i] - piped[i];
+    }
+    std::size_t next = 8;
+    for (std::size_t solute = 0; solute < row.solutes.size(); ++solute) {
+        const double held = stepper.media().storage_concentration(solute);
+        for (const double value : {held, held, row.solutes[solute].inflow, held})
+            std::fill_n(column(next++), count, value);
+    }
+    if (mean_ages)
+        for (const double within : {0.5, 0.5, 1.0}) {
+            double* ages = column(next++);
+            for (int i = 0; i < static_cast<int>(count); ++i) ages[i] = age + (i + within) * row.duration;
+        }
+    return count;
+}
+
 double share_since(const AgeProfile& profile, double time, std::optional<Outflow> outflow) {
     const double rank = profile.rank(profile.elapsed() - time);
     return outflow ? profile.selected(*outflow, rank) : std::min(rank / profile.storage(), 1.0);
@@ -101,6 +138,10 @@ std::optional<AgeRecord> run(Stepper& stepper, const Record& record, double* tab
     const std::size_t columns = column_count(stepper.setup(), mean_ages);
     std::vector<double> block(columns * block_rows);
     RowReader reader(record);
+    // Of all that a recorder keeps, only the initial shares stand still between storms.
+    const bool may_coast =
+        !ages || (ages->quantiles.empty() && ages->younger_than.empty() && ages->moments.empty() &&
+                  ages->leaving.empty() && ages->entering.empty());
     std::optional<AgeRecorder> recorder;
     if (ages) {
         stepper.select(reader[0].selections);
@@ -108,11 +149,19 @@ std::optional<AgeRecord> run(Stepper& stepper, const Record& record, double* tab
     }
     for (std::size_t first = 0; first < record.rows; first += block_rows) {
         const std::size_t count = std::min(block_rows, record.rows - first);
-        for (std::size_t row = 0; row < count; ++row) {
-            stepper.step(reader[first + row], recorder ? &*recorder : nullptr);
+        for (std::size_t row = 0, retry = 0; row < count; ++row) {
+            const Row& given = reader[first + row];
+            stepper.step(given, recorder ? &*recorder : nullptr);
             write_row(stepper, mean_ages, &block[row], block_rows);
             if (recorder) recorder->end_row(stepper.media().profile());
             monitor.tick(first + row + 1);
+            // The last row is always stepped, so that the stepper's accessors describe it.
+            if (!may_coast || given.weather.inflow > 0 || row + 2 >= count || row < retry) continue;
+            const std::size_t same = reader.repeats(first + row, first + count - 1);
+            const std::size_t done = same ? write_repeats(stepper, given, same, mean_ages, &block[row]) : 0;
+            for (std::size_t i = 0; recorder && i < done; ++i) recorder->end_row(stepper.media().profile());
+            row += done;
+            if (done == 0) retry = row + 32;
         }
         for (std::size_t column = 0; column < columns; ++column)
             std::copy_n(&block[column * block_rows], count, table + column * record.rows + first);

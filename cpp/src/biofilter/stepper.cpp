@@ -102,6 +102,34 @@ bool Stepper::recede(const Row& row, double reaction) {
     return true;
 }
 
+std::size_t Stepper::coast(const Row& row, std::size_t count, double* storages, double* drainages,
+                           double* ets) {
+    const auto inert = [](const Solute& solute) {
+        return solute.decay == 0 && solute.partition[drainage] == 1 && solute.partition[et] == 1;
+    };
+    if (row.weather.inflow > 0 || ponding() > 0 || outlet_ || setup_.selective ||
+        !std::all_of(row.solutes.begin(), row.solutes.end(), inert))
+        return 0;
+    check(row);
+    Sum level = storage_;
+    double lost = 0;
+    std::size_t done = 0;
+    for (Losses mean; done < count && bucket_.quiet_losses(level.value(), row.weather, 0, row.duration, mean);
+         ++done) {
+        level += -mean.total() * row.duration;
+        lost += mean.total() * row.duration;
+        storages[done] = level.value();
+        drainages[done] = mean.drainage;
+        ets[done] = mean.et;
+    }
+    if (done == 0) return 0;
+    storage_ = level;
+    water_.leave(lost);
+    const double duration = static_cast<double>(done) * row.duration;
+    media_.step({duration, 0, lost / duration, 0, 0, storage(), 0}, row.solutes, infiltrating_[0].data());
+    return done;
+}
+
 void Stepper::advance(const Row& row, double reaction, double duration, AgeRecorder* recorder) {
     double guess = infinity;
     for (double left = duration; left > 0;) {
@@ -179,6 +207,7 @@ void Stepper::pass(const Row& row, const Leg& leg, const double* infiltrating, A
     fluxes_.overflow += leg.overflow * leg.duration;
     fluxes_.et += leg.et * leg.duration;
     for (const Outflow outflow : {drainage, et}) {
+        if (rates[outflow] == 0 && storage() == 0 && leg.storage == 0) continue;
         for (std::size_t solute = 0; solute < carried_.size(); ++solute)
             carried_[solute].outflows[outflow].add(media_.concentration(solute, outflow), rates[outflow],
                                                    leg.duration);

@@ -97,7 +97,7 @@ class Model:
     outlet_lag: float = 0.0
     selection: Mapping[str, Selection] = field(default_factory=dict)
     solutes: Mapping[str, Solute] = field(default_factory=dict)
-    tolerance: float = 1e-5
+    tolerance: float = 1e-6
 
     def __post_init__(self) -> None:
         if not isinstance(self.inflow, Rational):

@@ -23,7 +23,7 @@ struct Setup {
     double outlet_lag = 0;                      ///< [T], from the underdrain to the outlet
     /// Whether rows give selection functions. Otherwise selection is uniform, and solved exactly.
     bool selective = false;
-    double tolerance = 1e-5; ///< of the SAS solver, if the stepper is selective
+    double tolerance = 1e-6; ///< of the SAS solver, if the stepper is selective
 };
 
 /// The fluxes and parameters of one row, constant within it. Keep one, and change its numbers for each step.
@@ -48,6 +48,10 @@ public:
     /// A `recorder` is told of the flow in each part of the row. The caller ends its row.
     void step(const Row& row, AgeRecorder* recorder = nullptr);
 
+    /// Repeats a row up to `count` times, for as long as it is quiet, dry and changes no concentration, which
+    /// is far quicker than step(). Returns how often, and writes each repeat's storage and losses. The
+    /// accessors for the last row are not updated.
+    std::size_t coast(const Row& row, std::size_t count, double* storages, double* drainages, double* ets);
     /// Takes on selection functions without advancing, so that the age profile can use them.
     void select(const Selections& selections) { media_.select(selections); }
 
