@@ -110,6 +110,12 @@ void AgeRecorder::end_row(const AgeProfile& profile) {
     prepare_row(profile);
 }
 
+void AgeRecorder::repeat_row(std::size_t count) {
+    require(row_ > 0 && only_initial_shares(), "This row's ages cannot be repeated.");
+    for (auto& column : record_.columns) column.insert(column.end(), count, double{column.back()});
+    row_ += count;
+}
+
 void AgeRecorder::prepare_row(const AgeProfile& profile) {
     for (; !pending_.empty() && request_.moments[pending_.back()] == row_; pending_.pop_back())
         record_.distributions[pending_.back()] = distribution(profile);

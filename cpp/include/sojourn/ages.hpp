@@ -57,6 +57,12 @@ public:
     void flowed(const AgeProfile& profile, double duration, double inflow, const double* outflows);
     /// Call at the end of each row, after flowed().
     void end_row(const AgeProfile& profile);
+    /// Whether the request reports nothing that moves while the store only drains.
+    bool only_initial_shares() const {
+        return record_.columns.size() == sources_ && pending_.empty() && !follows_flow();
+    }
+    /// Ends `count` more rows with the last row's values, which only_initial_shares() can allow.
+    void repeat_row(std::size_t count);
     /// Hands over the answers, and leaves the recorder spent.
     AgeRecord finish();
 

@@ -8,7 +8,7 @@ namespace sojourn::biofilter {
 namespace {
 
 /// Rows are read and written in blocks, since a row's many far-apart columns would each miss the cache.
-constexpr std::size_t block_rows = 264;
+constexpr std::size_t block_rows = 1032;
 
 /// The record's rows in turn. Only what varies is read again.
 class RowReader {
@@ -138,15 +138,12 @@ std::optional<AgeRecord> run(Stepper& stepper, const Record& record, double* tab
     const std::size_t columns = column_count(stepper.setup(), mean_ages);
     std::vector<double> block(columns * block_rows);
     RowReader reader(record);
-    // Of all that a recorder keeps, only the initial shares stand still between storms.
-    const bool may_coast =
-        !ages || (ages->quantiles.empty() && ages->younger_than.empty() && ages->moments.empty() &&
-                  ages->leaving.empty() && ages->entering.empty());
     std::optional<AgeRecorder> recorder;
     if (ages) {
         stepper.select(reader[0].selections);
         recorder.emplace(*ages, stepper.media().profile(), 2, record.solutes.size(), record.rows);
     }
+    const bool may_coast = !recorder || recorder->only_initial_shares();
     for (std::size_t first = 0; first < record.rows; first += block_rows) {
         const std::size_t count = std::min(block_rows, record.rows - first);
         for (std::size_t row = 0, retry = 0; row < count; ++row) {
@@ -159,7 +156,7 @@ std::optional<AgeRecord> run(Stepper& stepper, const Record& record, double* tab
             if (!may_coast || given.weather.inflow > 0 || row + 2 >= count || row < retry) continue;
             const std::size_t same = reader.repeats(first + row, first + count - 1);
             const std::size_t done = same ? write_repeats(stepper, given, same, mean_ages, &block[row]) : 0;
-            for (std::size_t i = 0; recorder && i < done; ++i) recorder->end_row(stepper.media().profile());
+            if (recorder) recorder->repeat_row(done);
             row += done;
             if (done == 0) retry = row + 32;
         }

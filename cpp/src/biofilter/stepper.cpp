@@ -111,19 +111,19 @@ std::size_t Stepper::coast(const Row& row, std::size_t count, double* storages, 
         !std::all_of(row.solutes.begin(), row.solutes.end(), inert))
         return 0;
     check(row);
-    Sum level = storage_;
+    const double start = storage();
     double lost = 0;
     std::size_t done = 0;
-    for (Losses mean; done < count && bucket_.quiet_losses(level.value(), row.weather, 0, row.duration, mean);
+    for (Losses mean; done < count && bucket_.quiet_losses(start - lost, row.weather, 0, row.duration, mean);
          ++done) {
-        level += -mean.total() * row.duration;
+
         lost += mean.total() * row.duration;
-        storages[done] = level.value();
+        storages[done] = start - lost;
         drainages[done] = mean.drainage;
         ets[done] = mean.et;
     }
     if (done == 0) return 0;
-    storage_ = level;
+    storage_ += -lost;
     water_.leave(lost);
     const double duration = static_cast<double>(done) * row.duration;
     media_.step({duration, 0, lost / duration, 0, 0, storage(), 0}, row.solutes, infiltrating_[0].data());
