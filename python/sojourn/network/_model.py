@@ -96,7 +96,8 @@ class Model:
         checked = Forcing.of(forcing, time_unit, step, uneven)
         if ages is not None:
             instance("ages", ages, Ages)
-        run, cycle = (partial(f, self, ages=ages, progress=progress) for f in (route, spin_up_cycle))
+        run = partial(route, self, ages=ages, progress=progress)
+        cycle = partial(spin_up_cycle, self, ages=ages, progress=progress)
         return run_after_spin_up(run, checked, state, spin_up, cycle)
 
     @property

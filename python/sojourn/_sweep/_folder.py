@@ -1,0 +1,219 @@
+"""The folder that holds a sweep. Its files only ever grow, so a crash can spoil no more than their ends."""
+
+import errno
+import json
+import os
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import pandas as pd
+
+from sojourn._errors import InputError, warn
+from sojourn._files import whole_file
+from sojourn._sweep._job import Outcome
+
+FORMAT = 1
+HEADER, RECORDS, SERIES, _LOCK = "sweep.json", "members.jsonl", "series.bin", "lock"
+_HEADER_TYPES = {"version": str, "members": int, "index": str, "columns": list, "keep": list, "inputs": dict}
+_RECORD_TYPES: dict[str, Any] = {
+    "number": int,
+    "label": float | int | str | None,
+    "settings": dict,
+    "measures": dict,
+    "error": str | None,
+    "warnings": list,
+}
+
+
+def read_header(folder: Path) -> dict[str, Any]:
+    """Return what a folder says of its sweep."""
+    try:
+        header = json.loads((folder / HEADER).read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {folder / HEADER}: {error.strerror}. Give a sweep's folder.") from None
+    except (ValueError, RecursionError):
+        header = None
+    if _has(header, {"format": int}) and header["format"] != FORMAT:
+        raise InputError(f"{folder} has sweep format {header['format']}, not {FORMAT}. Upgrade sojourn.")
+    if not _has(header, {"format": int, **_HEADER_TYPES}):
+        raise InputError(f"{folder / HEADER} is damaged. Restore it, or run the sweep in a new folder.")
+    return header
+
+
+def read_records(folder: Path, members: int) -> Iterator[dict[str, Any]]:
+    """Yield the whole records in the order they were written. A member whose line is torn is not done."""
+    if not (folder / RECORDS).exists():
+        return
+    with (folder / RECORDS).open("rb") as stream:
+        for line in stream:
+            try:
+                record = json.loads(line)
+            except (ValueError, RecursionError):
+                continue
+            if _has(record, _RECORD_TYPES) and 0 <= record["number"] < members:
+                yield record
+
+
+def read_series(folder: Path, records: Sequence[Mapping[str, Any]], position: int) -> list[pd.Series]:
+    """Return one of the kept columns for each record."""
+    times: dict[tuple[int, str | None], pd.Index] = {}
+    found = []
+    try:
+        with (folder / SERIES).open("rb") as stream:
+            for place in (record["series"] for record in records):
+                key = place["time"], place["zone"]
+                if key not in times:
+                    times[key] = _index(_array_at(stream, place["time"]), place["zone"])
+                found.append(pd.Series(_array_at(stream, place["values"])[position].copy(), times[key]))
+    except (OSError, ValueError, LookupError, TypeError, EOFError) as error:
+        raise InputError(
+            f"{folder / SERIES} is damaged ({error}). Restore it, or run the sweep anew."
+        ) from None
+    return found
+
+
+class Recorder:
+    """Appends outcomes to a folder."""
+
+    def __init__(self, records: BinaryIO, series: BinaryIO | None) -> None:
+        self._records, self._series = records, series
+        self._last_time: tuple[pd.Index, int] | None = None
+
+    def add(self, outcomes: Sequence[Outcome]) -> None:
+        """Write outcomes. Their series reach the disk before the records that point to them."""
+        lines = "".join(json.dumps(self._record(outcome)) + "\n" for outcome in outcomes)
+        if self._series is not None:
+            _sync(self._series)
+        self._records.write(lines.encode())
+        self._records.flush()
+
+    def _record(self, outcome: Outcome) -> dict[str, Any]:
+        number, label, settings = outcome.member
+        record = {
+            "number": number,
+            "label": _plain(label),
+            "settings": {name: _plain(value) for name, value in settings.items()},
+            "measures": outcome.measures,
+            "error": outcome.error,
+            "warnings": outcome.warnings,
+        }
+        if (time := outcome.time) is not None:
+            if self._last_time is None or not time.identical(self._last_time[0]):
+                self._last_time = time, self._append(_numbers(time))
+            zone = getattr(time, "tz", None)
+            where = {"time": self._last_time[1], "values": self._append(outcome.series)}
+            record["series"] = {**where, "zone": zone and str(zone)}
+        return record
+
+    def _append(self, array: Any) -> int:
+        assert self._series is not None
+        offset = self._series.seek(0, os.SEEK_END)
+        np.lib.format.write_array(self._series, array, allow_pickle=False)
+        return offset
+
+
+@contextmanager
+def recording(folder: Path, header: Mapping[str, Any], overwrite: bool) -> Iterator[Recorder]:
+    """Begin the sweep that `header` describes, or reopen it."""
+    _check_is_ours(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as files:
+        _lock(files.enter_context((folder / _LOCK).open("ab")), folder)
+        if (folder / HEADER).exists() and not overwrite:
+            _check_same(read_header(folder), header, folder)
+        else:
+            for name in (RECORDS, SERIES):
+                (folder / name).unlink(missing_ok=True)
+            with whole_file(folder / HEADER) as stream:
+                stream.write(json.dumps({"format": FORMAT, **header}, indent=1).encode() + b"\n")
+        records = files.enter_context((folder / RECORDS).open("a+b"))
+        files.callback(_sync, records)
+        _end_torn_line(records)
+        yield Recorder(records, files.enter_context((folder / SERIES).open("ab")) if header["keep"] else None)
+
+
+def _has(content: Any, types: Mapping[str, Any]) -> bool:
+    return isinstance(content, dict) and all(
+        isinstance(content.get(key, ...), kind) for key, kind in types.items()
+    )
+
+
+def _plain(value: Any) -> Any:
+    return value if isinstance(value, float | int | str | None) else str(value)
+
+
+def _numbers(time: pd.Index) -> Any:
+    if time.dtype.kind in "mM":
+        return time.asi8.view(f"{time.dtype.kind}8[{time.unit}]")
+    return time.to_numpy(dtype=float if time.dtype.kind == "f" else np.int64)
+
+
+def _index(values: Any, zone: str | None) -> pd.Index:
+    index = pd.Index(values, name="time")
+    if zone is None:
+        return index
+    try:
+        return index.tz_localize("UTC").tz_convert(zone)
+    except (LookupError, ValueError):  # a zone that has no name here; the instants are still right
+        return index.tz_localize("UTC")
+
+
+def _array_at(stream: BinaryIO, offset: int) -> Any:
+    stream.seek(offset)
+    return np.lib.format.read_array(stream, allow_pickle=False)
+
+
+def _sync(stream: BinaryIO) -> None:
+    stream.flush()
+    os.fsync(stream.fileno())
+
+
+def _end_torn_line(records: BinaryIO) -> None:
+    if size := records.seek(0, os.SEEK_END):
+        records.seek(size - 1)
+        if records.read(1) != b"\n":
+            records.write(b"\n")
+            records.flush()
+
+
+def _check_is_ours(folder: Path) -> None:
+    if not folder.exists() or (folder / HEADER).exists():
+        return
+    if not folder.is_dir() or any(path.name != _LOCK and path.name[0] != "." for path in folder.iterdir()):
+        raise InputError(f"{folder} exists, and is not a sweep's folder. Give a new or an empty one.")
+
+
+def _check_same(stored: Mapping[str, Any], wanted: Mapping[str, Any], folder: Path) -> None:
+    changed = [name for name, digest in wanted["inputs"].items() if stored["inputs"].get(name) != digest]
+    if changed:
+        raise InputError(
+            f"{folder} holds a sweep of other inputs: it differs in its {' and its '.join(changed)}. Choose "
+            "another folder, or overwrite this one to start again."
+        )
+    if stored["version"] != wanted["version"]:
+        warn(
+            f"{folder} was begun by sojourn {stored['version']}, and this is {wanted['version']}, whose "
+            "results may differ. Overwrite it to have every member from one version."
+        )
+
+
+def _lock(stream: BinaryIO, folder: Path) -> None:
+    """Keep other processes out until `stream` is closed or this one dies."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(stream.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.lockf(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in (errno.EACCES, errno.EAGAIN):  # any other means a file system without locks
+            raise InputError(
+                f"Another sweep is writing to {folder}. Wait for it, or choose another."
+            ) from None

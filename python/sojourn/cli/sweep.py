@@ -1,0 +1,151 @@
+"""Run a case for many parameter sets or sites. Run it again to resume."""
+
+import argparse
+import multiprocessing
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from sojourn import prepare
+from sojourn._checks import count
+from sojourn._errors import InputError, import_extra
+from sojourn._result import Observed
+from sojourn._sweep import sweep
+from sojourn._sweep._folder import HEADER
+from sojourn._sweep._members import SITE
+from sojourn._sweep._summary import flattened, summary
+from sojourn.cli._output import Output, add_case_arguments
+from sojourn.cli._report import _scores, heading
+from sojourn.io import Case, read_case
+from sojourn.io._case import _naming
+
+_STORE = "sweep"  # the folder, within the output, that a sweep resumes from
+_LABEL = "member"
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Table:
+    """The keys of ``[sweep]``."""
+
+    members: str | Mapping[str, Any] | None = None
+    grid: Mapping[str, Any] | None = None
+    sites: Mapping[str, str | Mapping[str, Any]] = field(default_factory=dict)
+    keep: Sequence[str] = ()
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_case_arguments(parser)
+    parser.add_argument("--retry-failed", action="store_true", help="run the failed members again")
+    workers = parser.add_mutually_exclusive_group()
+    workers.add_argument("--threads", type=int, metavar="N", help="default: one for each processor")
+    workers.add_argument("--processes", type=int, metavar="N", help="use processes, for very short runs")
+    workers.add_argument("--scheduler", metavar="ADDRESS", help="use the Dask cluster at this address")
+
+
+def main(arguments: argparse.Namespace) -> int:
+    case = read_case(arguments.case)
+    table = _Table(**case._arguments("sweep", _Table))
+    options = dict(case.options)
+    options.pop("threads", None)  # the members share the processors, and not their replicates
+    with _naming(case.path):
+        members, forcing = _members(case, table), _sites(case, table) or case.forcing
+    folder = arguments.output or arguments.case.with_name(f"{arguments.case.stem}-sweep")
+    output = Output(folder, case._inputs, arguments.overwrite or (folder / _STORE / HEADER).exists())
+    try:
+        with _executor(arguments) as executor:
+            result = sweep(
+                case.model,
+                options.pop("climate") if forcing is None else forcing,
+                members,
+                grid=table.grid and dict(_dotted_keys(table.grid)),
+                measure=partial(_scored, observed=case.observed) if case.observed else None,
+                keep=table.keep,
+                output=folder / _STORE,
+                overwrite=arguments.overwrite,
+                retry_failed=arguments.retry_failed,
+                threads=arguments.threads,
+                executor=executor,
+                **options,
+            )
+    except BrokenExecutor:
+        raise OSError("A worker process died. Run the same command again to resume.") from None
+    output.add_table("members", result.table)
+    for column in table.keep:
+        output.add_table(f"series.{column}", result.series(column))
+    failed = len(result.failures)
+    print(f"{len(result) - failed:,} of {len(result):,} members ran, and {failed:,} failed.")
+    output.write({**heading(case), "members": len(result), "failed": failed})
+    return int(failed == len(result))
+
+
+def _members(case: Case, table: _Table) -> pd.DataFrame | None:
+    if table.members is None:
+        return None
+    members = case._builder.table({**_keywords(table.members), "time": False}, "sweep.members")
+    if SITE in members and members[SITE].dtype.kind in "iuf":
+        names = {number: _site_called(number, table.sites) for number in members[SITE].unique()}
+        members[SITE] = members[SITE].map(names)
+    return members.set_index(_LABEL) if _LABEL in members else members.rename_axis(None)
+
+
+def _site_called(number: float, sites: Iterable[str]) -> str:
+    """Return the name behind a site that was read as a number, as a gauge's ``01646500`` is."""
+    found = [name for name in sites if pd.to_numeric(name, errors="coerce") == number]
+    if len(found) != 1:
+        raise InputError(f"sweep.members names the site {number:.15g}. Give it one entry in sweep.sites.")
+    return found[0]
+
+
+def _sites(case: Case, table: _Table) -> dict[str, pd.DataFrame] | None:
+    """Read each site's file as the case's own forcing is read and prepared."""
+    if not table.sites:
+        return None
+    if case.forcing is None:
+        raise InputError(
+            "[simulate] makes its own weather, so it has no sweep.sites. Sweep climate.* instead."
+        )
+    if any(not isinstance(source, str) for source in case.observed.values()):
+        raise InputError("With sweep.sites, each entry of [observed] must be a column of the sites' files.")
+    builder, sites = case._builder, {}
+    steps = builder.value(Sequence[prepare.Step], case._document.get("prepare", []), "prepare")
+    for name, source in table.sites.items():
+        read = builder.table({**case._document["forcing"], **_keywords(source)}, f"sweep.sites.{name}")
+        try:
+            sites[name], changes = prepare.apply(read, steps, time_unit=case.options.get("time_unit"))
+        except InputError as error:
+            raise InputError(f"[sweep.sites.{name}] {error}") from None
+        for change in changes:
+            print(f"{name}: {change['message']}")
+    return sites
+
+
+def _keywords(source: str | Mapping[str, Any]) -> Mapping[str, Any]:
+    return {"path": source} if isinstance(source, str) else source
+
+
+def _dotted_keys(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML takes a dotted name without quotes for nested tables."""
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _dotted_keys(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _scored(result: Any, observed: Observed) -> dict[str, Any]:
+    return flattened({"scores": _scores(result, observed)}) | summary(result)
+
+
+def _executor(arguments: argparse.Namespace) -> AbstractContextManager[Any]:
+    if arguments.processes is not None:
+        return ProcessPoolExecutor(
+            count("--processes", arguments.processes), multiprocessing.get_context("spawn")
+        )
+    if arguments.scheduler is not None:
+        return import_extra("distributed", "dask").Client(arguments.scheduler)
+    return nullcontext()
