@@ -1,0 +1,77 @@
+"""A sweep on two threads against one, and its memory over 100,000 members. Run it alone to print both."""
+
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from timing import Measurement, best_time, check
+
+import sojourn
+from sojourn import sas
+from sojourn.examples import catchment
+
+
+def catchment_sweep(members: int) -> Callable[..., sojourn.Sweep]:
+    """Return a sweep over the selection function of a catchment, on 24 years of generated days."""
+    model = sas.Model(
+        inflow="rain",
+        outflows={"Q": sas.Power(0.7), "ET": sas.Uniform()},
+        initial_storage=1500,
+        solutes={"d18O": sojourn.Solute(inflow="d18O_rain", initial=-9.5)},
+    )
+    grid = {"outflows.Q.k": np.linspace(0.4, 1.6, members)}
+    return partial(
+        sojourn.sweep, model, catchment.forcing(years=24), grid=grid, time_unit="D", progress=False
+    )
+
+
+def two_threads() -> Measurement:
+    run = catchment_sweep(48)
+    table = run(threads=1).table
+    check(table.equals(run(threads=2).table), "a sweep differs between one thread and two")
+    check(table["balance.d18O.relative_error"].max() < 1e-10, "a member's balance does not close")
+    two, one = (best_time(partial(run, threads=threads), repeats=3, budget=10) for threads in (2, 1))
+    return Measurement("sweep, 48 catchments on two threads", two, "one thread", one)
+
+
+def resident_megabytes() -> float:
+    import psutil
+
+    return psutil.Process().memory_info().rss / 1e6
+
+
+def memory(members: int = 100_000) -> Measurement:
+    """Sample the process's memory at every tenth of a sweep of tiny members."""
+    model = sas.Model(inflow=1, outflows={"Q": sas.Uniform()}, initial_storage=1, method="exact")
+    sizes = []
+
+    def measure(result: Any) -> dict[str, float]:
+        if result.model.initial_storage % (members // 10) == 0:
+            sizes.append(resident_megabytes())
+        return {"storage": result.table["storage"].iloc[-1]}
+
+    forcing, grid = pd.DataFrame({"Q": [0.5, 0.5]}), {"initial_storage": range(1, members + 1)}
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        result = sojourn.sweep(model, forcing, grid=grid, measure=measure, output=folder, threads=1)
+        seconds = time.perf_counter() - start
+        check(np.array_equal(result.table["storage"], np.arange(members) + 2), "a member is wrong or lost")
+    note = f"{sizes[0]:.1f} MB resident after a tenth of them, and at most {max(sizes):.1f} MB after that"
+    return Measurement(f"sweep, {members:,} members of two rows", seconds, note=note)
+
+
+def measure() -> list[Measurement]:
+    return [two_threads(), memory()]
+
+
+def workload(scale: int) -> Callable[[], object]:
+    return partial(catchment_sweep(2 * scale), threads=1)
+
+
+if __name__ == "__main__":
+    for measurement in measure():
+        print(measurement)
