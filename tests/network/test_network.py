@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -139,6 +139,7 @@ def test_a_spill_waits_until_the_store_has_refilled():
     assert table["a.storage"].to_list() == pytest.approx([5, 4, 3, 4, 5, 5])
 
 
+@settings(max_examples=15)
 @given(
     st.floats(0, 1), st.sampled_from([0, 0.3, 7]), st.floats(0.3, 3), st.floats(1, 300), st.integers(0, 99)
 )

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sojourn import SojournWarning, Solute, sas
-from sojourn._sweep import sweep
+from sojourn import SojournWarning, Solute, sas, sweep
 
 RANDOM = np.random.default_rng(5)
 FORCING = pd.DataFrame({"J": RANDOM.exponential(1, 60), "Q": 1.0, "Cin": RANDOM.normal(size=60)})
@@ -33,7 +32,8 @@ def client():
     dask = pytest.importorskip("dask")
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "silence_logs": 50}
     with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        # By default the cluster gives up a worker that takes 15 s to restart, as one may on a busy machine.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "10m"}),
         distributed.LocalCluster(dashboard_address=None, **options) as cluster,
         distributed.Client(cluster) as client,
     ):
@@ -85,7 +85,8 @@ def test_dask_gives_the_same_results_when_a_worker_is_killed(client, tmp_path):
     assert (tmp_path / "kills").read_text() == "x"
 
 
-def test_only_a_member_that_always_kills_its_worker_fails(client, tmp_path):
+def test_only_a_member_that_always_kills_its_worker_fails(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(client.cluster.scheduler, "allowed_failures", 0)  # fewer restarts to wait for
     with pytest.warns(SojournWarning, match="1 of 31 members failed.*KilledWorker"):
         result = run(executor=client, measure=killing(tmp_path / "kills", 99))
     assert result.failures["outflows.Q.k"].to_list() == [1.25]

@@ -16,8 +16,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from sojourn import InputError, SojournWarning, Solute, sas
-from sojourn._sweep import Sweep, sweep
+from sojourn import InputError, SojournWarning, Solute, Sweep, sas, sweep
 from sojourn._sweep._fingerprint import fingerprint
 
 TANK = sas.Model(inflow=1, outflows={"Q": sas.Power(1)}, initial_storage=2, solutes={"C": Solute(inflow=1)})
@@ -71,7 +70,7 @@ SCRIPT = """
 import pathlib, sys, time
 import pandas as pd
 from sojourn import sas
-from sojourn._sweep import sweep
+from sojourn import sweep
 
 def measure(result):
     if result.model.initial_storage in {30, 99} and sys.argv[2] == "hang":

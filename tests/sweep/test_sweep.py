@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sojourn import Ages, InputError, SojournWarning, Solute, biofilter, heist, network, richards, sas
-from sojourn._sweep import sweep
+from sojourn import Ages, InputError, SojournWarning, Solute, biofilter, heist, network, richards, sas, sweep
 
 TANK = sas.Model(
     inflow="J",
