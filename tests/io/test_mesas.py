@@ -3,10 +3,13 @@
 import copy
 import json
 import re
+from contextlib import suppress
 
+import hypothesis
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import strategies as st
 from scipy import stats
 
 from sojourn import InputError, Solute, sas
@@ -15,7 +18,7 @@ from sojourn.io import read_mesas
 ROWS = 40
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def table():
     random = np.random.default_rng(5)
     wet = 0.5 + 0.4 * np.sin(np.arange(ROWS) / 4)
@@ -234,3 +237,22 @@ def test_a_bad_file_is_named(text, message, table, tmp_path):
     (tmp_path / "config.json").write_text(text)
     with pytest.raises(InputError, match=rf"config\.json: .*{message}"):
         read_mesas(tmp_path / "config.json", table)
+
+
+ODD_VALUES = st.sampled_from(
+    [None, True, -1, 0, 1e300, np.nan, "", "size", "sampled", [], [[1], 2], {}, {"a": 1}]
+)
+
+
+@hypothesis.settings(max_examples=100)
+@hypothesis.given(name=st.sampled_from(list(CONFIGS)), value=ODD_VALUES, data=st.data())
+def test_any_changed_value_is_imported_or_refused(table, name, value, data):
+    entry = changed = copy.deepcopy(CONFIGS[name])
+    while True:
+        key = data.draw(st.sampled_from(list(entry) if isinstance(entry, dict) else range(len(entry))))
+        if not (isinstance(entry[key], dict | list) and entry[key] and data.draw(st.integers(0, 5))):
+            break
+        entry = entry[key]
+    entry[key] = value
+    with suppress(InputError):
+        read_mesas(changed, table)
