@@ -1,0 +1,80 @@
+site_name: sojourn
+site_description: Water ages and solute transport in catchments, root zones and stormwater biofilters
+use_directory_urls: false  # so that site/index.html can be read without a server
+exclude_docs: /figures/
+
+nav:
+  - Overview: index.md
+  - Installing: install.md
+  - Models:
+      - Catchments and other stores: sas.md
+      - Root zones: heist.md
+      - Biofilters: biofilter.md
+      - Soil columns: richards.md
+      - Networks: networks.md
+  - Guides:
+      - Your own data: data.md
+      - Ages: ages.md
+      - Fitting: fitting.md
+      - Sweeps: sweeps.md
+      - Calling from your own model: calling.md
+      - Coming from mesas or tran-SAS: migrating.md
+  - Theory:
+      - StorAge Selection: theory/sas.md
+      - HEIST: theory/heist.md
+      - Biofilter: theory/biofilter.md
+      - Richards column: theory/richards.md
+  - Validation:
+      - StorAge Selection: validation/sas.md
+      - The tran-SAS paper: validation/transas.md
+      - HEIST: validation/heist.md
+      - Biofilter: validation/biofilter.md
+      - Richards column: validation/richards.md
+  - Benchmarks: benchmarks.md
+  - Reference:
+      - Python: reference/python.md
+      - Case files: reference/case-files.md
+      - Command line: reference/cli.md
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections, navigation.footer]
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [python]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            docstring_options:
+              warn_missing_types: false  # the signatures have them
+            filters: ["!^_"]
+            inherited_members: true
+            merge_init_into_class: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+
+markdown_extensions:
+  - pymdownx.arithmatex:
+      generic: true
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - tables
+  - toc:
+      permalink: true
+      toc_depth: 3
+
+# MathJax's default delimiters are those that arithmatex writes.
+extra_javascript:
+  - https://cdnjs.cloudflare.com/ajax/libs/mathjax/3.2.2/es5/tex-mml-chtml.min.js

@@ -1,0 +1,94 @@
+"""The code in the manual, the README and the docstrings runs."""
+
+import doctest
+import importlib
+import os
+import re
+import sys
+import tomllib
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+import sojourn
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PACKAGE = Path(sojourn.__file__).parent
+EXTRAS = {"dask", "distributed", "emcee", "matplotlib", "netCDF4", "openpyxl", "pyet", "spotpy", "xarray"}
+FENCE = re.compile(
+    r"(?P<marked><!-- needs reference data -->\s*)?^```(?P<language>\w*)\n(?P<code>.*?)^```$",
+    re.DOTALL | re.MULTILINE,
+)
+
+
+class Block(NamedTuple):
+    language: str
+    code: str
+    needs_data: bool
+
+
+def blocks(page):
+    """Return a page's fenced blocks, padded so that a traceback gives the page's own line numbers."""
+    text = page.read_text(encoding="utf-8")
+    found = [
+        Block(it["language"], "\n" * text.count("\n", 0, it.start("code")) + it["code"], bool(it["marked"]))
+        for it in FENCE.finditer(text)
+    ]
+    assert text.count("```") == 2 * len(found), f"{page} has a fence that is indented or not closed"
+    return found
+
+
+def page_id(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.fixture
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield tmp_path
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=page_id)
+def test_page_runs(page, empty_folder):
+    reference = os.environ.get("SOJOURN_REFERENCE_DATA")
+    snippets = [block for block in blocks(page) if block.language == "python"]
+    runnable = [block for block in snippets if reference or not block.needs_data]
+    if any(block.needs_data for block in runnable):
+        for name in ("data", "reference"):
+            (empty_folder / name).symlink_to(Path(reference, name), target_is_directory=True)
+    namespace = {"__name__": "__main__"}
+    try:
+        for block in runnable:
+            exec(compile(block.code, str(page), "exec"), namespace)
+    except ModuleNotFoundError as error:
+        if str(error.name).partition(".")[0] not in EXTRAS:
+            raise
+        pytest.skip(f"the page needs {error.name}")
+    if runnable != snippets:
+        pytest.skip("the page ran without the blocks that need SOJOURN_REFERENCE_DATA")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
+def test_fragments_parse(page):
+    """A ``py`` block is a fragment that cannot run alone, and a ``toml`` block is part of a case."""
+    for block in blocks(page):
+        if block.language == "py":
+            compile(block.code, str(page), "exec")
+        elif block.language == "toml":
+            tomllib.loads(block.code)
+
+
+def modules_with_examples():
+    files = (file for file in sorted(PACKAGE.rglob("*.py")) if ">>> " in file.read_text("utf-8"))
+    names = (".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts) for file in files)
+    return [name.removesuffix(".__init__") for name in names]
+
+
+@pytest.mark.parametrize("name", modules_with_examples())
+def test_docstring_examples(name, empty_folder):
+    failed, attempted = doctest.testmod(importlib.import_module(name), verbose=False)
+    assert attempted and not failed
