@@ -1,65 +1,23 @@
-
+#include "biofilter.hpp"
 
 #include "ages.hpp"
-#include "convert.hpp"
 #include "sas.hpp"
-#include "sojourn/biofilter/run.hpp"
 
 namespace sojourn::bindings {
 namespace {
 
 using namespace biofilter;
 
-/// Reads a sojourn.biofilter._inputs.Setup.
-Setup to_setup(py::handle given) {
-    const auto number = [&](const char* name) { return given.attr(name).cast<double>(); };
-    return {{number("max_storage"), number("min_storage"), number("exponent"), number("max_ponding"),
-             number("stress_storage")},
-            number("initial_storage"),
-            given.attr("initial_concentrations").cast<std::vector<double>>(),
-            given.attr("initial_age").cast<std::optional<double>>(),
-            number("outlet_lag"),
-            given.attr("selective").cast<bool>(),
-            number("tolerance")};
-}
-
 Stepper to_stepper(py::handle setup, const std::optional<py::dict>& state) {
-    Stepper stepper(to_setup(setup));
+    Stepper stepper(to_biofilter_setup(setup));
     if (state) stepper.restore(to_snapshot(*state));
     return stepper;
 }
 
-/// A sojourn.biofilter._inputs.Record, with the arrays that it borrows.
-class HeldRecord : public Record {
-public:
-    explicit HeldRecord(py::handle given) {
-        rows = py::len(given.attr("duration"));
-        duration = hold(given.attr("duration"));
-        inflow = hold(given.attr("inflow"));
-        et = hold(given.attr("et"));
-        conductivity = hold(given.attr("conductivity"));
-        underdrain_fraction = hold(given.attr("underdrain_fraction"));
-        for (const py::handle solute : given.attr("solutes")) {
-            const py::list partition = solute.attr("partition");
-            solutes.push_back({hold(solute.attr("inflow")),
-                               hold(solute.attr("decay")),
-                               hold(solute.attr("equilibrium")),
-                               {hold(partition[0]), hold(partition[1])}});
-        }
-        for (const py::handle components : given.attr("selections"))
-            selections.push_back(to_selection(components, rows, arrays_));
-    }
-
-private:
-    Series hold(const py::object& values) { return to_series(arrays_.emplace_back(values), rows); }
-
-    std::vector<Array> arrays_;
-};
-
 py::tuple run_record(py::handle setup, py::handle given, const std::optional<py::dict>& state,
                      py::handle ages, py::handle progress) {
     Stepper stepper = to_stepper(setup, state);
-    const HeldRecord record(given);
+    const BiofilterRecord record(given);
     const auto request = to_age_request(ages);
     const bool mean_ages = request && ages.attr("mean").cast<bool>();
     // One block from NumPy, which asks for large pages: faults would otherwise cost as much as the model.
@@ -83,7 +41,7 @@ Array shares(py::handle setup, py::handle given, const std::optional<py::dict>& 
              std::optional<std::size_t> outflow) {
     require(outflow.value_or(0) <= Outflow::et, "There is no such outflow.");
     Stepper stepper = to_stepper(setup, state);
-    const HeldRecord record(given);
+    const BiofilterRecord record(given);
     Monitor monitor = to_monitor(Py_None);
     std::vector<double> values;
     {
@@ -95,6 +53,36 @@ Array shares(py::handle setup, py::handle given, const std::optional<py::dict>& 
 }
 
 } // namespace
+
+Setup to_biofilter_setup(py::handle given) {
+    const auto number = [&](const char* name) { return given.attr(name).cast<double>(); };
+    return {{number("max_storage"), number("min_storage"), number("exponent"), number("max_ponding"),
+             number("stress_storage")},
+            number("initial_storage"),
+            given.attr("initial_concentrations").cast<std::vector<double>>(),
+            given.attr("initial_age").cast<std::optional<double>>(),
+            number("outlet_lag"),
+            given.attr("selective").cast<bool>(),
+            number("tolerance")};
+}
+
+BiofilterRecord::BiofilterRecord(py::handle given) {
+    rows = static_cast<std::size_t>(given.attr("duration").cast<Array>().size());
+    duration = hold(given.attr("duration"));
+    inflow = hold(given.attr("inflow"));
+    et = hold(given.attr("et"));
+    conductivity = hold(given.attr("conductivity"));
+    underdrain_fraction = hold(given.attr("underdrain_fraction"));
+    for (const py::handle solute : given.attr("solutes")) {
+        const py::list partition = solute.attr("partition");
+        solutes.push_back({hold(solute.attr("inflow")),
+                           hold(solute.attr("decay")),
+                           hold(solute.attr("equilibrium")),
+                           {hold(partition[0]), hold(partition[1])}});
+    }
+    for (const py::handle components : given.attr("selections"))
+        selections.push_back(to_selection(components, rows, arrays_));
+}
 
 void register_biofilter(py::module_& module) {
     module.def("biofilter_run", &run_record);

@@ -1,6 +1,7 @@
+#include "heist.hpp"
+
 #include <optional>
 
-#include "convert.hpp"
 #include "sojourn/heist/run.hpp"
 
 namespace sojourn::bindings {
@@ -8,18 +9,6 @@ namespace sojourn::bindings {
 namespace {
 
 using namespace pybind11::literals;
-
-heist::Model to_model(const py::dict& given) {
-    const auto soil = [&](const char* name) { return given["soil"][name].cast<double>(); };
-    heist::Model model;
-    model.soil = {soil("depth"),           soil("field_capacity"), soil("wilting_point"), soil("residual"),
-                  soil("pore_size_index"), soil("saturated"),      soil("conductivity"),  soil("air_entry")};
-    for (const auto& [retardation, decay] : given["chemicals"].cast<std::vector<std::pair<double, double>>>())
-        model.chemicals.push_back({retardation, decay});
-    if (given["feddes"].cast<bool>()) model.et_scheme = heist::EtScheme::feddes;
-    if (given["green_ampt"].cast<bool>()) model.infiltration = heist::Infiltration::green_ampt;
-    return model;
-}
 
 heist::Keep to_keep(const py::dict& given) {
     return {given["rows"].cast<bool>(), given["loads"].cast<bool>(), given["profiles"].cast<bool>(),
@@ -85,7 +74,7 @@ py::dict run(const py::dict& model, const Array& duration, const Array& rain_dep
                                  to_series(max_et, rows),
                                  to_series(storm_duration, rows),
                                  to_series(applied, rows)};
-    heist::Stepper stepper(to_model(model));
+    heist::Stepper stepper(to_heist_model(model));
     if (state) stepper.restore(to_snapshot(*state));
     return solve(heist::run, stepper, weather, keep, progress);
 }
@@ -97,11 +86,23 @@ py::dict simulate(const py::dict& model, const py::dict& given, std::vector<std:
     const heist::Storms storms{number("rate"),     number("mean_depth"),    number("max_et"),
                                number("duration"), count("count"),          count("spin_up"),
                                count("follow_up"), number("load_interval"), std::move(seed)};
-    heist::Stepper stepper(to_model(model));
+    heist::Stepper stepper(to_heist_model(model));
     return solve(heist::simulate, stepper, storms, keep, progress);
 }
 
 } // namespace
+
+heist::Model to_heist_model(const py::dict& given) {
+    const auto soil = [&](const char* name) { return given["soil"][name].cast<double>(); };
+    heist::Model model;
+    model.soil = {soil("depth"),           soil("field_capacity"), soil("wilting_point"), soil("residual"),
+                  soil("pore_size_index"), soil("saturated"),      soil("conductivity"),  soil("air_entry")};
+    for (const auto& [retardation, decay] : given["chemicals"].cast<std::vector<std::pair<double, double>>>())
+        model.chemicals.push_back({retardation, decay});
+    if (given["feddes"].cast<bool>()) model.et_scheme = heist::EtScheme::feddes;
+    if (given["green_ampt"].cast<bool>()) model.infiltration = heist::Infiltration::green_ampt;
+    return model;
+}
 
 void register_heist(py::module_& module) {
     module.def("heist_run", run);

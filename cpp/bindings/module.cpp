@@ -4,9 +4,12 @@
 
 namespace sojourn::bindings {
 
+void register_stepper(py::module_& module);
 void register_sas(py::module_& module);
 void register_heist(py::module_& module);
+void register_heist_engine(py::module_& module);
 void register_biofilter(py::module_& module);
+void register_biofilter_engine(py::module_& module);
 void register_richards(py::module_& module);
 
 static void translate(std::exception_ptr thrown) {
@@ -27,9 +30,12 @@ PYBIND11_MODULE(_core, module) {
         for (const auto set : available_instruction_sets()) names.push_back(to_string(set));
         return names;
     });
+    register_stepper(module);
     register_sas(module);
     register_heist(module);
+    register_heist_engine(module);
     register_biofilter(module);
+    register_biofilter_engine(module);
     register_richards(module);
 }
 

@@ -3,6 +3,7 @@
 #include <map>
 
 #include "ages.hpp"
+#include "stepper.hpp"
 
 namespace sojourn::bindings {
 namespace {
@@ -60,18 +61,28 @@ Array evaluate(py::handle components, double storage, const Array& ranks) {
     return to_array(sas::evaluate(selection, storage, {ranks.data(), ranks.data() + ranks.size()}));
 }
 
-py::tuple run(sas::Stepper& stepper, const Array& durations, const Array& inflow, py::handle outflows,
-              py::handle selections, py::handle solutes, py::handle ages, py::handle place,
-              py::handle progress) {
-    const auto rows = static_cast<std::size_t>(durations.size());
-    std::vector<Array> held;
-    sas::Record record{
-        rows, to_series(durations, rows), to_series(inflow, rows), hold_each(outflows, rows, held), {}, {}};
-    for (const auto selection : selections) record.selections.push_back(to_selection(selection, rows, held));
-    for (const auto solute : solutes)
+/// Reads a sojourn.sas._model.Record. The result points into the arrays added to `held`.
+sas::Record to_record(py::handle given, std::vector<Array>& held) {
+    const auto rows = static_cast<std::size_t>(given.attr("durations").cast<Array>().size());
+    sas::Record record{rows,
+                       hold(given.attr("durations"), rows, held),
+                       hold(given.attr("inflow"), rows, held),
+                       hold_each(given.attr("outflows"), rows, held),
+                       {},
+                       {}};
+    for (const auto selection : given.attr("selections"))
+        record.selections.push_back(to_selection(selection, rows, held));
+    for (const auto solute : given.attr("solutes"))
         record.solutes.push_back(
             {hold(solute.attr("inflow"), rows, held), hold(solute.attr("decay"), rows, held),
              hold(solute.attr("equilibrium"), rows, held), hold_each(solute.attr("partition"), rows, held)});
+    return record;
+}
+
+py::tuple run(sas::Stepper& stepper, py::handle given, py::handle ages, py::handle place,
+              py::handle progress) {
+    std::vector<Array> held;
+    const sas::Record record = to_record(given, held);
     const auto request = to_age_request(ages);
     sas::Output output;
     try {
@@ -86,11 +97,64 @@ py::tuple run(sas::Stepper& stepper, const Array& durations, const Array& inflow
 
 py::list budgets(const sas::Stepper& stepper) {
     py::list all;
-    all.append(to_tuple(stepper.water_budget()));
-    for (std::size_t s = 0; s < stepper.setup().initial_concentrations.size(); ++s)
-        all.append(to_tuple(stepper.solute_budget(s)));
+    for (const Budget& budget : budgets_of(stepper)) all.append(to_tuple(budget));
     return all;
 }
+
+class SasEngine : public Engine {
+public:
+    SasEngine(const sas::Stepper& stepper, py::handle record, py::handle ages)
+        : stepper_(stepper), record_(to_record(record, held_)), outflows_(record_.outflows.size()),
+          solutes_(record_.solutes.size()), bounded_(stepper.setup().initial_storage.has_value()),
+          ages_(ages, outflows_, outflows_ + bounded_, solutes_) {
+        row_.outflows.resize(outflows_);
+        row_.solutes.assign(solutes_, {0, 0, 0, std::vector<double>(outflows_)});
+    }
+
+    void step(double* outputs) override {
+        read_row();
+        stepper_.step(row_);
+        *outputs++ = stepper_.storage();
+        for (std::size_t s = 0; s < solutes_; ++s) {
+            for (std::size_t q = 0; q < outflows_; ++q) *outputs++ = stepper_.concentration(s, q);
+            if (bounded_) *outputs++ = stepper_.storage_concentration(s);
+        }
+        if (ages_.has_means()) {
+            for (std::size_t q = 0; q < outflows_; ++q) *outputs++ = stepper_.mean_age(q);
+            if (bounded_) *outputs++ = stepper_.storage_mean_age();
+        }
+        if (ages_) ages_.write(stepper_.profile(), outputs);
+    }
+    std::size_t output_count() const override {
+        return 1 + solutes_ * (outflows_ + bounded_) + ages_.count();
+    }
+    std::vector<Budget> budgets() const override { return budgets_of(stepper_); }
+    Snapshot save() const override { return stepper_.save(); }
+    void restore(const Snapshot& snapshot) override { stepper_.restore(snapshot); }
+
+private:
+    void read_row() {
+        row_.duration = record_.durations[0], row_.inflow = record_.inflow[0];
+        for (std::size_t q = 0; q < outflows_; ++q) {
+            row_.outflows[q].rate = record_.outflows[q][0];
+            sas::read_row(record_.selections[q], 0, row_.outflows[q].selection);
+        }
+        for (std::size_t s = 0; s < solutes_; ++s) {
+            const sas::SoluteSeries& from = record_.solutes[s];
+            sas::Solute& to = row_.solutes[s];
+            to.inflow = from.inflow[0], to.decay = from.decay[0], to.equilibrium = from.equilibrium[0];
+            for (std::size_t q = 0; q < outflows_; ++q) to.partition[q] = from.partition[q][0];
+        }
+    }
+
+    sas::Stepper stepper_;
+    std::vector<Array> held_;
+    sas::Record record_;
+    std::size_t outflows_, solutes_;
+    bool bounded_;
+    AgeColumns ages_;
+    sas::Row row_;
+};
 
 } // namespace
 
@@ -112,6 +176,7 @@ void register_sas(py::module_& module) {
     module.def("sas_tabulate", tabulate);
     module.def("sas_tabulate_compiled", tabulate_compiled);
     module.def("sas_evaluate", evaluate);
+    module.def("sas_engine", make_engine<SasEngine, const sas::Stepper&, py::handle, py::handle>);
     py::class_<sas::Stepper>(module, "SasStepper")
         .def(py::init([](std::size_t outflows, std::optional<double> storage,
                          std::vector<double> concentrations, bool ages, std::optional<double> age,

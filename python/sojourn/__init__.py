@@ -1,6 +1,6 @@
 """How long water stays, and what it carries when it leaves."""
 
-from sojourn import biofilter, heist, network, richards, sas
+from sojourn import biofilter, examples, heist, io, network, prepare, richards, sas
 from sojourn._ages import Ages
 from sojourn._errors import ConvergenceError, InputError, SojournWarning
 from sojourn._parameters import Linear
@@ -8,6 +8,7 @@ from sojourn._result import Result
 from sojourn._solute import Solute
 from sojourn._spin_up import SpinUp
 from sojourn._state import State
+from sojourn._stepper import Stepper, get_include
 from sojourn._sweep import Sweep, sweep
 from sojourn.io import read_table
 
@@ -23,10 +24,15 @@ __all__ = [
     "Solute",
     "SpinUp",
     "State",
+    "Stepper",
     "Sweep",
     "biofilter",
+    "examples",
+    "get_include",
     "heist",
+    "io",
     "network",
+    "prepare",
     "read_table",
     "richards",
     "sas",

@@ -5,6 +5,7 @@ from sojourn._checks import Floats
 from sojourn._core_biofilter import *  # noqa: F403
 from sojourn._core_heist import *  # noqa: F403
 from sojourn._core_richards import *  # noqa: F403
+from sojourn._core_stepper import *  # noqa: F403
 
 class SasTable: ...
 
@@ -28,11 +29,7 @@ class SasStepper:
     def storage(self) -> float: ...
     def run(
         self,
-        durations: Floats,
-        inflow: Floats,
-        outflows: Sequence[Floats],
-        selections: Sequence[Sequence[Any]],
-        solutes: Sequence[Any],
+        record: Any,
         ages: Any,
         place: Callable[[int], str],
         progress: Callable[[int], None] | None,

@@ -2,9 +2,11 @@
 
 import difflib
 import importlib
+import importlib.util
 import sys
 import warnings
 from collections.abc import Iterable
+from pathlib import Path
 from types import FrameType, ModuleType
 
 
@@ -53,6 +55,23 @@ def import_extra(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
         raise ModuleNotFoundError(
-            f'This needs {module.partition(".")[0]}, from an extra: pip install "sojourn[{extra}]"',
+            f"This needs {module.partition('.')[0]}, from the extra {extra!r}: {install_command(extra)}",
             name=error.name,
         ) from error
+
+
+def install_command(extra: str) -> str:
+    """Return the command that adds an extra's libraries to the Python that is running."""
+    from importlib import metadata
+
+    try:
+        requirements = [line.partition(";") for line in metadata.requires("sojourn") or []]
+    except metadata.PackageNotFoundError:
+        requirements = []
+    wanted = [name.strip() for name, _, marker in requirements if f'"{extra}"' in marker.replace("'", '"')]
+    # Without metadata this is a checkout, and pip can read the extra from there.
+    arguments = " ".join(f'"{name}"' for name in wanted or [f"{Path(__file__).parents[2]}[{extra}]"])
+    python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
+    if importlib.util.find_spec("pip") is None:
+        return f"uv pip install --python {python} {arguments}"
+    return f"{python} -m pip install {arguments}"

@@ -97,7 +97,7 @@ def test_without_matplotlib_the_rest_is_written(folder, monkeypatch, capsys):
         importlib.util, "find_spec", lambda name: None if name == "matplotlib" else find(name)
     )
     assert main(["run", "case.toml"]) == 0
-    assert 'pip install "sojourn[plot]"' in capsys.readouterr().err
+    assert "pip install" in capsys.readouterr().err
     assert (folder / "case-results/table.csv").exists()
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,8 @@ from sojourn._result import check_names
 from sojourn._solute import Solute, check_partitions
 from sojourn._spin_up import SpinUp, run_after_spin_up
 from sojourn._state import State, resume
-from sojourn._time import Moment, Step
+from sojourn._stepper_parts import StepperParts, age_columns
+from sojourn._time import Moment, Step, TimeAxis
 from sojourn.biofilter._inputs import OUTFLOWS, Inputs, Record, Setup
 from sojourn.biofilter._result import Result
 from sojourn.biofilter._runoff import Rational
@@ -208,13 +209,7 @@ class Model:
         storms: StormRule,
         progress: bool | None,
     ) -> Result:
-        setup = self._setup()
-        layout = {
-            "solutes": list(self.solutes),
-            "initial_age": setup.initial_age,
-            "outlet_lag": setup.outlet_lag,
-            "uniform selection": not setup.selective,
-        }
+        setup, layout = self._setup(), self._layout()
         inputs = Inputs(setup, self._record(forcing), resume(state, "biofilter", layout, forcing.time))
         with progress_bar(len(forcing), "rows", progress) as report:
             table, budgets, arrays, recorded = _core.biofilter_run(*inputs, request, report)
@@ -234,6 +229,23 @@ class Model:
             inputs=inputs,
             storms=storms,
         )
+
+    def _stepper_parts(self, forcing: Forcing, time: TimeAxis, ages: Ages | None) -> StepperParts:
+        setup = self._setup()
+        request = age_request(ages, time, setup.initial_age)
+        outputs = self._columns() + age_columns(request, [*OUTFLOWS, "storage"])
+        engine = _core.biofilter_engine(setup, self._record(forcing), request)
+        return StepperParts("biofilter", self._layout(), outputs, list(self.solutes), engine)
+
+    def _layout(self) -> dict[str, Any]:
+        """Return what a model must share with this one to continue its state."""
+        setup = self._setup()
+        return {
+            "solutes": list(self.solutes),
+            "initial_age": setup.initial_age,
+            "outlet_lag": setup.outlet_lag,
+            "uniform selection": not setup.selective,
+        }
 
     def _columns(self) -> list[str]:
         """Name the columns that the core writes before the mean ages."""

@@ -12,7 +12,7 @@ import pandas as pd
 
 import sojourn
 from sojourn import _core
-from sojourn._errors import InputError, suggest
+from sojourn._errors import InputError, install_command, suggest
 from sojourn._forcing import Forcing
 from sojourn._result import Observed, Result
 from sojourn._scores import scores
@@ -56,7 +56,7 @@ def add_result(output: Output, case: Case, result: Result) -> dict[str, Any]:
 def can_draw() -> bool:
     """Make Matplotlib ready to draw without a screen, or say how to get it."""
     if importlib.util.find_spec("matplotlib") is None:
-        print('sojourn: figures need matplotlib: pip install "sojourn[plot]"', file=sys.stderr)
+        print(f"sojourn: figures need matplotlib: {install_command('plot')}", file=sys.stderr)
         return False
     import matplotlib
 

@@ -3,18 +3,44 @@
 import argparse
 import platform
 from importlib import metadata
+from pathlib import Path
 
 import sojourn
 from sojourn import _core
+from sojourn._errors import InputError
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "matplotlib", "xarray", "netCDF4", "openpyxl", "pyet", "dask")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """This command takes none."""
+    folders = parser.add_mutually_exclusive_group()
+    folders.add_argument(
+        "--cmake-dir", action="store_true", help="print only the folder to give CMake as sojourn_DIR"
+    )
+    folders.add_argument(
+        "--include-dir", action="store_true", help="print only the folder of headers for Cython, C and C++"
+    )
 
 
 def main(arguments: argparse.Namespace) -> None:
+    if arguments.cmake_dir:
+        print(_cmake_dir())
+    elif arguments.include_dir:
+        print(sojourn.get_include())
+    else:
+        _print_versions()
+
+
+def _cmake_dir() -> Path:
+    folder = Path(_core.__file__).parent / "lib" / "cmake" / "sojourn"
+    if not folder.is_dir():
+        raise InputError(
+            "This copy of sojourn is not installed, so it has no CMake package. Install it with pip."
+        )
+    return folder
+
+
+def _print_versions() -> None:
     available = ", ".join(_core.available_instruction_sets())
     print(f"sojourn {sojourn.__version__}")
     print(f"instruction set: {_core.instruction_set()} (this processor has {available})")

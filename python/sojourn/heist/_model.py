@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sojourn import _core
+from sojourn._ages import Ages
 from sojourn._checks import NON_NEGATIVE, POSITIVE, Floats, choice, count, instance, named, number
 from sojourn._errors import InputError
 from sojourn._forcing import Forcing
@@ -17,23 +18,34 @@ from sojourn._progress import progress_bar
 from sojourn._result import check_names
 from sojourn._spin_up import SpinUp, run_after_spin_up
 from sojourn._state import State, resume
-from sojourn._time import Step
+from sojourn._stepper_parts import StepperParts
+from sojourn._time import Step, TimeAxis
 from sojourn.heist._chemical import Chemical
 from sojourn.heist._climate import Climate
 from sojourn.heist._properties import Properties, common_unit, require_numbers
 from sojourn.heist._replicates import simulate_replicates
-from sojourn.heist._result import Keep, Result
+from sojourn.heist._result import FLUXES, Keep, Result
 from sojourn.heist._schedule import (
     Applications,
     Schedule,
     applied_mass,
     checked_applications,
+    doses,
     warn_of_missed_dates,
 )
 from sojourn.heist._simulation import Simulation
 from sojourn.heist._soil import Soil
 
 _LEAST_FOLLOW_UP = 100_000  # storms
+
+
+class Weather(NamedTuple):
+    """The rows of a record, as the core reads them."""
+
+    duration: Floats
+    rain_depth: Floats
+    max_et: Floats
+    storm_duration: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -211,7 +223,7 @@ class Model:
         replay = partial(run, plan | {"follow_up": 0}, Keep(loads=False), replicates=1)
         return Simulation(self, climate, time_unit, histories, keep, None if statistics_only else replay)
 
-    def _run(self, forcing: Forcing, state: State | None, keep: Keep, progress: bool | None) -> Result:
+    def _weather(self, forcing: Forcing) -> Weather:
         if self.rain is None or self.max_et is None:
             missing = "rain" if self.rain is None else "max_et"
             raise InputError(
@@ -220,16 +232,30 @@ class Model:
         durations = forcing.time.durations
         rain_depth = forcing.flux("rain", self.rain) * durations
         max_et = forcing.flux("max_et", self.max_et)
-        storm_duration = self._storm_durations(forcing, rain_depth > 0)
-        applied = {one: applied_mass(one, forcing, rain_depth) for one in dict.fromkeys(self._applications())}
+        return Weather(durations, rain_depth, max_et, self._storm_durations(forcing, rain_depth > 0))
+
+    def _stepper_parts(self, forcing: Forcing, time: TimeAxis, ages: Ages | None) -> StepperParts:
+        if ages is not None:
+            raise InputError("HEIST follows loads, and has no ages of water. Leave out ages.")
+        common_unit(self._parts(), time.unit)
+        weather = self._weather(forcing)
+        applied = [doses(one, forcing, weather.rain_depth, time) for one in self._applications()]
+        masses = [f"{name}_{fate}" for name in self.chemicals for fate in ("leached", "decayed", "stored")]
+        engine = _core.heist_engine(self._for_core(), weather, applied)
+        return StepperParts(
+            "heist", self._layout(), [*FLUXES, "storage", *masses], list(self.chemicals), engine
+        )
+
+    def _run(self, forcing: Forcing, state: State | None, keep: Keep, progress: bool | None) -> Result:
+        weather = self._weather(forcing)
+        applied = {
+            one: applied_mass(one, forcing, weather.rain_depth) for one in dict.fromkeys(self._applications())
+        }
         start = resume(state, "heist", self._layout(), forcing.time)
         with progress_bar(len(forcing), "rows", progress) as report:
             history = _core.heist_run(
                 self._for_core(),
-                durations,
-                rain_depth,
-                max_et,
-                storm_duration,
+                *weather,
                 [applied[one] for one in self._applications()],
                 keep._asdict(),
                 start,

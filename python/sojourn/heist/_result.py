@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 # The core's record of a run: the fields of sojourn::heist::History, with times on the stepper's clock.
 History: TypeAlias = Mapping[str, Any]
 
+FLUXES = ("rain", "infiltration", "runoff", "et", "drainage")
 _LONGEST_SECONDS = 250 * 365 * SECONDS["D"]  # about what pandas can subtract from a date
 
 
@@ -53,8 +54,7 @@ class Result(_result.Result):
     ) -> None:
         """Water fluxes are `rates`, or else depths. The state can be continued at `end`."""
         rows = history["rows"]
-        fluxes = ("rain", "infiltration", "runoff", "et", "drainage")
-        columns = [(name, rows[name] / rows["duration"] if rates else rows[name]) for name in fluxes]
+        columns = [(name, rows[name] / rows["duration"] if rates else rows[name]) for name in FLUXES]
         columns.append(("storage", rows["storage"]))
         budgets = [("water", Budget(*history["water"]))]
         for name, chemical in zip(model.chemicals, history["chemicals"], strict=True):

@@ -3,8 +3,8 @@
 import datetime
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -133,13 +133,36 @@ def _rows(time: TimeAxis, elapsed: Floats) -> Any:
 def applied_mass(applications: Any, forcing: Forcing, rain_depth: Floats) -> Floats:
     """Return the mass that one chemical's applications put on the soil in each row."""
     if applications is None:
-        return (rain_depth > 0).astype(float)
+        return np.where(rain_depth > 0, 1.0, 0.0)
     if isinstance(applications, str):
         return forcing.parameter("applications", applications, NON_NEGATIVE)
     time = forcing.time
     rows = _rows(time, np.append(applications._dated_times(time), applications._yearly_times(time)))
     within = rows[(rows >= 0) & (rows < len(time))]
     return np.bincount(within, minlength=len(time)).astype(float) * float(applications.mass)
+
+
+class Doses(NamedTuple):
+    """One chemical's applications for a stepper: `mass` in each row, or else at each of `times`."""
+
+    mass: Floats
+    times: list[float] | None = None  # since the start, rising
+    horizon: float = math.inf  # up to which they are known
+
+
+def doses(applications: Any, forcing: Forcing, rain_depth: Floats, time: TimeAxis) -> Doses:
+    """Return one chemical's applications for a stepper that starts where `time` does."""
+    if not isinstance(applications, Schedule):
+        return Doses(applied_mass(applications, forcing, rain_depth))
+    if not time.dated and any(
+        isinstance(date, str | datetime.date | np.datetime64) for date in applications.dates
+    ):
+        raise InputError("The applications are on dates, so the Stepper needs one too. Give it as start=.")
+    times, horizon = applications._dated_times(time), math.inf
+    if applications.yearly is not None:
+        horizon = 100 * _YEAR * SECONDS["D"] / SECONDS[time.unit or "D"]
+        times = np.append(times, applications._yearly_times(replace(time, durations=np.array([horizon]))))
+    return Doses(np.asarray(applications.mass, dtype=float), sorted(times[times >= -1e-6].tolist()), horizon)
 
 
 def warn_of_missed_dates(schedule: Schedule, time: TimeAxis) -> None:

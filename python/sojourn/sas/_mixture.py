@@ -59,12 +59,12 @@ class Mixture(Selection):
             None if weight is None else forcing.parameter(f"{name}.weights.{i}", weight, FRACTION)
             for i, weight in enumerate(self.weights)
         ]
-        given = np.asarray(sum(weight for weight in weights if weight is not None), dtype=float)
+        given = sum((weight for weight in weights if weight is not None), np.asarray(0.0))
         rest = np.maximum(1 - given, 0) if None in self.weights else 0
         total = given + rest
         forcing.require(abs(total - 1) <= _ROUNDING, f"The sum of {name}.weights must be 1", total, _REMEDY)
         return [
-            part._replace(weight=np.asarray(part.weight * (rest if weight is None else weight) / total))
+            part._replace(weight=part.weight * (rest if weight is None else weight) / total)
             for i, (function, weight) in enumerate(zip(self.functions, weights, strict=True))
             for part in function._components(f"{name}.functions.{i}", forcing)
         ]

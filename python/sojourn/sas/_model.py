@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,22 +14,37 @@ from sojourn._ages import AgeRequest, Ages, age_request, per_row
 from sojourn._balance import Budget
 from sojourn._checks import NON_NEGATIVE, POSITIVE, Floats, Range, choice, named, number
 from sojourn._errors import InputError
-from sojourn._forcing import Forcing
+from sojourn._forcing import Forcing, SoluteSeries
 from sojourn._parameters import Parameter, check_parameter
 from sojourn._progress import progress_bar
 from sojourn._result import check_names
 from sojourn._solute import Solute, check_partitions
 from sojourn._spin_up import SpinUp, run_after_spin_up
 from sojourn._state import State, resume
-from sojourn._time import Step
+from sojourn._stepper_parts import StepperParts, age_columns
+from sojourn._time import Step, TimeAxis
 from sojourn.sas._custom import as_selection
 from sojourn.sas._families import Power, Uniform
 from sojourn.sas._result import Result
-from sojourn.sas._selection import Selection, check_storage
+from sojourn.sas._selection import Component, Selection, check_storage
 
 _EULER = ("euler", "classic-euler")
 TOLERANCE = Range("a number from 1e-10 to 0.01", 1e-10, 1e-2)
 _FASTEST_DECAY = 1000  # times a row's length; the solver's work grows with it
+
+
+class Record(NamedTuple):
+    """A model's values on the rows of a forcing, as the core reads them."""
+
+    durations: Floats
+    inflow: Floats
+    outflows: list[Floats]
+    selections: list[list[Component]]
+    solutes: list[SoluteSeries]
+
+    @property
+    def components(self) -> list[Component]:
+        return [part for selection in self.selections for part in selection]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -198,15 +213,33 @@ class Model:
             solver.restore(arrays)
         return solver
 
+    def _record(self, forcing: Forcing) -> Record:
+        names = list(self.outflows)
+        inflow = forcing.flux("inflow", self.inflow)
+        return Record(
+            forcing.time.durations,
+            inflow,
+            [forcing.flux(f"outflows.{name}", name) for name in names],
+            [self.outflows[name]._components(f"outflows.{name}", forcing) for name in names],
+            [forcing.solute(name, solute, inflow, names) for name, solute in self.solutes.items()],
+        )
+
+    def _stepper_parts(self, forcing: Forcing, time: TimeAxis, ages: Ages | None) -> StepperParts:
+        record, request = self._record(forcing), age_request(ages, time, self.initial_age)
+        sources = list(self.outflows)
+        if self.initial_storage is None:
+            check_storage(record.components, forcing, None)
+        else:
+            sources.append("storage")
+        outputs = self._columns() + age_columns(request, sources)
+        engine = _core.sas_engine(self._solver(request, None), record, request)
+        return StepperParts("sas", self._layout(), outputs, list(self.solutes), engine)
+
     def _run(
         self, forcing: Forcing, state: State | None, *, ages: AgeRequest | None, progress: bool | None
     ) -> Result:
-        time, names = forcing.time, list(self.outflows)
-        inflow = forcing.flux("inflow", self.inflow)
-        outflows = [forcing.flux(f"outflows.{name}", name) for name in names]
-        selections = [self.outflows[name]._components(f"outflows.{name}", forcing) for name in names]
-        solutes = [forcing.solute(name, solute, inflow, names) for name, solute in self.solutes.items()]
-        for name, solute in zip(self.solutes, solutes, strict=True):
+        time, record = forcing.time, self._record(forcing)
+        for name, solute in zip(self.solutes, record.solutes, strict=True):
             if solute.decay.any():
                 rule = f"solutes.{name}.decay times the row's length must be at most {_FASTEST_DECAY}"
                 exponent = solute.decay * time.durations
@@ -216,20 +249,19 @@ class Model:
         solver = self._solver(ages, resume(state, "sas", self._layout(), time))
         least = None
         if self.initial_storage is not None:
-            least = _least_storage(forcing, inflow - sum(outflows), solver.storage, self.initial_storage)
-        check_storage([part for selection in selections for part in selection], forcing, least)
+            net_inflow = record.inflow - sum(record.outflows)
+            least = _least_storage(forcing, net_inflow, solver.storage, self.initial_storage)
+        check_storage(record.components, forcing, least)
 
         with progress_bar(len(forcing), "rows", progress) as report:
-            storage, concentrations, means, record = solver.run(
-                time.durations, inflow, outflows, selections, solutes, ages, time.place, report
-            )
+            storage, concentrations, means, answers = solver.run(record, ages, time.place, report)
         return Result(
             self,
             forcing,
             zip(self._columns(), [storage, *concentrations], strict=True),
             zip(["water", *self.solutes], (Budget(*terms) for terms in solver.budgets()), strict=True),
             State("sas", time.end, time.unit, self._layout(), solver.save()),
-            AgeReport.of(ages, record, names, self.solutes, means),
+            AgeReport.of(ages, answers, self.outflows, self.solutes, means),
         )
 
 

@@ -1,0 +1,8 @@
+# Style and types.
+. "$(dirname "$0")/common.sh"
+
+ruff check .
+ruff format --check .
+git ls-files -z '*.cpp' '*.hpp' '*.h' '*.c' | xargs -0 clang-format --dry-run --Werror
+fresh typing $(requirements run plot io dask) $(requirements lint | grep mypy)
+"$work/typing/bin/mypy"

@@ -1,0 +1,14 @@
+# The models' tests, with the core under the address and undefined-behaviour sanitizers.
+. "$(dirname "$0")/common.sh"
+
+fresh sanitizers pip $(requirements run plot) $(requirements test | grep -v mesas)
+bin=$work/sanitizers/bin
+flags="-fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS -O1 -g1"
+CXXFLAGS=$flags SKBUILD_BUILD_DIR=build/sanitizers SKBUILD_CMAKE_BUILD_TYPE=None SKBUILD_INSTALL_STRIP=false \
+    "$bin/pip" install --quiet --no-deps .
+
+# Python is not instrumented, so the runtimes must be loaded first; and it never frees all its memory.
+LD_PRELOAD="$(g++ -print-file-name=libasan.so) $(g++ -print-file-name=libstdc++.so)" \
+    ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 \
+    "$bin/pytest" --quiet --numprocesses=auto --capture=sys \
+    tests/{sas,heist,biofilter,richards} tests/test_{stepper,threads}.py

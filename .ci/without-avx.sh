@@ -1,0 +1,18 @@
+# The wheel on an emulated processor without AVX, and the core on one with only SSE2.
+. "$(dirname "$0")/common.sh"
+
+debian qemu-user
+fresh without-avx "$(wheel)" pytest
+cd "$work/without-avx"
+# NumPy itself needs the SSE4.2 of Nehalem.
+emulated() { qemu-x86_64 -cpu Nehalem bin/python -m sojourn "$@"; }
+emulated info | tee info.txt
+grep -q "instruction set: baseline" info.txt
+for name in $(bin/sojourn example); do
+    emulated example "$name" >/dev/null
+    echo "$name ran"
+done
+
+cpp_program plain
+cp -r "$root/tests/downstream/cpp" .
+CPP_PROGRAM="qemu-x86_64 -cpu qemu64 $work/plain/project/models" CPP_TOLERANCE=1e-5 bin/pytest --quiet cpp

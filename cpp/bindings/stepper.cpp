@@ -1,0 +1,161 @@
+#include "stepper.hpp"
+
+#include <atomic>
+#include <cmath>
+#include <memory>
+
+#include "ages.hpp"
+#include "sojourn/error.hpp"
+#include "sojourn_stepper.h"
+#include "stepper_program.hpp"
+
+namespace sojourn::bindings {
+
+AgeColumns::AgeColumns(py::handle request, std::size_t outflows, std::size_t sources, std::size_t solutes)
+    : request_(to_age_request(request)), means_(request_ && request.attr("mean").cast<bool>()),
+      outflows_(outflows), sources_(sources), solutes_(solutes) {}
+
+std::size_t AgeColumns::count() const {
+    return request_ ? (means_ + request_->quantiles.size() + request_->younger_than.size() + 1) * sources_
+                    : 0;
+}
+
+void AgeColumns::write(const AgeProfile& profile, double* outputs) const {
+    AgeRecorder recorder(*request_, profile, outflows_, solutes_, 1);
+    recorder.end_row(profile);
+    for (const auto& column : recorder.finish().columns) *outputs++ = column[0];
+}
+
+namespace {
+
+/// Turns two threads on one stepper into an error, where it would otherwise corrupt the state.
+class Claim {
+public:
+    explicit Claim(std::atomic_flag& busy) : busy_(busy) {
+        require(!busy_.test_and_set(std::memory_order_acquire),
+                "Another thread is using this stepper. Give each thread its own, with copy().");
+    }
+    Claim(const Claim&) = delete;
+    ~Claim() { busy_.clear(std::memory_order_release); }
+
+private:
+    std::atomic_flag& busy_;
+};
+
+/// What Python holds, and what the C interface's handle points to.
+class Driver {
+public:
+    Driver(const py::object& engine, py::handle traced, std::size_t steps)
+        : owner_(engine), engine_(engine.cast<Engine&>()), program_(traced),
+          output_count_(engine_.output_count()), steps_(steps) {}
+
+    void step(double duration, const double* inputs, std::size_t input_count, double* outputs,
+              std::size_t output_count) {
+        if (input_count != program_.input_count() || output_count != output_count_)
+            refuse_counts(input_count, output_count);
+        require((inputs || input_count == 0) && outputs, "The inputs or the outputs are a null pointer.");
+        const Claim claim(busy_);
+        try {
+            require(duration > 0 && duration < INFINITY, "The duration must be a finite number above zero.");
+            program_.run(duration, inputs);
+            engine_.step(outputs);
+        } catch (const InputError& error) {
+            throw InputError("At step " + std::to_string(steps_) + ": " + error.what());
+        }
+        elapsed_ += duration;
+        ++steps_;
+    }
+
+    std::vector<double> step_list(double duration, const std::vector<double>& inputs) {
+        std::vector<double> outputs(output_count_);
+        step(duration, inputs.data(), inputs.size(), outputs.data(), outputs.size());
+        return outputs;
+    }
+
+    std::size_t output_count() const { return output_count_; }
+    std::pair<std::size_t, double> clock() {
+        return read([&] { return std::pair(steps_, elapsed_.value()); });
+    }
+    py::dict save() {
+        return to_dict(read([&] { return engine_.save(); }));
+    }
+    py::list budgets() {
+        py::list all;
+        for (const Budget& budget : read([&] { return engine_.budgets(); })) all.append(to_tuple(budget));
+        return all;
+    }
+
+private:
+    template <class Reader>
+    std::invoke_result_t<Reader> read(Reader reader) {
+        const Claim claim(busy_);
+        return reader();
+    }
+
+    [[noreturn]] void refuse_counts(std::size_t inputs, std::size_t outputs) const {
+        throw InputError("This stepper has " + std::to_string(program_.input_count()) + " inputs and " +
+                         std::to_string(output_count_) + " outputs, but the call has " +
+                         std::to_string(inputs) + " and " + std::to_string(outputs) +
+                         ". Follow its `inputs` and `outputs`.");
+    }
+
+    py::object owner_;
+    Engine& engine_;
+    Program program_;
+    std::size_t output_count_, steps_;
+    Sum elapsed_;
+    std::atomic_flag busy_ = ATOMIC_FLAG_INIT;
+};
+
+/// Sets Python's error from the exception being handled, by the same translators as any bound function.
+void set_python_error() {
+    const py::gil_scoped_acquire gil;
+    try {
+        py::cpp_function([thrown = std::current_exception()] { std::rethrow_exception(thrown); })();
+    } catch (py::error_already_set& error) {
+        error.restore();
+    }
+}
+
+sojourn_stepper* stepper_of(PyObject* object) noexcept {
+    try {
+        const py::object driver =
+            py::module_::import("sojourn._stepper").attr("driver_of")(py::handle(object ? object : Py_None));
+        return reinterpret_cast<sojourn_stepper*>(&driver.cast<Driver&>());
+    } catch (...) {
+        set_python_error();
+        return nullptr;
+    }
+}
+
+int step(sojourn_stepper* stepper, double duration, const double* inputs, std::size_t input_count,
+         double* outputs, std::size_t output_count) noexcept {
+    try {
+        require(stepper != nullptr, "The stepper is a null pointer. Get one from stepper_of.");
+        reinterpret_cast<Driver*>(stepper)->step(duration, inputs, input_count, outputs, output_count);
+        return 0;
+    } catch (...) {
+        set_python_error();
+        return -1;
+    }
+}
+
+const sojourn_api api{SOJOURN_API_VERSION, stepper_of, step};
+
+} // namespace
+
+void register_stepper(py::module_& module) {
+    py::class_<Engine>(module, "Engine").def("restore", [](Engine& engine, const py::dict& arrays) {
+        engine.restore(to_snapshot(arrays));
+    });
+    py::class_<Driver>(module, "Driver")
+        .def(py::init<const py::object&, py::handle, std::size_t>())
+        .def_property_readonly("output_count", &Driver::output_count)
+        .def("step", &Driver::step_list)
+        .def("clock", &Driver::clock)
+        .def("save", &Driver::save)
+        .def("budgets", &Driver::budgets);
+    module.attr("_stepper_api") = py::capsule(&api, SOJOURN_API_CAPSULE);
+}
+
+} // namespace sojourn::bindings

@@ -1,0 +1,90 @@
+#include <algorithm>
+
+#include "heist.hpp"
+#include "heist/recorder.hpp"
+#include "stepper.hpp"
+
+namespace sojourn::bindings {
+namespace {
+
+/// Reads a sojourn.heist._schedule.Doses.
+struct Doses {
+    explicit Doses(py::handle given)
+        : mass(given.attr("mass")), times(given.attr("times").cast<std::optional<std::vector<double>>>()),
+          horizon(given.attr("horizon").cast<double>()) {}
+
+    /// How many of the times come before `time`.
+    std::size_t due(double time) const {
+        return std::lower_bound(times->begin() + given, times->end(), time) - times->begin();
+    }
+
+    Array mass;
+    std::optional<std::vector<double>> times;
+    double horizon;
+    std::size_t given = 0;
+};
+
+class HeistEngine : public Engine {
+public:
+    HeistEngine(const py::dict& model, py::handle weather, py::handle doses)
+        : stepper_(to_heist_model(model)), duration_(weather.attr("duration")),
+          rain_depth_(weather.attr("rain_depth")), max_et_(weather.attr("max_et")),
+          storm_duration_(weather.attr("storm_duration")) {
+        for (const auto one : doses) doses_.emplace_back(one);
+        applied_.resize(doses_.size());
+        open_budgets();
+    }
+
+    void step(double* outputs) override {
+        const double duration = *duration_.data(), rain = *rain_depth_.data();
+        // A time on an edge starts a row, whatever the rounding.
+        const double end = elapsed_.value() + duration * (1 - 1e-6);
+        for (std::size_t i = 0; i < doses_.size(); ++i) {
+            const Doses& doses = doses_[i];
+            require(end <= doses.horizon, "A stepper lays out yearly applications for a century. "
+                                          "Continue with its copy(), which lays out the next.");
+            applied_[i] = *doses.mass.data() * (doses.times ? doses.due(end) - doses.given : 1);
+        }
+        const heist::Outcome& outcome =
+            recorder_->step({duration, rain, *max_et_.data(), *storm_duration_.data(), {applied_.data()}});
+        elapsed_ += duration;
+        for (Doses& doses : doses_)
+            if (doses.times) doses.given = doses.due(end);
+
+        const auto write = [&](auto... values) { ((*outputs++ = values), ...); };
+        write(rain / duration, outcome.infiltration / duration, outcome.runoff / duration,
+              outcome.et / duration, outcome.drainage / duration, outcome.storage);
+        for (const heist::Fate& fate : outcome.chemicals) write(fate.leached, fate.decayed, fate.stored);
+    }
+    std::size_t output_count() const override { return 6 + 3 * doses_.size(); }
+
+    std::vector<Budget> budgets() const override {
+        const heist::History history = heist::Recorder(*recorder_).finish();
+        std::vector<Budget> all{history.water};
+        for (const auto& chemical : history.chemicals) all.push_back(chemical.budget);
+        return all;
+    }
+    Snapshot save() const override { return stepper_.save(); }
+    void restore(const Snapshot& snapshot) override {
+        stepper_.restore(snapshot);
+        open_budgets();
+    }
+
+private:
+    void open_budgets() { recorder_.emplace(stepper_, heist::Keep{false, false, false, false}, 0, 0); }
+
+    heist::Stepper stepper_;
+    std::optional<heist::Recorder> recorder_;
+    Array duration_, rain_depth_, max_et_, storm_duration_;
+    std::vector<Doses> doses_;
+    std::vector<double> applied_;
+    Sum elapsed_;
+};
+
+} // namespace
+
+void register_heist_engine(py::module_& module) {
+    module.def("heist_engine", make_engine<HeistEngine, const py::dict&, py::handle, py::handle>);
+}
+
+} // namespace sojourn::bindings

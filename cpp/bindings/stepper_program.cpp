@@ -1,0 +1,102 @@
+#include "stepper_program.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <cstdio>
+
+#include "sojourn/error.hpp"
+
+namespace sojourn::bindings {
+
+/// In the order of sojourn._stepper_tracing.OPERATIONS.
+enum class Program::Operation {
+    add,
+    subtract,
+    multiply,
+    divide,
+    minimum,
+    maximum,
+    absolute,
+    less,
+    less_equal,
+    greater,
+    greater_equal,
+    equal,
+    is_nan,
+    both,
+    either,
+    negate,
+    where,
+    require,      ///< that b holds; a is the value to quote
+    require_range ///< that a is from b to c, and no code for a missing value
+};
+
+Program::Program(py::handle traced)
+    : duration_(hold(traced.attr("time").attr("durations"))),
+      missing_codes_(traced.attr("missing_codes").cast<std::vector<double>>()), smallest_code_(INFINITY) {
+    for (const double code : missing_codes_) smallest_code_ = std::min(smallest_code_, std::abs(code));
+    for (const auto cell : traced.attr("columns").attr("values")()) inputs_.push_back(hold(cell));
+    for (const auto given : traced.attr("instructions")) {
+        const py::list operands = given.attr("operands");
+        const auto operand = [&](std::size_t n) { return hold(operands[n < operands.size() ? n : 0]); };
+        instructions_.push_back({static_cast<Operation>(given.attr("operation").cast<int>()),
+                                 hold(given.attr("result")), operand(0), operand(1), operand(2),
+                                 messages_.size()});
+        messages_.push_back(
+            {given.attr("rule").cast<std::string>(), given.attr("remedy").cast<std::string>()});
+    }
+}
+
+double* Program::hold(py::handle cell) {
+    Array& array = cells_.emplace_back(cell.cast<Array>());
+    require(array.size() == 1, "A stepper's parameters must have one value each.");
+    return array.mutable_data();
+}
+
+void Program::run(double duration, const double* inputs) const {
+    *duration_ = duration;
+    for (double* const cell : inputs_) *cell = *inputs++;
+    for (const Instruction& next : instructions_) {
+        const double a = *next.a, b = *next.b;
+        double& result = *next.result;
+        // clang-format off
+        switch (next.operation) {
+        case Operation::add:           result = a + b; break;
+        case Operation::subtract:      result = a - b; break;
+        case Operation::multiply:      result = a * b; break;
+        case Operation::divide:        result = a / b; break;
+        case Operation::minimum:       result = std::min(a, b); break;
+        case Operation::maximum:       result = std::max(a, b); break;
+        case Operation::absolute:      result = std::abs(a); break;
+        case Operation::less:          result = a < b; break;
+        case Operation::less_equal:    result = a <= b; break;
+        case Operation::greater:       result = a > b; break;
+        case Operation::greater_equal: result = a >= b; break;
+        case Operation::equal:         result = a == b; break;
+        case Operation::is_nan:        result = std::isnan(a); break;
+        case Operation::both:          result = a != 0 && b != 0; break;
+        case Operation::either:        result = a != 0 || b != 0; break;
+        case Operation::negate:        result = a == 0; break;
+        case Operation::where:         result = a != 0 ? b : *next.c; break;
+        case Operation::require:       if (b == 0) refuse(next); break;
+        case Operation::require_range:
+            if (is_missing_code(a)) refuse(next, "That looks like a code for a missing value: fill it.");
+            if (!(a >= b && a <= *next.c)) refuse(next);
+        }
+        // clang-format on
+    }
+}
+
+bool Program::is_missing_code(double value) const {
+    return std::abs(value) >= smallest_code_ &&
+           std::find(missing_codes_.begin(), missing_codes_.end(), value) != missing_codes_.end();
+}
+
+void Program::refuse(const Instruction& check, const char* remedy) const {
+    char value[32];
+    std::snprintf(value, sizeof value, "%g", *check.a);
+    const Message& message = messages_[check.message];
+    throw InputError(message.rule + ", but it is " + value + ". " + (remedy ? remedy : message.remedy));
+}
+
+} // namespace sojourn::bindings

@@ -1,0 +1,46 @@
+// The arithmetic and the checks that lead from a row's inputs to a model's parameters.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "convert.hpp"
+
+namespace sojourn::bindings {
+
+/// Replays what a sojourn._stepper_tracing.TracedForcing recorded. It writes to that object's cells, which
+/// are the one-row arrays that an Engine reads.
+class Program {
+public:
+    explicit Program(py::handle traced);
+
+    std::size_t input_count() const { return inputs_.size(); }
+    /// Throws InputError if the row breaks a rule.
+    void run(double duration, const double* inputs) const;
+
+private:
+    enum class Operation;
+    struct Instruction {
+        Operation operation;
+        double* result;
+        const double *a, *b, *c;
+        std::size_t message; ///< of a check
+    };
+    struct Message {
+        std::string rule, remedy;
+    };
+
+    double* hold(py::handle cell);
+    bool is_missing_code(double value) const;
+    [[noreturn]] void refuse(const Instruction& check, const char* remedy = nullptr) const;
+
+    std::vector<Array> cells_;
+    double* duration_;
+    std::vector<double*> inputs_;
+    std::vector<Instruction> instructions_;
+    std::vector<Message> messages_;
+    std::vector<double> missing_codes_;
+    double smallest_code_; ///< by size, so that most values need no search
+};
+
+} // namespace sojourn::bindings
