@@ -1,15 +1,24 @@
-"""What the benchmarks share: a stopwatch, the reference data, and the record of a measurement."""
+"""What the benchmarks share: a stopwatch, the reference data, checks, and the record of a measurement."""
 
 import os
 import time
-from collections.abc import Callable
+import traceback
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
+
+QUICK = "SOJOURN_BENCH_QUICK"  # an environment variable, so that it reaches every fresh process
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """One timed case. `peer` names what it is set against, timed in the same run."""
+    """One timed case.
+
+    `peer` names what it is set against, timed in the same run. `curve` names the line of the figure of error
+    against time on which it is a point.
+    """
 
     name: str
     seconds: float
@@ -18,25 +27,69 @@ class Measurement:
     error: float | None = None
     peer_error: float | None = None
     note: str = ""
+    curve: str | None = None
+
+
+@dataclass(frozen=True)
+class Omission:
+    """A case without a time: it `failed`, or else was skipped for want of a package."""
+
+    name: str
+    reason: str
+    failed: bool
+
+
+class WrongAnswerError(Exception):
+    """A case failed its check."""
+
+
+def check(condition: bool, what: str) -> None:
+    """Stop the case rather than time a wrong answer."""
+    if not condition:
+        raise WrongAnswerError(what)
+
+
+def attempt(name: str, case: Callable[..., Iterable[Any]], *arguments: Any) -> Iterator[Any]:
+    """Yield the results of `case(name, *arguments)`, and an `Omission` if it stops short."""
+    try:
+        yield from case(name, *arguments)
+    except WrongAnswerError as error:
+        yield Omission(name, f"wrong answer: {error}", failed=True)
+    except Exception as error:
+        package = (error.name or "").partition(".")[0] if isinstance(error, ModuleNotFoundError) else ""
+        if package not in ("", "sojourn") and not installed(package):
+            yield Omission(name, f"{package} is not installed", failed=False)
+        else:
+            traceback.print_exc()
+            yield Omission(name, f"{type(error).__name__}: {error}", failed=True)
+
+
+def installed(package: str) -> bool:
+    return find_spec(package) is not None
+
+
+def sized(full: Any, quick: Any) -> Any:
+    """Return a case's size, which is small under ``--quick``."""
+    return quick if os.environ.get(QUICK) else full
+
+
+def timed(work: Callable[[], Any], repeats: int = 5, budget: float = 3.0) -> tuple[Any, float]:
+    """Return the answer, and the least wall time of `repeats` calls or of as many as start within `budget` s."""
+    times: list[float] = []
+    while len(times) < sized(repeats, 1) and sum(times) < budget:
+        answer = None  # two answers at once would raise the peak memory
+        start = time.perf_counter()
+        answer = work()
+        times.append(time.perf_counter() - start)
+    return answer, min(times)
 
 
 def best_time(work: Callable[[], object], repeats: int = 5, budget: float = 3.0) -> float:
-    """Return the least wall time of `repeats` calls, stopping early once `budget` seconds are spent."""
-    times: list[float] = []
-    while len(times) < repeats and sum(times) < budget:
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    """Return the time that `timed` gives."""
+    return timed(work, repeats, budget)[1]
 
 
 def reference_data() -> Path | None:
     """Return the folder that holds data/ and reference/, or None if benchmarks must generate their input."""
     folder = os.environ.get("SOJOURN_REFERENCE_DATA")
     return Path(folder) if folder else None
-
-
-def check(condition: bool, what: str) -> None:
-    """Stop rather than time a wrong answer."""
-    if not condition:
-        raise SystemExit(f"Wrong answer, so nothing was timed: {what}")

@@ -1,0 +1,38 @@
+"""A SAS problem in mesas, on one thread."""
+
+import os
+from collections.abc import Callable
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sas_problems import Problem
+from timing import timed
+
+# All that can be switched off without changing the answer. A `max_age` or a lower order would change it.
+LEAN = {"record_arrays": (), "validate_inputs": False, "warning": False}
+
+
+def run_mesas(problem: Problem, **options: Any) -> tuple[np.ndarray, float]:
+    """Return the concentration in Q and the time of `run`, which a short run has compiled beforehand."""
+    _prepared(problem, problem.forcing.iloc[:20], options)()
+    return timed(_prepared(problem, problem.forcing, options), repeats=3, budget=2.5)
+
+
+def _prepared(problem: Problem, forcing: pd.DataFrame, options: dict[str, Any]) -> Callable[[], np.ndarray]:
+    os.environ["MESAS_PARALLEL"] = "0"  # read on import
+    from mesas.sas.model import Model
+
+    solute = problem.model.solutes["C"]
+    config = {
+        "sas_specs": {outflow: {"only": deepcopy(spec)} for outflow, spec in problem.functions.items()},
+        "solute_parameters": {"Cin": {"C_old": solute.initial, "alpha": {"Q": 1, "ET": 1, **solute.partition}}},
+    }
+    model = Model(forcing.reset_index(drop=True), config=config, dt=problem.step, **options)
+
+    def run() -> np.ndarray:
+        model.run()
+        return model.data_df["Cin --> Q"].to_numpy()
+
+    return run

@@ -1,0 +1,129 @@
+"""The SAS problems, each in our terms and in those of mesas, on the reference data or on generated data."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+from timing import reference_data, sized
+
+from sojourn import Solute, sas
+
+STORAGE = 1000  # mm
+_HOURS = 35_064  # in four years
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A tracer `C` in the outflow `Q`. `functions` are the model's selection functions, as mesas takes them."""
+
+    model: sas.Model
+    functions: dict[str, Any]
+    forcing: pd.DataFrame
+    reference: tuple[str, str] | None = None  # the file and column of the converged answer
+
+    @property
+    def step(self) -> float:
+        return float(self.forcing.index[1] - self.forcing.index[0])
+
+    def run(self, **options: Any) -> sas.Result:
+        return self.model.run(self.forcing, progress=False, **options)
+
+    def changed(self, **fields: Any) -> "Problem":
+        """Return the problem with other fields in its model."""
+        return replace(self, model=replace(self.model, **fields))
+
+    @cached_property
+    def converged(self) -> np.ndarray:
+        """The reference answer or, where there is none, ours at a tight tolerance."""
+        if self.reference and (folder := reference_data()):
+            file, column = self.reference
+            return pd.read_csv(folder / "reference" / file)[column].to_numpy()[: len(self.forcing)]
+        return self.changed(tolerance=1e-9).run().table["C_Q"].to_numpy()
+
+    def error(self, concentration: Any) -> float:
+        """Return the RMS error over the second half of the rows, over the standard deviation there."""
+        later = slice(len(self.forcing) // 2, None)
+        difference = np.asarray(concentration)[later] - self.converged[later]
+        return float(np.sqrt(np.mean(difference**2)) / self.converged[later].std())
+
+
+def _reservoir(inflow: np.ndarray, hours: float) -> np.ndarray:
+    kept = np.exp(-1 / hours)
+    return lfilter([1 - kept], [1, -kept], inflow, zi=[kept * inflow.mean()])[0]
+
+
+def _generated_hours() -> pd.DataFrame:
+    """Return four synthetic years in mm/h, with a wetness index and a tracer. The storage ends as it began."""
+    random = np.random.default_rng(1)
+    summer = -np.cos(2 * np.pi * np.arange(_HOURS) / (_HOURS / 4))
+    storms = np.repeat(random.random(_HOURS // 6) < 0.14, 6)
+    rain = random.exponential(0.9, _HOURS) * storms
+    runoff = rain * (0.55 - 0.25 * summer)
+    flow = 0.4 * _reservoir(runoff, 48) + 0.6 * _reservoir(runoff, 1400)
+    et = (1 + 0.8 * summer) * (rain.mean() - flow.mean())
+    tracer = 50 + 10 * summer + np.repeat(random.normal(0, 8, _HOURS // 24), 24)
+    return pd.DataFrame({"J": rain, "Q": flow, "ET": et, "Cin": tracer, "wi": flow / (flow + flow.mean())})
+
+
+def _record(hours: int, days: int, generated: bool) -> pd.DataFrame:
+    """Return four years of hourly data, averaged to rows of `hours` and repeated to last `days`."""
+    if generated or not (folder := reference_data()):
+        hourly = _generated_hours()
+    else:
+        hourly = pd.read_csv(folder / "data/transas_testdata.csv")[["J", "Q", "ET", "Cin", "wi"]]
+    means = hourly.assign(Cin=hourly["Cin"] * hourly["J"]).groupby(hourly.index // hours).mean()
+    means = means.assign(Cin=(means["Cin"] / means["J"]).fillna(0), k=0.3 + 0.6 * (1 - means["wi"]))
+    rows = np.arange(days * 24 // hours)
+    return means.iloc[rows % len(means)].set_axis(hours * rows.astype(float))
+
+
+def _finite(function: sas.Selection, name: str, shapes: dict[str, Any], forcing: pd.DataFrame) -> Problem:
+    model = sas.Model(
+        inflow="J",
+        outflows={"Q": function, "ET": sas.Uniform()},
+        initial_storage=STORAGE,
+        solutes={"C": Solute(inflow="Cin", initial=50)},
+    )
+    # mesas has no finite store: its functions are stretched over the storage in the middle of each row.
+    change = (forcing["J"] - forcing["Q"] - forcing["ET"]) * forcing.index[1]
+    functions = {"Q": {"func": name, "args": {**shapes, "loc": 0, "scale": "S"}}, "ET": {"ST": [0, "S"]}}
+    return Problem(model, functions, forcing.assign(S=STORAGE + change.cumsum() - change / 2))
+
+
+def power_variable(hours: int = 24, days: int | None = None, generated: bool = False) -> Problem:
+    """Flow by a power law whose exponent follows the wetness, by default over eight years of days."""
+    forcing = _record(hours, days or sized(2922, 120), generated)
+    problem = _finite(sas.Power("k"), "kumaraswamy", {"a": "k", "b": 1}, forcing)
+    if hours == 24 and days is None and not generated:
+        return replace(problem, reference=("sas_converged.csv", "power_variable"))
+    return problem
+
+
+def beta() -> Problem:
+    """Flow that prefers old water, over eight years of days."""
+    problem = _finite(sas.Beta(1.5, 0.8), "beta", {"a": 1.5, "b": 0.8}, _record(24, sized(2922, 400), False))
+    return replace(problem, reference=("sas_converged.csv", "beta"))
+
+
+def lower_hafren() -> Problem:
+    """Chloride through 26 years of days in an unbounded store (Harman 2015), or a synthetic likeness of it."""
+    days = sized(9375, 400)
+    if folder := reference_data():
+        forcing = pd.read_csv(folder / "data/lower_hafren.csv", nrows=days).rename(columns={"Cl_in": "Cin"})
+    else:
+        record = _record(24, days, generated=True).reset_index(drop=True)
+        forcing = (60 * record[["J", "Q", "ET"]]).assign(Cin=record["Cin"] / 9, S_scale=9000 * (1 - record["wi"]))
+    model = sas.Model(
+        inflow="J",
+        outflows={"Q": sas.Gamma(0.6856, scale="S_scale"), "ET": sas.Uniform(scale=398)},
+        solutes={"C": Solute(inflow="Cin", initial=7.11, partition={"ET": 0})},
+    )
+    functions = {
+        "Q": {"func": "gamma", "args": {"a": 0.6856, "loc": 0, "scale": "S_scale"}},
+        "ET": {"ST": [0, 398]},
+    }
+    columns = ["J", "Q", "ET", "Cin", "S_scale"]
+    return Problem(model, functions, forcing[columns], ("lower_hafren_converged.csv", "Cl_Q"))
