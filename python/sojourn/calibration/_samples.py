@@ -82,10 +82,12 @@ class Target:
         if not (ends[known] > starts[known]).all() and self.composite:
             label = labels[known][np.argmin(ends[known] > starts[known])]
             raise InputError(f"The composite of {name} at {label} must last some time. Give its duration.")
-        inside = (starts >= 0) & (ends <= edges[-1])
-        if samples.kind != "state":
-            inside &= starts < edges[-1]
-        record = f"the record, from {forcing.time.index[0]} to {forcing.time.end}"
+        # States are known at the ends of rows, and all else from their starts.
+        if samples.kind == "state":
+            inside, first = (starts >= edges[1]) & (starts <= edges[-1]), forcing.time.label(edges[1])
+        else:
+            inside, first = (starts >= 0) & (starts < edges[-1]) & (ends <= edges[-1]), forcing.time.index[0]
+        record = f"the record of results, from {first} to {forcing.time.end}"
         if not (known & inside).any():
             raise InputError(f"{name} has no value within {record}. Check its values and its times.")
         if (known & ~inside).any():

@@ -1,0 +1,99 @@
+"""sojourn fit, and the plots that it writes."""
+
+import json
+
+import pandas as pd
+import pytest
+
+from sojourn.calibration import Samples, calibrate
+from sojourn.cli import main
+
+CASE = """
+format = 1
+[forcing]
+path = "storms.csv"
+[model]
+type = "biofilter"
+inflow = "I"
+max_storage = 1
+conductivity = 0.15
+initial_storage = 0.09
+solutes.Br = { inflow = "Br_in" }
+[run]
+time_unit = "h"
+[observed]
+Br_drainage = "Br_obs"
+[fit]
+warm_up = 2020-01-02
+calibration = ["none", 2020-01-11]
+[fit.parameters]
+max_storage = [0.1, 2]
+solutes.Br.decay = [1e-4, 0.1, "log"]
+[fit.samples.Br_drainage]
+kind = "mean"
+duration = "6h"
+flow = "drainage"
+"""
+
+
+@pytest.fixture
+def case(storms, tmp_path):
+    model, forcing = storms
+    forcing = forcing[:384].set_axis(pd.date_range("2020-01-01", periods=384, freq="h", name="time"))
+    table = model.run(forcing, time_unit="h").table
+    composites = (table.Br_drainage * table.drainage).resample("6h").sum() / table.drainage.resample("6h").sum()
+    forcing.assign(Br_obs=composites).to_csv(tmp_path / "storms.csv")
+    return tmp_path / "case.toml"
+
+
+def test_fit_with_posterior_and_indices(case, capsys):
+    pytest.importorskip("emcee")
+    pytest.importorskip("matplotlib")
+    case.write_text(CASE + '[fit.posterior]\nnoise = 1\nmax_steps = 12\n[fit.sobol]\nsamples = 8\noutputs = ["storage"]')
+    assert main(["fit", str(case), "--threads", "2"]) == 0
+    assert "have not converged" in capsys.readouterr().err
+    folder = case.with_name("case-results")
+    summary = json.loads((folder / "summary.json").read_text())
+    assert summary["parameters"] == pytest.approx({"max_storage": 0.42, "solutes.Br.decay": 0.004}, rel=1e-4)
+    assert summary["scores"]["validation"]["Br_drainage"]["count"] == 24
+    assert summary["posterior"]["converged"] is False
+    tables = ["table", "parameters", "scores", "pairs", "history", "posterior", "bands_Br_drainage", "sobol"]
+    figures = ["fit", "search", "posterior", "chains", "bands", "sobol"]
+    assert {*(f"{stem}.csv" for stem in tables), *(f"{stem}.png" for stem in figures)} <= {path.name for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("warm_up", "warmup", "Did you mean 'warm_up'?"),
+        ("max_storage = [0.1, 2]", "max_storage = 2", "must be (lower, upper)"),
+        ("solutes.Br.decay", "solutes.Br.decy", "Did you mean 'solutes.Br.decay'?"),
+        ("samples.Br_drainage", "samples.Br_drain", "not a key of [observed]"),
+        ('kind = "mean"', 'kind = "row"', "[fit.samples.Br_drainage] duration is for composite"),
+        ('Br_drainage = "Br_obs"', "", "needs a [forcing] and an [observed]"),
+        ("[fit.parameters]", "[fit.posterior]", "lacks the key 'parameters'"),
+    ],
+)
+def test_bad_input(case, capsys, old, new, message):
+    case.write_text(CASE.replace(old, new))
+    assert main(["fit", str(case)]) == 2
+    error = capsys.readouterr().err
+    assert message in error and "case.toml" in error
+    assert not case.with_name("case-results").exists()
+
+
+def test_every_kind_of_series_is_drawn(storms):
+    plt = pytest.importorskip("matplotlib.pyplot")
+    model, forcing = storms
+    table = model.run(forcing).table
+    observed = {
+        "Br_drainage": table["Br_drainage"][::50],
+        "storage": Samples(table["storage"].set_axis(table.index + 1)[::50], kind="state"),
+        "drainage": Samples(table["drainage"].cumsum()[1000::50], kind="cumulative"),
+    }
+    fit = calibrate(model, forcing, observed, {"max_storage": (0.1, 2)}, search="local", validation=(900, None))
+    assert fit.scores["nse"].min() == pytest.approx(1)
+    figure = fit.plot()
+    figure.canvas.draw()
+    assert len(figure.axes) == 6
+    plt.close(figure)
