@@ -8,11 +8,15 @@
 import os
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
+import pandas as pd
 
 import sojourn
 from sojourn import Linear, Solute, biofilter, sas
-from sojourn.calibration import calibrate, sobol
+from sojourn.calibration import calibrate
 from sojourn.examples import catchment
 
 DATA = os.environ.get("SOJOURN_REFERENCE_DATA")
@@ -33,11 +37,21 @@ def synthetic():
         "outflows.Q.k.slope": (-1, 0.5),
     }
     fit = calibrate(model, forcing, observed, parameters, validation=("2017-10-01", None), time_unit="D")
-    posterior = fit.sample()
-    feasible = {"initial_storage": (400, 3000, "log"), "outflows.Q.k.intercept": (0.7, 1.5), "outflows.Q.k.slope": (-0.6, 0)}
-    indices = sobol(model, forcing, feasible, observed=observed, time_unit="D")
-    print(fit, posterior, indices, sep="\n\n")
-    return {"fit": fit.plot(), "posterior": posterior.plot(), "bands": posterior.plot_bands(), "sobol": indices.plot()}
+    print(fit)
+    return {"fit": fit.plot()}
+
+
+def storms():
+    hours = np.arange(0, 240, 0.25)
+    forcing = pd.DataFrame({"I": 0.19 * (hours % 24 < 2), "Br_in": 100 * (hours // 24 % 2)}, hours)
+    physical = biofilter.Model(inflow="I", max_storage=0.246, conductivity=0.15, initial_storage=0.09, solutes={"Br": Solute(inflow="Br_in")})
+    outlet = replace(physical, max_storage=0.73).run(forcing).table["Br_drainage"][hours % 24 < 5].iloc[::2]
+    outlet += np.random.default_rng(1).normal(0, 2, len(outlet))
+    fit = calibrate(physical, forcing, {"Br_drainage": outlet}, {"max_storage": (0.1, 2)}, objective="rmse", calibration=(24, 48))
+    print(fit, "Physical:", fit.scores_of(physical), sep="\n\n")
+    posterior = fit.sample(noise=2, walkers=6)
+    print(posterior)
+    return {"bands": posterior.plot_bands()}
 
 
 def hafren():
@@ -46,6 +60,7 @@ def hafren():
         inflow="J",
         outflows={"Q": sas.Gamma(0.6856, scale=Linear("S_scale", 0, 1)), "ET": sas.Uniform(scale=398)},
         solutes={"Cl": Solute(inflow="Cl_in", initial=7.11, partition={"ET": 0})},
+        tolerance=1e-3,
     )
     fit = calibrate(
         published,
@@ -59,6 +74,7 @@ def hafren():
             "solutes.Cl.initial": (4, 10),
         },
         validation=("1999-01-01", None),
+        search="local",
         time_unit="D",
     )
     print(fit, "Published:", fit.scores_of(published), sep="\n\n")
@@ -70,9 +86,9 @@ def kortright():
     model = biofilter.Model(
         inflow="inflow",
         max_storage=200,
-        conductivity=5,
+        conductivity=8,
         initial_storage=40,
-        selection={"drainage": sas.Beta(1, 1)},
+        selection={"drainage": sas.Beta(3, 2)},
         solutes={"Br": Solute(inflow="Br_in")},
     )
     fit = calibrate(
@@ -85,6 +101,7 @@ def kortright():
             "selection.drainage.a": (0.3, 30, "log"),
             "selection.drainage.b": (0.3, 30, "log"),
         },
+        search="local",
         time_unit="min",
     )
     print(fit)
@@ -93,7 +110,7 @@ def kortright():
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[1] / "images"
-    examples = {example.__name__: example for example in [synthetic, *([hafren, kortright] if DATA else [])]}
+    examples = {example.__name__: example for example in [synthetic, storms, *([hafren, kortright] if DATA else [])]}
     for name in sys.argv[2:] or examples:
         wall, processor = time.perf_counter(), time.process_time()
         for stem, figure in examples[name]().items():

@@ -76,9 +76,10 @@ def test_dream_finds_the_posterior_of_a_line(line):
     model, forcing = line
     setup = spotpy_setup(model, forcing, OBSERVED, {"p.a": (-10, 10), "p.b": (0.01, 10, "log")}, noise=1)
     sampler = spotpy.algorithms.dream(setup, dbformat="ram", random_state=1)
-    sampler.sample(3000, nChains=7, convergence_limit=0)
+    with np.errstate(over='ignore'):
+        sampler.sample(1500, nChains=7, convergence_limit=0, acceptance_test_option=2)
     runs, exact = sampler.getdata(), stats.linregress(forcing.t, forcing.y_obs)
-    assert np.median(10 ** runs["parlog10_p.b"][-1000:]) == pytest.approx(exact.slope, abs=exact.stderr)
+    assert np.median(10 ** runs["parlog10_p.b"][-500:]) == pytest.approx(exact.slope, abs=exact.stderr)
     best = runs[runs["like1"].argmax()]
     assert setup.model([best["parp.a"], best["parlog10_p.b"]]).p["b"] == pytest.approx(exact.slope, abs=exact.stderr)
 

@@ -45,7 +45,8 @@ def spotpy_setup(
     model, forcing, observed, parameters, warm_up, calibration, validation, **options
         As for `calibrate`.
     objective
-        ``"likelihood"`` is the logarithm that DREAM and MCMC need. The others are weighted means over the
+        ``"likelihood"`` is its logarithm. Give DREAM's ``sample`` ``acceptance_test_option=2`` with it: the
+        default halves the logarithm, which widens the posterior. The others are weighted means over the
         series. Give ``"rmse"`` to an algorithm that minimises, such as SCE-UA.
     noise, autocorrelation
         For the likelihood, as for `Fit.sample`.
