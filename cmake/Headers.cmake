@@ -26,4 +26,4 @@ endfunction()
 
 # pythran also exposes an old boost/, so SOJOURN_BOOST_DIR must come first on every include path.
 sojourn_find_headers(SOJOURN_BOOST_DIR Boost 1.74 Boost::headers libboost_headers include)
-sojourn_find_headers(SOJOURN_XSIMD_DIR xsimd 13 xsimd pythran .)
+sojourn_find_headers(SOJOURN_XSIMD_DIR xsimd 14 xsimd pythran .)
