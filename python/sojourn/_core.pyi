@@ -1,11 +1,12 @@
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from sojourn._ages import AgeRequest
 from sojourn._checks import Floats
-from sojourn._core_biofilter import *  # noqa: F403
-from sojourn._core_heist import *  # noqa: F403
-from sojourn._core_richards import *  # noqa: F403
-from sojourn._core_stepper import *  # noqa: F403
+from sojourn.biofilter import _inputs
+
+def instruction_set() -> str: ...
+def available_instruction_sets() -> list[str]: ...
 
 class SasTable: ...
 
@@ -38,5 +39,63 @@ class SasStepper:
     def save(self) -> dict[str, Floats]: ...
     def restore(self, arrays: dict[str, Floats]) -> None: ...
 
-def instruction_set() -> str: ...
-def available_instruction_sets() -> list[str]: ...
+def heist_run(
+    model: dict[str, Any],
+    duration: Floats,
+    rain_depth: Floats,
+    max_et: Floats,
+    storm_duration: Floats,
+    applied: list[Floats],
+    keep: dict[str, bool],
+    state: dict[str, Floats] | None,
+    progress: Callable[[int], None] | None,
+    /,
+) -> dict[str, Any]: ...
+def heist_simulate(
+    model: dict[str, Any],
+    storms: dict[str, float],
+    seed: list[int],
+    keep: dict[str, bool],
+    progress: Callable[[int], None] | None,
+    /,
+) -> dict[str, Any]: ...
+def biofilter_run(
+    setup: _inputs.Setup,
+    record: _inputs.Record,
+    state: Mapping[str, Floats] | None,
+    ages: AgeRequest | None,
+    progress: Callable[[int], None] | None,
+    /,
+) -> tuple[Floats, list[tuple[float, ...]], dict[str, Floats], Any]: ...
+def biofilter_shares_since(
+    setup: _inputs.Setup,
+    record: _inputs.Record,
+    state: Mapping[str, Floats] | None,
+    starts: Sequence[int],
+    rows: Sequence[int],
+    outflow: int | None,
+    /,
+) -> Floats: ...
+def richards_run(
+    column: dict[str, Any],
+    forcing: dict[str, Any],
+    profiles: list[tuple[int, float]],
+    max_steps: int,
+    progress: Callable[[int], None] | None,
+) -> dict[str, Any]: ...
+
+class Engine:
+    def restore(self, arrays: dict[str, Floats]) -> None: ...
+
+class Driver:
+    def __init__(self, engine: Engine, traced: Any, steps: int) -> None: ...
+    @property
+    def output_count(self) -> int: ...
+    def step(self, duration: float, inputs: Sequence[float]) -> list[float]: ...
+    def clock(self) -> tuple[int, float]: ...
+    def save(self) -> dict[str, Floats]: ...
+    def budgets(self) -> list[tuple[float, float, float, float, float, float]]: ...
+
+def sas_engine(stepper: Any, record: Any, ages: Any) -> Engine: ...
+def biofilter_engine(setup: Any, record: Any, ages: Any) -> Engine: ...
+def heist_engine(model: dict[str, Any], weather: Any, doses: Sequence[Any]) -> Engine: ...
