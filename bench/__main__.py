@@ -38,7 +38,9 @@ def _parser() -> argparse.ArgumentParser:
 
 def _run(arguments: argparse.Namespace) -> int:
     if (folder := reference_data()) and not (folder / "reference").is_dir():
-        raise InputError(f"SOJOURN_REFERENCE_DATA is {folder}, which lacks reference/. Unset it to generate data.")
+        raise InputError(
+            f"SOJOURN_REFERENCE_DATA is {folder}, which lacks reference/. Unset it to generate data."
+        )
     os.environ.update(dict.fromkeys(_ONE_THREAD, "1"), **{QUICK: "1" if arguments.quick else ""})
     print(f"Saving to {arguments.output}", file=sys.stderr)
     report = suite.run(list(dict.fromkeys(arguments.only or suite.parts())), arguments.output)

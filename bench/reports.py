@@ -170,10 +170,15 @@ def comparison(before: Report, after: Report) -> Iterator[Table]:
     yield Table(
         "Time",
         [*header, "Change"],
-        [[name, _time(a), _time(b), _ratio(b, a), _verdict(a, b)] for name, (a, b) in pairs("seconds").items()],
+        [
+            [name, _time(a), _time(b), _ratio(b, a), _verdict(a, b)]
+            for name, (a, b) in pairs("seconds").items()
+        ],
     )
     for title, key, show in (("Error", "error", _error), ("Peak memory", "peak_megabytes", _megabytes)):
-        yield Table(title, header, [[name, show(a), show(b), _ratio(b, a)] for name, (a, b) in pairs(key).items()])
+        yield Table(
+            title, header, [[name, show(a), show(b), _ratio(b, a)] for name, (a, b) in pairs(key).items()]
+        )
     yield Table(
         "Failed",
         ["Case", "When", "Reason"],

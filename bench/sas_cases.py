@@ -109,7 +109,9 @@ def longer_record(name: str) -> Iterator[Measurement]:
         start = result.table["C_Q"].iloc[: len(short.forcing)]
         check(short.error(start) < 1e-4, "a longer record starts differently")
         sizes = [sum(array.nbytes for array in run.state._arrays.values()) / 1000 for run in (result, first)]
-        note = f"{longer / seconds:.1f} times the time; a state of {sizes[0]:.1f} kB against {sizes[1]:.1f} kB"
+        note = (
+            f"{longer / seconds:.1f} times the time; a state of {sizes[0]:.1f} kB against {sizes[1]:.1f} kB"
+        )
         yield Measurement(f"{name}, {factor} times the rows", longer, note=note)
 
 

@@ -27,7 +27,9 @@ def _prepared(problem: Problem, forcing: pd.DataFrame, options: dict[str, Any]) 
     solute = problem.model.solutes["C"]
     config = {
         "sas_specs": {outflow: {"only": deepcopy(spec)} for outflow, spec in problem.functions.items()},
-        "solute_parameters": {"Cin": {"C_old": solute.initial, "alpha": {"Q": 1, "ET": 1, **solute.partition}}},
+        "solute_parameters": {
+            "Cin": {"C_old": solute.initial, "alpha": {"Q": 1, "ET": 1, **solute.partition}}
+        },
     }
     model = Model(forcing.reset_index(drop=True), config=config, dt=problem.step, **options)
 

@@ -17,7 +17,7 @@ _HOURS = 35_064  # in four years
 
 @dataclass(frozen=True)
 class Problem:
-    """A tracer `C` in the outflow `Q`. `functions` are the model's selection functions, as mesas takes them."""
+    """A tracer `C` in the outflow `Q`. `functions` are the selection functions, as mesas takes them."""
 
     model: sas.Model
     functions: dict[str, Any]
@@ -56,7 +56,7 @@ def _reservoir(inflow: np.ndarray, hours: float) -> np.ndarray:
 
 
 def _generated_hours() -> pd.DataFrame:
-    """Return four synthetic years in mm/h, with a wetness index and a tracer. The storage ends as it began."""
+    """Return four synthetic years in mm/h, with a wetness index and a tracer. Storage ends as it began."""
     random = np.random.default_rng(1)
     summer = -np.cos(2 * np.pi * np.arange(_HOURS) / (_HOURS / 4))
     storms = np.repeat(random.random(_HOURS // 6) < 0.14, 6)
@@ -109,13 +109,15 @@ def beta() -> Problem:
 
 
 def lower_hafren() -> Problem:
-    """Chloride through 26 years of days in an unbounded store (Harman 2015), or a synthetic likeness of it."""
+    """Chloride through 26 years of days in an unbounded store (Harman 2015), or a synthetic likeness."""
     days = sized(9375, 400)
     if folder := reference_data():
         forcing = pd.read_csv(folder / "data/lower_hafren.csv", nrows=days).rename(columns={"Cl_in": "Cin"})
     else:
         record = _record(24, days, generated=True).reset_index(drop=True)
-        forcing = (60 * record[["J", "Q", "ET"]]).assign(Cin=record["Cin"] / 9, S_scale=9000 * (1 - record["wi"]))
+        forcing = (60 * record[["J", "Q", "ET"]]).assign(
+            Cin=record["Cin"] / 9, S_scale=9000 * (1 - record["wi"])
+        )
     model = sas.Model(
         inflow="J",
         outflows={"Q": sas.Gamma(0.6856, scale="S_scale"), "ET": sas.Uniform(scale=398)},

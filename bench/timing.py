@@ -74,7 +74,7 @@ def sized(full: Any, quick: Any) -> Any:
 
 
 def timed(work: Callable[[], Any], repeats: int = 5, budget: float = 3.0) -> tuple[Any, float]:
-    """Return the answer, and the least wall time of `repeats` calls or of as many as start within `budget` s."""
+    """Return the answer, and the least wall time of `repeats` calls or of those begun within `budget` s."""
     times: list[float] = []
     while len(times) < sized(repeats, 1) and sum(times) < budget:
         answer = None  # two answers at once would raise the peak memory

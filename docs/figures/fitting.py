@@ -44,10 +44,23 @@ def synthetic():
 def storms():
     hours = np.arange(0, 240, 0.25)
     forcing = pd.DataFrame({"I": 0.19 * (hours % 24 < 2), "Br_in": 100 * (hours // 24 % 2)}, hours)
-    physical = biofilter.Model(inflow="I", max_storage=0.246, conductivity=0.15, initial_storage=0.09, solutes={"Br": Solute(inflow="Br_in")})
+    physical = biofilter.Model(
+        inflow="I",
+        max_storage=0.246,
+        conductivity=0.15,
+        initial_storage=0.09,
+        solutes={"Br": Solute(inflow="Br_in")},
+    )
     outlet = replace(physical, max_storage=0.73).run(forcing).table["Br_drainage"][hours % 24 < 5].iloc[::2]
     outlet += np.random.default_rng(1).normal(0, 2, len(outlet))
-    fit = calibrate(physical, forcing, {"Br_drainage": outlet}, {"max_storage": (0.1, 2)}, objective="rmse", calibration=(24, 48))
+    fit = calibrate(
+        physical,
+        forcing,
+        {"Br_drainage": outlet},
+        {"max_storage": (0.1, 2)},
+        objective="rmse",
+        calibration=(24, 48),
+    )
     print(fit, "Physical:", fit.scores_of(physical), sep="\n\n")
     posterior = fit.sample(noise=2, walkers=6)
     print(posterior)
@@ -110,7 +123,9 @@ def kortright():
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[1] / "images"
-    examples = {example.__name__: example for example in [synthetic, storms, *([hafren, kortright] if DATA else [])]}
+    examples = {
+        example.__name__: example for example in [synthetic, storms, *([hafren, kortright] if DATA else [])]
+    }
     for name in sys.argv[2:] or examples:
         wall, processor = time.perf_counter(), time.process_time()
         for stem, figure in examples[name]().items():

@@ -47,4 +47,6 @@ def storms():
     inflow = np.random.default_rng(2).uniform(0.01, 0.06, 35)[hours // 48] * (hours % 48 < 3)
     forcing = pd.DataFrame({"I": inflow, "Br_in": 100.0 * (hours // 48 % 2)})
     solutes = {"Br": Solute(inflow="Br_in", decay=0.004)}
-    return biofilter.Model(inflow="I", max_storage=0.42, conductivity=0.15, initial_storage=0.09, solutes=solutes), forcing
+    return biofilter.Model(
+        inflow="I", max_storage=0.42, conductivity=0.15, initial_storage=0.09, solutes=solutes
+    ), forcing

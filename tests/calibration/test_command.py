@@ -41,7 +41,9 @@ def case(storms, tmp_path):
     model, forcing = storms
     forcing = forcing[:384].set_axis(pd.date_range("2020-01-01", periods=384, freq="h", name="time"))
     table = model.run(forcing, time_unit="h").table
-    composites = (table.Br_drainage * table.drainage).resample("6h").sum() / table.drainage.resample("6h").sum()
+    composites = (table.Br_drainage * table.drainage).resample("6h").sum() / table.drainage.resample(
+        "6h"
+    ).sum()
     forcing.assign(Br_obs=composites).to_csv(tmp_path / "storms.csv")
     return tmp_path / "case.toml"
 
@@ -49,7 +51,9 @@ def case(storms, tmp_path):
 def test_fit_with_posterior_and_indices(case, capsys):
     pytest.importorskip("emcee")
     pytest.importorskip("matplotlib")
-    case.write_text(CASE + '[fit.posterior]\nnoise = 1\nmax_steps = 12\n[fit.sobol]\nsamples = 8\noutputs = ["storage"]')
+    case.write_text(
+        CASE + '[fit.posterior]\nnoise = 1\nmax_steps = 12\n[fit.sobol]\nsamples = 8\noutputs = ["storage"]'
+    )
     assert main(["fit", str(case), "--threads", "2"]) == 0
     assert "have not converged" in capsys.readouterr().err
     folder = case.with_name("case-results")
@@ -59,7 +63,9 @@ def test_fit_with_posterior_and_indices(case, capsys):
     assert summary["posterior"]["converged"] is False
     tables = ["table", "parameters", "scores", "pairs", "history", "posterior", "bands_Br_drainage", "sobol"]
     figures = ["fit", "search", "posterior", "chains", "bands", "sobol"]
-    assert {*(f"{stem}.csv" for stem in tables), *(f"{stem}.png" for stem in figures)} <= {path.name for path in folder.iterdir()}
+    assert {*(f"{stem}.csv" for stem in tables), *(f"{stem}.png" for stem in figures)} <= {
+        path.name for path in folder.iterdir()
+    }
 
 
 @pytest.mark.parametrize(
@@ -91,7 +97,9 @@ def test_every_kind_of_series_is_drawn(storms):
         "storage": Samples(table["storage"].set_axis(table.index + 1)[::50], kind="state"),
         "drainage": Samples(table["drainage"].cumsum()[1000::50], kind="cumulative"),
     }
-    fit = calibrate(model, forcing, observed, {"max_storage": (0.1, 2)}, search="local", validation=(900, None))
+    fit = calibrate(
+        model, forcing, observed, {"max_storage": (0.1, 2)}, search="local", validation=(900, None)
+    )
     assert fit.scores["nse"].min() == pytest.approx(1)
     figure = fit.plot()
     figure.canvas.draw()

@@ -21,7 +21,9 @@ def refit(truth, forcing, observed, parameters, tolerance, **options):
     """Fit from a start that tells the search nothing, and compare with the truth."""
     start = _dotted.replace(truth, {name: bounds[1] for name, bounds in parameters.items()})
     fit = calibrate(start, forcing, observed, parameters, **options)
-    assert fit.parameters == pytest.approx({name: _dotted.get(truth, name) for name in parameters}, rel=tolerance)
+    assert fit.parameters == pytest.approx(
+        {name: _dotted.get(truth, name) for name in parameters}, rel=tolerance
+    )
     assert fit.model == _dotted.replace(truth, fit.parameters)
     return fit
 
@@ -60,7 +62,9 @@ def test_biofilter_fitted_on_one_storm_holds_on_the_rest(storms):
     truth, forcing = storms
     clean = truth.run(forcing).table["Br_drainage"][forcing.index % 48 < 8]
     forcing = forcing.assign(Br_obs=clean + np.random.default_rng(0).normal(0, 0.5, len(clean)))
-    fit = refit(truth, forcing, {"Br_drainage": "Br_obs"}, {"max_storage": (0.1, 2)}, 0.03, calibration=(48, 96))
+    fit = refit(
+        truth, forcing, {"Br_drainage": "Br_obs"}, {"max_storage": (0.1, 2)}, 0.03, calibration=(48, 96)
+    )
     assert fit.scores["count"].tolist() == [8, 272]
     assert fit.scores.loc[("validation", "Br_drainage"), "nse"] > 0.99
 
@@ -68,16 +72,28 @@ def test_biofilter_fitted_on_one_storm_holds_on_the_rest(storms):
 def test_heist_from_cumulative_leached_mass():
     forcing = leaching.forcing().loc[:"2010"]
     truth = heist.Model(
-        soil=heist.Soil.preset("coarse"), chemicals={"bromacil": heist.Chemical.preset("bromacil")}, rain="P", max_et="PET"
+        soil=heist.Soil.preset("coarse"),
+        chemicals={"bromacil": heist.Chemical.preset("bromacil")},
+        rain="P",
+        max_et="PET",
     )
     leached = truth.run(forcing, time_unit="D").table["bromacil_leached"].cumsum().iloc[::30]
     parameters = {"chemicals.bromacil.koc": (5, 500, "log"), "chemicals.bromacil.decay": (1e-4, 0.05, "log")}
-    refit(truth, forcing, {"bromacil_leached": Samples(leached, kind="cumulative")}, parameters, 0.05, time_unit="D")
+    refit(
+        truth,
+        forcing,
+        {"bromacil_leached": Samples(leached, kind="cumulative")},
+        parameters,
+        0.05,
+        time_unit="D",
+    )
 
 
 def test_richards_from_drainage_and_storage():
     sand = richards.VanGenuchten(saturated=0.41, residual=0.057, alpha=12.4, n=2.28, conductivity=0.2)
-    truth = richards.Model(layers=[richards.Layer(thickness=0.2, soil=sand)], inflow="I", initial_water_content=0.2)
+    truth = richards.Model(
+        layers=[richards.Layer(thickness=0.2, soil=sand)], inflow="I", initial_water_content=0.2
+    )
     forcing = pd.DataFrame({"I": [0.03] * 3 + [0.0] * 5})
     table = truth.run(forcing).table
     observed = {"drainage": table["drainage"], "storage": table["storage"]}
@@ -87,7 +103,9 @@ def test_richards_from_drainage_and_storage():
 def test_network(storms):
     cell, forcing = storms
     below = _dotted.replace(cell, {"inflow": 0, "max_storage": 0.25, "solutes.Br.inflow": 0})
-    truth = network.Model(nodes={"upper": cell, "lower": below}, links=[network.Link("upper.underdrain", "lower")])
+    truth = network.Model(
+        nodes={"upper": cell, "lower": below}, links=[network.Link("upper.underdrain", "lower")]
+    )
     observed = {"lower.Br_drainage": truth.run(forcing[:480]).table["lower.Br_drainage"].iloc[5::24]}
     refit(truth, forcing[:480], observed, {"nodes.lower.max_storage": (0.1, 1)}, 0.005)
 
@@ -102,6 +120,9 @@ def test_kortright(shared):
         selection={"drainage": sas.Beta(3, 2)},
         solutes={"Br": Solute(inflow="Br_in")},
     )
-    parameters = {"max_storage": (50, 600), **{f"selection.drainage.{name}": (0.3, 30, "log") for name in "ab"}}
+    parameters = {
+        "max_storage": (50, 600),
+        **{f"selection.drainage.{name}": (0.3, 30, "log") for name in "ab"},
+    }
     fit = calibrate(model, forcing, {"Br_drainage": "Br_obs"}, parameters, search="local", time_unit="min")
     assert fit.scores["nse"].item() >= 0.8

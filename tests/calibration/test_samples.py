@@ -46,7 +46,9 @@ def test_by_hand(hours, how, expected):
 @given(st.integers(0, 70), st.integers(1, 80))
 def test_a_composite_is_the_mean_of_finer_rows(start, length):
     length = min(length, 80 - start)
-    flow, values = (np.repeat(column.to_numpy(), 20)[start : start + length] for column in (FORCING.Q, TABLE.C))
+    flow, values = (
+        np.repeat(column.to_numpy(), 20)[start : start + length] for column in (FORCING.Q, TABLE.C)
+    )
     expected = np.average(values, weights=flow if flow.any() else None)
     assert simulated([start / 10], kind="mean", duration=length / 10, flow="Q") == pytest.approx([expected])
 

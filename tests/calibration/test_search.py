@@ -18,9 +18,14 @@ BOUNDS = {"p.a": (-10, 10), "p.b": (0.01, 10, "log")}
 @pytest.mark.parametrize("search", ["auto", "local", "derivative-free"])
 def test_a_line_agrees_with_regression(line, search):
     model, forcing = line
-    fit, exact = calibrate(model, forcing, OBSERVED, BOUNDS, search=search), linregress(forcing.t, forcing.y_obs)
+    fit, exact = (
+        calibrate(model, forcing, OBSERVED, BOUNDS, search=search),
+        linregress(forcing.t, forcing.y_obs),
+    )
     assert list(fit.parameters.values()) == pytest.approx([exact.intercept, exact.slope], rel=1e-3)
-    assert list(fit.standard_errors.values()) == pytest.approx([exact.intercept_stderr, exact.stderr], rel=0.01)
+    assert list(fit.standard_errors.values()) == pytest.approx(
+        [exact.intercept_stderr, exact.stderr], rel=0.01
+    )
     assert fit.scores["nse"].item() == pytest.approx(exact.rvalue**2)
     assert fit.history["loss"].min() == pytest.approx(1 - exact.rvalue**2, rel=1e-4)
 
@@ -39,12 +44,16 @@ def test_the_global_search_leaves_a_local_minimum(formula, seed):
     assert fit.parameters == pytest.approx({"p.a": 2, "p.b": 2.7})
 
 
-@pytest.mark.parametrize(("objective", "weight", "expected"), [("rmse", 1, 5), ("rmse", 3, 7.5), ("nse", 1, 1)])
+@pytest.mark.parametrize(
+    ("objective", "weight", "expected"), [("rmse", 1, 5), ("rmse", 3, 7.5), ("nse", 1, 1)]
+)
 def test_several_series_are_weighted_as_stated(formula, objective, weight, expected):
     # Means of 0 and 10, and variances of 1 and 9. The number of samples has no say.
     forcing = pd.DataFrame({"t": 0.0, "u": [-1, 1, -1, 1], "v": [7, 13, np.nan, np.nan]})
     model = formula(lambda t, a: {"y": t + a, "z": t + a}, {"a": 0})
-    fit = calibrate(model, forcing, {"y": "u", "z": Samples("v", weight=weight)}, {"p.a": (-20, 20)}, objective=objective)
+    fit = calibrate(
+        model, forcing, {"y": "u", "z": Samples("v", weight=weight)}, {"p.a": (-20, 20)}, objective=objective
+    )
     assert fit.parameters["p.a"] == pytest.approx(expected, rel=1e-3)
 
 
@@ -79,7 +88,9 @@ def test_the_search_slides_along_the_edge_of_what_is_feasible(line):
     model, forcing = line
     with pytest.warns(SojournWarning, match="p.a ended at 4, at the edge of what is feasible.*run dry"):
         fit = calibrate(replace(model, feasible=lambda a, b: a >= 4), forcing, OBSERVED, BOUNDS)
-    assert fit.parameters["p.b"] == pytest.approx(forcing.t @ (forcing.y_obs - 4) / (forcing.t @ forcing.t), rel=1e-3)
+    assert fit.parameters["p.b"] == pytest.approx(
+        forcing.t @ (forcing.y_obs - 4) / (forcing.t @ forcing.t), rel=1e-3
+    )
 
 
 def test_a_run_cannot_gain_by_having_no_value(formula):
@@ -87,7 +98,9 @@ def test_a_run_cannot_gain_by_having_no_value(formula):
     model = formula(lambda t, a: np.where((t == 3) & (a < 1.5), np.nan, a), {"a": 1})
     with pytest.raises(InputError, match="y has no value at 3"):
         calibrate(model, forcing, OBSERVED, {"p.a": (0, 9)}, search="local")
-    assert calibrate(model, forcing, OBSERVED, {"p.a": (0, 9)}).parameters["p.a"] == pytest.approx(2, rel=1e-3)
+    assert calibrate(model, forcing, OBSERVED, {"p.a": (0, 9)}).parameters["p.a"] == pytest.approx(
+        2, rel=1e-3
+    )
 
 
 @pytest.mark.parametrize("search", ["auto", "derivative-free"])
@@ -156,5 +169,6 @@ def test_bad_input(storms, change, message):
 
 
 def test_the_import_needs_no_extra():
-    check = "import sys, sojourn.calibration; assert not {'emcee', 'spotpy', 'matplotlib', 'scipy.stats'} & set(sys.modules)"
+    extras = {"emcee", "spotpy", "matplotlib", "scipy.stats"}
+    check = f"import sys, sojourn.calibration; assert not {extras} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", check], check=True)

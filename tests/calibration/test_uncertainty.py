@@ -22,7 +22,9 @@ def test_the_posterior_agrees_with_a_grid(storms):
 
     observed = simulated(0.42, 0.004) + np.random.default_rng(3).normal(0, 4, len(rows))
     parameters = {"max_storage": (0.15, 1), "solutes.Br.decay": (5e-4, 0.02, "log")}
-    posterior = calibrate(model, forcing, {"Br_drainage": pd.Series(observed, rows)}, parameters).sample(noise=4, threads=1)
+    posterior = calibrate(model, forcing, {"Br_drainage": pd.Series(observed, rows)}, parameters).sample(
+        noise=4, threads=1
+    )
 
     middles = (np.arange(30) + 0.5) / 30
     grid = np.array([(0.15 + 0.85 * u, 5e-4 * 40**v) for u in middles for v in middles])
@@ -33,7 +35,9 @@ def test_the_posterior_agrees_with_a_grid(storms):
     assert posterior.converged
     assert (abs(posterior.summary["mean"] - mean) < 4 * sd / np.sqrt(800)).all()
     assert posterior.summary["sd"].to_numpy() == pytest.approx(sd, rel=4 / np.sqrt(1600))
-    assert posterior.samples.corr().iloc[0, 1] == pytest.approx(covariance[0, 1] / sd.prod(), abs=4 / np.sqrt(800))
+    assert posterior.samples.corr().iloc[0, 1] == pytest.approx(
+        covariance[0, 1] / sd.prod(), abs=4 / np.sqrt(800)
+    )
 
 
 def test_with_unknown_noise_the_bands_are_students(line):
@@ -44,16 +48,22 @@ def test_with_unknown_noise_the_bands_are_students(line):
     hat = design @ np.linalg.pinv(design)
     centre = hat @ forcing.y_obs
     width = stats.t.ppf(0.95, 28) * np.sqrt(((forcing.y_obs - centre) ** 2).sum() / 28)
-    assert (bands["upper"] - bands["lower"]).to_numpy() == pytest.approx(2 * width * np.sqrt(np.diag(hat)), rel=0.15)
+    assert (bands["upper"] - bands["lower"]).to_numpy() == pytest.approx(
+        2 * width * np.sqrt(np.diag(hat)), rel=0.15
+    )
     for column, sign in (("predictive_lower", -1), ("predictive_upper", 1)):
-        assert (bands[column] - centre).to_numpy() == pytest.approx(sign * width * np.sqrt(1 + np.diag(hat)), rel=0.04)
+        assert (bands[column] - centre).to_numpy() == pytest.approx(
+            sign * width * np.sqrt(1 + np.diag(hat)), rel=0.04
+        )
 
 
 def test_short_chains_warn_and_do_not_depend_on_threads(line):
     pytest.importorskip("emcee")
     fit = calibrate(*line, OBSERVED, BOUNDS, search="local")
     with pytest.warns(SojournWarning, match="have not converged in 20 steps"):
-        one, three, other = (fit.sample(max_steps=20, threads=n, seed=seed) for n, seed in ((1, 0), (3, 0), (1, 1)))
+        one, three, other = (
+            fit.sample(max_steps=20, threads=n, seed=seed) for n, seed in ((1, 0), (3, 0), (1, 1))
+        )
     assert not one.converged
     assert one.samples.equals(three.samples) and not one.samples.equals(other.samples)
     assert one.bands(draws=10).equals(three.bands(draws=10))
@@ -62,7 +72,9 @@ def test_short_chains_warn_and_do_not_depend_on_threads(line):
 def test_correlated_errors(line):
     model, forcing = line
     problem = calibrate(model, forcing, OBSERVED, BOUNDS, search="local")._problem
-    exact = stats.multivariate_normal(problem.observed, 4 * 0.7 ** abs(np.subtract.outer(range(30), range(30))))
+    exact = stats.multivariate_normal(
+        problem.observed, 4 * 0.7 ** abs(np.subtract.outer(range(30), range(30)))
+    )
     likelihood, simulated = Likelihood(problem, 2, 0.7), problem.observed + np.sin(np.arange(30) / 5)
     assert likelihood(simulated) == pytest.approx(exact.logpdf(simulated) - exact.logpdf(problem.observed))
     assert "Pass autocorrelation=0.9" in Likelihood(problem, None, 0).concerns(simulated)[0]
@@ -76,25 +88,38 @@ def test_dream_finds_the_posterior_of_a_line(line):
     model, forcing = line
     setup = spotpy_setup(model, forcing, OBSERVED, {"p.a": (-10, 10), "p.b": (0.01, 10, "log")}, noise=1)
     sampler = spotpy.algorithms.dream(setup, dbformat="ram", random_state=1)
-    with np.errstate(over='ignore'):
+    with np.errstate(over="ignore"):
         sampler.sample(1500, nChains=7, convergence_limit=0, acceptance_test_option=2)
     runs, exact = sampler.getdata(), stats.linregress(forcing.t, forcing.y_obs)
     assert np.median(10 ** runs["parlog10_p.b"][-500:]) == pytest.approx(exact.slope, abs=exact.stderr)
     best = runs[runs["like1"].argmax()]
-    assert setup.model([best["parp.a"], best["parlog10_p.b"]]).p["b"] == pytest.approx(exact.slope, abs=exact.stderr)
+    assert setup.model([best["parp.a"], best["parlog10_p.b"]]).p["b"] == pytest.approx(
+        exact.slope, abs=exact.stderr
+    )
 
 
 @pytest.mark.parametrize(("objective", "sign"), [("likelihood", 1), ("nse", 1), ("kge", 1), ("rmse", -1)])
 def test_spotpy_scores_an_infeasible_set_worst(storms, objective, sign):
     pytest.importorskip("spotpy")
     setup = spotpy_setup(*storms, {"Br_drainage": "Br_in"}, {"max_storage": (0.01, 2)}, objective=objective)
-    bad, good = (setup.objectivefunction(setup.simulation([value]), setup.evaluation()) for value in (0.02, 0.4))
+    bad, good = (
+        setup.objectivefunction(setup.simulation([value]), setup.evaluation()) for value in (0.02, 0.4)
+    )
     assert sign * bad < sign * good and setup.rejected == 1
 
 
 def test_sobol_indices_of_the_ishigami_function(formula):
-    model = formula(lambda t, x, y, z: t + np.sin(x) * (1 + 0.1 * z**4) + 7 * np.sin(y) ** 2, dict.fromkeys("xyz", 0))
-    found = sobol(model, pd.DataFrame({"t": [0, 0]}), {f"p.{name}": (-np.pi, np.pi) for name in "xyz"}, outputs="y", samples=1024, threads=1)
+    model = formula(
+        lambda t, x, y, z: t + np.sin(x) * (1 + 0.1 * z**4) + 7 * np.sin(y) ** 2, dict.fromkeys("xyz", 0)
+    )
+    found = sobol(
+        model,
+        pd.DataFrame({"t": [0, 0]}),
+        {f"p.{name}": (-np.pi, np.pi) for name in "xyz"},
+        outputs="y",
+        samples=1024,
+        threads=1,
+    )
     parts = np.array([(1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.08 * np.pi**8 / 225])
     alone, other, joint = parts / parts.sum()
     assert found.runs == 5 * 1024
@@ -105,7 +130,10 @@ def test_sobol_indices_of_the_ishigami_function(formula):
 
 def test_sobol_outputs_and_threads(line):
     outputs = {"first": lambda result: result.table["y"].iloc[0], "fixed": lambda result: 0.1}
-    one, three = (sobol(*line, BOUNDS, outputs=outputs, observed=OBSERVED, samples=64, threads=n).indices for n in (1, 3))
+    one, three = (
+        sobol(*line, BOUNDS, outputs=outputs, observed=OBSERVED, samples=64, threads=n).indices
+        for n in (1, 3)
+    )
     assert one.equals(three)
     assert one.loc["first", "total_order"].tolist() == pytest.approx([1, 0], abs=0.1)
     assert one.loc["fixed"].isna().all(axis=None)
@@ -124,4 +152,6 @@ def test_sobol_outputs_and_threads(line):
 )
 def test_bad_input_to_sobol(storms, change, message):
     with pytest.raises(InputError, match=message):
-        sobol(*storms, **{"parameters": {"max_storage": (0.1, 2)}, "outputs": "storage", "samples": 8, **change})
+        sobol(
+            *storms, **{"parameters": {"max_storage": (0.1, 2)}, "outputs": "storage", "samples": 8, **change}
+        )
