@@ -7,5 +7,5 @@ cpp_program aarch64 -DCMAKE_SYSTEM_NAME=Linux -DCMAKE_SYSTEM_PROCESSOR=aarch64 \
 fresh aarch64/x86-64 "$(wheel)" pytest
 cd "$work/aarch64"
 cp -r "$root/tests/downstream/cpp" .
-CPP_PROGRAM="qemu-aarch64 -L /usr/aarch64-linux-gnu $PWD/project/models" CPP_TOLERANCE=1e-5 \
+CPP_EMULATOR="qemu-aarch64 -L /usr/aarch64-linux-gnu" CPP_PROGRAMS=$PWD/project CPP_TOLERANCE=1e-5 \
     x86-64/bin/pytest --quiet --capture=no cpp

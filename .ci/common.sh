@@ -6,7 +6,7 @@ work=${SOJOURN_CI_DIR:-/tmp/sojourn-ci} # outside the checkout, so that nothing 
 tools=$work/tools
 mkdir -p "$work"
 
-unset PYTHONPATH
+unset PYTHONPATH SOJOURN_SIMD
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MPLBACKEND=Agg
 if [ -d "$root/../shared" ]; then
     SOJOURN_REFERENCE_DATA=$(realpath "$root/../shared")
@@ -30,16 +30,22 @@ fresh() {
     uv pip install --quiet --python "$work/$1" "${@:2}"
 }
 
-# Prints the path of the repaired wheel, which is built first if there is none.
+# Prints a digest of everything that goes into the wheel.
+sources() {
+    (cd "$root" && find cpp cmake python licenses CMakeLists.txt pyproject.toml -type f ! -name '*.pyc' ! -name '*.so' |
+        sort | xargs sha256sum | sha256sum)
+}
+
+# Prints the path of the repaired wheel, which is built first unless it is of these sources.
 wheel() {
-    compgen -G "$root/wheelhouse/*.whl" >/dev/null || bash "$root/.ci/wheel.sh" >&2
+    [ "$(cat "$root/wheelhouse/sources" 2>/dev/null)" = "$(sources)" ] || bash "$root/.ci/wheel.sh" >&2 || return
     echo "$root"/wheelhouse/*.whl
 }
 
-# cpp_program NAME OPTION...: installs the core without Python, and builds $work/NAME/project/models on it.
+# cpp_program NAME OPTION...: installs the core without Python, and builds tests/downstream/cpp on it.
 cpp_program() {
     local build=$root/build/$1 folder=$work/$1
-    rm -rf "$folder"
+    rm -rf "$build" "$folder"
     cmake -S "$root" -B "$build" -DCMAKE_DISABLE_FIND_PACKAGE_Python=ON $headers "${@:2}" >/dev/null
     cmake --build "$build" -- --quiet
     cmake --install "$build" --prefix "$folder/prefix" >/dev/null
@@ -62,5 +68,6 @@ packages=$(python -c "import sysconfig; print(sysconfig.get_path('purelib'))")
 headers="-DSOJOURN_BOOST_DIR=$packages/libboost_headers/include -DSOJOURN_XSIMD_DIR=$packages/pythran"
 export CMAKE_ARGS="$headers -Dpybind11_DIR=$packages/pybind11/share/cmake/pybind11"
 export CMAKE_GENERATOR=Ninja CMAKE_CXX_COMPILER_LAUNCHER=ccache SKBUILD_BUILD_DIR=build/wheel
+rm -rf "$SKBUILD_BUILD_DIR"
 export CCACHE_BASEDIR=$root CCACHE_NOHASHDIR=1
 export CMAKE_BUILD_PARALLEL_LEVEL=${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}

@@ -7,8 +7,8 @@ cp -r tests/downstream "$projects"
 
 uv pip install --quiet --python "$work/downstream" --no-build-isolation --no-deps "$projects/python" "$projects/cython"
 cmake -S "$projects/cpp" -B "$projects/on-wheel" -Dsojourn_DIR="$("$bin/sojourn" info --cmake-dir)" >/dev/null
-cmake --build "$projects/on-wheel"
-CPP_PROGRAM=$projects/on-wheel/models "$bin/pytest" --quiet "$projects"
+cmake --build "$projects/on-wheel" -- --quiet
+CPP_PROGRAMS=$projects/on-wheel "$bin/pytest" --quiet "$projects"
 
 cpp_program plain
-CPP_PROGRAM=$work/plain/project/models "$bin/pytest" --quiet "$projects/cpp"
+CPP_PROGRAMS=$work/plain/project "$bin/pytest" --quiet "$projects/cpp"

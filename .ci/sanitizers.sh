@@ -3,9 +3,15 @@
 
 fresh sanitizers pip $(requirements run plot) $(requirements test | grep -v mesas)
 bin=$work/sanitizers/bin
+rm -rf build/sanitizers
 flags="-fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS -O1 -g1"
 CXXFLAGS=$flags SKBUILD_BUILD_DIR=build/sanitizers SKBUILD_CMAKE_BUILD_TYPE=None SKBUILD_INSTALL_STRIP=false \
     "$bin/pip" install --quiet --no-deps .
+
+cmake -S tests/downstream/cpp -B "$work/sanitizers/project" -DCMAKE_CXX_FLAGS="$flags" \
+    -Dsojourn_DIR="$(echo "$work"/sanitizers/lib/*/site-packages/sojourn/lib/cmake/sojourn)" >/dev/null
+cmake --build "$work/sanitizers/project" --target interface -- --quiet
+"$work/sanitizers/project/interface"
 
 # Python is not instrumented, so the runtimes must be loaded first; and it never frees all its memory.
 LD_PRELOAD="$(g++ -print-file-name=libasan.so) $(g++ -print-file-name=libstdc++.so)" \

@@ -15,4 +15,4 @@ done
 
 cpp_program plain
 cp -r "$root/tests/downstream/cpp" .
-CPP_PROGRAM="qemu-x86_64 -cpu qemu64 $work/plain/project/models" CPP_TOLERANCE=1e-5 bin/pytest --quiet cpp
+CPP_EMULATOR="qemu-x86_64 -cpu qemu64" CPP_PROGRAMS=$work/plain/project CPP_TOLERANCE=1e-5 bin/pytest --quiet cpp
