@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from shutil import copytree
@@ -12,7 +13,7 @@ from types import ModuleType
 
 import numpy as np
 import pandas as pd
-from timing import Measurement, best_time, check
+from timing import Measurement, best_time, check, sized
 
 import sojourn
 from sojourn import biofilter, heist, sas
@@ -29,13 +30,28 @@ HEIST = heist.Model(
 BIOFILTER = biofilter.Model(
     inflow="J", et="ET", max_storage=40, conductivity=10, exponent=5, initial_storage=10, solutes=SOLUTES
 )
-CASES = {"SAS": (SAS, 5_000), "HEIST": (HEIST, 100_000), "biofilter": (BIOFILTER, 50_000)}
+# In mm and minutes. Between storms its rows are all the same, and `run` takes each such spell at once.
+MINUTES = replace(BIOFILTER, et=0.002, max_storage=246, conductivity=2.5, initial_storage=54)
 
 
 def weather(rows: int) -> pd.DataFrame:
     random = np.random.default_rng(1)
     rain = pd.Series(random.exponential(10, rows) * (random.random(rows) < 0.3))
     return pd.DataFrame({"J": rain, "Q": rain.ewm(span=30).mean(), "ET": 1.5, "C": random.random(rows)})
+
+
+def minutes(rows: int) -> pd.DataFrame:
+    """Return a storm of three hours in every four days."""
+    phase = np.arange(rows) % 5760 / 180
+    return pd.DataFrame({"J": np.where(phase < 1, 2 * np.sin(np.pi * phase), 0), "C": 20.0})
+
+
+CASES = {
+    "SAS": (SAS, weather, 5_000),
+    "HEIST": (HEIST, weather, 100_000),
+    "biofilter": (BIOFILTER, weather, 50_000),
+    "biofilter, dry minutes": (MINUTES, minutes, 200_000),
+}
 
 
 def compile_loop(folder: Path) -> ModuleType:
@@ -62,8 +78,9 @@ def measure() -> list[Measurement]:
     measurements = []
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         compiled = compile_loop(Path(folder))
-    for name, (model, rows) in CASES.items():
-        forcing = weather(rows)
+    for name, (model, generate, full) in CASES.items():
+        rows = sized(full, 500)
+        forcing = generate(rows)
         expected = model.run(forcing).table
         inputs = np.ascontiguousarray(forcing[list(sojourn.Stepper(model).inputs)])
         loops = {
