@@ -18,6 +18,6 @@ install(TARGETS sojourn_core EXPORT sojournTargets
 install(DIRECTORY cpp/include/sojourn DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(EXPORT sojournTargets NAMESPACE sojourn:: DESTINATION ${package_dir})
 
-write_basic_package_version_file(sojournConfigVersion.cmake COMPATIBILITY SameMinorVersion)
+write_basic_package_version_file(sojournConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES cmake/sojournConfig.cmake ${PROJECT_BINARY_DIR}/sojournConfigVersion.cmake
         DESTINATION ${package_dir})

@@ -19,19 +19,18 @@ public:
 
         const auto write = [&](auto... values) { ((*outputs++ = values), ...); };
         const Fluxes& fluxes = stepper_.fluxes();
-        const Media& media = stepper_.media();
         write(stepper_.storage(), stepper_.ponding(), fluxes.infiltration, fluxes.drainage, fluxes.underdrain,
               fluxes.exfiltration, fluxes.overflow, fluxes.et);
         for (std::size_t s = 0; s < row_.solutes.size(); ++s)
             write(stepper_.concentration(s, drainage), stepper_.concentration(s, et),
-                  stepper_.overflow_concentration(s), media.storage_concentration(s));
+                  stepper_.overflow_concentration(s), stepper_.storage_concentration(s));
         if (stepper_.setup().outlet_lag > 0) {
             write(fluxes.outlet);
             for (std::size_t s = 0; s < row_.solutes.size(); ++s) write(stepper_.outlet_concentration(s));
         }
         if (ages_.has_means())
-            write(stepper_.mean_age(drainage), stepper_.mean_age(et), media.storage_mean_age());
-        if (ages_) ages_.write(media.profile(), outputs);
+            write(stepper_.mean_age(drainage), stepper_.mean_age(et), stepper_.storage_mean_age());
+        if (ages_) ages_.write(stepper_.profile(), outputs);
     }
     std::size_t output_count() const override {
         return column_count(stepper_.setup(), false) + ages_.count();

@@ -85,20 +85,19 @@ void write_row(const Stepper& stepper, bool mean_ages, double* cell, std::size_t
           fluxes.exfiltration, fluxes.overflow, fluxes.et);
     for (std::size_t solute = 0; solute < solutes; ++solute)
         write(stepper.concentration(solute, drainage), stepper.concentration(solute, et),
-              stepper.overflow_concentration(solute), stepper.media().storage_concentration(solute));
+              stepper.overflow_concentration(solute), stepper.storage_concentration(solute));
     if (stepper.setup().outlet_lag > 0) {
         write(fluxes.outlet);
         for (std::size_t solute = 0; solute < solutes; ++solute) write(stepper.outlet_concentration(solute));
     }
-    if (mean_ages)
-        write(stepper.mean_age(drainage), stepper.mean_age(et), stepper.media().storage_mean_age());
+    if (mean_ages) write(stepper.mean_age(drainage), stepper.mean_age(et), stepper.storage_mean_age());
 }
 
 /// Writes up to `count` repeats of the row at `cell` in a block, if the stepper can coast through them.
 std::size_t write_repeats(Stepper& stepper, const Row& row, std::size_t count, bool mean_ages, double* cell) {
     const auto column = [cell](std::size_t number) { return cell + number * block_rows + 1; };
     double *drained = column(3), *piped = column(4), *exfiltrated = column(5);
-    const double age = stepper.media().storage_mean_age();
+    const double age = stepper.storage_mean_age();
     count = stepper.coast(row, count, column(0), drained, column(7));
     if (count == 0) return 0;
     for (const std::size_t nothing : {1, 2, 6}) std::fill_n(column(nothing), count, 0.0);
@@ -108,7 +107,7 @@ std::size_t write_repeats(Stepper& stepper, const Row& row, std::size_t count, b
     }
     std::size_t next = 8;
     for (std::size_t solute = 0; solute < row.solutes.size(); ++solute) {
-        const double held = stepper.media().storage_concentration(solute);
+        const double held = stepper.storage_concentration(solute);
         for (const double value : {held, held, row.solutes[solute].inflow, held})
             std::fill_n(column(next++), count, value);
     }
@@ -141,7 +140,7 @@ std::optional<AgeRecord> run(Stepper& stepper, const Record& record, double* tab
     std::optional<AgeRecorder> recorder;
     if (ages) {
         stepper.select(reader[0].selections);
-        recorder.emplace(*ages, stepper.media().profile(), 2, record.solutes.size(), record.rows);
+        recorder.emplace(*ages, stepper.profile(), 2, record.solutes.size(), record.rows);
     }
     const bool may_coast = !recorder || recorder->only_initial_shares();
     for (std::size_t first = 0; first < record.rows; first += block_rows) {
@@ -150,7 +149,7 @@ std::optional<AgeRecord> run(Stepper& stepper, const Record& record, double* tab
             const Row& given = reader[first + row];
             stepper.step(given, recorder ? &*recorder : nullptr);
             write_row(stepper, mean_ages, &block[row], block_rows);
-            if (recorder) recorder->end_row(stepper.media().profile());
+            if (recorder) recorder->end_row(stepper.profile());
             monitor.tick(first + row + 1);
             // The last row is always stepped, so that the stepper's accessors describe it.
             if (!may_coast || given.weather.inflow > 0 || row + 2 >= count || row < retry) continue;
@@ -179,14 +178,14 @@ std::vector<double> shares_since(Stepper& stepper, const Record& record,
     RowReader reader(record);
     for (std::size_t index = 0, written = 0; written < rows.size(); ++index) {
         if (times.size() < starts.size() && starts[times.size()] == index)
-            times.push_back(stepper.media().profile().elapsed());
+            times.push_back(stepper.profile().elapsed());
         stepper.step(reader[index]);
         monitor.tick(index + 1);
         if (index != rows[written]) continue;
         const bool wet = stepper.storage() > 0;
         for (std::size_t start = 0; start < (wet ? times.size() : starts.size()); ++start)
             shares[start * rows.size() + written] =
-                wet ? share_since(stepper.media().profile(), times[start], outflow)
+                wet ? share_since(stepper.profile(), times[start], outflow)
                     : std::numeric_limits<double>::quiet_NaN();
         ++written;
     }

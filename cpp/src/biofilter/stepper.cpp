@@ -257,7 +257,7 @@ Budget Stepper::water_budget() const {
 }
 
 Budget Stepper::solute_budget(std::size_t solute) const {
-    Budget budget = surface_.at(solute);
+    Budget budget = surface_[known_solute(solute)];
     const Budget below = media_.solute_budget(solute);
     budget.initial += below.initial;
     budget.stored = pond_.mass(solute) + below.stored;

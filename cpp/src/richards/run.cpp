@@ -126,6 +126,12 @@ void check(const Column& column, const Forcing& forcing) {
     for (const Solute& s : forcing.solutes)
         require(given({s.inflow, s.groundwater, s.decay, s.equilibrium, s.et_partition}),
                 "A solute lacks a series.");
+    for (std::size_t row = 0; row < forcing.rows; ++row) {
+        require(forcing.duration[row] > 0 && forcing.duration[row] < unlimited,
+                "Each row needs a finite duration above zero.");
+        for (const double flux : {forcing.inflow[row], forcing.et[row]})
+            require(flux >= 0 && flux < unlimited, "The inflow and ET must be finite, and zero or more.");
+    }
 }
 
 } // namespace
@@ -144,7 +150,6 @@ Output run(const Column& column, const Forcing& forcing, const Options& options,
         return profile != options.profiles.end() && profile->row == row;
     };
     for (std::size_t row = 0; row < forcing.rows; ++row) {
-        require(forcing.duration[row] > 0, "Each row needs a duration above zero.");
         simulation.begin_row(forcing, row);
         if (profile_in(row)) {
             // A copy makes the stops, so that asking for profiles does not change the table.

@@ -1,6 +1,8 @@
 cmake_minimum_required(VERSION 3.18...4.0)
 project(models LANGUAGES CXX)
 
-find_package(sojourn CONFIG REQUIRED)
-add_executable(models models.cpp)
-target_link_libraries(models PRIVATE sojourn::core)
+find_package(sojourn 0.1 CONFIG REQUIRED)
+foreach(program models interface)
+  add_executable(${program} ${program}.cpp)
+  target_link_libraries(${program} PRIVATE sojourn::core)
+endforeach()

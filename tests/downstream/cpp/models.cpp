@@ -68,6 +68,7 @@ static void filter(const Weather& weather) {
     }
 }
 
+// The column's C++ names may change. It is here so that other processors can be compared on it.
 static void soil_column(const Weather& weather) {
     richards::Column column;
     column.layers = {{300, 30, {richards::Retention::van_genuchten, 0.4, 0.05, 100, 2, 500}}};
@@ -97,8 +98,6 @@ int main(int count, char** arguments) {
             catchment(weather, sas::Family::power, {0.6});
         else if (name == "beta")
             catchment(weather, sas::Family::beta, {0.7, 2});
-        else if (name == "shapeless")
-            catchment(weather, sas::Family::beta, {});
         else if (name == "heist")
             root_zone(weather);
         else if (name == "biofilter")

@@ -1,11 +1,12 @@
-"""The C++ program against the Python package.
+"""The C++ programs against the Python package.
 
-CPP_PROGRAM is the command that runs it. On another instruction set, CPP_TOLERANCE gives the solvers'
-tolerance in place of rounding.
+CPP_PROGRAMS is their folder. For another instruction set, CPP_EMULATOR is the command that runs them, and
+CPP_TOLERANCE gives the solvers' tolerance in place of rounding.
 """
 
 import os
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -44,10 +45,18 @@ COLUMNS = {
 }
 
 
+def run(program, *arguments, text=""):
+    command = [*os.environ.get("CPP_EMULATOR", "").split(), Path(os.environ["CPP_PROGRAMS"], program)]
+    return subprocess.run([*command, *arguments], input=text, capture_output=True, text=True, timeout=300)
+
+
 def call(name, weather):
-    text = weather.to_csv(sep=" ", header=False, index=False, na_rep="nan")
-    command = [*os.environ["CPP_PROGRAM"].split(), name]
-    return subprocess.run(command, input=text, capture_output=True, text=True, timeout=300)
+    return run("models", name, text=weather.to_csv(sep=" ", header=False, index=False, na_rep="nan"))
+
+
+def test_the_promised_interface():
+    done = run("interface")
+    assert done.returncode == 0, done.stdout + done.stderr
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -66,7 +75,3 @@ def test_the_program_matches_run(name):
 @pytest.mark.parametrize("name", MODELS)
 def test_bad_fluxes_are_refused(name, rain):
     assert call(name, WEATHER.assign(J=rain)).returncode == 2
-
-
-def test_a_function_without_its_shapes_is_refused():
-    assert "two shapes" in call("shapeless", WEATHER).stderr

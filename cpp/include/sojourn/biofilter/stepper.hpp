@@ -62,16 +62,23 @@ public:
 
     /// Flow-weighted means over the last row, or what they would have been without flow. NaN without water.
     double concentration(std::size_t solute, Outflow outflow) const {
-        return concentrations_.at(solute).outflows.at(outflow);
+        return concentrations_[known_solute(solute)].outflows[known_outflow(outflow)];
     }
-    double overflow_concentration(std::size_t solute) const { return concentrations_.at(solute).overflow; }
+    double overflow_concentration(std::size_t solute) const {
+        return concentrations_[known_solute(solute)].overflow;
+    }
     double outlet_concentration(std::size_t solute) const {
-        return outlet_ ? outlet_->concentration(solute) : concentration(solute, drainage);
+        return outlet_ ? outlet_->concentration(known_solute(solute)) : concentration(solute, drainage);
     }
-    double mean_age(Outflow outflow) const { return mean_ages_.at(outflow); }
+    double mean_age(Outflow outflow) const { return mean_ages_[known_outflow(outflow)]; }
 
-    /// The media's solutes and ages, at the end of the last row.
-    const Media& media() const { return media_; }
+    /// Of the media, at the end of the last row.
+    double storage_concentration(std::size_t solute) const {
+        return media_.storage_concentration(known_solute(solute));
+    }
+    double storage_mean_age() const { return media_.storage_mean_age(); }
+    /// The ages in the media now. It is valid until the stepper next changes.
+    const AgeProfile& profile() const { return media_.profile(); }
 
     /// The accounts of the pond and the media together, since construction or restore().
     Budget water_budget() const;
@@ -87,6 +94,14 @@ private:
         Mean overflow{};
     };
 
+    std::size_t known_solute(std::size_t solute) const {
+        require(solute < concentrations_.size(), "There is no such solute.");
+        return solute;
+    }
+    static Outflow known_outflow(Outflow outflow) {
+        require(outflow == drainage || outflow == et, "There is no such outflow.");
+        return outflow;
+    }
     void check(const Row& row) const;
     bool recede(const Row& row, double reaction);
     void advance(const Row& row, double reaction, double duration, AgeRecorder* recorder);
