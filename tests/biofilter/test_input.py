@@ -72,7 +72,7 @@ def test_a_runoff_coefficient_is_a_fraction():
 
 
 @pytest.mark.parametrize(
-    ("storage", "discharge", "options", "message"),
+    ("storage", "drainage", "options", "message"),
     [
         ([1, 2, 3], [1, 2], {}, "one length"),
         ([1, 2, 3, 4], [1, -2, 3, 4], {}, "position 1"),
@@ -81,6 +81,6 @@ def test_a_runoff_coefficient_is_a_fraction():
         ([1, 2, 3, 4], [1, 2, 3, 4], {"min_storage": 2}, "min_storage"),
     ],
 )
-def test_bad_fits(storage, discharge, options, message):
+def test_bad_fits(storage, drainage, options, message):
     with pytest.raises(InputError, match=message):
-        biofilter.fit_drainage(storage, discharge, **options)
+        biofilter.fit_drainage(storage, drainage, **options)

@@ -28,7 +28,7 @@ def test_hours_and_minutes_agree(make_model, storms, solutes, cut, changes):
     for name in ["ponding", *(name for name in hours.table if name.endswith("storage"))]:
         coarse, fine = hours.table[name].to_numpy(), minutes.table[name].to_numpy()[59::60]
         assert_allclose(coarse, fine, rtol=0, atol=1e-5 * (np.nanmax(fine) - np.nanmin(fine)), err_msg=name)
-    assert_allclose(hours.overall[VOLUMES], minutes.overall[VOLUMES], rtol=1e-8)
+    assert_allclose(hours.summary[VOLUMES], minutes.summary[VOLUMES], rtol=1e-8)
     assert_allclose(hours.balance.iloc[:, :5], minutes.balance.iloc[:, :5], rtol=1e-5, atol=1e-9)
     for result in (hours, minutes):
         assert result.balance["relative_error"].max() < 1e-13

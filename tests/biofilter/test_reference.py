@@ -42,6 +42,6 @@ def test_the_drainage_law_of_hydrus(shared):
         conductivity=0.2,
         max_storage=0.246,
         min_storage=0,
-        min_discharge=0.01,
+        min_drainage=0.01,
     )
     assert fit.exponent == pytest.approx(5.17, abs=0.005)

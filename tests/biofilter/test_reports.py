@@ -30,7 +30,7 @@ def test_figures_of_a_saturated_filter_by_hand(make_model):
         "c_concentration_removal": 0.375,
     }
     assert result.storms.loc[1, list(first)].to_dict() == pytest.approx(first)
-    assert result.overall["c_mass_removal"] == pytest.approx(1 - 6 / 18)
+    assert result.summary["c_mass_removal"] == pytest.approx(1 - 6 / 18)
 
 
 @pytest.mark.parametrize(
@@ -88,9 +88,9 @@ def test_rational_method(make_model, storms):
 @pytest.mark.parametrize("held", [{"max_storage": 420}, {"conductivity": 150}, {"min_storage": 80}, {}])
 def test_the_fit_recovers_a_law(held, logarithms):
     storage = np.linspace(20, 420, 60)
-    discharge = 150 * (np.maximum(storage - 80, 0) / 340) ** 3.5
-    discharge[30] = np.nan
-    fit = biofilter.fit_drainage(storage, discharge, logarithms=logarithms, **held)
+    drainage = 150 * (np.maximum(storage - 80, 0) / 340) ** 3.5
+    drainage[30] = np.nan
+    fit = biofilter.fit_drainage(storage, drainage, logarithms=logarithms, **held)
     assert fit.parameters == pytest.approx(
         {"conductivity": 150, "max_storage": 420, "min_storage": 80, "exponent": 3.5}
     )
@@ -100,9 +100,9 @@ def test_the_fit_has_the_standard_error_of_a_regression():
     from scipy.stats import linregress
 
     storage = np.linspace(0.1, 0.4, 50)
-    discharge = 0.2 * (storage / 0.4) ** 5 * np.random.default_rng(0).lognormal(0, 0.1, 50)
-    line = linregress(np.log(storage), np.log(discharge))
-    fit = biofilter.fit_drainage(storage, discharge, min_storage=0)
+    drainage = 0.2 * (storage / 0.4) ** 5 * np.random.default_rng(0).lognormal(0, 0.1, 50)
+    line = linregress(np.log(storage), np.log(drainage))
+    fit = biofilter.fit_drainage(storage, drainage, min_storage=0)
     assert (fit.exponent, fit.standard_errors["exponent"]) == pytest.approx(
         (line.slope, line.stderr), rel=1e-5
     )

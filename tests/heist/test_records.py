@@ -54,7 +54,8 @@ def test_a_date_that_is_left_out_is_reported(dates):
 
 def test_the_unit_of_time_does_not_change_the_answer():
     daily = replace(MODEL, soil=replace(SOIL, conductivity=2), infiltration="green-ampt")
-    hourly = replace(daily, soil=daily.soil.converted("h"), chemicals={"b": BROMACIL.converted("h")})
+    soil = replace(heist.Soil.preset("coarse", time_unit="h"), conductivity=2 / 24)
+    hourly = replace(daily, soil=soil, chemicals={"b": heist.Chemical.preset("bromacil", time_unit="h")})
     days, hours = daily.run(WEATHER, time_unit="D"), hourly.run(WEATHER / 24, time_unit="h")
     assert days.table["runoff"].any()
     assert_allclose(hours.table[["runoff", "et"]] * 24, days.table[["runoff", "et"]], atol=1e-10)
@@ -134,4 +135,4 @@ def test_the_example_runs_on_its_record_and_on_random_storms(tmp_path):
     model = text[text.index("\n[model]") : text.index("\n[run]")]
     simulate = text[text.index("# [simulate]") :].replace("# ", "").replace("100_000", "1000")
     (tmp_path / "storms.toml").write_text(f"format = 1\n{model}\n{simulate}")
-    assert read_case(tmp_path / "storms.toml").run().summary["delivery_mean_se"].notna().all()
+    assert read_case(tmp_path / "storms.toml").run().summary["delivery_ratio_mean_se"].notna().all()

@@ -22,7 +22,11 @@ def test_the_papers_scenarios(shared, soil, climate):
     simulation = model.simulate(
         heist.Climate.preset(climate), storms=100_000, replicates=20, seed=1, statistics_only=True
     )
-    columns = {"travel_time_mean": "time_mean", "travel_time_sd": "time_sd", "delivery_mean": "delivery_mean"}
+    columns = {
+        "travel_time_mean": "time_mean",
+        "travel_time_sd": "time_sd",
+        "delivery_ratio_mean": "delivery_mean",
+    }
     for name, ours in simulation.summary.iterrows():
         case = cases.loc[soil, climate, name]
         for column, theirs in columns.items():

@@ -111,7 +111,7 @@ def test_a_climate_that_never_drains_ends_and_says_so():
     with pytest.warns(sojourn.SojournWarning, match="no load left"):
         simulation = replace(BROMACIL, soil=heist.Soil.preset("fine")).simulate(desert, storms=200_000)
     assert simulation.loads["travel_time"].isna().all()
-    assert simulation.summary.loc["b", ["travel_time_mean", "delivery_mean"]].isna().all()
+    assert simulation.summary.loc["b", ["travel_time_mean", "delivery_ratio_mean"]].isna().all()
 
 
 @pytest.mark.parametrize("replicates", [1, 3])

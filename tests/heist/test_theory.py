@@ -131,7 +131,7 @@ def test_the_recharge_ratio_matches_its_series_in_40_digits(gamma, phi):
             term *= x / a
             total += term
         expected = -float(total.ln())
-    assert numbers(gamma=gamma, phi=phi).log_recharge_ratio == pytest.approx(expected, rel=1e-10, abs=1e-13)
+    assert numbers(gamma=gamma, phi=phi)._log_recharge_ratio == pytest.approx(expected, rel=1e-10, abs=1e-13)
 
 
 @pytest.mark.filterwarnings("ignore::sojourn.SojournWarning")
@@ -162,7 +162,7 @@ def test_nothing_is_nan_over_the_whole_range(as_printed):
         assert np.isfinite(form.logpdf(points)[..., 1:]).all()
         assert (np.diff(form.cdf(points), axis=0) > -1e-12).all()
     assert all(np.shape(values)[-3:] == (8, 8, 3) and (values >= 0).all() for values in found)
-    assert np.isfinite([theory.log_recharge_ratio, time.log_moment(1), time.log_moment(2)]).all()
+    assert np.isfinite([theory._log_recharge_ratio, time._log_moment(1), time._log_moment(2)]).all()
 
 
 @approximate

@@ -13,7 +13,7 @@ from sojourn import biofilter, heist
 from sojourn.cli import main
 from sojourn.richards import BrooksCorey, Layer, Model, Solute
 
-SOIL = BrooksCorey(saturated=0.4, air_entry=120, exponent=0.5, conductivity=500, length_unit="mm")
+SOIL = BrooksCorey(saturated=0.4, air_entry=120, pore_size_index=0.5, conductivity=500, length_unit="mm")
 COLUMN = Model(
     layers=[Layer(thickness=300, soil=SOIL)],
     inflow="rain",

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from sojourn.richards import BrooksCorey, Feddes, FixedHead, Layer, Model, VanGenuchten
 
 SAND, LOAM, CLAY = (VanGenuchten.preset(name) for name in ("sand", "loam", "clay"))
-COARSE = BrooksCorey(saturated=0.4, residual=0.02, air_entry=121, exponent=0.375, conductivity=1500)
+COARSE = BrooksCorey(saturated=0.4, residual=0.02, air_entry=121, pore_size_index=0.375, conductivity=1500)
 each_soil = pytest.mark.parametrize(
     "soil", [SAND, LOAM, CLAY, COARSE], ids=["sand", "loam", "clay", "coarse"]
 )

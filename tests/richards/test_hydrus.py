@@ -32,7 +32,7 @@ def test_the_drainage_exponent_is_that_of_hydrus(storms):
 def test_ten_years_of_leaching(shared):
     forcing = pd.read_csv(shared / "reference/leaching_rain.csv", index_col=0)
     hydrus = pd.read_csv(shared / "reference/leaching_hydrus.csv")
-    soil = BrooksCorey(saturated=0.4, air_entry=121, exponent=0.375, conductivity=15200)
+    soil = BrooksCorey(saturated=0.4, air_entry=121, pore_size_index=0.375, conductivity=15200)
     result = Model(
         layers=[Layer(thickness=500, soil=soil, dispersivity=5, bulk_density=1.5)],
         inflow="rain_mm",

@@ -13,7 +13,7 @@ from sojourn.richards._soils import _TEXTURES
 
 LOAM = VanGenuchten.preset("loam")
 BARE = replace(LOAM, length_unit=None, time_unit=None)
-COARSE = BrooksCorey(saturated=0.4, air_entry=121, exponent=0.375, conductivity=15200)
+COARSE = BrooksCorey(saturated=0.4, air_entry=121, pore_size_index=0.375, conductivity=15200)
 MODEL = Model(layers=[Layer(thickness=300, soil=LOAM)], inflow="rain", initial_head=-1000)
 FORCING = pd.DataFrame({"rain": [40.0, 0, 5]}, index=pd.date_range("2021-03-01", periods=3))
 

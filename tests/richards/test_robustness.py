@@ -87,7 +87,7 @@ def test_rain_just_short_of_the_conductivity_of_clay_needs_few_steps():
 @pytest.mark.parametrize("step", [1e-6, 1e-3, 1])
 @pytest.mark.parametrize("bottom", ["free-drainage", "seepage-face"])
 def test_air_enters_soil_that_is_saturated_under_suction(thickness, step, bottom):
-    soil = BrooksCorey(saturated=0.4, air_entry=20, exponent=1, conductivity=1, length_unit="mm")
+    soil = BrooksCorey(saturated=0.4, air_entry=20, pore_size_index=1, conductivity=1, length_unit="mm")
     layers = [Layer(thickness=thickness, soil=soil, dispersivity=0)]
     forcing = pd.DataFrame({"rain": [0, 50, 0, 0], "pet": 5, "pulse": 1}, index=np.arange(4) * step)
     model = Model(layers=layers, inflow="rain", et="pet", bottom=bottom, initial_head=-1, solutes=SOLUTES)
@@ -122,7 +122,9 @@ shared_by_soils = {
 soils = st.one_of(
     st.sampled_from(list(_TEXTURES)).map(VanGenuchten.preset),
     st.builds(VanGenuchten, alpha=logarithmic(3e-4, 0.03), n=logarithmic(1.05, 6), **shared_by_soils),
-    st.builds(BrooksCorey, air_entry=logarithmic(10, 1000), exponent=logarithmic(0.1, 3), **shared_by_soils),
+    st.builds(
+        BrooksCorey, air_entry=logarithmic(10, 1000), pore_size_index=logarithmic(0.1, 3), **shared_by_soils
+    ),
 )
 layers = st.builds(Layer, thickness=logarithmic(20, 1000), soil=soils, dispersivity=st.sampled_from([0, 20]))
 

@@ -12,11 +12,10 @@ from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
-from sojourn._checks import count
 from sojourn._errors import InputError
 from sojourn._sweep._job import Job, Outcome, reason
 from sojourn._sweep._members import Member
-from sojourn.heist._replicates import _processors
+from sojourn._threads import thread_count
 
 _BATCH_SECONDS = 0.2  # long enough to hide the cost of handing a batch over
 _LARGEST_BATCH = 200
@@ -56,7 +55,7 @@ def workers_for(executor: Any, threads: int | None) -> Iterator[Workers]:
     """Yield the user's executor or Dask client, which is left open, or else threads of our own."""
     distributed = sys.modules.get("distributed")
     if executor is None:
-        size = _processors() if threads is None else count("threads", threads)
+        size = thread_count(threads)
         pool = ThreadPoolExecutor(size, "sojourn-sweep")
         try:
             yield Workers(pool, lambda: size)
@@ -68,7 +67,7 @@ def workers_for(executor: Any, threads: int | None) -> Iterator[Workers]:
         yield Workers(_DaskExecutor(executor), lambda: max(1, sum(executor.nthreads().values())))
     elif isinstance(executor, Executor):
         # Executors have no public size, but those of the standard library have this.
-        size = getattr(executor, "_max_workers", None) or _processors()
+        size = getattr(executor, "_max_workers", None) or thread_count()
         yield Workers(executor, lambda: size)
     else:
         raise InputError(

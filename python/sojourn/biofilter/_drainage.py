@@ -1,4 +1,4 @@
-"""A fit of the drainage law (eq. 3b) to storage and discharge."""
+"""A fit of the drainage law (eq. 3b) to storage and drainage."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -25,7 +25,7 @@ class DrainageFit:
     standard_errors : dict
         Of the parameters that were fitted, taking the residuals as independent.
     rmse : float
-        Of the discharge [L/T], or of its natural logarithm if the fit was in logarithms.
+        Of the drainage [L/T], or of its natural logarithm if the fit was in logarithms.
     count : int
         How many pairs were used.
     """
@@ -38,7 +38,7 @@ class DrainageFit:
     rmse: float
     count: int
     _storage: Floats = field(repr=False)
-    _discharge: Floats = field(repr=False)
+    _drainage: Floats = field(repr=False)
     _used: Any = field(repr=False)
     _logarithms: bool = field(repr=False)
 
@@ -49,8 +49,8 @@ class DrainageFit:
             name: getattr(self, name) for name in ("conductivity", "max_storage", "min_storage", "exponent")
         }
 
-    def discharge(self, storage: ArrayLike) -> Floats:
-        """Return the law's discharge [L/T] at `storage` [L]."""
+    def drainage(self, storage: ArrayLike) -> Floats:
+        """Return the law's drainage [L/T] at `storage` [L]."""
         return _law(np.asarray(storage, dtype=float), **self.parameters)
 
     def plot(self) -> "Figure":
@@ -63,40 +63,40 @@ class DrainageFit:
 
 def fit_drainage(
     storage: ArrayLike,
-    discharge: ArrayLike,
+    drainage: ArrayLike,
     *,
     conductivity: float | None = None,
     max_storage: float | None = None,
     min_storage: float | None = None,
     logarithms: bool = True,
-    min_discharge: float = 0.0,
+    min_drainage: float = 0.0,
 ) -> DrainageFit:
     """Fit ``Q = conductivity * ((S - min_storage) / (max_storage - min_storage)) ** exponent``.
 
     Parameters
     ----------
-    storage, discharge
+    storage, drainage
         S [L] and Q [L/T] at the same instants. Pairs with a NaN are left out.
     conductivity, max_storage, min_storage
         Values to hold fixed; None fits them. Data cannot tell the first two apart, so if neither is given,
         `max_storage` is the largest storage.
     logarithms
         Whether to minimise the squared errors in ``log Q``, which weighs all flows alike, or in Q.
-    min_discharge
-        Use only discharges above this [L/T].
+    min_drainage
+        Use only drainage above this [L/T].
     """
     from scipy.optimize import least_squares
 
-    all_storage, all_discharge = _pairs(storage, discharge)
-    used = all_discharge > number("min_discharge", min_discharge, NON_NEGATIVE)
-    stored, drained = all_storage[used], all_discharge[used]
+    all_storage, all_drainage = _pairs(storage, drainage)
+    used = all_drainage > number("min_drainage", min_drainage, NON_NEGATIVE)
+    stored, drained = all_storage[used], all_drainage[used]
     held = _held(conductivity, max_storage, min_storage, stored)
     free = [name for name in ("exponent", "conductivity", "max_storage", "min_storage") if name not in held]
     if len(np.unique(stored)) <= len(free):
         raise InputError(
-            f"Fitting {', '.join(free)} needs more than {len(free)} different storages with a discharge "
-            f"above {min_discharge:g}, but there are {len(np.unique(stored))}. Give more data, or lower "
-            "min_discharge."
+            f"Fitting {', '.join(free)} needs more than {len(free)} different storages with a drainage "
+            f"above {min_drainage:g}, but there are {len(np.unique(stored))}. Give more data, or lower "
+            "min_drainage."
         )
     guess = {**_first_guess(stored, drained, held), **held}
     # The unknowns are scaled to be near 1, so that the user's units do not matter.
@@ -126,7 +126,7 @@ def fit_drainage(
         rmse=float(np.sqrt(np.mean(found.fun**2)) * (1 if logarithms else drained.max())),
         count=len(stored),
         _storage=all_storage,
-        _discharge=all_discharge,
+        _drainage=all_drainage,
         _used=used,
         _logarithms=bool(logarithms),
     )
@@ -138,17 +138,17 @@ def _law(
     return conductivity * (np.maximum(storage - min_storage, 0) / (max_storage - min_storage)) ** exponent
 
 
-def _pairs(storage: ArrayLike, discharge: ArrayLike) -> tuple[Floats, Floats]:
+def _pairs(storage: ArrayLike, drainage: ArrayLike) -> tuple[Floats, Floats]:
     try:
-        stored, drained = np.asarray(storage, dtype=float), np.asarray(discharge, dtype=float)
+        stored, drained = np.asarray(storage, dtype=float), np.asarray(drainage, dtype=float)
     except (TypeError, ValueError) as error:
-        raise InputError(f"storage and discharge must be arrays of numbers ({error}).") from None
+        raise InputError(f"storage and drainage must be arrays of numbers ({error}).") from None
     if stored.ndim != 1 or stored.shape != drained.shape:
         raise InputError(
-            f"storage and discharge must be lists of one length, but their shapes are {stored.shape} and "
+            f"storage and drainage must be lists of one length, but their shapes are {stored.shape} and "
             f"{drained.shape}. Give a pair for each instant."
         )
-    for name, values in (("storage", stored), ("discharge", drained)):
+    for name, values in (("storage", stored), ("drainage", drained)):
         bad = ~(NON_NEGATIVE.holds(values) | np.isnan(values))
         if bad.any():
             raise InputError(
@@ -175,7 +175,7 @@ def _held(
     if len(stored) and lowest >= min(stored.min(), held.get("max_storage", np.inf)):
         raise InputError(
             f"min_storage ({lowest:g}) must be below max_storage and every storage that drains, the least of "
-            f"which is {stored.min():g}. Lower it, or raise min_discharge."
+            f"which is {stored.min():g}. Lower it, or raise min_drainage."
         )
     return held
 
@@ -185,9 +185,7 @@ def _first_guess(stored: Floats, drained: Floats, held: Mapping[str, float]) -> 
     lowest = held.get("min_storage", 0.1 * min(stored.min(), held.get("max_storage", np.inf)))
     exponent, intercept = np.polyfit(np.log(stored - lowest), np.log(drained), 1)
     if exponent < 1e-2:
-        raise InputError(
-            "The discharge does not rise with the storage. Check that the pairs belong together."
-        )
+        raise InputError("The drainage does not rise with the storage. Check that the pairs belong together.")
     if "max_storage" in held:
         other = {"conductivity": np.exp(intercept + exponent * np.log(held["max_storage"] - lowest))}
     else:

@@ -53,9 +53,9 @@ class Result(AgeResult):
         return pd.DataFrame({"start": start, **self._performance(storms.starts)}, index=storms.labels)
 
     @cached_property
-    def overall(self) -> pd.Series:
+    def summary(self) -> pd.Series:
         """The figures of `storms`, for the whole run."""
-        return pd.Series({name: values[0] for name, values in self._performance([0]).items()}, name="overall")
+        return pd.Series({name: values[0] for name, values in self._performance([0]).items()}, name="summary")
 
     def storm_shares(
         self,
@@ -148,7 +148,7 @@ class Result(AgeResult):
         return {**super()._tables(), "storms": self.storms}
 
     def _summary(self) -> dict[str, Any]:
-        summary = {"storms": len(self.storms), "overall": self.overall.to_dict()}
+        summary = {"storms": len(self.storms), "overall": self.summary.to_dict()}
         if not varies(self.model.conductivity):
             summary["recession"] = self.model.recession()._asdict()
         return summary

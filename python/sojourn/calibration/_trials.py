@@ -11,12 +11,12 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from sojourn import _dotted
-from sojourn._checks import Floats, count
+from sojourn._checks import Floats
 from sojourn._errors import ConvergenceError, InputError, SojournWarning, suggest
 from sojourn._forcing import Forcing
 from sojourn._progress import progress_bar
+from sojourn._threads import thread_count
 from sojourn.calibration._space import Bounds, Space
-from sojourn.heist._replicates import _processors
 
 
 @dataclasses.dataclass(frozen=True)
@@ -106,7 +106,7 @@ def running(
     experiment: Experiment, threads: int | None, progress: bool | None, total: int | None = None
 ) -> Iterator[Trials]:
     """Yield `Trials` with its threads and progress bar."""
-    threads = _processors() if threads is None else count("threads", threads)
+    threads = thread_count(threads)
     pool = ThreadPoolExecutor(threads) if threads > 1 else None
     with progress_bar(total, "runs", progress) as report, quiet():
         try:

@@ -1,4 +1,8 @@
-"""Example cases: each is a case file, ``<name>.toml``, and a module whose ``forcing()`` makes its data."""
+"""Example cases, with generated data.
+
+``examples.biofilter.forcing()`` returns the data of that example, and so for ``catchment``, ``column`` and
+``leaching``. ``sojourn example NAME`` writes it out, with a case file.
+"""
 
 import importlib
 from importlib import resources

@@ -120,7 +120,7 @@ class TravelTime(Distribution):
         below = values("A probability", probability, FRACTION)
         return exp_or_inf(self._log_quantile(below, 1 - below), "A quantile of the travel time")
 
-    def log_moment(self, order: int) -> Values:
+    def _log_moment(self, order: int) -> Values:
         """Return the logarithm of `moment`, which stays finite where that overflows."""
         if count("order", order, 0) == 0:
             return np.zeros_like(self.atom)[()]
@@ -134,7 +134,7 @@ class TravelTime(Distribution):
 
     def moment(self, order: int) -> Values:
         what = "The mean travel time" if order == 1 else "A moment of the travel time"
-        return exp_or_inf(self.log_moment(order), what)
+        return exp_or_inf(self._log_moment(order), what)
 
     def var(self) -> Values:
         return exp_or_inf(self._log_variance(), "The variance of the travel time")
@@ -150,7 +150,7 @@ class TravelTime(Distribution):
         return exp(log(np.maximum(time, 0)) + self._log_rate)
 
     def _log_variance(self) -> Any:
-        return self.log_moment(1) - self._log_rate + np.log(2 + self._shift)
+        return self._log_moment(1) - self._log_rate + np.log(2 + self._shift)
 
     def _log_quantile(self, below: Any, above: Any) -> Any:
         """Return the log of the time with these chances on either side, by bisection on the smaller."""

@@ -1,7 +1,7 @@
 """What soils, climates and chemicals share: values that may be arrays, presets, and a unit of time."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
@@ -65,23 +65,27 @@ class Properties:
                 checked = values(f"{kind}'s {field.name}", given, self._ranges[field.name])
                 object.__setattr__(self, field.name, checked)
         common_shape(vars(self))
+        self._check_not_relabelled()
+
+    def _check_not_relabelled(self) -> None:
+        """Refuse a preset whose unit was overridden, which leaves its rates as they were."""
+        if self.time_unit in (None, "D"):
+            return
+        for name, preset in self._presets.items():
+            same = {key for key, value in preset.items() if np.array_equal(getattr(self, key), value)}
+            if same > set(self._rates):
+                raise InputError(
+                    f"This is the preset {name!r} with time_unit {self.time_unit!r}, but its rates are not "
+                    f"converted from days. Give time_unit to {type(self).__name__}.preset itself. If the "
+                    "rates are as you mean them, leave time_unit out."
+                )
 
     @classmethod
-    def preset(cls, name: str) -> Self:
-        """Return one of the examples of Harman et al. (2011), in mm and days."""
-        choice(f"A {cls.__name__} preset", name, list(cls._presets))
-        return cls(time_unit="D", **cls._presets[name])
-
-    def converted(self, time_unit: str) -> Self:
-        """Return the same with its rates in another unit of time: "D", "h", "min" or "s"."""
-        choice("time_unit", time_unit, list(SECONDS))
-        if self.time_unit is None:
-            raise InputError(f"This {type(self).__name__} has no unit to convert from. Give it a time_unit.")
-        factor = SECONDS[time_unit] / SECONDS[self.time_unit]
-        rates = {
-            name: getattr(self, name) * factor for name in self._rates if getattr(self, name) is not None
-        }
-        return replace(self, time_unit=time_unit, **rates)
+    def preset(cls, name: str, *, time_unit: str = "D") -> Self:
+        """Return an example of Harman et al. (2011) in mm, with its rates per "D", "h", "min" or "s"."""
+        given = cls._presets[choice(f"A {cls.__name__} preset", name, list(cls._presets))]
+        days = SECONDS[choice("time_unit", time_unit, list(SECONDS))] / SECONDS["D"]
+        return cls(time_unit=time_unit, **{**given, **{rate: given[rate] * days for rate in cls._rates}})
 
 
 def common_unit(parts: Mapping[str, Properties], time_unit: str | None = None) -> str | None:
@@ -93,7 +97,7 @@ def common_unit(parts: Mapping[str, Properties], time_unit: str | None = None) -
         elif part.time_unit not in (None, time_unit):
             raise InputError(
                 f"{name} has time_unit {part.time_unit!r}, but {source} has {time_unit!r}. "
-                f"Convert it with .converted({time_unit!r}), or give everything in {part.time_unit!r}."
+                f"Give everything in one unit. For a preset, use preset(name, time_unit={time_unit!r})."
             )
     return time_unit
 

@@ -1,6 +1,5 @@
 """Independent simulations on threads."""
 
-import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
@@ -11,6 +10,7 @@ import numpy as np
 from sojourn import _core
 from sojourn._checks import count
 from sojourn._progress import progress_bar
+from sojourn._threads import thread_count
 from sojourn.heist._result import History, Keep
 
 Report = Callable[[int], None]
@@ -27,7 +27,7 @@ def simulate_replicates(
 ) -> list[History]:
     """Return the history of each replicate. Only the first keeps more than its loads."""
     seeds = np.random.SeedSequence(count("seed", seed, 0)).spawn(count("replicates", replicates))
-    threads = min(len(seeds), _processors() if threads is None else count("threads", threads))
+    threads = min(len(seeds), thread_count(threads))
 
     def simulate(replicate: int, report: Report | None) -> History:
         kept = Keep(rows=False, loads=keep.loads) if replicate else keep
@@ -71,7 +71,3 @@ def _on_threads(
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
-
-
-def _processors() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -20,7 +20,7 @@ class Tally(NamedTuple):
     weight: float
     time_mean: float
     time_squares: float  # of the deviations
-    delivery_mean: float
+    delivery_ratio_mean: float
     delivery_squares: float
     flushed: float
     unresolved: float
@@ -32,12 +32,12 @@ def pooled(tallies: Sequence[Tally]) -> Tally:
     if weight.sum() == 0:
         return tallies[0]
     time_mean, time_between = _mean_and_squares(time, weight)
-    delivery_mean, delivery_between = _mean_and_squares(delivery, weight)
+    delivery_ratio_mean, delivery_between = _mean_and_squares(delivery, weight)
     return Tally(
         weight.sum(),
         time_mean,
         time_squares.sum() + time_between,
-        delivery_mean,
+        delivery_ratio_mean,
         delivery_squares.sum() + delivery_between,
         flushed.sum(),
         unresolved.sum(),
@@ -76,8 +76,8 @@ def statistics(tally: Tally, adjusted_retardation: float) -> dict[str, float]:
     return {
         "travel_time_mean": mean,
         "travel_time_sd": math.sqrt(variance),
-        "delivery_mean": tally.delivery_mean if known else math.nan,
-        "delivery_sd": math.sqrt(tally.delivery_squares / freedom),
+        "delivery_ratio_mean": tally.delivery_ratio_mean if known else math.nan,
+        "delivery_ratio_sd": math.sqrt(tally.delivery_squares / freedom),
         "flushed": tally.flushed / tally.weight if tally.weight else math.nan,
         "effective_rate": rate,
         "effective_gamma": rate * mean / adjusted_retardation,  # eq. 30

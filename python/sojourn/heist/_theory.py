@@ -129,14 +129,14 @@ class Theory:
         return self.soil.depth / self.mean_jumps
 
     @cached_property
-    def log_recharge_ratio(self) -> Values:
+    def _log_recharge_ratio(self) -> Values:
         """The logarithm of `recharge_ratio`, which stays finite where that underflows."""
         return self._spread(log_recharge_ratio(self.gamma, self.phi))
 
     @property
     def recharge_ratio(self) -> Values:
         """Omega: drainage over infiltration, and the share of storms that drain (eq. 18). It is exact."""
-        return self._spread(np.exp(self.log_recharge_ratio))
+        return self._spread(np.exp(self._log_recharge_ratio))
 
     @property
     def effective_rate(self) -> Values:
@@ -156,7 +156,7 @@ class Theory:
     @property
     def damkohler(self) -> Values:
         """The rate of decay times the mean travel time of eq. 33."""
-        log_time = self._travel_time(as_printed=True).log_moment(1)
+        log_time = self._travel_time(as_printed=True)._log_moment(1)
         return self._spread(exp_or_inf(log(self.chemical.decay) + log_time, "The Damköhler number"))
 
     @property
@@ -210,12 +210,12 @@ class Theory:
     def _log_effective(self) -> tuple[Any, Any]:
         if self.effective is not None:
             return np.log(self.effective[0]), np.log(self.effective[1])
-        log_ratio = self.log_recharge_ratio
+        log_ratio = self._log_recharge_ratio
         return np.log(self.climate.storm_rate) + log_ratio, np.log(self.gamma) + log_ratio / 2
 
     @property
     def _log_decay_per_recharge(self) -> Any:
-        return log(self.kappa) - self.log_recharge_ratio
+        return log(self.kappa) - self._log_recharge_ratio
 
     def _travel_time(self, as_printed: bool) -> TravelTime:
         log_rate, log_gamma = self._log_effective

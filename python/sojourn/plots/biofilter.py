@@ -108,19 +108,19 @@ def _draw_shares(panel: Axes, result: Result, of: str) -> None:
 
 
 def drainage_fit(fit: DrainageFit) -> Figure:
-    """Draw discharge against storage, both over their values at saturation."""
+    """Draw drainage against storage, both over their values at saturation."""
     figure, (panel,) = new_figure(size=(5.5, 4.2))
-    saturation, flow = fit._storage / fit.max_storage, fit._discharge / fit.conductivity
+    saturation, flow = fit._storage / fit.max_storage, fit._drainage / fit.conductivity
     for points, colour, label in ((~fit._used & (flow > 0), "0.75", "left out"), (fit._used, "C0", "fitted")):
         if points.any():
             panel.plot(saturation[points], flow[points], "o", color=colour, markersize=2, label=label)
     storage = np.geomspace(fit._storage[fit._used].min(), fit._storage.max(), 200)
-    law, spread = fit.discharge(storage), 1.96 * fit.rmse
+    law, spread = fit.drainage(storage), 1.96 * fit.rmse
     band = law * np.exp([[-spread], [spread]]) if fit._logarithms else law + np.array([[-spread], [spread]])
     panel.plot(storage / fit.max_storage, law / fit.conductivity, "k", label=f"exponent {fit.exponent:.3g}")
     limits = np.where(band > 0, band, np.nan).T / fit.conductivity
     panel.plot(storage / fit.max_storage, limits, "k--", linewidth=0.8, label=["95% prediction", "_upper"])
-    panel.set(xscale="log", yscale="log", xlabel="storage / max_storage", ylabel="discharge / conductivity")
+    panel.set(xscale="log", yscale="log", xlabel="storage / max_storage", ylabel="drainage / conductivity")
     panel.xaxis.set_minor_formatter("{x:g}")
     panel.xaxis.set_major_formatter("{x:g}")
     panel.legend(frameon=False, fontsize="small")

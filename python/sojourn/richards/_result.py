@@ -57,7 +57,7 @@ class Result(_result.Result):
         **options
             Those of `sojourn.biofilter.fit_drainage`, where None frees a parameter. By default only the
             exponent is fitted, in logarithms, with `conductivity` the layers' harmonic mean, `max_storage`
-            the saturated column's, `min_storage` 0, and `min_discharge` 5% of the conductivity.
+            the saturated column's, `min_storage` 0, and `min_drainage` 5% of the conductivity.
         """
         from sojourn.biofilter import fit_drainage
 
@@ -67,7 +67,7 @@ class Result(_result.Result):
             "conductivity": conductivity,
             "max_storage": sum(layer.thickness * layer.soil.saturated for layer in layers),
             "min_storage": 0.0,
-            "min_discharge": 0.05 * (options.get("conductivity") or conductivity),
+            "min_drainage": 0.05 * (options.get("conductivity") or conductivity),
         }
         return fit_drainage(self.table["storage"], self._discharge.clip(min=0), **defaults | options)
 

@@ -206,7 +206,7 @@ class VanGenuchten(_Soil):
 
 @dataclass(frozen=True, kw_only=True)
 class BrooksCorey(_Soil):
-    """A soil after Brooks and Corey (1964): ``Se = |air_entry / h|^exponent``, and at most 1.
+    """A soil after Brooks and Corey (1964): ``Se = |air_entry / h|^pore_size_index``, and at most 1.
 
     Parameters
     ----------
@@ -214,38 +214,38 @@ class BrooksCorey(_Soil):
         Water contents [-].
     air_entry
         The suction at which the soil starts to drain, as a positive number [L].
-    exponent
-        The pore-size index [-].
+    pore_size_index
+        The power of suction by which the saturation falls [-].
     conductivity
         At saturation [L/T].
     connectivity
-        The l in ``K = conductivity Se^(l + 2 + 2 / exponent)`` [-]. The default gives Brooks and Corey's own
-        power, ``3 + 2 / exponent``.
+        The l in ``K = conductivity Se^(l + 2 + 2 / pore_size_index)`` [-]. The default gives Brooks and
+        Corey's own power, ``3 + 2 / pore_size_index``.
     length_unit, time_unit
         The units of these values, if you want them checked against the other layers and the run.
     """
 
     air_entry: float
-    exponent: float
+    pore_size_index: float
     connectivity: float = 1.0
 
     def __post_init__(self) -> None:
         number("BrooksCorey's air_entry", self.air_entry, POSITIVE)
-        number("BrooksCorey's exponent", self.exponent, Range("from 0.01 to 20", 0.01, 20))
+        number("BrooksCorey's pore_size_index", self.pore_size_index, Range("from 0.01 to 20", 0.01, 20))
         super().__post_init__()
 
     @property
     def _pore_size_index(self) -> float:
-        return self.exponent
+        return self.pore_size_index
 
     def _saturation(self, suction: Floats) -> Floats:
-        return (self.air_entry / np.maximum(suction, self.air_entry)) ** self.exponent
+        return (self.air_entry / np.maximum(suction, self.air_entry)) ** self.pore_size_index
 
     def _suction_at(self, saturation: Floats) -> Floats:
-        return self.air_entry * saturation ** (-1 / self.exponent)
+        return self.air_entry * saturation ** (-1 / self.pore_size_index)
 
     def _mualem(self, suction: Floats) -> Floats:
-        return self._saturation(suction) ** (1 + 1 / self.exponent)
+        return self._saturation(suction) ** (1 + 1 / self.pore_size_index)
 
     def _curve(self) -> dict[str, Any]:
-        return {"brooks_corey": True, "head_scale": self.air_entry, "shape": self.exponent}
+        return {"brooks_corey": True, "head_scale": self.air_entry, "shape": self.pore_size_index}
