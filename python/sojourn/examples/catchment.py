@@ -14,7 +14,7 @@ def forcing(years: int = 6, seed: int = 2018) -> pd.DataFrame:
     """
     random = np.random.default_rng(seed)
     dates = pd.date_range("2015-10-01", periods=round(365.25 * years), freq="D", name="date", unit="s")
-    summer = -np.cos(2 * np.pi * (dates.dayofyear.to_numpy() - 15) / 365.25)
+    summer = -np.cos(2 * np.pi * (dates.day_of_year.to_numpy() - 15) / 365.25)
     rain = random.exponential(7.5, len(dates)) * (random.random(len(dates)) < 0.4)
     # A quick and a slow linear reservoir turn the rain that ET leaves into flow.
     runoff = rain * (0.55 - 0.3 * summer)

@@ -12,7 +12,7 @@ def forcing() -> pd.DataFrame:
     random = np.random.default_rng(6)
     days = pd.date_range("2021-04-01", "2021-10-31", name="date")
     rain = random.exponential(9, len(days)) * (random.random(len(days)) < 0.4)
-    pet = 2 - 1.7 * np.cos(2 * np.pi * (days.dayofyear.to_numpy() + 10) / 365)
+    pet = 2 - 1.7 * np.cos(2 * np.pi * (days.day_of_year.to_numpy() + 10) / 365)
     table = pd.DataFrame({"rain": rain.round(1), "pet": pet.round(2), "herbicide_in": 0.0}, index=days)
     table.loc["2021-04-10", ["rain", "herbicide_in"]] = 10.0
     table.loc["2021-06-15", "rain"] = 140.0

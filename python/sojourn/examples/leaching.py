@@ -10,5 +10,5 @@ def forcing() -> pd.DataFrame:
     generator = np.random.default_rng(2011)
     # The sum of a day's exponential storms: 0.3 a day, of 8.5 mm each.
     rain = generator.gamma(generator.poisson(0.3, len(days)), 8.5)
-    demand = 600 / 365 * (1 - 0.8 * np.cos(2 * np.pi * (days.dayofyear.to_numpy() - 10) / 365.25))
+    demand = 600 / 365 * (1 - 0.8 * np.cos(2 * np.pi * (days.day_of_year.to_numpy() - 10) / 365.25))
     return pd.DataFrame({"P": rain.round(1), "PET": demand.round(2)}, index=days)
