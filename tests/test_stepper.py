@@ -239,7 +239,10 @@ def test_any_numbers_give_an_answer_or_an_input_error(model, numbers):
     except InputError:
         assert stepper.time == FORCING.index[0]
     else:
-        assert stepper.balance["relative_error"].max() < 1e-9
+        balance = stepper.balance
+        # A mixed store takes a mass below 1e-250 as zero, since subnormal numbers are slow.
+        vanishing = balance.drop(columns="relative_error").abs().max(axis="columns") < 1e-240
+        assert ((balance["relative_error"] < 1e-9) | vanishing).all()
 
 
 def test_a_selection_function_in_c(tmp_path):
