@@ -55,5 +55,10 @@ if(SOJOURN_PYTHON)
   target_include_directories(_core PRIVATE cpp/src python/sojourn/include)
   # The bindings only convert, so size and build time matter more there than speed.
   target_compile_options(_core PRIVATE $<$<NOT:$<CXX_COMPILER_ID:MSVC>>:-O1>)
+  # Most of that time goes on pybind11's own code, so it is compiled twice rather than once for each file.
+  set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+  set_source_files_properties(${binding_sources} PROPERTIES UNITY_GROUP stores)
+  list(FILTER binding_sources INCLUDE REGEX "(heist|richards)\\.cpp$")
+  set_source_files_properties(${binding_sources} PROPERTIES UNITY_GROUP soils)
   install(TARGETS _core DESTINATION sojourn)
 endif()

@@ -64,9 +64,9 @@ py::dict solve(Run run, heist::Stepper& stepper, const Input& input, const py::d
     return take(history, stepper);
 }
 
-py::dict run(const py::dict& model, const Array& duration, const Array& rain_depth, const Array& max_et,
-             const Array& storm_duration, const std::vector<Array>& applied, const py::dict& keep,
-             const std::optional<py::dict>& state, const py::object& progress) {
+py::dict run_heist(const py::dict& model, const Array& duration, const Array& rain_depth, const Array& max_et,
+                   const Array& storm_duration, const std::vector<Array>& applied, const py::dict& keep,
+                   const std::optional<py::dict>& state, const py::object& progress) {
     const auto rows = static_cast<std::size_t>(duration.size());
     const heist::Weather weather{rows,
                                  to_series(duration, rows),
@@ -105,7 +105,7 @@ heist::Model to_heist_model(const py::dict& given) {
 }
 
 void register_heist(py::module_& module) {
-    module.def("heist_run", run);
+    module.def("heist_run", run_heist);
     module.def("heist_simulate", simulate);
 }
 

@@ -79,8 +79,8 @@ sas::Record to_record(py::handle given, std::vector<Array>& held) {
     return record;
 }
 
-py::tuple run(sas::Stepper& stepper, py::handle given, py::handle ages, py::handle place,
-              py::handle progress) {
+py::tuple run_sas(sas::Stepper& stepper, py::handle given, py::handle ages, py::handle place,
+                  py::handle progress) {
     std::vector<Array> held;
     const sas::Record record = to_record(given, held);
     const auto request = to_age_request(ages);
@@ -185,7 +185,7 @@ void register_sas(py::module_& module) {
                                  tolerance, old_pool});
         }))
         .def_property_readonly("storage", &sas::Stepper::storage)
-        .def("run", run)
+        .def("run", run_sas)
         .def("budgets", budgets)
         .def("save", [](const sas::Stepper& stepper) { return to_dict(stepper.save()); })
         .def("restore",
