@@ -4,6 +4,7 @@ import difflib
 import importlib
 import importlib.util
 import sys
+import unicodedata
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -35,6 +36,11 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "sojourn":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, SojournWarning, stacklevel=level)
+
+
+def loose(name: str) -> str:
+    """Return a name without its spaces and letter case."""
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def suggest(name: object, choices: Iterable[object]) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._checks import FINITE, NON_NEGATIVE, Floats, Range, number
-from sojourn._errors import InputError, suggest
+from sojourn._errors import InputError, loose, suggest
 from sojourn._parameters import Linear, Parameter
 from sojourn._solute import Solute
 from sojourn._time import Step, TimeAxis
@@ -68,9 +68,13 @@ class Forcing:
         """Return a column as numbers, gaps included. `name` is the argument that asks for it."""
         columns = self.frame.columns
         if column not in columns:
-            raise InputError(
-                f"{name} needs column {column!r}, which the forcing lacks. {suggest(column, columns)}"
+            alike = [other for other in columns if loose(str(other)) == loose(column)]
+            hint = (
+                f"Did you mean {alike[0]!r}? Letter case and spaces count."
+                if alike and isinstance(alike[0], str)
+                else suggest(column, columns)
             )
+            raise InputError(f"{name} needs column {column!r}, which the forcing lacks. {hint}")
         series = self.frame[column]
         if series.ndim != 1:
             raise InputError(
@@ -83,7 +87,8 @@ class Forcing:
                 row = int(text.argmax())
                 raise InputError(
                     f"Column {column!r} ({name}) must hold numbers, but {self.time.place(row)} holds "
-                    f"{series.iloc[row]!r}. Replace it with a number, or declare it a missing-value code."
+                    f"{series.iloc[row]!r}. Give it a number with prepare.Replace, or make it a gap with "
+                    "prepare.Missing."
                 )
             series = converted
         if isinstance(series.dtype, np.dtype):
@@ -138,20 +143,20 @@ class Forcing:
 
     def _check(self, subject: str, values: Floats, allowed: Range) -> None:
         least, most = float(values.min()), float(values.max())
-        if not least > max(MISSING_CODES) or not most < 1e19:
+        if not least > max(MISSING_CODES) + 1 or not most < 1e19:  # a single-precision code is inexact
             coded = is_missing_code(values)
             if coded.any():
                 row = int(coded.argmax())
                 raise InputError(
                     f"{subject} is {values[row]:g} at {self.time.place(row)}, which looks like a code "
-                    f"for a missing value. Declare it with read_table(missing=[{values[row]:g}]), "
-                    "and fill it."
+                    f"for a missing value. Declare it with read_table(missing=[{values[row]:g}]) or "
+                    "prepare.Missing, and fill the gap with prepare.Fill."
                 )
         if allowed.holds(least) and allowed.holds(most):
             return
         good = allowed.holds(values)
         gap = np.isnan(values[good.argmin()])
-        remedy = "Fill the missing values by a rule of your choice." if gap else "Correct the value."
+        remedy = "Fill the gaps with prepare.Fill, by a rule of your choice." if gap else "Correct the value."
         self.require(good, f"{subject} must be {allowed.wording}", values, remedy)
 
 

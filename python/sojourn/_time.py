@@ -2,6 +2,7 @@
 
 import datetime
 import numbers
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -178,6 +179,8 @@ def _step_length(step: Step, unit: str | None) -> float:
             f"step is the duration {step!r}, so time_unit is required. Give it, or give a number."
         )
     try:
+        if isinstance(step, str) and not re.search(r"[^\d\s.]", step):
+            raise ValueError  # pandas would take a bare number for nanoseconds
         seconds = pd.Timedelta(
             f"1{step}" if isinstance(step, str) and step.isalpha() else step
         ).total_seconds()
@@ -234,7 +237,11 @@ def _uneven_error(index: pd.Index, gaps: Floats, unit: str | None) -> InputError
     # Months differ by up to 11%, so look first for a gap that no calendar explains.
     row = int((off > (0.15 if off.max() > 0.15 else 0.49 * _WOBBLE)).argmax())
     suffix = f" {unit}" if unit else ""
-    cause = "A row is probably missing there: add it" if gaps[row] > usual else "Correct the time there"
+    cause = (
+        "A row is probably missing there: add it with prepare.InsertRows and prepare.Fill"
+        if gaps[row] > usual
+        else "Correct the time there, even out the rows with prepare.Resample"
+    )
     return InputError(
         f"The step from {_place(index, row)} to {_place(index, row + 1)} is {gaps[row]:g}{suffix}, but the "
         f"usual step is {usual:g}{suffix}. {cause}, or pass uneven=True if the steps really differ."

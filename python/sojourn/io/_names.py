@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from sojourn._errors import InputError, suggest
+from sojourn._errors import InputError, loose, suggest
 
 _UNIT = re.compile(r"(.*?\S)\s*\[([^\[\]]*)\]")
 _ASIDE = re.compile(r"\s*(\[[^\[\]]*\]|\([^()]*\))$")
@@ -41,7 +41,7 @@ def unit_in(name: str) -> str:
 
 def matches(name: str, names: Sequence[str]) -> list[int]:
     """Return where `name` is: as it is written, or else but for spaces and case, or else but for a unit."""
-    for form in (str, _loose, lambda text: _loose(_ASIDE.sub("", text.strip()))):
+    for form in (str, loose, lambda text: loose(_ASIDE.sub("", text.strip()))):
         # Two different units are two different columns.
         found = [i for i, other in enumerate(names) if form(other) == form(name) and _same_unit(name, other)]
         if found:
@@ -93,10 +93,6 @@ def words(text: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", plain.casefold()))
 
 
-def _loose(name: str) -> str:
-    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
 def _same_unit(name: str, other: str) -> bool:
-    first, second = _loose(unit_in(name)), _loose(unit_in(other))
+    first, second = loose(unit_in(name)), loose(unit_in(other))
     return not (first and second) or first == second

@@ -275,7 +275,7 @@ def _least_storage(forcing: Forcing, net_inflow: Floats, start: float, initial: 
         raise InputError(
             f"The store would run dry in {forcing.time.place(int((storage[1:] <= 0).argmax()))}: "
             f"the outflows take more than initial_storage ({initial:g}) and the inflow supply.{drift} An "
-            f"initial_storage of {(needed // digits + 1) * digits:.6g} or more would do; "
+            f"initial_storage of {np.floor(needed / digits + 1.001) * digits:.6g} or more would do; "
             "or check the fluxes and their time_unit."
         )
     return np.minimum(storage[:-1], storage[1:])
