@@ -74,6 +74,7 @@ def test_a_name_that_differs_in_case_or_spaces_is_suggested(written):
     ("make", "message"),
     [
         (lambda: values(True), "inflow must be .* True"),
+        (lambda: values("0.7"), "write it without quotes"),
         (lambda: values(None), "inflow must be .* None"),
         (lambda: values([1, 2, 3, 4]), "give the name of its column"),
         (lambda: values("x", FORCING[["Q", "x", "x"]]), "several have that name"),

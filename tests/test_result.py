@@ -75,6 +75,8 @@ def test_a_saved_state_knows_where_it_ends(index, tmp_path):
 def test_a_state_file_is_plain_data_and_is_replaced_only_on_request(tmp_path):
     path = tmp_path / "state"
     early, late = (tank().run(FORCING[:rows]).state for rows in (2, 4))
+    with pytest.raises(InputError, match="no folder"):
+        early.save(path / "inner")
     early.save(path)
     with pytest.raises(InputError, match="overwrite=True"):
         late.save(path)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from sojourn import Ages, InputError, sas
+from sojourn import Ages, InputError, SojournWarning, prepare, sas
 
 CLOCK = sas.Model(inflow=1, outflows={"Q": sas.Uniform(scale=1)})
 BERLIN = "Europe/Berlin"
@@ -44,7 +44,6 @@ def test_dates_are_measured_in_the_time_unit(resolution, unit, length):
         (pd.date_range("2020-01-01", periods=4, freq="MS"), "D", [31, 29, 31, 30]),
         (pd.date_range("2021-07-01", periods=3, freq="MS"), "D", [31, 31, 30]),
         (dates("2021-01-15", "2021-02-15", "2021-03-15"), "D", [31, 28, 31]),
-        (pd.date_range("2021-01-31", periods=3, freq="ME"), "D", [28, 31, 30]),
         (pd.period_range("2021-01", periods=3, freq="M"), "D", [31, 28, 31]),
         (pd.date_range("2018-01-01", periods=3, freq="YS"), "D", [365, 365, 366]),
         (pd.date_range("2021-01-01", periods=3, freq="QS"), "D", [90, 91, 92]),
@@ -102,9 +101,20 @@ def test_a_bad_index_is_refused(index, options, message):
         run(index, **options)
 
 
-def test_dates_left_in_a_column_are_noticed():
-    forcing = pd.DataFrame({"day": pd.date_range("2020-01-01", periods=3, freq="h"), "Q": 0.0})
-    with pytest.raises(InputError, match=r"set_index\('day'\)"):
+def test_stamps_at_the_ends_of_months_are_queried():
+    index = pd.date_range("2021-01-31", periods=3, freq="ME")
+    with pytest.warns(SojournWarning, match="prepare.StampsToStart"):
+        assert_allclose(lengths(index, time_unit="D"), [28, 31, 30])
+    assert_allclose(lengths(index, time_unit="D", uneven=True), [28, 31, 30])
+    moved = prepare.apply(pd.DataFrame({"Q": 0.0}, index), [prepare.StampsToStart()]).table
+    assert_allclose(lengths(moved.index, time_unit="D"), [31, 28, 31])
+
+
+@pytest.mark.parametrize("form", [None, "%Y-%m-%dT%H:%M", "%d.%m.%Y %H", "%d-%b-%Y %H"])
+def test_dates_left_in_a_column_are_noticed(form):
+    hours = pd.date_range("2020-01-01", periods=3, freq="h")
+    forcing = pd.DataFrame({"site": "12-A-7", "day": hours.strftime(form) if form else hours, "Q": 0.0})
+    with pytest.raises(InputError, match="The dates are in column 'day'"):
         CLOCK.run(forcing, time_unit="D")
 
 

@@ -70,7 +70,8 @@ def choice(name: str, value: Any, choices: Sequence[str]) -> str:
 def instance(name: str, value: Any, kind: type[T]) -> T:
     """Return `value`, if it is a `kind`."""
     if not isinstance(value, kind):
-        raise InputError(f"{name} must be a {kind.__name__}, but it is {value!r}.")
+        article = "an" if kind.__name__[0] in "AEIOaeio" else "a"
+        raise InputError(f"{name} must be {article} {kind.__name__}, but it is {value!r}.")
     return value
 
 

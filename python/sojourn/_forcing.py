@@ -1,5 +1,6 @@
 """From a table to checked arrays."""
 
+import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from sojourn._time import Step, TimeAxis
 # Numbers that loggers and agencies write for "missing". No real concentration or flux hits one exactly.
 MISSING_CODES = (-99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0, -32768.0)
 _FILL_VALUES = (1e20, -1e20, 1e30, -1e30, 9.96921e36)
+_DATE = re.compile(r"\d{1,4}([-/.])(\d\d?|[A-Za-z]{3,9})\1\d{1,4}(?![^\sT])")
 
 
 class SoluteSeries(NamedTuple):
@@ -48,12 +50,16 @@ class Forcing:
                 "Read a file with sojourn.read_table."
             )
         if isinstance(frame.index, pd.RangeIndex) and frame.index.name is None:
-            for name, dtype in frame.dtypes.items():
+            for place, (name, dtype) in enumerate(frame.dtypes.items()):
                 if dtype.kind == "M":
-                    raise InputError(
-                        f"The dates are in column {name!r}, and the index only counts the rows. "
-                        f"Pass forcing.set_index({name!r})."
-                    )
+                    remedy = f"Pass forcing.set_index({name!r})."
+                elif dtype.kind == "O" and len(frame) and _DATE.match(str(frame.iloc[0, place])):
+                    remedy = "Read the file with sojourn.read_table, or drop that column to count rows."
+                else:
+                    continue
+                raise InputError(
+                    f"The dates are in column {name!r}, and the index only counts the rows. {remedy}"
+                )
         return cls(frame, TimeAxis.of(frame.index, time_unit, step, uneven))
 
     def __len__(self) -> int:
@@ -68,13 +74,9 @@ class Forcing:
         """Return a column as numbers, gaps included. `name` is the argument that asks for it."""
         columns = self.frame.columns
         if column not in columns:
-            alike = [other for other in columns if loose(str(other)) == loose(column)]
-            hint = (
-                f"Did you mean {alike[0]!r}? Letter case and spaces count."
-                if alike and isinstance(alike[0], str)
-                else suggest(column, columns)
+            raise InputError(
+                f"{name} needs column {column!r}, which the forcing lacks. {_hint(column, columns)}"
             )
-            raise InputError(f"{name} needs column {column!r}, which the forcing lacks. {hint}")
         series = self.frame[column]
         if series.ndim != 1:
             raise InputError(
@@ -158,6 +160,16 @@ class Forcing:
         gap = np.isnan(values[good.argmin()])
         remedy = "Fill the gaps with prepare.Fill, by a rule of your choice." if gap else "Correct the value."
         self.require(good, f"{subject} must be {allowed.wording}", values, remedy)
+
+
+def _hint(column: str, columns: pd.Index) -> str:
+    """Return the likeliest remedy for a column that is not there."""
+    for other in columns:
+        if isinstance(other, str) and loose(other) == loose(column):
+            return f"Did you mean {other!r}? Letter case and spaces count."
+    if re.fullmatch(r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?", loose(column)):
+        return "If that is meant as a number, write it without quotes."
+    return suggest(column, columns)
 
 
 def is_missing_code(values: Floats) -> Any:

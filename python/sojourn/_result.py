@@ -76,7 +76,7 @@ class Result:
         observed
             For columns of `table`, the measurements to draw with them: a column of the forcing, or a Series.
         """
-        return self._drawing().plot(self, observed or {})
+        return self._drawing().plot(self, {} if observed is None else observed)
 
     def __repr__(self) -> str:
         kind = type(self).__module__.split(".")[1].lstrip("_")

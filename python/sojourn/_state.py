@@ -51,6 +51,8 @@ class State:
         path = Path(path)
         if path.exists() and not overwrite:
             raise InputError(f"{path} exists. Choose another name, or pass overwrite=True.")
+        if not path.parent.is_dir():
+            raise InputError(f"There is no folder {path.parent} to save the state in. Create it.")
         header = {
             "format": FORMAT,
             "kind": self.kind,

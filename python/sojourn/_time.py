@@ -11,12 +11,16 @@ import numpy as np
 import pandas as pd
 
 from sojourn._checks import POSITIVE, Floats, choice, number
-from sojourn._errors import InputError
+from sojourn._errors import InputError, warn
 
 SECONDS = {"D": 86400.0, "h": 3600.0, "min": 60.0, "s": 1.0}
 _TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 # Times printed to a few digits wobble by this share of a step; a missing row changes it by 100%.
 _WOBBLE = 0.01
+_MONTH_ENDS = (
+    "The rows are dated the last days of months, and each is taken to start on its date. If a date stands "
+    "for the period that it ends, use prepare.StampsToStart. If not, pass uneven=True."
+)
 
 Moment: TypeAlias = float | str | datetime.date | np.datetime64
 Step: TypeAlias = float | str | datetime.timedelta
@@ -52,6 +56,8 @@ class TimeAxis:
             by_calendar = _calendar_row(labels)
             if by_calendar is not None:
                 usual = by_calendar / SECONDS[str(unit)]
+                if not uneven and ends_months(labels):
+                    warn(_MONTH_ENDS)
             elif not uneven and gaps.max() > gaps.min() * (1 + _WOBBLE):
                 raise _uneven_error(labels, gaps, unit)
         if last is not None and usual is not None and not uneven and abs(last / usual - 1) > _WOBBLE:
@@ -141,6 +147,11 @@ class TimeAxis:
         if self.index.dtype.kind not in "mM":
             return float(label) + elapsed
         return label + pd.to_timedelta(np.round(elapsed * SECONDS[str(self.unit)] * 1e6), unit="us")
+
+
+def ends_months(index: pd.Index) -> bool:
+    """Say whether every label is the last day of a month."""
+    return isinstance(index, pd.DatetimeIndex) and bool(index.is_month_end.all()) and index.is_normalized
 
 
 def _place(index: pd.Index, row: int) -> str:

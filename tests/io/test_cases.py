@@ -242,3 +242,28 @@ def test_damaged_cases_give_a_case_or_an_input_error(read, line, value):
         read("\n".join(lines))
     except InputError as error:
         assert "case.toml" in str(error)
+
+
+def test_a_preset_is_converted_to_the_units_asked_for(tmp_path):
+    (tmp_path / "a.csv").write_text("time,P\n0,1\n1,0\n")
+    start = 'format = 1\nforcing.path = "a.csv"\n[model]\n'
+    (tmp_path / "heist.toml").write_text(
+        start + 'type = "heist"\nsoil = { preset = "coarse", time_unit = "h" }\n'
+        'chemicals.x = { preset = "bromacil", time_unit = "h", koc = 9 }'
+    )
+    chemical = read_case(tmp_path / "heist.toml").model.chemicals["x"]
+    assert (chemical.koc, chemical.decay) == (9, pytest.approx(1 / 505 / 24))
+    (tmp_path / "column.toml").write_text(
+        start + 'type = "richards"\ninflow = "P"\ninitial_water_content = 0.2\n'
+        'layers = [{ thickness = 1, soil = { preset = "loam", length_unit = "m" } }]'
+    )
+    assert read_case(tmp_path / "column.toml").model.layers[0].soil.alpha == pytest.approx(3.6)
+
+
+def test_rows_may_be_counted_beside_a_column_of_dates(tmp_path):
+    (tmp_path / "a.csv").write_text("date,Q\n2020-01-01,1\n2020-01-05,2\n")
+    (tmp_path / "case.toml").write_text(
+        'format = 1\nforcing = { path = "a.csv", time = false }\n'
+        'model = { type = "sas", inflow = 0, initial_storage = 9, outflows.Q.type = "Uniform" }'
+    )
+    assert read_case(tmp_path / "case.toml").run().table["storage"].tolist() == [8, 6]

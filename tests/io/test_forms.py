@@ -58,6 +58,7 @@ FORMS = {
     "cr": CLEAN.replace("\n", "\r"),
     "doubled cr": CLEAN.replace("\n", "\r\r\n"),
     "no last line end": CLEAN.rstrip(),
+    "no-break spaces in times": text("%Y-%m-%d\xa0%I:%M\u202f%p"),
     "ctrl-z": CLEAN + "\x1a",
     "semicolons": text(separator=";"),
     "tabs": text(separator="\t"),
@@ -266,6 +267,25 @@ def test_text_among_numbers_is_named_and_kept(read, cell):
 def test_repairs_are_reported(read, content, message):
     with pytest.warns(SojournWarning, match=message):
         assert_frame_equal(read(content), TABLE)
+
+
+@pytest.mark.parametrize("columns", [2, 4])
+def test_a_first_row_with_a_gap_is_neither_a_header_nor_a_title(read, columns):
+    rows = [["label", "a", "b", "site"], ["x", "", "1", "A"], ["y", "2", "3", "B"], ["z", "4", "5", "A"]]
+    table = read("\n".join(",".join(row[:columns]) for row in rows), time=False)
+    assert table["label"].tolist() == ["x", "y", "z"]
+    np.testing.assert_array_equal(table["a"], [np.nan, 2, 4])
+
+
+def test_labels_may_be_the_names_of_statistics(read):
+    assert read("member,k\nmin,1\nmean,2\nmax,3\n", time=False)["k"].tolist() == [1, 2, 3]
+
+
+def test_text_in_another_code_page_is_noticed(read):
+    content = "day,J,site\n1,0,Река\n2,3,Река\n".encode("cp1251")
+    with pytest.warns(SojournWarning, match="encoding="):
+        read(content)
+    assert read(content, encoding="cp1251")["site"].tolist() == ["Река"] * 2
 
 
 def test_repeated_names_are_never_taken_silently(read):

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import strategies as st
 from scipy import stats
 
-from sojourn import InputError, Solute, sas
+from sojourn import InputError, SojournWarning, Solute, sas
 from sojourn.io import read_mesas
 
 ROWS = 40
@@ -104,6 +104,15 @@ def test_files_give_what_objects_give(name, table, tmp_path):
     assert np.isfinite(from_files.to_numpy()).all()
     assert given == CONFIGS[name]
     pd.testing.assert_frame_equal(table, before)
+
+
+@pytest.mark.parametrize("name", ["mixture", "reactions"])
+def test_a_table_saved_by_a_spreadsheet_gives_the_same(name, table, tmp_path):
+    saved = pd.concat([table, table.sum().to_frame("Total").T]).rename(columns=str.upper)
+    saved.to_csv(tmp_path / "data.csv", sep=";", decimal=",", encoding="utf-16")
+    with pytest.warns(SojournWarning, match="total"):
+        case = read_mesas(CONFIGS[name], tmp_path / "data.csv")
+    pd.testing.assert_frame_equal(concentrations(case), concentrations(read_mesas(CONFIGS[name], table)))
 
 
 def test_the_model_is_the_one_that_a_user_would_write(table):

@@ -47,10 +47,11 @@ def read(tmp_path):
     ("text", "name"),
     [
         (CSV, "data.csv"),
+        (CSV.replace("measC_Q", "Meas C Q"), "data.csv"),
         (HEADER + ROWS, "data.dat"),
         (HEADER.replace("J", "rain").replace("Cin", "Cl") + ROWS, "data.dat"),
     ],
-    ids=["by name", "version 1.0", "version 1.0 by position"],
+    ids=["by name", "names in words", "version 1.0", "version 1.0 by position"],
 )
 def test_each_layout_gives_the_same_table(read, text, name):
     pd.testing.assert_frame_equal(read(text, name), EXPECTED, check_freq=False)

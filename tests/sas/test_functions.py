@@ -60,6 +60,10 @@ def test_straight_lines(instruction_set):
     assert_values(sas.Piecewise(points, probabilities), lambda x: np.interp(x, points, probabilities))
 
 
+def test_probabilities_may_reach_1_only_to_rounding():
+    assert_values(sas.Piecewise(np.linspace(0, 1, 11), np.cumsum([0] + [0.1] * 10)), stats.uniform().cdf)
+
+
 def test_loc_and_scale(instruction_set):
     ranks = 200 * X
     assert_values(sas.Beta(2, 3, loc=40), stats.beta(2, 3, 40, 160).cdf, ranks, 200)

@@ -108,6 +108,7 @@ def test_a_parameter_that_leaves_its_range_on_one_row(flow, value, message):
         (lambda: sas.Power(1, scale=0), "Power's scale"),
         (lambda: sas.Power(1, loc=-1), "Power's loc"),
         (lambda: sas.Uniform(upper=30), "If that is a percentage, write 0.3"),
+        (lambda: sas.Uniform(0, 398), "or a volume, with scale=1"),
         (lambda: sas.Uniform(0.5, 0.5), "upper must be above lower"),
         (lambda: sas.TruncatedNormal(500, 10), "share of the scale"),
         (lambda: sas.Piecewise([0, 1], [0, 0.5, 1]), "2 points and 3 probabilities"),

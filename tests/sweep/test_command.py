@@ -74,6 +74,15 @@ def test_a_file_of_members_chooses_sites(names, sweep, tmp_path):
     assert members(tmp_path)["balance.water.entered"].to_dict() == {"x": 2.5, "y": 5}
 
 
+def test_a_file_of_members_as_a_spreadsheet_saves_it(sweep, tmp_path, capsys):
+    (tmp_path / "members.csv").write_text("Member;initial_storage\nmin;1,5\nmax;3\n")
+    assert sweep(CASE + 'members = "members.csv"') == 0
+    assert members(tmp_path)["initial_storage"].to_dict() == {"min": 1.5, "max": 3}
+    (tmp_path / "members.csv").write_text("member,initial_storage\nx,1\n,3\n")
+    assert sweep(CASE + 'members = "members.csv"') == 2
+    assert "empty cell in column 'member'" in capsys.readouterr().err
+
+
 def test_a_simulation_is_swept_in_processes(sweep, tmp_path):
     assert sweep(SIMULATED, "--processes", "1") == 0
     assert members(tmp_path)["recharge_ratio"].nunique() == 4

@@ -13,7 +13,7 @@ import pandas as pd
 
 from sojourn import prepare
 from sojourn._checks import count
-from sojourn._errors import InputError, import_extra
+from sojourn._errors import InputError, import_extra, loose
 from sojourn._result import Observed
 from sojourn._sweep import sweep
 from sojourn._sweep._folder import HEADER
@@ -87,6 +87,12 @@ def _members(case: Case, table: _Table) -> pd.DataFrame | None:
     if table.members is None:
         return None
     members = case._builder.table({**_keywords(table.members), "time": False}, "sweep.members")
+    members = members.rename(columns=lambda name: loose(name) if loose(name) in (_LABEL, SITE) else name)
+    for name in members.columns.intersection([_LABEL, SITE]):
+        if members[name].isna().to_numpy().any():
+            raise InputError(
+                f"sweep.members has an empty cell in column {name!r}. Fill it, or remove the column."
+            )
     if SITE in members and members[SITE].dtype.kind in "iuf":
         names = {number: _site_called(number, table.sites) for number in members[SITE].unique()}
         members[SITE] = members[SITE].map(names)

@@ -78,7 +78,9 @@ class Builder:
 
     def table(self, options: Any, place: str) -> pd.DataFrame:
         """Read the file that a table of `read_table`'s keywords describes."""
-        return self.respell(call(read_table, self.arguments(read_table, options, place), place))
+        frame = self.respell(call(read_table, self.arguments(read_table, options, place), place))
+        # A model takes unnamed row numbers beside a column of dates for an oversight.
+        return frame.rename_axis("row") if options.get("time") is False else frame
 
     def respell(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Return a table whose columns are spelt as the case spells them, if only case or spaces differ."""
@@ -199,9 +201,12 @@ class Builder:
                 raise InputError(f"{inner} must be the only key of [{place}]. Move the others into it.")
             return call(maker, self.arguments(maker, table[makers[0]], inner), inner)
         if "preset" in table and hasattr(kind, "preset"):
-            base = call(kind.preset, {}, place, self.value(str, table["preset"], f"{place}.preset"))
+            # A preset converts itself to the units that it is asked for. Other keys replace its values.
+            units = {key: keyword for key, keyword in keywords(kind.preset).items() if not keyword.required}
+            asked = self._arguments(units, {key: table[key] for key in units if key in table}, place)
+            base = call(kind.preset, asked, place, self.value(str, table["preset"], f"{place}.preset"))
             optional = {name: Keyword(keyword.hint, False) for name, keyword in known.items()}
-            overrides = {key: item for key, item in table.items() if key != "preset"}
+            overrides = {key: item for key, item in table.items() if key not in ("preset", *units)}
             return call(dataclasses.replace, self._arguments(optional, overrides, place), place, base)
         return call(kind, self._arguments(known, table, place), place)
 

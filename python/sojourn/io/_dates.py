@@ -13,6 +13,7 @@ import pandas as pd
 
 from sojourn._errors import InputError
 from sojourn.io._names import words
+from sojourn.io._numbers import tidy
 
 # In English, German, Dutch, French, Spanish, Italian and Portuguese. Any start that fits one month will do.
 _MONTHS = (
@@ -70,7 +71,7 @@ def parse_dates(column: pd.Series, day_first: bool | None) -> Stamps:
     plain = _plain_iso(column)
     if plain is not None:
         return plain
-    matches = (_STAMP.fullmatch(str(cell).strip()[:100]) for cell in column.to_numpy())
+    matches = (_STAMP.fullmatch(tidy(str(cell))[:100]) for cell in column.to_numpy())
     found = [match and match.group("date", "clock", "zone") for match in matches]
     if None in found:
         refuse(column, found.index(None))

@@ -159,7 +159,7 @@ def _body(data: bytes, start: int, first: Row, separator: str) -> bytes:
         row = _row(0, text, separator)
         wide = len(row.kinds) >= len(first.kinds) and (separator != " " or row.like_data)
         fits = row.values and (wide or (row.like_data and row.key == first.key))
-        if re.match(r'[\s"]*\d', text) or (fits and not row.is_total):
+        if re.match(r'[\s"]*\d', text) or (fits and not row.sums_up(first)):
             break
         if row.values:
             number = first.line + data.count(b"\n", start, begin)

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 from sojourn._errors import InputError
@@ -17,9 +17,8 @@ _UNIT = re.compile(
     r"|deg.*|[hk]?pa|permil|units?|text|number|h|d|s|min|days?|hours?|utc|ts|rn|avg|smp|tot|max",
     re.IGNORECASE,
 )
-_TOTAL = re.compile(
-    r"(grand )?(totals?|totaal|totale|sum|summe|som|somme|gesamt|mean|average|min|max)\b", re.I
-)
+_TOTAL = re.compile(r"(grand )?(totals?|totaal|totale|sum|summe|som|somme|gesamt)\b", re.IGNORECASE)
+_STATISTIC = re.compile(r"(grand )?(mean|average|min|max)\b", re.IGNORECASE)
 
 
 class Row:
@@ -47,11 +46,20 @@ class Row:
         filled = [cell.strip() for cell in self.cells if cell.strip()]
         return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) > len(filled)
 
-    @property
-    def is_total(self) -> bool:
-        """Whether this sums up the rows above."""
-        first = next((cell.strip() for cell in self.cells if cell.strip()), "")
-        return "d" not in self.kinds and _TOTAL.match(first) is not None
+    def sums_up(self, data: "Row") -> bool:
+        """Say whether this sums up rows like `data`. Where they have labels, "max" may be one."""
+        label = next((cell.strip() for cell in self.cells if cell.strip()), "")
+        summary = _TOTAL.match(label) or (_STATISTIC.match(label) and self.kinds != data.kinds)
+        return "d" not in self.kinds and bool(summary)
+
+    def resembles(self, data: "Row") -> bool:
+        """Say whether this is a row like `data`, but for one cell that is empty or damaged."""
+        differing = [
+            this for this, that in zip_longest(self.kinds, data.kinds, fillvalue=" ") if this != that
+        ]
+        return len(self.cells) >= len(data.kinds) and (
+            differing == [" "] or (len(differing) == 1 and self.values > 0)
+        )
 
 
 class Layout(NamedTuple):
@@ -96,7 +104,8 @@ def find_layout(rows: Sequence[Row], named: bool) -> Layout:
     below = [row for row in above if header is None or row.line > header.line]
     if header is None:
         below = [row for row in below if len(row.cells) >= width]
-    first = next((row for row in below if row.like_data and not row.like_units), first)
+    data = [row for row in below if row.like_data or (not row.comment and row.resembles(first))]
+    first = next((row for row in data if not row.like_units), first)
     units = next((row for row in below if row.line < first.line and row.like_units), None)
     return Layout(header, units, first)
 
@@ -113,6 +122,7 @@ def _merit(row: Row, width: int) -> tuple[int, ...]:
         not row.comment,
         any(says_time(name) or part_of_date(name) for name in names),
         min(len(set(names)), width),
+        min(row.kinds.count("t"), width),
         row.line,
     )
 

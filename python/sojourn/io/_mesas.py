@@ -1,9 +1,8 @@
 """The configurations of mesas, as its version 2.0 reads them."""
 
-import io
 import json
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +18,7 @@ from sojourn.io._build import Builder
 from sojourn.io._case import Case, _naming
 from sojourn.io._mesas_functions import selection
 from sojourn.io._mesas_settings import Settings, section
+from sojourn.io._table import read_table
 from sojourn.io._text import as_utf8, read_bytes
 
 _NUMERICS = "The solver chooses its own steps, to meet the model's tolerance."
@@ -55,7 +55,7 @@ def read_mesas(
     config
         A JSON file or a dict, with ``sas_specs`` and perhaps ``solute_parameters`` and ``options``.
     table
-        mesas's ``data_df``: a CSV file or a DataFrame.
+        mesas's ``data_df``: a DataFrame, or a file that `sojourn.read_table` reads.
     time_unit
         By default the rows are labelled 0, dt, 2 dt and so on, since mesas reads no dates. To keep those of
         a DataFrame's index, give the unit of ``dt``: ``"D"``, ``"h"``, ``"min"`` or ``"s"``.
@@ -66,11 +66,30 @@ def read_mesas(
         With ``model``, ``forcing``, ``observed`` and ``changes``. In the table of its ``run()``, mesas's
         ``"C --> Q"`` is ``C_Q``. Its ``path`` is the JSON file, or the current folder for a dict.
     """
-    frame = table if isinstance(table, pd.DataFrame) else _read_csv(table)
+    if not isinstance(table, pd.DataFrame | str | os.PathLike):
+        raise InputError(f"table must be a DataFrame or a file's path, not a {type(table).__name__}.")
+    frame = table if isinstance(table, pd.DataFrame) else read_table(table, time=False)
+
+    def case(path: Path, config: Any) -> Case:
+        builder = Builder(path, {"J", *_column_names(config)})
+        return _case(path, config, frame if frame is table else builder.respell(frame), time_unit)
+
     if not isinstance(config, str | os.PathLike):
-        return _case(Path(), config, frame, time_unit)
+        return case(Path(), config)
     with _naming(Path(config)):
-        return _case(Path(config), _read_json(Path(config)), frame, time_unit)
+        return case(Path(config), _read_json(Path(config)))
+
+
+def _column_names(value: Any, within: tuple[Any, ...] = ()) -> Iterator[str]:
+    """Yield whatever in a configuration may be the name of a column."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list | tuple) and len(within) < 5:
+        named_by_key = within == ("solute_parameters",) or (within[:1] == ("sas_specs",) and len(within) < 3)
+        for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
+            if named_by_key and isinstance(key, str):
+                yield key
+            yield from _column_names(item, (*within, key))
 
 
 def _case(path: Path, config: Any, frame: pd.DataFrame, time_unit: str | None) -> Case:
@@ -197,18 +216,3 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             raise InputError(f"{key!r} is given twice in one place. Keep one; mesas takes the last.")
         entries[key] = value
     return entries
-
-
-def _read_csv(path: Any) -> pd.DataFrame:
-    """Read a table as mesas does, so that its columns have the names that the configuration uses."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"table must be a DataFrame or a CSV file's path, not a {type(path).__name__}.")
-    with _naming(Path(path)):
-        text, _ = as_utf8(read_bytes(Path(path), _limits.FILE_BYTES))
-        try:
-            return pd.read_csv(io.BytesIO(text), low_memory=False)
-        except ValueError as error:
-            raise InputError(
-                f"This is not a CSV table ({str(error).strip()}). Read it with sojourn.read_table, "
-                "and pass that."
-            ) from None

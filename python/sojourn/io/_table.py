@@ -23,6 +23,8 @@ from sojourn.io._text import GUESSED, as_utf8, garbled, read_bytes
 from sojourn.io._write import unescape
 from sojourn.io._zones import zone_named
 
+_CODE_PAGE = "in the Western code page. Give its encoding=, such as 'cp1250', 'cp1251', 'gbk' or 'cp932'."
+
 
 class Dataset(Protocol):
     """An xarray Dataset or DataArray."""
@@ -116,6 +118,8 @@ def read_table(
             if encoding is None and names is None and found == GUESSED:
                 _check_legible(cells.names)
             frame = from_cells(cells, times, wanted, decimal, date_format, day_first, zone)
+            if encoding is None and found == GUESSED:
+                _warn_if_illegible(frame, label)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
     return _finish(frame, codes, label)
@@ -155,10 +159,14 @@ def _is_netcdf(path: Path) -> bool:
 
 def _check_legible(names: Sequence[str]) -> None:
     for name in filter(garbled, names):
-        raise InputError(
-            f"The file is not UTF-8, and a column's name reads {name!r} in the Western code page. Give its "
-            "encoding=, such as 'cp1250', 'cp1251', 'gbk' or 'cp932'."
-        )
+        raise InputError(f"The file is not UTF-8, and a column's name reads {name!r} {_CODE_PAGE}")
+
+
+def _warn_if_illegible(frame: pd.DataFrame, label: str) -> None:
+    texts = (cell for _, column in frame.items() if column.dtype.kind == "O" for cell in column.unique())
+    found = next(filter(garbled, map(str, texts)), None)
+    if found is not None:
+        warn(f"{label} is not UTF-8, and a cell reads {found!r} {_CODE_PAGE}")
 
 
 def _gridded(

@@ -51,8 +51,10 @@ def read_transas(path: str | os.PathLike[str], *, hours: int = 1) -> pd.DataFram
 def _standard_columns(table: pd.DataFrame, by_position: bool) -> pd.DataFrame:
     """Return the columns that tran-SAS reads, under its names."""
     names = list(table.columns)
-    found = {name: places for name in _COLUMNS if (places := matches(name, names))}
-    in_order = all(places == [_COLUMNS.index(name)] for name, places in found.items())
+    joined = [name.replace("_", "") for name in names]
+    places = {name: matches(name, names) or matches(name.replace("_", ""), joined) for name in _COLUMNS}
+    found = {name: where for name, where in places.items() if where}
+    in_order = all(where == [_COLUMNS.index(name)] for name, where in found.items())
     if by_position and in_order and len(names) == len(_COLUMNS):
         found = {name: [place] for place, name in enumerate(_COLUMNS)}
     for name in _COLUMNS:

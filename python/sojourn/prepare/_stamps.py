@@ -11,7 +11,7 @@ import pandas as pd
 from sojourn import _limits
 from sojourn._checks import POSITIVE, number
 from sojourn._errors import InputError
-from sojourn._time import SECONDS, Moment, TimeAxis
+from sojourn._time import SECONDS, Moment, TimeAxis, ends_months
 from sojourn._time import Step as Duration
 from sojourn.prepare._step import Change, Step, timed
 
@@ -40,7 +40,10 @@ class StampsToStart(Step):
         if self.by is not None:
             starts = shifted(index, length("by", self.by, index, time_unit), -1)
         else:
-            starts = _starts(timed(table, time_unit, self.uneven).time)
+            ends = table
+            if ends_months(table.index):  # a month's total that is dated its last day includes that day
+                ends = table.set_axis(shifted(table.index, pd.Timedelta(days=1), 1))
+            starts = _starts(timed(ends, time_unit, self.uneven).time)
         message = f"Moved the times to the start of their rows: the first from {index[0]} to {starts[0]}."
         return table.set_axis(starts.rename(index.name)), {"message": message, "start": starts[0]}
 
@@ -141,9 +144,6 @@ def _starts(time: TimeAxis) -> pd.Index:
         return index[:-1].insert(0, index[0] - (index[1] - index[0]))
     wall = index[:2].tz_localize(None)
     months = int(np.diff(wall.year * 12 + wall.month)[0])
-    if months and index.is_month_end.all() and index.is_normalized:
-        # A month's total that is dated its last day includes that day.
-        return _starts(TimeAxis(shifted(index, pd.Timedelta(days=1), 1), time.durations, time.unit))
     step = index[1] - index[0]
     if months and index.day.nunique() == 1:
         step = pd.DateOffset(months=months)

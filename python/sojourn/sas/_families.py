@@ -7,10 +7,11 @@ from typing import Any
 from sojourn._checks import FINITE, FRACTION, NON_NEGATIVE, Floats, Range
 from sojourn._errors import InputError
 from sojourn._parameters import Parameter
-from sojourn.sas._selection import SHAPE, _Placed
+from sojourn.sas._selection import ROUNDING, SHAPE, _Placed
 
 _Arguments = dict[str, tuple[Parameter, Range]]
 _Rules = list[tuple[Any, str, Any, str]]
+_SHARE = Range("a share of the storage from 0 to 1 (or a volume, with scale=1)", 0, 1)
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Uniform(_Placed):
     upper: Parameter = 1.0
 
     def _arguments(self) -> _Arguments:
-        allowed = FRACTION if self.scale is None else NON_NEGATIVE
+        allowed = _SHARE if self.scale is None else NON_NEGATIVE
         return {"lower": (self.lower, allowed), "upper": (self.upper, allowed)}
 
     def _rules(self, prefix: str, shape: list[Any]) -> _Rules:
@@ -134,6 +135,8 @@ class Piecewise(_Placed):
             if isinstance(values, str) or not isinstance(values, Iterable):
                 raise InputError(f"Piecewise's {name} must be a list, but it is {values!r}.")
             object.__setattr__(self, name, tuple(values))
+        rounded = (1.0 if isinstance(p, float) and abs(p - 1) <= ROUNDING else p for p in self.probabilities)
+        object.__setattr__(self, "probabilities", tuple(rounded))
         if len(self.points) < 2 or len(self.points) != len(self.probabilities):
             raise InputError(
                 f"Piecewise has {len(self.points)} points and {len(self.probabilities)} probabilities. "
@@ -142,7 +145,7 @@ class Piecewise(_Placed):
         super().__post_init__()
 
     def _arguments(self) -> _Arguments:
-        allowed = FRACTION if self.scale is None else NON_NEGATIVE
+        allowed = _SHARE if self.scale is None else NON_NEGATIVE
         points = {f"points.{i}": (value, allowed) for i, value in enumerate(self.points)}
         return points | {
             f"probabilities.{i}": (value, FRACTION) for i, value in enumerate(self.probabilities)

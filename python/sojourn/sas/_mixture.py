@@ -10,9 +10,8 @@ from sojourn._errors import InputError
 from sojourn._forcing import Forcing
 from sojourn._parameters import Parameter, check_parameter
 from sojourn.sas._custom import as_selection
-from sojourn.sas._selection import Component, Selection
+from sojourn.sas._selection import ROUNDING, Component, Selection
 
-_ROUNDING = 1e-6  # weights that were printed to six digits still add up
 _REMEDY = "Rescale them, or let one be None to take the rest."
 
 
@@ -49,7 +48,7 @@ class Mixture(Selection):
         for weight in given:
             check_parameter("Each of Mixture's weights", weight, FRACTION)
         numbers = [weight for weight in given if isinstance(weight, int | float)]
-        if sum(numbers) > 1 + _ROUNDING or (len(numbers) == len(functions) and sum(numbers) < 1 - _ROUNDING):
+        if sum(numbers) > 1 + ROUNDING or (len(numbers) == len(functions) and sum(numbers) < 1 - ROUNDING):
             raise InputError(
                 f"Mixture's weights must add up to 1, but they add up to {sum(numbers):g}. {_REMEDY}"
             )
@@ -62,7 +61,7 @@ class Mixture(Selection):
         given = sum((weight for weight in weights if weight is not None), np.asarray(0.0))
         rest = np.maximum(1 - given, 0) if None in self.weights else 0
         total = given + rest
-        forcing.require(abs(total - 1) <= _ROUNDING, f"The sum of {name}.weights must be 1", total, _REMEDY)
+        forcing.require(abs(total - 1) <= ROUNDING, f"The sum of {name}.weights must be 1", total, _REMEDY)
         return [
             part._replace(weight=part.weight * (rest if weight is None else weight) / total)
             for i, (function, weight) in enumerate(zip(self.functions, weights, strict=True))

@@ -17,6 +17,7 @@ from sojourn._parameters import Parameter, check_parameter, varies
 
 # Beyond these, a function is a step for every purpose, and doubles cannot follow it.
 SHAPE = Range("a number from 0.01 to 1e5", 0.01, 1e5)
+ROUNDING = 1e-6  # shares that were printed to six digits still add up to 1
 
 
 class Component(NamedTuple):
