@@ -137,9 +137,11 @@ def test_failures_and_warnings_stay_with_their_members():
         ({"keep": ["c_q"]}, "Did you mean 'C_Q'"),
     ],
 )
-def test_a_bad_measure_is_explained(options, message):
-    with pytest.warns(SojournWarning, match=message):
-        sweep(TANK, steady(), grid={"initial_storage": [1]}, **options)
+def test_a_bad_measure_stops_the_sweep_and_leaves_its_folder_free(options, message, tmp_path):
+    inputs = {"model": TANK, "forcing": steady(), "grid": {"initial_storage": [1, 2, 3]}, "output": tmp_path}
+    with pytest.raises(InputError, match=message):
+        sweep(**inputs, **options)
+    assert sweep(**inputs, keep=["C_Q"]).series("C_Q").shape[1] == 3
 
 
 @pytest.mark.parametrize(

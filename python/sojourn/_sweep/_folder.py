@@ -123,7 +123,11 @@ def recording(folder: Path, header: Mapping[str, Any], overwrite: bool) -> Itera
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as files:
         _lock(files.enter_context((folder / _LOCK).open("ab")), folder)
-        if (folder / HEADER).exists() and not overwrite:
+        # A sweep that was refused at its first member has left nothing to protect.
+        begun = (
+            (folder / HEADER).exists() and (folder / RECORDS).exists() and (folder / RECORDS).stat().st_size
+        )
+        if begun and not overwrite:
             _check_same(read_header(folder), header, folder)
         else:
             for name in (RECORDS, SERIES):

@@ -22,6 +22,10 @@ _UNSET = object()  # an option that each member gives
 _LONGEST_BATCH = 1.0  # seconds, after which a batch hands back the members that it has not begun
 
 
+class _BadRequestError(InputError):
+    """A fault in what is asked of every member. It stops the sweep, where a member's own does not."""
+
+
 class Outcome(NamedTuple):
     """What is kept of one member. `series` has a line for each kept column, and `time` labels its rows."""
 
@@ -67,6 +71,8 @@ class Job:
             for member in members:
                 try:
                     outcome = self._outcome(member)
+                except _BadRequestError as error:
+                    raise InputError(str(error)) from None
                 except Exception as error:
                     outcome = Outcome(member, {}, reason(error))
                 outcomes.append(outcome._replace(warnings=list(dict.fromkeys(raised))))
@@ -82,7 +88,7 @@ class Job:
             return Outcome(member, measures)
         for column in self.keep:
             if column not in result.table:
-                raise InputError(
+                raise _BadRequestError(
                     f"keep names {column!r}, which the result lacks. {suggest(column, result.table)}"
                 )
         series = np.array([result.table[column].to_numpy(dtype=float) for column in self.keep])
@@ -132,14 +138,18 @@ def reason(error: BaseException) -> str:
 
 def _checked_measures(measures: Any, member: Member) -> dict[str, Any]:
     if not isinstance(measures, Mapping | pd.Series):
-        raise InputError(f"measure must return a dict from names to numbers, but it gave {measures!r:.80}.")
+        raise _BadRequestError(
+            f"measure must return a dict from names to numbers, but it gave {measures!r:.80}."
+        )
     checked = {}
     for key, item in measures.items():
         name, value = str(key), item.item() if isinstance(item, np.generic) else item
         if name in member.settings or name in NOTES:
-            raise InputError(f"measure gave {name!r}, which is already a column of the sweep. Rename it.")
+            raise _BadRequestError(
+                f"measure gave {name!r}, which is already a column of the sweep. Rename it."
+            )
         if not isinstance(value, float | int | str | None):
-            raise InputError(
+            raise _BadRequestError(
                 f"measure gave a {type(value).__name__} for {name!r}. Give a number or text, or use keep= "
                 "for a whole column."
             )
