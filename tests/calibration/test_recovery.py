@@ -126,3 +126,24 @@ def test_kortright(shared):
     }
     fit = calibrate(model, forcing, {"Br_drainage": "Br_obs"}, parameters, search="local", time_unit="min")
     assert fit.scores["nse"].item() >= 0.8
+
+
+def test_lower_hafren_beats_the_published_model_on_held_out_years(shared):
+    """The manual's fit, but by the local search and at a coarse tolerance."""
+    forcing = sojourn.read_table(shared / "data" / "lower_hafren.csv")
+    published = sas.Model(
+        inflow="J",
+        outflows={"Q": sas.Gamma(0.6856, scale=Linear("S_scale", 0, 1)), "ET": sas.Uniform(scale=398)},
+        solutes={"Cl": Solute(inflow="Cl_in", initial=7.11, partition={"ET": 0})},
+        tolerance=1e-3,
+    )
+    parameters = {
+        "outflows.Q.shape": (0.2, 1.5),
+        "outflows.Q.scale.slope": (0.1, 10, "log"),
+        "outflows.ET.scale": (50, 10_000, "log"),
+        "solutes.Cl.initial": (4, 10),
+    }
+    options = {"validation": ("1999-01-01", None), "search": "local", "time_unit": "D"}
+    fit = calibrate(published, forcing, {"Cl_Q": "Cl_obs"}, parameters, **options)
+    assert fit.scores["count"].tolist() == [845, 495]
+    assert (fit.scores["nse"] > fit.scores_of(published)["nse"]).all()

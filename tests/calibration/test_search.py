@@ -93,6 +93,17 @@ def test_the_search_slides_along_the_edge_of_what_is_feasible(line):
     )
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_search_slides_along_an_oblique_edge(line, seed):
+    model, forcing = line
+    with pytest.warns(SojournWarning, match="at the edge of what is feasible"):
+        fit = calibrate(
+            replace(model, feasible=lambda a, b: a + 2 * b >= 5), forcing, OBSERVED, BOUNDS, seed=seed
+        )
+    t = forcing.t - 2
+    assert fit.parameters["p.b"] == pytest.approx(t @ (forcing.y_obs - 5) / (t @ t), rel=1e-3)
+
+
 def test_a_run_cannot_gain_by_having_no_value(formula):
     forcing = pd.DataFrame({"t": np.arange(4.0), "y_obs": [1, 1, 1, 5]})
     model = formula(lambda t, a: np.where((t == 3) & (a < 1.5), np.nan, a), {"a": 1})

@@ -88,7 +88,7 @@ def test_dream_finds_the_posterior_of_a_line(line):
     model, forcing = line
     setup = spotpy_setup(model, forcing, OBSERVED, {"p.a": (-10, 10), "p.b": (0.01, 10, "log")}, noise=1)
     sampler = spotpy.algorithms.dream(setup, dbformat="ram", random_state=1)
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", divide="ignore"):
         sampler.sample(1500, nChains=7, convergence_limit=0, acceptance_test_option=2)
     runs, exact = sampler.getdata(), stats.linregress(forcing.t, forcing.y_obs)
     assert np.median(10 ** runs["parlog10_p.b"][-500:]) == pytest.approx(exact.slope, abs=exact.stderr)

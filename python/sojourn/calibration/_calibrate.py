@@ -99,6 +99,7 @@ def calibrate(
             raise InputError(f"A local search cannot start from this model. {landscape.usual_rejection()}")
         landscape.stage = "local"
         settled = (_search.descend if smooth and objective != "kge" else _search.crawl)(landscape, runs)
+        settled = settled and _search.slide(landscape, runs, random)
         landscape.stage = "check"
         errors, concerns = diagnose(landscape, _search.SMOOTH_STEP if smooth else _search.ROUGH_STEP)
 

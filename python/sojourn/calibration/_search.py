@@ -13,36 +13,33 @@ from sojourn.calibration._trials import Rejection
 # The share of a parameter's range over which differences are taken: well above a solver's own noise, and
 # for an output that jumps, wide enough to span many jumps.
 SMOOTH_STEP, ROUGH_STEP = 1e-3, 2e-2
+_NEAR = 0.02  # the spread of the points that set out along an edge
 _GLOBAL_SHARE = 0.75  # of the runs
 _MOST_SCATTERED = 2048  # points that are tried in looking for feasible ones
 
 
 def explore(landscape: Landscape, runs: int, smooth: bool, random: np.random.Generator) -> None:
     """Run differential evolution from the best of a Sobol' design, on a share of the `runs`."""
-    from scipy.optimize import differential_evolution
-
     dimensions, budget = len(landscape.best), int(_GLOBAL_SHARE * runs)
     size = min(max(16, (8 if smooth else 16) * dimensions), max(5, budget // 4))
     population = _scatter(landscape, size, budget, random)
-    generations = (budget - landscape.trials.runs) // size
-    if generations < 1:
-        return
-    with np.errstate(invalid="ignore"):
-        differential_evolution(
-            lambda columns: landscape.losses(columns.T),
-            [(0, 1)] * dimensions,
-            strategy="best1bin" if smooth else "rand1bin",
-            init=population,
-            maxiter=generations,
-            recombination=0.9,
-            # Where there are slopes to follow, it need only find the right valley.
-            tol=0.01,
-            atol=1e-3 if smooth else 1e-8,
-            polish=False,
-            vectorized=True,
-            updating="deferred",
-            **{_seed_keyword(differential_evolution): random},
-        )
+    # Where there are slopes to follow, it need only find the right valley.
+    strategy, enough = ("best1bin", 1e-3) if smooth else ("rand1bin", 1e-8)
+    _evolve(landscape, population, budget, random, strategy=strategy, tol=0.01, atol=enough)
+
+
+def slide(landscape: Landscape, runs: int, random: np.random.Generator) -> bool:
+    """If the best point is beside infeasible ones, follow their edge. Say whether it settled within `runs`.
+
+    Slopes and simplices both stall against such an edge, while a population spreads along it.
+    """
+    best, space = landscape.best, landscape.problem.space
+    if not landscape.trials.rejected or not landscape.slopes(best, space.steps(best, SMOOTH_STEP)).blocked:
+        return True
+    near = np.clip(random.normal(best, _NEAR, (max(16, 8 * len(best)), len(best))), 0, 1)
+    population = np.vstack([landscape.best, near])
+    left = runs - len(near)  # unlike the first population, this one has not been run
+    return _evolve(landscape, population, left, random, strategy="randtobest1bin", tol=1e-5, atol=1e-9)
 
 
 def descend(landscape: Landscape, runs: int) -> bool:
@@ -74,7 +71,7 @@ def descend(landscape: Landscape, runs: int) -> bool:
             )
         if landscape.trials.rejected == rejected:
             return bool(found.success)
-    # Least squares halts where it meets infeasible sets, while a simplex can slide along them.
+    # Least squares halts where it meets infeasible sets, while a simplex can go round them.
     return crawl(landscape, runs)
 
 
@@ -105,6 +102,30 @@ def sobol_design(dimensions: int, random: np.random.Generator) -> Any:
     from scipy.stats.qmc import Sobol
 
     return Sobol(dimensions, **{_seed_keyword(Sobol): random})
+
+
+def _evolve(
+    landscape: Landscape, population: Floats, runs: int, random: np.random.Generator, **options: Any
+) -> bool:
+    from scipy.optimize import differential_evolution
+
+    generations = (runs - landscape.trials.runs) // len(population)
+    if generations < 1:
+        return False
+    with np.errstate(invalid="ignore"):
+        found = differential_evolution(
+            lambda columns: landscape.losses(columns.T),
+            [(0, 1)] * population.shape[1],
+            init=population,
+            maxiter=generations,
+            recombination=0.9,
+            polish=False,
+            vectorized=True,
+            updating="deferred",
+            **options,
+            **{_seed_keyword(differential_evolution): random},
+        )
+    return bool(found.success)
 
 
 def _scatter(landscape: Landscape, size: int, budget: int, random: np.random.Generator) -> Floats:
