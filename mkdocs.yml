@@ -24,6 +24,7 @@ nav:
       - HEIST: theory/heist.md
       - Biofilter: theory/biofilter.md
       - Richards column: theory/richards.md
+      - From the papers to the code: papers.md
   - Validation:
       - StorAge Selection: validation/sas.md
       - The tran-SAS paper: validation/transas.md
