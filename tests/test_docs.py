@@ -12,6 +12,8 @@ from typing import NamedTuple
 import pytest
 
 import sojourn
+from sojourn.cli import main
+from sojourn.examples import catchment
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -72,14 +74,51 @@ def test_page_runs(page, empty_folder):
         pytest.skip("the page ran without the blocks that need SOJOURN_REFERENCE_DATA")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=page_id)
+@pytest.mark.parametrize("page", [p for p in PAGES if "```py\n" in p.read_text("utf-8")], ids=page_id)
 def test_fragments_parse(page):
-    """A ``py`` block is a fragment that cannot run alone, and a ``toml`` block is part of a case."""
+    """A ``py`` block is a fragment that cannot run alone."""
     for block in blocks(page):
         if block.language == "py":
             compile(block.code, str(page), "exec")
-        elif block.language == "toml":
-            tomllib.loads(block.code)
+
+
+# What stands in for the tables that a part of a case leaves out.
+REST_OF_A_CASE = {
+    "forcing": '[forcing]\npath = "catchment.csv"',
+    "model": """[model]
+        type = "sas"
+        inflow = "rain"
+        initial_storage = 900
+        outflows.Q = { type = "Power", k = { column = "wetness", intercept = 0.9, slope = -0.6 } }
+        outflows.ET = { type = "Uniform" }
+        solutes = { d18O = { inflow = "d18O_rain", initial = -9.5 }, Cl = { inflow = "Cl_in" } }""",
+    "run": '[run]\ntime_unit = "D"',
+    "observed": '[observed]\nd18O_Q = "d18O_stream"',
+}
+CASES = [
+    pytest.param(block.code, id=f"{page_id(page)}-{number}")
+    for page in PAGES
+    for number, block in enumerate(block for block in blocks(page) if block.language == "toml")
+]
+
+
+@pytest.mark.parametrize("text", CASES)
+def test_case_runs(text, empty_folder):
+    table = catchment.forcing(years=5).loc["2019-04-01":"2020-03-31"]
+    table = table.assign(J=table["rain"], Flow=table["Q"], runoff=table["rain"], Cl_in=2, nitrate=1)
+    table = table.assign(**dict.fromkeys(["Cl_obs", "chloride", "nitrate_creek"], -table["d18O_stream"]))
+    for name in ("catchment", "north", "south", "samples"):
+        table.to_csv(f"{name}.csv")
+    Path("sets.csv").write_text("member,initial_storage\nsmall,800\nlarge,1200\n")
+    given = tomllib.loads(text)
+    if "fit" in given:
+        pytest.importorskip("emcee")
+        text = text.replace("[fit.posterior]", "[fit.posterior]\nmax_steps = 20\n").replace("256", "8")
+    rest = [part for key, part in REST_OF_A_CASE.items() if key not in given]
+    Path("case.toml").write_text("\n".join(["" if "format" in given else "format = 1", text, *rest]))
+    command = next((name for name in ("fit", "sweep") if name in given), "run")
+    assert main([command, "case.toml", "--output", "out"]) == 0
+    assert Path("out/summary.json").exists()
 
 
 def modules_with_examples():

@@ -1,14 +1,13 @@
 """Draw the pictures of HEIST's tutorial and validation: python docs/figures/heist.py [FOLDER]."""
 
 import os
-import sys
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
+from pages import draw, output_folder
 
 from sojourn import heist
-from sojourn.examples import leaching
 from sojourn.plots._panels import new_figure
 
 MODEL = heist.Model(
@@ -39,10 +38,7 @@ def beside_hydrus(reference):
 
 
 if __name__ == "__main__":
-    folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[1] / "images"
-    result = MODEL.run(leaching.forcing().loc[:"2006"], time_unit="D", paths=True)
-    result.plot_paths().savefig(folder / "heist_paths.png", dpi=90)
-    simulation = MODEL.simulate(heist.Climate.preset("humid"), storms=100_000, seed=1)
-    simulation.plot_distributions().savefig(folder / "heist_distributions.png", dpi=90)
+    folder = output_folder()
+    draw("heist.md", folder)
     if data := os.environ.get("SOJOURN_REFERENCE_DATA"):
         beside_hydrus(Path(data) / "reference").savefig(folder / "heist_hydrus.png", dpi=90)

@@ -1,15 +1,20 @@
 """Draw a page's pictures with the page's own code, so that the two cannot drift apart."""
 
 import contextlib
+import os
 import re
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 
 DOCS = Path(__file__).resolve().parents[1]
-BLOCK_AND_PICTURE = re.compile(r"```python\n(.*?)```\s*(?:!\[[^\]]*\]\((?:docs/)?images/(.*?)\))?", re.DOTALL)
+BLOCK_AND_PICTURE = re.compile(
+    r"(<!-- needs reference data -->\s*)?```python\n(.*?)```\s*(?:!\[[^\]]*\]\((?:docs/)?images/(.*?)\))?",
+    re.DOTALL,
+)
 
 
 def output_folder() -> Path:
@@ -18,11 +23,20 @@ def output_folder() -> Path:
 
 
 def draw(page: str, folder: Path, dpi: int = 90) -> None:
-    """Run a page. A picture that follows a block is saved from that block's last figure."""
+    """Run a page. A picture that follows a block is saved from its last figure, and its cost is printed."""
     namespace: dict[str, object] = {}
+    reference = os.environ.get("SOJOURN_REFERENCE_DATA")
+    data = Path(reference, "data").resolve() if reference else None
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        for code, picture in BLOCK_AND_PICTURE.findall((DOCS / page).read_text(encoding="utf-8")):
+        if data:
+            Path("data").symlink_to(data, target_is_directory=True)
+        for needs_data, code, picture in BLOCK_AND_PICTURE.findall((DOCS / page).read_text(encoding="utf-8")):
+            if needs_data and not data:
+                continue
+            wall, processor = time.perf_counter(), time.process_time()
             exec(code, namespace)
             if picture:
                 plt.savefig(folder / picture, dpi=dpi)
+                wall, processor = time.perf_counter() - wall, time.process_time() - processor
+                print(f"{picture}: {wall:.0f} s, and {processor:.0f} s of processor time\n", flush=True)
             plt.close("all")
