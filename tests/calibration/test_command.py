@@ -56,7 +56,7 @@ def test_fit_with_posterior_and_indices(case, capsys):
     )
     assert main(["fit", str(case), "--threads", "2"]) == 0
     assert "have not converged" in capsys.readouterr().err
-    folder = case.with_name("case-results")
+    folder = case.with_name("case-fit")
     summary = json.loads((folder / "summary.json").read_text())
     assert summary["parameters"] == pytest.approx({"max_storage": 0.42, "solutes.Br.decay": 0.004}, rel=1e-4)
     assert summary["scores"]["validation"]["Br_drainage"]["count"] == 24
@@ -85,7 +85,7 @@ def test_bad_input(case, capsys, old, new, message):
     assert main(["fit", str(case)]) == 2
     error = capsys.readouterr().err
     assert message in error and "case.toml" in error
-    assert not case.with_name("case-results").exists()
+    assert not case.with_name("case-fit").exists()
 
 
 def test_every_kind_of_series_is_drawn(storms):

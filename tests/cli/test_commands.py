@@ -231,3 +231,6 @@ def test_check_compares_outflows_with_the_inflow(folder, capsys):
     edit(folder / "case.toml", "factor = 0.1", "factor = 0.2")
     assert main(["check", "case.toml"]) == 0
     assert "0.1 times the inflow. A factor of 10 suggests" in capsys.readouterr().err
+    edit(folder / "case.toml", "factor = 0.2", "factor = 20")
+    assert main(["check", "case.toml"]) == 2
+    assert "The store would run dry" in capsys.readouterr().err

@@ -267,3 +267,14 @@ def test_rows_may_be_counted_beside_a_column_of_dates(tmp_path):
         'model = { type = "sas", inflow = 0, initial_storage = 9, outflows.Q.type = "Uniform" }'
     )
     assert read_case(tmp_path / "case.toml").run().table["storage"].tolist() == [8, 6]
+
+
+def test_none_takes_the_rest_of_a_mixture(tmp_path):
+    (tmp_path / "a.csv").write_text("time,Q\n0,1\n1,2\n")
+    (tmp_path / "case.toml").write_text(
+        'format = 1\nforcing.path = "a.csv"\n[model]\ntype = "sas"\ninflow = 0\n[model.outflows.Q]\n'
+        'type = "Mixture"\nweights = [0.3, "none"]\n'
+        'functions = [{ type = "Uniform", scale = "none" }, { type = "Power", k = 2 }]'
+    )
+    mixture = read_case(tmp_path / "case.toml").model.outflows["Q"]
+    assert mixture.cdf(5, storage=10) == pytest.approx(0.3 / 2 + 0.7 / 4)

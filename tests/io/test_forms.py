@@ -277,6 +277,13 @@ def test_a_first_row_with_a_gap_is_neither_a_header_nor_a_title(read, columns):
     np.testing.assert_array_equal(table["a"], [np.nan, 2, 4])
 
 
+@pytest.mark.parametrize(
+    "content", ["size\n800\n1.5\n", "# sets\nsize\r\n800\r\n1.5", "Sets\n\nsize\n800\n1.5\n"]
+)
+def test_one_column_will_do_without_a_time(read, content):
+    assert read(content, time=False).to_dict("list") == {"size": [800, 1.5]}
+
+
 def test_labels_may_be_the_names_of_statistics(read):
     assert read("member,k\nmin,1\nmean,2\nmax,3\n", time=False)["k"].tolist() == [1, 2, 3]
 

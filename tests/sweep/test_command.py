@@ -93,6 +93,8 @@ def test_a_simulation_is_swept_in_processes(sweep, tmp_path):
     [
         (CASE.replace("[sweep]", ""), "no [sweep] table"),
         (CASE, "nothing to sweep"),
+        (CASE + "initial_storage = [1, 2]", "It belongs under [sweep.grid]"),
+        (CASE + 'keep = "C_Q"', "Put a list in [brackets]."),
         (CASE + "gird = {}", "Did you mean 'grid'"),
         (CASE + "grid.storage = [1]", "no parameter 'storage'"),
         (CASE + 'sites.c = "c.csv"', "sweep.sites.c"),

@@ -21,19 +21,24 @@ SUMMARY = "summary.json"
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 
 
-def add_case_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare ``CASE --output DIR --overwrite``."""
+def add_case_arguments(parser: argparse.ArgumentParser, suffix: str) -> None:
+    """Declare ``CASE --output DIR --overwrite``. The default DIR is ``CASE-suffix``."""
+    parser.set_defaults(suffix=suffix)
     parser.add_argument("case", type=Path, metavar="CASE", help="a TOML case file")
     parser.add_argument(
-        "-o", "--output", type=Path, metavar="DIR", help="the folder to write (default: CASE-results)"
+        "-o", "--output", type=Path, metavar="DIR", help=f"the folder to write (default: CASE-{suffix})"
     )
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
 
 
-def output_for(arguments: argparse.Namespace, inputs: Iterable[Path]) -> "Output":
+def folder_for(arguments: argparse.Namespace) -> Path:
     """Return the folder that the arguments of `add_case_arguments` ask for."""
-    folder = arguments.output or arguments.case.with_name(f"{arguments.case.stem}-results")
-    return Output(folder, inputs, arguments.overwrite)
+    return arguments.output or arguments.case.with_name(f"{arguments.case.stem}-{arguments.suffix}")
+
+
+def output_for(arguments: argparse.Namespace, inputs: Iterable[Path]) -> "Output":
+    """Return the `Output` for that folder."""
+    return Output(folder_for(arguments), inputs, arguments.overwrite)
 
 
 class Output:

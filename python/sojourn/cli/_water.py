@@ -11,6 +11,7 @@ from sojourn._checks import Floats
 from sojourn._forcing import Forcing
 from sojourn._parameters import Parameter
 from sojourn._time import SECONDS
+from sojourn.biofilter import Rational
 from sojourn.io._names import unit_in
 from sojourn.prepare._step import numbers
 
@@ -33,11 +34,11 @@ class Flux(NamedTuple):
     field: str
     name: str
     role: str
-    source: Parameter
+    source: Parameter | Rational
     rates: Floats
 
 
-def columns(model: Any) -> dict[str, Parameter]:
+def columns(model: Any) -> dict[str, Parameter | Rational]:
     """Return the fluxes that a model takes from its forcing, by field."""
     found = {field: getattr(model, field) for field in _ROLES if getattr(model, field, None)}
     outflows = getattr(model, "outflows", None)
@@ -51,7 +52,8 @@ def fluxes(model: Any, forcing: Forcing) -> list[Flux]:
         if isinstance(source, str):
             name, rates = source, numbers(forcing.frame, field, source)
         else:
-            name, rates = field, np.broadcast_to(forcing.flux(field, source), len(forcing))
+            given = source._inflow(forcing) if isinstance(source, Rational) else forcing.flux(field, source)
+            name, rates = field, np.broadcast_to(given, len(forcing))
         found.append(Flux(field, name, _ROLES.get(field, "outflow"), source, rates))
     return found
 

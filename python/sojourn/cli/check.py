@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sojourn import sas
 from sojourn._errors import warn
 from sojourn._forcing import Forcing
 from sojourn._parameters import Linear
@@ -48,6 +49,8 @@ def main(arguments: argparse.Namespace) -> None:
     for doubt in _water.doubts(fluxes, forcing):
         warn(doubt)
     _check_values(case, forcing, fluxes)
+    if isinstance(case.model, sas.Model) and not (options.get("state") or options.get("spin_up")):
+        case.model._checked_record(forcing, case.model.initial_storage)
     print(f"\n{case.path} is ready to run.")
 
 
@@ -95,7 +98,7 @@ def _check_values(case: Case, forcing: Forcing, fluxes: list[_water.Flux]) -> No
     """Refuse the gaps, codes and negative fluxes that a run would refuse."""
     wet = np.zeros(len(forcing), dtype=bool)
     for flux in fluxes:
-        values = forcing.flux(flux.field, flux.source)
+        values = forcing.flux(flux.field, flux.source) if isinstance(flux.source, str) else flux.rates
         wet |= (values > 0) & (flux.role == "inflow")
     for path, value, holder in _parameters(case.model, ""):
         # A concentration may be missing on a row without inflow.

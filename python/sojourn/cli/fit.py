@@ -45,7 +45,7 @@ class _FitTable:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_case_arguments(parser)
+    add_case_arguments(parser, "fit")
     parser.add_argument("--threads", type=int, metavar="N", help="runs at once (default: one a processor)")
 
 

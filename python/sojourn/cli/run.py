@@ -8,7 +8,7 @@ from sojourn.io import Case, read_case
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_case_arguments(parser)
+    add_case_arguments(parser, "results")
 
 
 def main(arguments: argparse.Namespace) -> None:

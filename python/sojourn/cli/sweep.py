@@ -19,7 +19,7 @@ from sojourn._sweep import sweep
 from sojourn._sweep._folder import HEADER
 from sojourn._sweep._members import SITE
 from sojourn._sweep._summary import flattened, summary
-from sojourn.cli._output import Output, add_case_arguments
+from sojourn.cli._output import Output, add_case_arguments, folder_for
 from sojourn.cli._report import _scores, heading
 from sojourn.io import Case, read_case
 from sojourn.io._case import _naming
@@ -39,7 +39,7 @@ class _Table:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_case_arguments(parser)
+    add_case_arguments(parser, "sweep")
     parser.add_argument("--retry-failed", action="store_true", help="run the failed members again")
     workers = parser.add_mutually_exclusive_group()
     workers.add_argument("--threads", type=int, metavar="N", help="default: one for each processor")
@@ -54,7 +54,7 @@ def main(arguments: argparse.Namespace) -> int:
     options.pop("threads", None)  # the members share the processors, and not their replicates
     with _naming(case.path):
         members, forcing = _members(case, table), _sites(case, table) or case.forcing
-    folder = arguments.output or arguments.case.with_name(f"{arguments.case.stem}-sweep")
+    folder = folder_for(arguments)
     output = Output(folder, case._inputs, arguments.overwrite or (folder / _STORE / HEADER).exists())
     try:
         with _executor(arguments) as executor:

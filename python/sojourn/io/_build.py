@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from sojourn._errors import InputError, suggest
+from sojourn._parameters import Linear
 from sojourn._state import State
 from sojourn.io._hints import Keyword, alternatives, is_class, keywords, nested_keys, origin, tag
 from sojourn.io._names import matches, unit_in
@@ -28,6 +29,8 @@ _WORDING: dict[type, str] = {
     Mapping: "a table",
     Iterable: "a list",
 }
+
+_VARIED = {"fit": "fit.parameters", "sweep": "sweep.grid"}  # where these commands name a model's keys
 
 
 class Builder:
@@ -116,6 +119,8 @@ class Builder:
                 continue
             advice = suggest(key, known)
             home = _join(place, below[key]) if below and key in below else self.homes.get(key)
+            if home == "model":
+                home = _VARIED.get(place, home)
             if home is not None and home != place:
                 where = f"under [{home}]" if home else "at the top of the file, above every [table]"
                 advice = f"It belongs {where}." + (f" Or: {advice}" if advice.endswith("?") else "")
@@ -135,11 +140,11 @@ class Builder:
     def _text(self, members: list[Any], text: str, place: str) -> Any:
         if any(issubclass(origin(member), os.PathLike) for member in members):
             return self.file(text)
-        # Where text is allowed, "none" may be a column's name. It is never a date.
+        # Where text is allowed, "none" may be meant as text, but not for a date or a parameter.
         if (
             type(None) in members
             and text.lower() == "none"
-            and (str not in members or datetime.date in members)
+            and (str not in members or datetime.date in members or Linear in members)
         ):
             return None
         if str in members or text in _literals(members):
@@ -247,7 +252,10 @@ def _mismatch(members: list[Any], value: Any, place: str) -> InputError:
     elif isinstance(value, str) and value in map(tag, filter(is_class, members)):
         remedy = f' Write {{ type = "{value}" }}.'
     elif "a list" in wanted:
-        remedy = " Put a list in [brackets], and head each table of a list with [[double brackets]]."
+        tables = isinstance(value, dict)
+        remedy = (
+            " Head each table of a list with [[double brackets]]." if tables else " Put a list in [brackets]."
+        )
     found = "a table" if isinstance(value, dict) else "a list" if isinstance(value, list) else repr(value)
     if not wanted:
         return InputError(f"{place} cannot be set in a case file. Remove it, or build the model in Python.")

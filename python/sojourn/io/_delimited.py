@@ -48,6 +48,7 @@ def read_cells(
     skip: int,
     names: Sequence[str] | None,
     as_text: bool,
+    timed: bool,
 ) -> Cells:
     """Split UTF-8 text into its header and its columns. With `as_text`, numbers keep their zeros."""
     head, offsets = _head(data, skip)
@@ -56,7 +57,7 @@ def read_cells(
         del head[next(iter(head))]
     separator = separator or _separator(head)
     rows = [_row(line, text, separator) for line, text in head.items()]
-    layout = find_layout(rows, names is not None)
+    layout = find_layout(rows, names is not None, timed)
     titles = _titles(layout, separator, names)
     sample = [row for row in rows if row.line >= layout.first.line and not row.comment]
     marks = set(decimal_marks(tidy(cell) for row in sample for cell in row.cells))

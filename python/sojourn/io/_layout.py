@@ -70,8 +70,11 @@ class Layout(NamedTuple):
     first: Row
 
 
-def find_layout(rows: Sequence[Row], named: bool) -> Layout:
-    """Return the layout of the first lines of a file. With `named`, it needs no header."""
+def find_layout(rows: Sequence[Row], named: bool, timed: bool) -> Layout:
+    """Return the layout of the first lines of a file.
+
+    With `named`, it needs no header. Unless it is `timed`, one column will do.
+    """
     rows = [row for row in rows if any(cell.strip() for cell in row.cells)]
     keys: Counter[tuple[int, str]] = Counter()
     for row in reversed(rows):
@@ -80,7 +83,8 @@ def find_layout(rows: Sequence[Row], named: bool) -> Layout:
         raise InputError("The file has no rows of data. Check the export, or give separator= and skip=.")
     place, kind = keys.most_common(1)[0][0]
     live = [row for row in rows if not row.comment]
-    keyed = [row.kinds[place : place + 1] == kind and len(row.cells) > 1 for row in live]
+    fewest = 2 if timed or any(len(row.cells) > 1 for row in live) else 1
+    keyed = [row.kinds[place : place + 1] == kind and len(row.cells) >= fewest for row in live]
     if not any(keyed):
         raise InputError("No line holds a time and a value side by side. Check the file, or give separator=.")
     widths = Counter(len(row.kinds) for row, fits in zip(live[::-1], keyed[::-1], strict=True) if fits)
@@ -92,7 +96,7 @@ def find_layout(rows: Sequence[Row], named: bool) -> Layout:
     candidates = [
         row
         for row in above
-        if len(row.cells) > 1 and row.kinds[place : place + 1] != "d" and not (named and row.like_data)
+        if len(row.cells) >= fewest and row.kinds[place : place + 1] != "d" and not (named and row.like_data)
     ]
     header = max(candidates, key=lambda row: _merit(row, width), default=None)
     if header is None and not named:

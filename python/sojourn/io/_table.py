@@ -113,7 +113,13 @@ def read_table(
             else:
                 data, found = as_utf8(data, encoding)
             cells = read_cells(
-                data, separator, decimal, count("skip", skip, 0), names, "%" in (date_format or "")
+                data,
+                separator,
+                decimal,
+                count("skip", skip, 0),
+                names,
+                "%" in (date_format or ""),
+                times != [],
             )
             if encoding is None and names is None and found == GUESSED:
                 _check_legible(cells.names)

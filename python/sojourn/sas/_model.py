@@ -235,24 +235,29 @@ class Model:
         engine = _core.sas_engine(self._solver(request, None), record, request)
         return StepperParts("sas", self._layout(), outputs, list(self.solutes), engine)
 
-    def _run(
-        self, forcing: Forcing, state: State | None, *, ages: AgeRequest | None, progress: bool | None
-    ) -> Result:
-        time, record = forcing.time, self._record(forcing)
+    def _checked_record(self, forcing: Forcing, storage: float | None) -> Record:
+        """Return the record, if the model can run through it from this storage."""
+        record = self._record(forcing)
         for name, solute in zip(self.solutes, record.solutes, strict=True):
             if solute.decay.any():
                 rule = f"solutes.{name}.decay times the row's length must be at most {_FASTEST_DECAY}"
-                exponent = solute.decay * time.durations
+                exponent = solute.decay * forcing.time.durations
                 forcing.require(
                     exponent <= _FASTEST_DECAY, rule, exponent, "Check its unit, or shorten the rows."
                 )
-        solver = self._solver(ages, resume(state, "sas", self._layout(), time))
         least = None
-        if self.initial_storage is not None:
+        if self.initial_storage is not None and storage is not None:
             net_inflow = record.inflow - sum(record.outflows)
-            least = _least_storage(forcing, net_inflow, solver.storage, self.initial_storage)
+            least = _least_storage(forcing, net_inflow, storage, self.initial_storage)
         check_storage(record.components, forcing, least)
+        return record
 
+    def _run(
+        self, forcing: Forcing, state: State | None, *, ages: AgeRequest | None, progress: bool | None
+    ) -> Result:
+        time = forcing.time
+        solver = self._solver(ages, resume(state, "sas", self._layout(), time))
+        record = self._checked_record(forcing, solver.storage)
         with progress_bar(len(forcing), "rows", progress) as report:
             storage, concentrations, means, answers = solver.run(record, ages, time.place, report)
         return Result(
