@@ -255,5 +255,6 @@ def test_a_selection_function_in_c(tmp_path):
     compiled = LowLevelCallable(power, ctypes.cast(ctypes.pointer(k), ctypes.c_void_p))
 
     model = sas.Model(inflow="J", outflows={"Q": sas.Power(0.6)}, initial_storage=300, solutes=SOLUTES)
+    model = replace(model, tolerance=1e-8)  # the two are solved on different meshes
     table = steps(start(replace(model, outflows={"Q": compiled})).copy(), FORCING)
-    pd.testing.assert_frame_equal(table, model.run(FORCING, time_unit="D").table, rtol=1e-5, atol=1e-5)
+    pd.testing.assert_frame_equal(table, model.run(FORCING, time_unit="D").table, rtol=1e-6, atol=1e-6)
