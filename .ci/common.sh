@@ -42,6 +42,9 @@ wheel() {
     echo "$root"/wheelhouse/*.whl
 }
 
+# suite NAME ARGUMENT...: runs tests in the environment $work/NAME. PYTEST_ADDOPTS can choose among them.
+suite() { "$work/$1/bin/pytest" --quiet --numprocesses=auto --max-worker-restart=0 "${@:2}"; }
+
 # cpp_program NAME OPTION...: installs the core without Python, and builds tests/downstream/cpp on it.
 cpp_program() {
     local build=$root/build/$1 folder=$work/$1

@@ -8,4 +8,4 @@ if grep -E '^(numpy|scipy|pandas) ' <<<"$outdated"; then
     exit 1
 fi
 "$work/newest/bin/sojourn" info
-"$work/newest/bin/pytest" --quiet --numprocesses=auto
+suite newest

@@ -4,4 +4,4 @@
 fresh oldest "$(wheel)" $(requirements run plot io et uncertainty dask | sed 's/>=/==/') \
     $(requirements test | grep -v mesas)
 "$work/oldest/bin/sojourn" info
-"$work/oldest/bin/pytest" --quiet --numprocesses=auto
+suite oldest

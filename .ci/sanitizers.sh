@@ -16,5 +16,4 @@ cmake --build "$work/sanitizers/project" --target interface -- --quiet
 # Python is not instrumented, so the runtimes must be loaded first; and it never frees all its memory.
 LD_PRELOAD="$(g++ -print-file-name=libasan.so) $(g++ -print-file-name=libstdc++.so)" \
     ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 \
-    "$bin/pytest" --quiet --numprocesses=auto --capture=sys \
-    tests/{sas,heist,biofilter,richards} tests/test_{stepper,threads}.py
+    suite sanitizers --capture=sys tests/{sas,heist,biofilter,richards} tests/test_{stepper,threads}.py

@@ -6,4 +6,4 @@ from environment import ROOT, install, run
 
 if __name__ == "__main__":
     install("test")
-    run("python", "-m", "pytest", "--numprocesses=auto", *sys.argv[1:], cwd=ROOT)
+    run("python", "-m", "pytest", "--numprocesses=auto", "--max-worker-restart=0", *sys.argv[1:], cwd=ROOT)
