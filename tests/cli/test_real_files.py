@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from sojourn import _core, read_table
 from sojourn.cli import _report, main
 
 CATCHMENT = """
@@ -106,9 +107,15 @@ def test_files_run_as_they_are(summary, file):
     assert all(score["count"] > 0 for score in found["scores"].values())
 
 
-def test_lower_hafren(summary):
-    score = summary("lower_hafren.csv")["scores"]["Cl_Q"]
+def test_lower_hafren(summary, shared, tmp_path):
+    found = summary("lower_hafren.csv")
+    score = found["scores"]["Cl_Q"]
     assert (score["count"], round(score["nse"], 3)) == (1340, 0.367)
+    assert found["instruction_set"] == _core.instruction_set()
+    written = read_table(tmp_path / "case-results/table.csv")["Cl_Q"]
+    converged = read_table(shared / "reference/lower_hafren_converged.csv")["Cl_Q"]
+    half = slice(len(converged) // 2, None)
+    assert ((written - converged)[half] ** 2).mean(skipna=False) ** 0.5 < 3e-4 * converged[half].std()
 
 
 def test_de_bilt(case, summary, capsys):

@@ -78,11 +78,37 @@ def test_a_run_changes_neither_the_model_nor_the_forcing(method, weather):
     assert pickle.dumps(model) == pickled
 
 
-@pytest.mark.parametrize("wanted", [True, False, None])
-def test_progress_is_shown_on_request_and_not_in_a_log(wanted, weather, capsys, monkeypatch):
-    monkeypatch.setattr(_progress, "_DELAY", -1)
-    MODEL.run(weather(3000), progress=wanted)
-    assert ("rows" in capsys.readouterr().err) == bool(wanted)
+def test_the_plot_shows_the_fluxes_the_storage_and_the_observations(weather):
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    forcing = weather(30).assign(seen=np.where(np.arange(30) % 10, np.nan, 41.5))
+    result = MODEL.run(forcing)
+    figure = result.plot(observed={"C_Q": "seen"})
+    drawn = [line.get_ydata() for panel in figure.axes for line in panel.lines]
+    pyplot.close(figure)
+    for values in (forcing["Q"], result.table["storage"], result.table["C_Q"], [41.5]):
+        assert any(np.isin(values, line).all() for line in drawn)
+
+
+def test_a_long_run_shows_its_progress_on_a_terminal_only(monkeypatch):
+    def bar(*, total, initial, **_):
+        raise InterruptedError(total, initial)
+
+    with _progress.progress_bar(1, "rows", None) as report:
+        assert report is None
+    monkeypatch.setattr("tqdm.tqdm", bar)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    rows = 10**6
+    model = sas.Model(
+        inflow=1,
+        outflows={"Q": sas.Beta(2, 3)},
+        initial_storage=1e6,
+        solutes={"C": Solute(1)},
+        method="euler",
+    )
+    with pytest.raises(InterruptedError) as caught:
+        model.run(pd.DataFrame({"Q": 1.0}, range(rows)))
+    total, done = caught.value.args
+    assert 0 < done < total == rows
 
 
 # Left alone, either run would outlast the timeout many times over.
