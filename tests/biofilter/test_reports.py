@@ -120,3 +120,29 @@ def test_every_figure_draws(make_model, storms, solutes, inflow):
     assert set(figures) == {"series", "storm_shares", "ages", "age_distributions"}
     assert set(result._tables()) == {"table", "storms", "age_distributions", "outflow_ages", "transit_times"}
     plt.close("all")
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index([5.0, 6, 7]),
+        pd.date_range("2020", periods=3, freq="h", tz="Europe/Berlin"),
+        pd.to_timedelta([5, 6, 7], "h"),
+    ],
+    ids=["numbers", "dates", "durations"],
+)
+def test_a_series_of_measurements_is_drawn_where_a_column_is(make_model, index):
+    forcing = pd.DataFrame({"I": 0.1, "seen": [1.0, 2, 3]}, index)
+    result = make_model(solutes={"c": sojourn.Solute(inflow=1)}).run(forcing, time_unit="h")
+
+    def points(source):
+        lines = [line for panel in result.plot({"c_drainage": source}).axes for line in panel.lines]
+        plt.close("all")
+        return next(line.get_xydata() for line in lines if line.get_label() == "c_drainage, observed")
+
+    assert_allclose(points(forcing["seen"]), points("seen"), rtol=1e-12)
+    with pytest.raises(sojourn.InputError, match="or a Series indexed by time"):
+        points(forcing["seen"].to_numpy())
+    other_times = pd.RangeIndex(3) if index.dtype.kind != "f" else pd.date_range("2020", periods=3)
+    with pytest.raises(sojourn.InputError, match="A time of observed"):
+        points(forcing["seen"].set_axis(other_times))

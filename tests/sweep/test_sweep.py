@@ -157,6 +157,7 @@ def test_a_bad_measure_stops_the_sweep_and_leaves_its_folder_free(options, messa
         ({"members": {"initial_storage": [1]}}, "use grid="),
         ({"members": pd.DataFrame({"initial_storage": [1]})}, "in both"),
         ({"members": pd.DataFrame({"initial_age": [1, 2]}, ["a", "a"])}, "'a' twice"),
+        ({"members": pd.DataFrame({"initial_age": [1, 2]}, [7, 7])}, "row 7 twice"),
         ({"members": pd.DataFrame({"site": ["B"]}), "forcing": {"b": steady()}}, "Did you mean 'b'"),
         ({"forcing": {"b": steady().drop(3)}}, "Site 'b': The step"),
         ({"forcing": heist.Climate.preset("humid")}, "can simulate"),

@@ -77,7 +77,9 @@ def _checked_table(table: Any) -> pd.DataFrame:
         raise InputError("members has no rows. Give at least one.")
     for what, labels in (("column", table.columns), ("row", table.index)):
         if labels.has_duplicates:
-            raise InputError(f"members has the {what} {labels[labels.duplicated()][0]!r} twice. Rename one.")
+            raise InputError(
+                f"members has the {what} {labels[labels.duplicated()].tolist()[0]!r} twice. Rename one."
+            )
     return table
 
 

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from sojourn._errors import InputError, suggest
 from sojourn._result import Observed, Result
+from sojourn._time import TimeAxis
 
 
 def literal(name: object) -> str:
@@ -47,7 +48,12 @@ def time_panels(result: Result, count: int) -> tuple[Figure, Any]:
 def row_edges(result: Result) -> Any:
     """Return the positions on the time axis at which the rows start, and at which the last ends."""
     time = result._forcing.time
-    return time.edges if isinstance(time.index, pd.TimedeltaIndex) else time.label(time.edges)
+    return positions(time, time.edges)
+
+
+def positions(time: TimeAxis, elapsed: Any) -> Any:
+    """Return where on the time axis these times since the start belong."""
+    return elapsed if isinstance(time.index, pd.TimedeltaIndex) else time.label(elapsed)
 
 
 def draw_means(panel: Axes, result: Result, values: Any, label: str, **style: Any) -> None:
@@ -75,8 +81,22 @@ def observations(result: Result, observed: Observed) -> dict[str, pd.Series]:
         if isinstance(source, str):
             values = result._forcing.column(f"observed.{column}", source)
             source = pd.Series(values, index=row_edges(result)[:-1])
+        else:
+            source = _on_time_axis(result, f"observed[{column!r}]", source)
         found[column] = source.dropna()
     return found
+
+
+def _on_time_axis(result: Result, name: str, series: Any) -> pd.Series:
+    """Return a Series with its times as positions on the result's axis."""
+    if not isinstance(series, pd.Series):
+        raise InputError(
+            f"{name} must be a column of the forcing or a Series indexed by time, but it is a "
+            f"{type(series).__name__}."
+        )
+    time, series = result._forcing.time, series.dropna()
+    elapsed = np.array([time.elapsed(f"A time of {name}", moment) for moment in series.index])
+    return series.set_axis(positions(time, elapsed))
 
 
 def draw_observed(panel: Axes, measured: Mapping[str, pd.Series], columns: Iterable[str]) -> None:

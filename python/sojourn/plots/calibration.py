@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from sojourn.calibration import Fit, Posterior, Sensitivity
 from sojourn.calibration._samples import Target
-from sojourn.plots._panels import finish, literal, new_figure, time_panels
+from sojourn.plots._panels import finish, literal, new_figure, positions, time_panels
 
 _MODEL = "tab:blue"
 _PERIODS = {"calibration": "black", "validation": "tab:orange", "warm-up": "0.7", "unused": "0.7"}
@@ -153,8 +153,7 @@ def _positions(found: Fit, target: Target) -> Any:
 
 
 def _on_axis(found: Fit, elapsed: Any) -> Any:
-    time = found._problem.experiment.forcing.time
-    return elapsed if isinstance(time.index, pd.TimedeltaIndex) else time.label(elapsed)
+    return positions(found._problem.experiment.forcing.time, elapsed)
 
 
 def _observations(panel: Axes, found: Fit, target: Target) -> None:
