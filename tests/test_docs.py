@@ -6,6 +6,7 @@ import os
 import re
 import sys
 import tomllib
+from contextlib import nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
@@ -65,7 +66,8 @@ def test_page_runs(page, empty_folder):
     namespace = {"__name__": "__main__"}
     try:
         for block in runnable:
-            exec(compile(block.code, str(page), "exec"), namespace)
+            with pytest.warns(sojourn.SojournWarning) if "# warns" in block.code else nullcontext():
+                exec(compile(block.code, str(page), "exec"), namespace)
     except ModuleNotFoundError as error:
         if str(error.name).partition(".")[0] not in EXTRAS:
             raise
