@@ -1,4 +1,14 @@
-# The README's test command.
+# The README's test command, on the newest release of every dependency.
 . "$(dirname "$0")/common.sh"
 
-python3 scripts/test.py --quiet
+newest() { requirements "$@" | uv pip compile --quiet --upgrade --no-deps --no-header --no-annotate -; }
+
+# Left alone, pip may hold these back to suit an extra.
+newest run | tee "$work/newest.txt"
+PIP_CONSTRAINT=$work/newest.txt python3 scripts/test.py --quiet
+.venv/bin/sojourn info
+
+# The newest pyet may not accept the newest pandas, so it gets an environment of its own.
+fresh pyet "$(wheel)" pytest hypothesis "$(newest et)"
+"$work/pyet/bin/sojourn" info | grep -E '^(pandas|pyet) '
+"$work/pyet/bin/pytest" --quiet tests/io/test_prepare.py -k "penman or hamon or other_methods"
