@@ -60,7 +60,7 @@ def measure() -> list[Measurement]:
     run = checked_run(year, MEAN)
     with tempfile.TemporaryDirectory() as folder:
         case = write_input(Path(folder), year["rain"])
-        theirs, ours = run_swmm(case), run().overall
+        theirs, ours = run_swmm(case), run().summary
         check(abs(theirs["inflow"] / ours["inflow"] - 1) < 0.01, "SWMM's cell got another inflow")
         check(abs(theirs["outflow"] / ours["outflow"] - 1) < 0.05, "SWMM's cell let another volume through")
         swmm_seconds = best_time(lambda: run_swmm(case), repeats=3, budget=6)

@@ -21,7 +21,7 @@ SAND = richards.VanGenuchten(saturated=0.41, residual=0.057, alpha=12.4, n=2.28,
 BIOFILTER = richards.Model(
     layers=[richards.Layer(thickness=0.6, soil=SAND)], inflow="inflow", initial_water_content=0.0902
 )
-COARSE = richards.BrooksCorey(saturated=0.4, air_entry=121, exponent=0.375, conductivity=15200)
+COARSE = richards.BrooksCorey(saturated=0.4, air_entry=121, pore_size_index=0.375, conductivity=15200)
 LEACHING = richards.Model(
     layers=[richards.Layer(thickness=500, soil=COARSE, dispersivity=5, bulk_density=1.5)],
     inflow="rain_mm",
