@@ -8,4 +8,4 @@ fresh aarch64/x86-64 "$(wheel)" pytest
 cd "$work/aarch64"
 cp -r "$root/tests/downstream/cpp" .
 CPP_EMULATOR="qemu-aarch64 -L /usr/aarch64-linux-gnu" CPP_PROGRAMS=$PWD/project CPP_TOLERANCE=1e-5 \
-    x86-64/bin/pytest --quiet --capture=no cpp
+    x86-64/bin/pytest --quiet --capture=no --tb=short cpp

@@ -2,16 +2,14 @@
 . "$(dirname "$0")/common.sh"
 
 debian qemu-user
-fresh without-avx "$(wheel)" pytest
+fresh without-avx --compile-bytecode "$(wheel)" pytest # compiling is slow under emulation
 cd "$work/without-avx"
 # NumPy itself needs the SSE4.2 of Nehalem.
-emulated() { qemu-x86_64 -cpu Nehalem bin/python -m sojourn "$@"; }
-emulated info | tee info.txt
+emulated=(qemu-x86_64 -cpu Nehalem bin/python -m sojourn)
+"${emulated[@]}" info | tee info.txt
 grep -q "instruction set: baseline" info.txt
-for name in $(bin/sojourn example); do
-    emulated example "$name" >/dev/null
-    echo "$name ran"
-done
+bin/sojourn example | xargs -n 1 -P "$(nproc)" "${emulated[@]}" example >/dev/null
+for name in $(bin/sojourn example); do ls "$name-example/summary.json"; done
 
 cpp_program plain
 cp -r "$root/tests/downstream/cpp" .
