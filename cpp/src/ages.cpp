@@ -96,6 +96,12 @@ AgeRecorder::AgeRecorder(AgeRequest request, const AgeProfile& profile, std::siz
     prepare_row(profile);
 }
 
+bool AgeRecorder::in_period() const {
+    const auto &leaving = request_.leaving, &entering = request_.entering;
+    return std::any_of(leaving.begin(), leaving.end(), [&](const auto& rows) { return rows.holds(row_); }) ||
+           std::any_of(entering.begin(), entering.end(), [&](const auto& rows) { return row_ >= rows.first; });
+}
+
 void AgeRecorder::flowed(const AgeProfile& profile, double duration, double inflow, const double* outflows) {
     for (std::size_t i = 0; i < leaving_.size(); ++i)
         if (request_.leaving[i].holds(row_)) leaving_[i].flowed(profile, duration, outflows);

@@ -53,6 +53,8 @@ public:
 
     /// Whether the request needs flowed() at all.
     bool follows_flow() const { return !leaving_.empty() || !entering_.empty(); }
+    /// Whether the coming row counts towards a distribution over a period.
+    bool in_period() const;
     /// Call after each row, or after each part of one, with the mean rates since the last call.
     void flowed(const AgeProfile& profile, double duration, double inflow, const double* outflows);
     /// Call at the end of each row, after flowed().

@@ -40,7 +40,7 @@ struct Bounds {
 class Adaptive final : public ParcelSolver {
 public:
     explicit Adaptive(const Setup& setup)
-        : ParcelSolver(setup), tolerance_(setup.tolerance), mesh_(tracers_, kernels_), passage_(outflows_),
+        : ParcelSolver(setup), tolerance_(setup.tolerance), ages_(setup.ages), mesh_(tracers_, kernels_), passage_(outflows_),
           thinning_(tolerance_), resolution_(tolerance_, setup.ages), terms_(tracers_), drawn_(tracers_) {
         for (std::size_t s = 0; s < tracers_; ++s) {
             terms_[s].partition.assign(outflows_, 1);
@@ -49,7 +49,7 @@ public:
             mesh_.field(s, Mesh::base)[0] = masses_[s];
         }
         mesh_.ranks()[0] = water();
-        if (finite_) mesh_.append(0, 0, true);
+        if (finite_) mesh_.reset_fields(1), mesh_.append(0, 0, true);
     }
 
     std::unique_ptr<Solver> clone() const override { return std::make_unique<Adaptive>(*this); }
@@ -131,11 +131,11 @@ private:
         passage_.storage = storage();
     }
 
-    void set_tolerances() {
+    void set_tolerances(double tolerance) {
         // An error in Omega misplaces a rank by that share of the outflow, which may dwarf what is left.
         const double outflow = passage_.outflow();
         const double base =
-            0.3 * tolerance_ *
+            0.3 * tolerance *
             (outflow > passage_.storage_end ? std::max(passage_.storage_end / outflow, 1e-3) : 1);
         for (std::size_t q = 0; q < outflows_; ++q) {
             passage_.tolerances[q] = std::max(base, 1e-11);
@@ -146,6 +146,28 @@ private:
                 passage_.volumes[q] * function.sharpness() / function.extent(passage_.storage_end);
             passage_.tolerances[q] /= std::clamp(effect, 1e-3, 1.0);
         }
+    }
+
+    /// Follows the characteristics through the passage, on a mesh that is refined until it is fine enough.
+    void follow() {
+        flushed_.clear();
+        for (const std::size_t s : partitioned_)
+            if (passage_.storage_end > 0 && is_flushed(passage_, terms_[s])) flushed_.push_back(s);
+        set_tolerances(flushed_.empty() ? tolerance_ : std::max(tolerance_ / 50, std::min(tolerance_, 1e-8)));
+        resolution_.choose_births(passage_, terms_);
+        const bool skewed = ages_ || !partitioned_.empty();
+        const auto divide = [&](std::size_t s) { return resolution_.divide_collapsing(mesh_, passage_, s); };
+        for (int round = 0;; ++round) {
+            if (skewed) resolution_.divide_uneven(mesh_, passage_, terms_);
+            mesh_.reserve(passage_.newborn());
+            passage_.follow(kernels_, mesh_.ranks(), mesh_.cells() + 1);
+            if (!thinning_.accept(mesh_, passage_, partitioned_)) continue;
+            if (round >= 30) break;
+            if (std::any_of(flushed_.begin(), flushed_.end(), divide)) continue;
+            if (!ages_ || !resolution_.divide_squeezed(mesh_, passage_)) break;
+        }
+        mesh_.reset_fields(passage_.newborn());
+        if (skewed) resolution_.add_skews(mesh_, passage_, terms_);
     }
 
     /// Takes one step, which is `share` of the row.
@@ -163,13 +185,7 @@ private:
             mesh_.clear();
             if (passage_.storage_end <= trace) return pass_through(residues, share);
         }
-        set_tolerances();
-        resolution_.choose_births(passage_, terms_);
-        if (!partitioned_.empty()) resolution_.divide_uneven(mesh_, passage_, terms_);
-        do {
-            mesh_.reserve(passage_.newborn());
-            passage_.follow(kernels_, mesh_.ranks(), mesh_.cells() + 1);
-        } while (!thinning_.accept(mesh_, passage_, partitioned_));
+        follow();
 
         for (std::size_t s = 0; s < tracers_; ++s) {
             Tracer& tracer = terms_[s];
@@ -209,14 +225,13 @@ private:
     void report(std::size_t s, double share) {
         const Tracer& tracer = terms_[s];
         for (std::size_t q = 0; q < outflows_; ++q)
-            if (tracer.partition[q] > 0)
-                concentrations_[s * outflows_ + q] += share * tracer.partition[q] * tracer.exposure[q];
+            if (tracer.partition[q] > 0 || std::isnan(tracer.exposure[q])) concentrations_[s * outflows_ + q] += share * tracer.partition[q] * tracer.exposure[q];
         reacted_[s] += tracer.reacted;
         masses_[s] = tracer.stored + bounds_[s].held - drawn_[s].value();
     }
 
     const EntryTimes& entry_times() const override { return mesh_.times(); }
-    double older_edge(std::size_t parcel) const override { return mesh_.older_edge(parcel); }
+    Span span(std::size_t parcel) const override { return mesh_.span(parcel); }
     std::size_t parcel_at(double rank) const override { return mesh_.parcel_at(rank); }
     double parcel_concentration(std::size_t tracer, std::size_t parcel) const override {
         return mesh_.concentration(tracer, parcel);
@@ -224,13 +239,14 @@ private:
 
     const simd::SasKernels& kernels_ = SOJOURN_CHOOSE_KERNEL(sas_kernels)();
     double tolerance_;
+    bool ages_;
     Mesh mesh_;
     Passage passage_;
     Thinning thinning_;
     Resolution resolution_;
     Carriage carriage_;
     std::vector<Tracer> terms_;
-    std::vector<std::size_t> partitioned_;
+    std::vector<std::size_t> partitioned_, flushed_;
     std::vector<Bounds> bounds_;
     std::vector<Sum> drawn_; ///< each tracer's mass taken from unbounded old water
 };

@@ -23,6 +23,7 @@ struct Carriage::Cell {
     double centre;  ///< of its volume in time
     double loss;    ///< of water
     double carried; ///< the loss, each outflow's weighted by its partition
+    double lateness = 0; ///< the enrichment, times how far its centre in time lies after the volume's
 };
 
 /// Sets shares_ and centres_ too. A newborn cell receives `inflow` around the time `entered`.
@@ -47,12 +48,21 @@ Carriage::Cell Carriage::describe(std::size_t i, double inflow, double entered) 
     }
     const double most = (cell.volume + inflow) * (1 - entered), least = cell.volume_end * (1 - entered) / 2;
     cell.mean_volume = std::max(most - lost_time, std::min(least, most));
+    double middle;
     if (inflow > 0) {
-        const double filling = passage_->inflow > 0 ? inflow / passage_->inflow : 0;
-        cell.centre = (1 + entered) / 2 - filling * filling / (24 * (1 - entered));
+        // Mass that enters over `filling` decays for longer than it would had it come at once. Shifting the
+        // times of entry makes up for that in a panel of three, for 3/7 of it in one of two.
+        static constexpr double signs[4] = {0, 1, 1. / 7, -1};
+        const double filling = inflow / passage_->inflow;
+        cell.centre = (1 + entered) / 2 + signs[passage_->panel] * filling * filling / (24 * (1 - entered));
+        middle = (1 + entered) / 2 - filling * filling / (24 * (1 - entered)) - 1*cell.loss * (1 - entered) * (1 - entered) / (12 * cell.mean_volume + 1e-300);
     } else {
-        cell.centre = cell.mean_volume > 0 ? std::max(0.5 - cell.loss / (12 * cell.mean_volume), 0.0) : 0.5;
+        middle = cell.centre = cell.mean_volume > 0 ? std::max(0.5 - cell.loss / (12 * cell.mean_volume), 0.0) : 0.5;
     }
+    for (std::size_t q = 0; q < passage_->outflows(); ++q)
+        if (tracer_->partition[q] != 1 && !passage_->functions[q].is_uniform())
+            cell.lateness += (1 - tracer_->partition[q]) * passage_->volumes[q] * shares_[q] * (centres_[q] - middle);
+    cell.lateness = std::clamp(cell.lateness / (cell.mean_volume + 1e-300), -0.5, 0.5);
     return cell;
 }
 
@@ -66,8 +76,8 @@ double Carriage::enrichment(const Cell& cell) const {
 double Carriage::by_concentration(const Cell& cell, double mass, double entered) {
     const double z = std::clamp(enrichment(cell), -2.0, 2.0);
     const double remaining = cell.volume_end * small_exp(z * (1 - entered));
-    const double spread =
-        1 + z * z * (1 - entered) * (1 - entered) / 24; // a mean of exp, over its value at the centre
+    // A mean of exp over its value at the centre, less the enrichment that comes too late to be met.
+    const double spread = 1 + z * z * (1 - entered) * (1 - entered) / 24 - cell.lateness;
     const double decayed = tracer_->decay > 0 ? tracer_->decay * cell.mean_volume * spread *
                                                     small_exp(z * (cell.centre - entered))
                                               : 0;
@@ -87,54 +97,37 @@ double Carriage::by_concentration(const Cell& cell, double mass, double entered)
 void Carriage::set_rates(const Cell& cell) {
     const simd::Paths& paths = passage_->paths();
     const std::size_t i = cell.index;
-    const bool was_dry = cell.volume <= std::max(simd::thin * paths.rank[i], 1e-200),
-               newborn = i + 1 >= paths.present;
-    const double floor = std::max({simd::thin * paths.rank_end[i], 1e-200, 1e-30 * cell.volume});
+    const bool newborn = i + 1 >= paths.present, narrow = cell.volume <= std::max(simd::thin * paths.rank[i], narrowest_);
+    const bool lasts = cell.mean_volume > 0.02 * (newborn ? cell.loss : cell.volume) && (newborn || !narrow);
     double counted = 0, varying = 0;
     for (std::size_t q = 0; q < passage_->outflows(); ++q) {
-        const Function& function = passage_->functions[q];
-        const auto start = [&] {
-            return function.density(passage_->storage, paths.rank[i] - cell.volume, paths.rank[i]);
-        };
         const double end = passage_->storage_end > 0
-                               ? function.density(passage_->storage_end, paths.rank_end[i] - cell.volume_end,
-                                                  paths.rank_end[i])
+                               ? passage_->functions[q].density(passage_->storage_end, paths.rank_end[i] - cell.volume_end, paths.rank_end[i])
                                : infinity;
         double& density = densities_[q];
-        if (newborn)
-            density = cell.mean_volume > 0.02 * cell.loss ? shares_[q] / cell.mean_volume : end;
-        else if (was_dry)
-            density = passage_->storage > 0 ? dry_density(q, i, start(), end) : end;
-        else
-            density = end == infinity                         ? end
-                      : cell.mean_volume > 0.02 * cell.volume ? shares_[q] / cell.mean_volume
-                                                              : start();
+        density = end == infinity || (newborn && !lasts) ? end : lasts ? shares_[q] / cell.mean_volume : density_along(q, cell);
         weights_[q] = std::abs(end - density);
-        if (passage_->volumes[q] > 0)
-            counted += passage_->volumes[q] * density, varying += passage_->volumes[q] * weights_[q];
+        if (passage_->volumes[q] > 0) counted += passage_->volumes[q] * density, varying += passage_->volumes[q] * weights_[q];
     }
-    if (was_dry || newborn || !(counted < infinity) || !(varying > 0)) return;
+    const double floor = std::max(simd::thin * paths.rank_end[i], 1e-30 * cell.volume);
+    if (narrow || newborn || cell.volume_end <= floor || !(counted < infinity) || !(varying > 0)) return;
     // The rates must add up to the logarithm of the shrinkage. What is missing belongs to the outflows whose
     // density changed as the cell shrank.
-    const double missing = std::log(cell.volume / std::max(cell.volume_end, floor)) - counted;
-    if (missing < 0 && cell.volume_end < floor) return;
-    for (std::size_t q = 0; q < passage_->outflows(); ++q)
-        densities_[q] = std::max(densities_[q] + missing * weights_[q] / varying, 0.0);
+    const double missing = std::log(cell.volume / cell.volume_end) - counted;
+    for (std::size_t q = 0; q < passage_->outflows(); ++q) densities_[q] = std::max(densities_[q] + missing * weights_[q] / varying, 0.0);
 }
 
-/// The mean density along the path of a cell without volume, by Simpson's rule.
-double Carriage::dry_density(std::size_t q, std::size_t i, double start, double end) const {
-    const simd::Paths& paths = passage_->paths();
-    if (start == infinity || end == infinity || passage_->functions[q].is_uniform())
-        return passage_->functions[q].is_uniform() && end < infinity && start != end
-                   ? start * end * std::log(end / start) / (end - start)
-                   : std::max(start, end);
-    const double middle = (paths.rank[i] + paths.rank_end[i]) / 2;
-    return (start +
-            4 * passage_->functions[q].density((passage_->storage + passage_->storage_end) / 2, middle,
-                                               middle) +
-            end) /
-           6;
+/// The mean density that a cell meets, from the function itself: its slope over the ranks that the cell sweeps.
+double Carriage::density_along(std::size_t q, const Cell& cell) const {
+    const Function& function = passage_->functions[q];
+    const double start = passage_->storage, end = passage_->storage_end;
+    if (function.is_uniform()) return std::abs(end - start) > 1e-6 * start ? std::log(end / start) / (end - start) : 2 / (start + end);
+    const double middle = (start + end) / 2;
+    const double from = passage_->paths().rank[cell.index] * (start < infinity ? middle / start : 1);
+    const double to = passage_->paths().rank_end[cell.index] * (start < infinity ? middle / end : 1);
+    const double half = (cell.volume + cell.volume_end) / 4, moved = std::abs((to - cell.volume_end / 2) - (from - cell.volume / 2)) / 2;
+    const double centre = (from + to) / 2 - half, reach = std::max(half, moved);
+    return function.density(middle, std::max(centre - reach, 0.0), std::min(centre + reach, middle));
 }
 
 /// Lets `mass` leave at the rates partition * Q * omega, which holds even without water. It arrives evenly
@@ -192,7 +185,7 @@ double Carriage::supply(const Cell& cell, double entered) {
 }
 
 void Carriage::carry_irregular(Mesh& mesh, std::size_t index, std::size_t i) {
-    const double mass = mesh.cell_mass(index, i);
+     const double mass = mesh.cell_mass(index, i);
     const Cell cell = describe(i, 0, 0);
     double remaining = 1;
     if (mass != 0 && tracer_->partitioned) {
@@ -209,22 +202,17 @@ void Carriage::carry_irregular(Mesh& mesh, std::size_t index, std::size_t i) {
 void Carriage::carry_newborn(Mesh& mesh, std::size_t index, double residue) {
     const auto& births = passage_->births;
     const std::size_t count = passage_->newborn();
-    double moved = 0;
+    double ageing = 0;
     for (std::size_t n = 0; n < count; ++n) {
         const std::size_t i = mesh.cells() + n;
-        const double filling = births[n + 1] - births[n], entered = births[n] + filling / 2,
-                     volume = passage_->inflow * filling;
+        const double filling = births[n + 1] - births[n], entered = births[n] + filling / 2, volume = passage_->inflow * filling;
         const double concentration = tracer_->inflow + tracer_->inflow_rise * entered;
         const Cell cell = describe(i, volume, entered);
         const double z = enrichment(cell);
-        // Parcels are born in equal pairs. Giving them the concentrations of the water 1/6 and 5/6 of the way
-        // through the pair turns a staircase in the time of entry into Simpson's rule.
-        if (count > 1 && n % 2 == 0) {
-            const double ageing = std::clamp(z, -1.0, 1.0) * concentration +
-                                  tracer_->decay * tracer_->equilibrium - tracer_->inflow_rise;
-            moved = volume * ageing * filling / 6;
-        }
-        const double mass = volume * concentration + (n % 2 == 0 ? moved : -moved) + (n == 0 ? residue : 0);
+        // One rate serves a whole panel, so that the shifts in its parcels' times of entry cancel in mass.
+        if (n % passage_->panel == 0)
+            ageing = std::clamp(z, -1.0, 1.0) * concentration + tracer_->decay * tracer_->equilibrium - tracer_->inflow_rise;
+        const double mass = volume * (concentration + ageing * (entered - passage_->entries[n])) + (n == 0 ? residue : 0);
         const bool evaporating = z > 0.5 && cell.loss > 2 * cell.carried;
         if (evaporating) set_rates(cell);
         const double remaining =
@@ -236,6 +224,11 @@ void Carriage::carry_newborn(Mesh& mesh, std::size_t index, double residue) {
 void Carriage::carry(const simd::SasKernels& kernels, Mesh& mesh, std::size_t index, Tracer& tracer,
                      const Passage& passage, double residue) {
     tracer_ = &tracer, passage_ = &passage;
+    // Solute that is left behind gathers in cells whose differences in Omega drown in the error of the paths.
+    narrowest_ = 1e-200;
+    for (std::size_t q = 0; q < passage.outflows() && tracer.partitioned; ++q)
+        if (!passage.functions[q].is_uniform() && tracer.partition[q] != 1)
+            narrowest_ += 30 * passage.volumes[q] * std::min(passage.tolerances[q], 1e-5);
     for (auto* values : {&shares_, &centres_, &densities_, &weights_}) values->resize(passage.outflows());
     std::fill(tracer.exposure.begin(), tracer.exposure.end(), 0.0);
     simd::Cells cells{mesh.cells(),
@@ -243,8 +236,7 @@ void Carriage::carry(const simd::SasKernels& kernels, Mesh& mesh, std::size_t in
                       mesh.field(index, Mesh::kept),
                       mesh.field(index, Mesh::made),
                       tracer.decay,
-                      tracer.equilibrium,
-                      tracer.partition.data(),
+                      tracer.equilibrium, narrowest_, tracer.partition.data(),
                       tracer.exposure.data(),
                       0,
                       0};

@@ -37,7 +37,7 @@ private:
     double by_concentration(const Cell& cell, double mass, double entered);
     double by_mass(const Cell& cell, double mass, double entered, double filling);
     void set_rates(const Cell& cell);
-    double dry_density(std::size_t outflow, std::size_t cell, double start, double end) const;
+    double density_along(std::size_t outflow, const Cell& cell) const;
     double supply(const Cell& cell, double entered);
     void carry_irregular(Mesh& mesh, std::size_t index, std::size_t cell);
     void carry_newborn(Mesh& mesh, std::size_t index, double residue);
@@ -45,6 +45,7 @@ private:
     // The current call's.
     Tracer* tracer_ = nullptr;
     const Passage* passage_ = nullptr;
+    double narrowest_ = 0;
     std::vector<double> shares_, centres_, densities_, weights_; ///< for each outflow, in the current cell
 };
 

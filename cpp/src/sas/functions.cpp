@@ -55,6 +55,12 @@ void check_shape(const Component& component) {
     throw InputError("The selection function's family is unknown.");
 }
 
+/// How far into its lower tail a form keeps six digits.
+double least_tail(Curve::Form form) {
+    const bool by_difference = form == Curve::inverse_power || form == Curve::kumaraswamy || form == Curve::normal;
+    return form == Curve::tabulated ? 1e-5 : by_difference ? 1e-10 : 1e-200;
+}
+
 bool same_shape(const Component& a, const Component& b) {
     return a.family == b.family && a.shape == b.shape && a.table == b.table &&
            a.shape_varies == b.shape_varies;
@@ -116,37 +122,43 @@ void Function::set_shape(Term& term, Curve& curve) const {
     const double a = shape.empty() ? 0 : shape[0], b = shape.size() < 2 ? 0 : shape[1];
     curve = {Curve::linear, a, b, 0, 0, shape.data(), shape.size() / 2, {}, 1, 0, 1, 0};
     term.table = nullptr;
-    term.sharpness = term.end = 1;
+    term.sharpness = term.end = term.breadth = 1;
     bool costly = true;
     switch (term.component.family) {
     case Family::power:
     case Family::inverse_power:
         curve.form = term.component.family == Family::power ? Curve::power : Curve::inverse_power;
         term.sharpness = curve.form == Curve::power ? a : 1 / (a * a);
+        if (curve.form == Curve::inverse_power) term.breadth = std::min(1 / a, 1.0);
         if (a == 1) curve.form = Curve::linear, curve.a = 0, curve.b = 1;
         costly = false;
         break;
     case Family::uniform:
         curve.b = 1 / (b - a);
-        term.sharpness = b / (b - a), term.end = b;
+        term.sharpness = b / (b - a), term.end = term.breadth = b;
         costly = false;
         break;
-    case Family::piecewise:
+    case Family::piecewise: {
         curve.form = Curve::piecewise;
-        for (std::size_t i = 1, count = curve.count; i < count; ++i)
-            term.sharpness = std::max(term.sharpness, shape[i] * (shape[count + i] - shape[count + i - 1]) /
-                                                          (shape[i] - shape[i - 1]));
-        term.end = shape[curve.count - 1];
+        double steepest = 0;
+        for (std::size_t i = 1, count = curve.count; i < count; ++i) {
+            const double slope = (shape[count + i] - shape[count + i - 1]) / (shape[i] - shape[i - 1]);
+            term.sharpness = std::max(term.sharpness, shape[i] * slope), steepest = std::max(steepest, slope);
+        }
+        term.end = shape[curve.count - 1], term.breadth = term.sharpness / steepest;
         costly = false;
         break;
+    }
     case Family::kumaraswamy:
         curve.form = Curve::kumaraswamy;
         term.sharpness = a / std::min(b * b, 1.0);
+        if (b > 1) term.breadth = std::pow(b, -1 / std::max(a, 1.0));
         break;
     case Family::beta:
         curve.form = Curve::beta;
         curve.c = boost::math::lgamma(a) + boost::math::lgamma(b) - boost::math::lgamma(a + b);
         term.sharpness = std::max(0.4 * std::sqrt(a * (a + b + 1) / b), 1 / (b * b));
+        term.breadth = std::min((std::max(a, 1.0) + 1) / (a + b), 1.0);
         break;
     case Family::gamma:
         curve.form = Curve::gamma;
@@ -160,11 +172,13 @@ void Function::set_shape(Term& term, Curve& curve) const {
         curve.a = slope, curve.b = -a * slope, curve.c = std::erfc(curve.b);
         curve.d = 1 / (curve.c - std::erfc(slope + curve.b));
         term.sharpness = std::max(0.4 * a, (a - 1) / b) / b;
+        term.breadth = std::min(a < 0 ? 2 * b * b / (b - a) : a + 2 * b, 1.0);
         break;
     }
     case Family::custom:
         term.table = term.component.table;
         term.sharpness = term.table->sharpness(), term.end = term.table->end();
+        term.breadth = term.table->breadth();
         costly = false;
     }
     if (costly && !term.component.shape_varies) {
@@ -172,18 +186,19 @@ void Function::set_shape(Term& term, Curve& curve) const {
             auto padded = points;
             padded.resize(points.size() + simd::padding);
             values.resize(padded.size());
-            kernels_->select({&curve, 1, false}, infinity, padded.data(), values.data(), points.size());
+            kernels_->select({&curve, 1, false, true}, infinity, padded.data(), values.data(), points.size());
             values.resize(points.size());
         };
         term.table = std::make_shared<const Table>(cdf, curve.form != Curve::gamma, 1e-10);
     }
+    term.form = term.component.family == Family::custom ? Curve::tabulated : curve.form;
     if (term.table) curve.form = Curve::tabulated, curve.table = term.table->view();
 }
 
 void Function::summarise() {
     kinked_ = terms_.size() > 1;
     uniform_ = polygon_ = true;
-    sharpness_ = 1;
+    sharpness_ = breadth_ = 1;
     extent_ = infinity;
     for (std::size_t n = 0; n < terms_.size(); ++n) {
         const Component& component = terms_[n].component;
@@ -198,13 +213,16 @@ void Function::summarise() {
         sharpness_ = std::max(sharpness_,
                               std::max(terms_[n].sharpness, 1.0) * (1 + component.loc * curve.inverse_scale));
         if (component.scale)
-            extent_ = std::min(extent_, component.loc + *component.scale * (straight ? terms_[n].end : 1));
+            extent_ = std::min(extent_, component.loc + *component.scale * terms_[n].breadth);
+        else
+            breadth_ = std::min(breadth_, terms_[n].breadth);
     }
 }
 
-void Function::check(double storage) const {
+void Function::prepare(double storage) {
     for (std::size_t n = 0; n < terms_.size(); ++n) {
         const Component& component = terms_[n].component;
+        if (terms_[n].table) curves_[n].form = Curve::tabulated;
         if (!component.scale) {
             require(storage < infinity,
                     "Where old water is unbounded, every selection function needs a scale.");
@@ -214,11 +232,17 @@ void Function::check(double storage) const {
         require(storage > component.loc,
                 "The storage fell to a selection function's loc. Lower that, or raise the storage.");
         if (storage >= curves_[n].reach) continue;
-        Curve whole = curves_[n];
-        whole.weight = 1, whole.reach = 0;
-        double ranks[simd::padding] = {storage}, shares[simd::padding];
-        kernels_->select({&whole, 1, false}, storage, ranks, shares, 1);
-        require(shares[0] >= (whole.form == Curve::tabulated ? 1e-5 : 1e-200),
+        const auto within_store = [&] {
+            Curve whole = curves_[n];
+            whole.weight = 1, whole.reach = 0;
+            double ranks[simd::padding] = {storage}, shares[simd::padding];
+            kernels_->select({&whole, 1, false, true}, storage, ranks, shares, 1);
+            return shares[0];
+        };
+        if (within_store() >= 1e-3) continue;
+        // Rescaling magnifies a table's absolute error, so the lower tail is computed directly.
+        curves_[n].form = terms_[n].form;
+        require(within_store() >= least_tail(curves_[n].form),
                 "A selection function lies beyond the storage, which leaves it nothing to draw on. Lower its "
                 "scale, or raise the storage.");
     }
@@ -287,7 +311,7 @@ std::vector<double> evaluate(const Selection& selection, double storage, const s
     require(storage > 0, "The storage must be above zero.");
     Function function;
     function.update(selection);
-    function.check(storage);
+    function.prepare(storage);
     std::vector<double> shares;
     for (const double rank : ranks) shares.push_back(std::isnan(rank) ? rank : function(storage, rank));
     return shares;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <memory>
 #include <vector>
@@ -18,10 +19,10 @@ public:
 
     /// Follows `selection`, redoing only the work that its changes call for.
     void update(const Selection& selection);
-    /// Throws unless the function is defined in a store of `storage`.
-    void check(double storage) const;
+    /// Readies the function for a store that holds at least `storage`, or throws if it is not defined there.
+    void prepare(double storage);
 
-    simd::Function view() const { return {curves_.data(), curves_.size(), kinked_}; }
+    simd::Function view() const { return {curves_.data(), curves_.size(), kinked_, !polygon_}; }
     /// The arrays must be padded.
     void evaluate(double storage, const double* ranks, double* shares, std::size_t count) const {
         kernels_->select(view(), storage, ranks, shares, count);
@@ -39,14 +40,17 @@ public:
     bool is_polygon() const { return polygon_; }
     /// About its steepest rise for a relative change of rank, singular ends aside, and at least 1.
     double sharpness() const { return sharpness_; }
-    /// The least volume that one of its components is spread over.
-    double extent(double storage) const { return storage < extent_ ? storage : extent_; }
+    /// The least volume that one of its components is spread over. Sharpness over this is about its
+    /// greatest density.
+    double extent(double storage) const { return std::min(breadth_ * storage, extent_); }
 
 private:
     struct Term {
         Component component;
         std::shared_ptr<const Table> table;
         double sharpness = 1, end = 1; ///< of the shape alone, and the x at which it reaches 1
+        simd::Curve::Form form = simd::Curve::linear; ///< what the table stands in for
+        double breadth = 1;            ///< the extent in x
     };
 
     void set_shape(Term& term, simd::Curve& curve) const;
@@ -57,7 +61,7 @@ private:
     std::vector<Term> terms_;
     std::vector<simd::Curve> curves_;
     bool kinked_ = false, uniform_ = false, polygon_ = false;
-    double sharpness_ = 1, extent_ = 0;
+    double sharpness_ = 1, breadth_ = 1, extent_ = 0;
     /// Pairs of a share and the x that gives it, for as long as a lone component keeps its shape.
     mutable std::vector<std::pair<double, double>> quantiles_;
 };

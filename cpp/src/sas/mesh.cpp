@@ -39,10 +39,18 @@ struct Ranks {
     double within(double t) const { return std::min(std::max((*this)(t), nodes[4]), nodes[0]); }
 };
 
+/// The last index below `count` for which `holds`, or 0. It has no branch to mispredict.
+template <class Test>
+std::size_t last_where(Test holds, std::size_t count) {
+    std::size_t first = 0;
+    for (; count > 1; count -= count / 2) first += holds(first + count / 2) ? count / 2 : 0;
+    return first;
+}
+
 } // namespace
 
 Mesh::Mesh(std::size_t tracers, const simd::SasKernels& kernels)
-    : kernels_(&kernels), grid_(1 + tracers * fields), masses_(tracers) {
+    : kernels_(&kernels), grid_(2 + tracers * fields), masses_(tracers) {
     reserve(1);
 }
 
@@ -50,11 +58,15 @@ void Mesh::append(double from, double to, bool initial) {
     elements_.push_back({cells_, times_.size(), 1});
     times_.from.push_back(from), times_.to.push_back(to), edges_.push_back(0);
     times_.initial |= initial;
-    for (std::size_t s = 0; s < masses_.size(); ++s) {
-        masses_[s].push_back(0);
-        field(s, kept)[cells_] = 1, field(s, made)[cells_] = field(s, skew)[cells_] = 0;
-    }
+    for (auto& masses : masses_) masses.push_back(0);
     ++cells_;
+}
+
+void Mesh::reset_cells(std::size_t first, std::size_t last) {
+    for (std::size_t i = first; i < last; ++i) {
+        time_skew()[i] = 0;
+        for (std::size_t s = 0; s < masses_.size(); ++s) field(s, kept)[i] = 1, field(s, made)[i] = field(s, skew)[i] = 0;
+    }
 }
 
 void Mesh::clear() {
@@ -120,9 +132,7 @@ void Mesh::rebuild(std::size_t first, std::size_t last, std::initializer_list<st
     const std::size_t old_end = elements_[last - 1].cell + elements_[last - 1].cells();
     grid_.shift(old_end, cell, cells_ + 1 - old_end);
     cells_ += cell - old_end;
-    for (std::size_t s = 0; s < masses_.size(); ++s)
-        for (std::size_t i = fresh[0].cell; i < cell; ++i)
-            field(s, kept)[i] = 1, field(s, made)[i] = field(s, skew)[i] = 0;
+    reset_cells(fresh[0].cell, cell);
     for (std::size_t n = 0; n < count; ++n) {
         const Element& element = fresh[n];
         const double bottom = edges_[element.parcel + element.parcels - 1];
@@ -143,13 +153,13 @@ void Mesh::rebuild(std::size_t first, std::size_t last, std::initializer_list<st
     }
 }
 
-void Mesh::merge(std::size_t first, std::size_t last) {
+void Mesh::merge(std::size_t first, std::size_t last) { 
     dissolve(first, last);
     rebuild(first, last,
             {elements_[last - 1].parcel + elements_[last - 1].parcels - elements_[first].parcel});
 }
 
-void Mesh::split(std::size_t element) {
+void Mesh::split(std::size_t element) { 
     const std::size_t count = elements_[element].parcels;
     const double* const edges = &edges_[elements_[element].parcel];
     // At the edge nearest the middle; in a group without width, at the middle parcel.
@@ -160,7 +170,7 @@ void Mesh::split(std::size_t element) {
     rebuild(element, element + 1, {older, count - older});
 }
 
-void Mesh::divide(std::size_t element) {
+void Mesh::divide(std::size_t element) { 
     const auto [cell, parcel, count, roughness] = elements_[element];
     dissolve(element, element + 1);
     const auto twin = [parcel = parcel](std::vector<double>& values) {
@@ -169,13 +179,18 @@ void Mesh::divide(std::size_t element) {
     };
     twin(edges_), twin(times_.from), twin(times_.to);
     edges_[parcel] = (top(element) + bottom(element)) / 2;
-    times_.to[parcel] = times_.from[parcel + 1] = (times_.from[parcel] + times_.to[parcel]) / 2;
+    const auto older_share = [](double skew) { return 0.5 + std::clamp(skew / 8, -0.25, 0.25); };
+    times_.to[parcel] = times_.from[parcel + 1] += older_share(time_skew()[cell]) * (times_.to[parcel] - times_.from[parcel]);
     for (std::size_t s = 0; s < masses_.size(); ++s) {
         twin(masses_[s]);
-        const double tilt = std::clamp(field(s, skew)[cell] / 8, -0.25, 0.25);
-        masses_[s][parcel] *= 0.5 + tilt, masses_[s][parcel + 1] *= 0.5 - tilt;
+        masses_[s][parcel] *= older_share(field(s, skew)[cell]);
+        masses_[s][parcel + 1] -= masses_[s][parcel];
     }
+    std::vector<double> skews{time_skew()[cell]};
+    for (std::size_t s = 0; s < masses_.size(); ++s) skews.push_back(field(s, skew)[cell]);
     rebuild(element, element + 1, {2});
+    std::fill_n(time_skew() + cell, 2, 0.5*skews[0]);
+    for (std::size_t s = 0; s < masses_.size(); ++s) std::fill_n(field(s, skew) + cell, 2, 0.5*skews[s + 1]);
 }
 
 void Mesh::move_parcel(std::size_t from, std::size_t to) {
@@ -224,22 +239,20 @@ void Mesh::fuse_within(std::size_t element, const std::function<bool(double, dou
 }
 
 const Mesh::Element& Mesh::element_of(std::size_t parcel) const {
-    std::size_t e = 0;
-    for (const Element& element : elements_) e += element.parcel <= parcel;
-    return elements_[e - 1];
+    return elements_[last_where([&](std::size_t e) { return elements_[e].parcel <= parcel; }, elements_.size())];
 }
 
-double Mesh::older_edge(std::size_t parcel) const {
-    if (parcel >= times_.size()) return 0;
-    const Element& element =
-        parcel < 2 ? elements_[parcel == 1 && !elements_[0].is_group()] : element_of(parcel);
-    return parcel == element.parcel ? ranks()[element.cell]
-                                    : Ranks(ranks() + element.cell).within(edges_[parcel - 1]);
+Span Mesh::span(std::size_t parcel) const {
+    const Element& element = parcel == 0 ? elements_[0] : element_of(parcel);
+    const double* const nodes = ranks() + element.cell;
+    if (!element.is_group()) return {nodes[0], nodes[1], std::clamp(time_skew()[element.cell], -1.0, 1.0)};
+    const Ranks at(nodes);
+    return {parcel == element.parcel ? nodes[0] : at.within(edges_[parcel - 1]),
+            parcel + 1 == element.parcel + element.parcels ? nodes[4] : at.within(edges_[parcel])};
 }
 
 std::size_t Mesh::parcel_at(double rank) const {
-    std::size_t e = 0;
-    for (std::size_t next = 1; next < elements_.size(); ++next) e += top(next) >= rank;
+    const std::size_t e = last_where([&](std::size_t next) { return top(next) >= rank; }, elements_.size());
     const Element& element = elements_[e];
     if (!element.is_group() || !(top(e) > bottom(e))) return element.parcel + element.parcels - 1;
     // The ranks within a group are nearly linear, so the secant's slope converges in a few passes.
@@ -257,7 +270,8 @@ std::size_t Mesh::parcel_at(double rank) const {
 
 double Mesh::concentration(std::size_t tracer, std::size_t parcel) const {
     const Element& element = element_of(parcel);
-    const double volume = older_edge(parcel) - older_edge(parcel + 1);
+    const Span span = this->span(parcel);
+    const double volume = span.older - span.younger;
     if (!(volume > 0)) return not_a_number;
     if (!element.is_group()) return cell_mass(tracer, element.cell) / volume;
     const double a = parcel == element.parcel ? -2 : edges_[parcel - 1], b = edges_[parcel];
@@ -274,6 +288,7 @@ void Mesh::save(Snapshot& snapshot) const {
     times_.save(snapshot);
     snapshot["ranks"].assign(ranks(), ranks() + cells_ + 1);
     snapshot["parcel_edges"] = edges_;
+    snapshot["cell_time_skew"].assign(time_skew(), time_skew() + cells_);
     auto &sizes = snapshot["element_parcels"], &roughness = snapshot["element_roughness"];
     for (const Element& element : elements_)
         sizes.push_back(static_cast<double>(element.parcels)), roughness.push_back(element.roughness);
@@ -302,6 +317,7 @@ void Mesh::restore(const Snapshot& snapshot) {
         refuse_snapshot("element_parcels");
     reserve(0);
     std::copy_n(entry(snapshot, "ranks", cells_ + 1).begin(), cells_ + 1, ranks());
+    std::copy_n(entry(snapshot, "cell_time_skew", cells_).begin(), cells_, time_skew());
     for (std::size_t s = 0; s < masses_.size(); ++s) {
         masses_[s] = entry(snapshot, "parcel_mass_" + std::to_string(s), parcel);
         for (const Field which : {base, kept, made, skew})

@@ -44,6 +44,9 @@ public:
     const double* ranks() const { return grid_[0]; }
     double* field(std::size_t tracer, Field which) { return grid_[1 + tracer * fields + which]; }
     const double* field(std::size_t tracer, Field which) const { return grid_[1 + tracer * fields + which]; }
+    /// The skew of a lone parcel's span of entry times, taken as a mass that no outflow removes.
+    double* time_skew() { return grid_[grid_.rows() - 1]; }
+    const double* time_skew() const { return grid_[grid_.rows() - 1]; }
     double cell_mass(std::size_t tracer, std::size_t cell) const {
         return field(tracer, base)[cell] * field(tracer, kept)[cell] + field(tracer, made)[cell];
     }
@@ -55,7 +58,9 @@ public:
 
     /// Makes room for `count` more cells, whose ranks and bases may be written before they are appended.
     void reserve(std::size_t count) { grid_.reserve(cells_ + 1 + count); }
-    /// Appends the youngest parcel, whose ranks and bases are in place.
+    /// Readies the next `count` cells, all but their ranks and bases.
+    void reset_fields(std::size_t count) { reset_cells(cells_, cells_ + count); }
+    /// Appends the youngest parcel, whose cell is in place.
     void append(double from, double to, bool initial = false);
     void clear();
 
@@ -71,7 +76,7 @@ public:
     void fuse_within(std::size_t element, const std::function<bool(double, double)>& small);
 
     /// As in ParcelSolver.
-    double older_edge(std::size_t parcel) const;
+    Span span(std::size_t parcel) const;
     std::size_t parcel_at(double rank) const;
     double concentration(std::size_t tracer, std::size_t parcel) const;
 
@@ -84,6 +89,7 @@ private:
     void dissolve(std::size_t first, std::size_t last);
     /// Replaces dissolved elements by new ones with these numbers of parcels.
     void rebuild(std::size_t first, std::size_t last, std::initializer_list<std::size_t> sizes);
+    void reset_cells(std::size_t first, std::size_t last);
     void form_group(const Element& element, double top);
     void move_parcel(std::size_t from, std::size_t to);
     void absorb_parcel(std::size_t younger, std::size_t into);

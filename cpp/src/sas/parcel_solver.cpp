@@ -31,7 +31,7 @@ void ParcelSolver::select(const Row& row) {
     const double least = storage() + std::min(0.0, net_inflow(row) * row.duration);
     for (std::size_t q = 0; q < outflows_; ++q) {
         functions_[q].update(row.outflows[q].selection);
-        functions_[q].check(least > 0 ? least : storage());
+        functions_[q].prepare(least > 0 ? least : storage());
     }
 }
 
@@ -68,25 +68,30 @@ double ParcelSolver::rank(double age) const {
     const EntryTimes& times = entry_times();
     const std::size_t j = age >= elapsed() ? times.initial : parcel_aged(age);
     if (j == times.size()) return 0;
-    const double older = older_edge(j), inside = elapsed() - age - times.from[j];
-    if (inside <= 0) return older;
-    return older - (older - older_edge(j + 1)) * inside / (times.to[j] - times.from[j]);
+    const Span span = this->span(j);
+    const double inside = elapsed() - age - times.from[j];
+    if (inside <= 0) return span.older;
+    const double part = inside / (times.to[j] - times.from[j]);
+    return span.older - (span.older - span.younger) * part * (1 - span.skew * (1 - part) / 2);
 }
 
 double ParcelSolver::age(double rank) const {
     const EntryTimes& times = entry_times();
     if (!(rank > 0) || times.size() == times.initial) return 0;
     const std::size_t j = std::max<std::size_t>(parcel_at(rank), times.initial);
-    const double older = older_edge(j), younger = older_edge(j + 1);
-    const double share = older > younger ? std::clamp((rank - younger) / (older - younger), 0.0, 1.0) : 0;
-    return elapsed() - times.to[j] + share * (times.to[j] - times.from[j]);
+    const auto [older, younger, skew] = span(j);
+    const double volume = older > younger ? std::clamp((older - rank) / (older - younger), 0.0, 1.0) : 1;
+    const double slope = 1 - skew / 2, part = 2 * volume / (slope + std::sqrt(slope * slope + 2 * skew * volume));
+    return elapsed() - times.to[j] + (1 - part) * (times.to[j] - times.from[j]);
 }
 
 double ParcelSolver::density(double age) const {
     const EntryTimes& times = entry_times();
     const std::size_t j = parcel_aged(std::max(age, 1e-14 * elapsed()));
     if (j == times.size() || elapsed() - age < times.from[j]) return 0;
-    return std::max(0.0, older_edge(j) - older_edge(j + 1)) / (times.to[j] - times.from[j]);
+    const auto [older, younger, skew] = span(j);
+    const double length = times.to[j] - times.from[j], part = (elapsed() - age - times.from[j]) / length;
+    return std::max(0.0, older - younger) / length * (1 + skew * (part - 0.5));
 }
 
 double ParcelSolver::concentration(std::size_t solute, double age) const {

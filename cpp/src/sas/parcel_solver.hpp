@@ -21,6 +21,12 @@ struct EntryTimes {
     void restore(const Snapshot& snapshot);
 };
 
+/// The ranks of a parcel's edges. Its volume for each unit of entry time rises by the share `skew` from the
+/// older to the younger.
+struct Span {
+    double older, younger, skew = 0;
+};
+
 /// What the methods that follow parcels of water share: the clock, the functions, the results and the ages.
 ///
 /// Mean ages are the results of one more tracer, whose concentration is the water's time of entry.
@@ -46,8 +52,7 @@ protected:
     void restore_common(const Snapshot& snapshot);
 
     virtual const EntryTimes& entry_times() const = 0;
-    /// The rank of a parcel's older edge; 0 for the parcel after the last.
-    virtual double older_edge(std::size_t parcel) const = 0;
+    virtual Span span(std::size_t parcel) const = 0;
     /// The youngest parcel whose older edge reaches `rank`, which is above 0.
     virtual std::size_t parcel_at(double rank) const = 0;
     virtual double parcel_concentration(std::size_t tracer, std::size_t parcel) const = 0;

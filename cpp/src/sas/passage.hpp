@@ -24,6 +24,10 @@ public:
     const Function* functions = nullptr;
     /// The times at which parcels of the inflow begin, and then 1. Empty without inflow.
     std::vector<double> births;
+    /// For each of those parcels, the time of entry whose concentration it takes; see Resolution.
+    std::vector<double> entries;
+    /// How many parcels in a row form one panel of that rule.
+    std::size_t panel = 1;
 
     std::size_t outflows() const { return volumes.size(); }
     double outflow() const;

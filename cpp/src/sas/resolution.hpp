@@ -7,6 +7,10 @@
 
 namespace sojourn::sas {
 
+/// Whether one outflow uses up the youngest water in finite time and leaves the tracer behind, while another
+/// takes that residue at once. The tracer's outflow then hangs on the instant at which each parcel dries up.
+bool is_flushed(const Passage& passage, const Tracer& tracer);
+
 class Resolution {
 public:
     /// With `ages`, the time of entry must be resolved too.
@@ -16,17 +20,37 @@ public:
     double longest_step(const Passage& passage, const std::vector<Tracer>& tracers) const;
     /// Sets the passage's births.
     void choose_births(Passage& passage, const std::vector<Tracer>& tracers) const;
-    /// Halves lone parcels that the passage would leave too unevenly enriched.
+    /// Halves lone parcels that the passage would enrich, or use up, too unevenly.
     void divide_uneven(Mesh& mesh, const Passage& passage, const std::vector<Tracer>& tracers);
+    /// Adds the skews that the last call of divide_uneven() found, once its passage has been accepted.
+    void add_skews(Mesh& mesh, const Passage& passage, const std::vector<Tracer>& tracers);
+    /// For a tracer that is flushed: halves the lone parcels that the passage squeezed unevenly against
+    /// rank 0. Returns whether there were any, in which case it must be followed again.
+    bool divide_collapsing(Mesh& mesh, const Passage& passage, std::size_t tracer) const;
+    /// The same for ages, with each parcel weighed by its share of an outflow.
+    bool divide_squeezed(Mesh& mesh, const Passage& passage) const;
 
 private:
-    bool find_uneven(Mesh& mesh, const Passage& passage, const std::vector<Tracer>& tracers, bool keep);
+    struct Limits {
+        double sharpness, least; ///< of the functions, and the volume below which no parcel is halved
+        bool enriched, curved;   ///< whether a non-uniform outflow enriches, and whether one of those is curved
+    };
+    /// A lone parcel, with the greatest rise and second difference of any Omega across it.
+    struct Wide {
+        std::size_t element;
+        double width, share = 0, bend = 0, time_skew = 0;
+    };
+    double parcels_needed(const Passage& passage, const std::vector<Tracer>& tracers) const;
+    void find_skews(const Mesh& mesh, const Passage& passage, const std::vector<Tracer>& tracers, const Limits& limits);
+    bool is_uneven(const Mesh& mesh, const Passage& passage, std::size_t tracers, std::size_t wide) const;
 
     double tolerance_;
     bool ages_;
     Grid probes_;
-    std::vector<std::size_t> wide_, uneven_; ///< elements
-    std::vector<double> skews_, bends_;
+    struct Probe { double share, bend; };
+    std::vector<Probe> start_;
+    std::vector<Wide> wide_;
+    std::vector<double> skews_; ///< by wide parcel, then by tracer
 };
 
 } // namespace sojourn::sas

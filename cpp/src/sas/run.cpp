@@ -1,6 +1,7 @@
 #include "sojourn/sas/run.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 namespace sojourn::sas {
 namespace {
@@ -38,15 +39,34 @@ void read_row(const Record& record, std::size_t index, Row& row) {
     }
 }
 
-void record_row(const Stepper& stepper, std::size_t row, std::size_t sources, Output& output) {
+/// Records the step just taken, which is `share` of its row.
+void record_leg(const Stepper& stepper, std::size_t row, double share, std::size_t sources, Output& output) {
     const std::size_t outflows = stepper.setup().outflows;
     output.storage[row] = stepper.storage();
-    for (std::size_t s = 0, column = 0; column < output.concentrations.size(); ++s)
-        for (std::size_t q = 0; q < sources; ++q)
-            output.concentrations[column++][row] =
-                q < outflows ? stepper.concentration(s, q) : stepper.storage_concentration(s);
-    for (std::size_t q = 0; q < output.mean_ages.size(); ++q)
-        output.mean_ages[q][row] = q < outflows ? stepper.mean_age(q) : stepper.storage_mean_age();
+    for (std::size_t s = 0, column = 0; column < output.concentrations.size(); ++s) {
+        for (std::size_t q = 0; q < outflows; ++q) output.concentrations[column++][row] += share * stepper.concentration(s, q);
+        if (sources > outflows) output.concentrations[column++][row] = stepper.storage_concentration(s);
+    }
+    if (output.mean_ages.empty()) return;
+    for (std::size_t q = 0; q < outflows; ++q) output.mean_ages[q][row] += share * stepper.mean_age(q);
+    if (sources > outflows) output.mean_ages[outflows][row] = stepper.storage_mean_age();
+}
+
+/// Distributions over a period are trapezoidal sums in time, so a row that moves much of an outflow's source
+/// is cut into legs. Not under the Euler methods, whose results are defined by the rows.
+int count_legs(Stepper& stepper, const Row& row) {
+    const Method method = stepper.setup().method;
+    if (method == Method::euler || method == Method::classic_euler) return 1;
+    stepper.select(row);
+    double moved = row.inflow, share = 0;
+    for (const Outflow& outflow : row.outflows) moved += outflow.rate;
+    moved *= row.duration;
+    const AgeProfile& profile = stepper.profile();
+    for (std::size_t q = 0; q < row.outflows.size(); ++q) {
+        const double median = profile.selected_rank(q, 0.5);
+        share = std::max({share, profile.selected(q, moved), profile.selected(q, median + moved) - 0.5});
+    }
+    return static_cast<int>(std::clamp(std::ceil(0.7 * std::pow(share, 0.7) / std::pow(stepper.setup().tolerance, 0.4)), 1.0, 100.0));
 }
 
 } // namespace
@@ -87,9 +107,12 @@ Output run(Stepper& stepper, const Record& record, const std::optional<AgeReques
                 stepper.select(row);
                 recorder.emplace(*ages, stepper.profile(), setup.outflows, solutes, record.rows);
             }
-            stepper.step(row);
-            record_row(stepper, index, sources, output);
-            if (recorder && recorder->follows_flow()) {
+            const int legs = recorder && recorder->in_period() ? count_legs(stepper, row) : 1;
+            row.duration /= legs;
+            for (int leg = 0; leg < legs; ++leg) {
+                stepper.step(row);
+                record_leg(stepper, index, 1.0 / legs, sources, output);
+                if (!recorder || !recorder->follows_flow()) continue;
                 read_values(record.outflows, index, rates);
                 recorder->flowed(stepper.profile(), row.duration, row.inflow, rates.data());
             }

@@ -14,7 +14,7 @@ constexpr int roots_per_octave = 1 << simd::Polynomials::root_bits;
 constexpr double negligible = 1e-12;  // a tail with less probability is not resolved
 constexpr double narrowest = 0x1p-40; // an interval's width, relative to its place
 constexpr double slack = 1e-6;        // what a caller's function may miss 0 and 1 by, or fall by
-constexpr std::size_t most_leaves = 1 << 17;
+constexpr std::size_t most_nodes = 1 << 17;
 
 // Seven Chebyshev-Lobatto points, so that neighbouring polynomials meet, then three to check the fit.
 constexpr int fitted = 7, sampled = 10;
@@ -70,8 +70,7 @@ Table::Table(const Distribution& cdf, bool two_sided, double tolerance) : two_si
     const auto roots = lay_roots(cdf);
     // A function that is computed with noise, as by quadrature, can only be followed down to that noise.
     for (; tolerance <= slack; tolerance *= 20) {
-        branches_.resize(roots.size());
-        leaves_.clear();
+        nodes_.resize(8 * roots.size());
         if (fit(cdf, roots, tolerance)) return;
     }
     throw InputError("The selection function is too noisy to follow. Compute it to 1e-7 or better.");
@@ -118,7 +117,7 @@ std::vector<Table::Interval> Table::lay_roots(const Distribution& cdf) {
 /// makes a Python function affordable. Returns false if the table grows too large.
 bool Table::fit(const Distribution& cdf, std::vector<Interval> intervals, double tolerance) {
     while (!intervals.empty()) {
-        if (leaves_.size() / 8 + intervals.size() > most_leaves) return false;
+        if (nodes_.size() > 8 * most_nodes) return false;
         std::vector<double> points;
         points.reserve(intervals.size() * sampled);
         for (const auto& interval : intervals)
@@ -130,7 +129,7 @@ bool Table::fit(const Distribution& cdf, std::vector<Interval> intervals, double
 
         std::vector<Interval> finer;
         for (std::size_t n = 0; n < intervals.size(); ++n) {
-            const auto [branch, side, start, end] = intervals[n];
+            const auto [node, side, start, end] = intervals[n];
             double* const f = &values[n * sampled];
             if (side) std::transform(f, f + sampled, f, [](double value) { return 1 - value; });
             for (int i = 1; i < fitted; ++i)
@@ -144,20 +143,17 @@ bool Table::fit(const Distribution& cdf, std::vector<Interval> intervals, double
             if (last && rise > 1e-3)
                 refuse("jumps", x, side ? 1 - f[3] : f[3], "Spread the jump over a range of x.");
             if (!last && misfit(coefficients, f) > tolerance + std::min(rounding, side ? 1.0 : slack)) {
-                branches_[branch] = ~static_cast<std::int32_t>(branches_.size());
-                for (int i = 0; i < 4; ++i) {
-                    finer.push_back(
-                        {branches_.size(), side, start + i * width / 4, start + (i + 1) * width / 4});
-                    branches_.push_back(0);
-                }
+                const std::size_t first = nodes_.size() / 8;
+                nodes_[8 * node] = -static_cast<double>(first);
+                nodes_.resize(8 * (first + 4));
+                for (int i = 0; i < 4; ++i) finer.push_back({first + i, side, start + i * width / 4, start + (i + 1) * width / 4});
                 continue;
             }
-            if (width > 1e-3 * x) sharpness_ = std::max(sharpness_, rise * x / width);
+            if (width > 1e-3 * x && rise * x / width > sharpness_) sharpness_ = rise * x / width, breadth_ = x;
             const double per_octave = std::ldexp(1.0, -std::ilogb(start)), stretch = 2 / (width * per_octave);
-            branches_[branch] = static_cast<std::int32_t>(leaves_.size() / 8);
-            leaves_.push_back((start + end) / 2 * per_octave);
-            double factor = 1;
-            for (const double c : coefficients) leaves_.push_back(c * factor), factor *= stretch;
+            double *leaf = &nodes_[8 * node], factor = 1;
+            *leaf = (start + end) / 2 * per_octave;
+            for (const double c : coefficients) *++leaf = c * factor, factor *= stretch;
         }
         intervals = std::move(finer);
     }

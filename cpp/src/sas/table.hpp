@@ -15,16 +15,18 @@ public:
     Table(const Distribution& cdf, bool two_sided, double tolerance);
 
     simd::Polynomials view() const {
-        return {branches_.data(), leaves_.data(), two_sided_, {sides_[0], sides_[1]}};
+        return {nodes_.data(), two_sided_, {sides_[0], sides_[1]}};
     }
     /// The x at which the function reaches 1, as far as the table can tell.
     double end() const { return two_sided_ ? 1 : sides_[0].most; }
     /// The function's steepest rise for a relative change of x, and at least 1.
-    double sharpness() const { return sharpness_; }
+    double sharpness() const { return sharpness_ > 1 ? sharpness_ : 1; }
+    /// The x at which that rise is steepest.
+    double breadth() const { return breadth_; }
 
 private:
     struct Interval {
-        std::size_t branch; ///< its place in branches_
+        std::size_t node;
         int side;
         double start, end;
     };
@@ -32,11 +34,10 @@ private:
     std::vector<Interval> lay_roots(const Distribution& cdf);
     bool fit(const Distribution& cdf, std::vector<Interval> intervals, double tolerance);
 
-    std::vector<std::int32_t> branches_;
-    std::vector<double> leaves_;
+    std::vector<double> nodes_;
     simd::Polynomials::Side sides_[2] = {};
     bool two_sided_;
-    double sharpness_ = 1;
+    double sharpness_ = 0, breadth_ = 1;
 };
 
 } // namespace sojourn::sas

@@ -13,16 +13,19 @@ double roughness(const double* y) {
     return std::max(std::abs(older - younger), 0.025 * std::abs(older + younger));
 }
 
+/// An outflow of old water varies little, so the same error is a larger part of what it shows.
+double weight_at(const Passage& passage, double rank) { return rank > 0.7 * passage.storage_end ? 3 : 1; }
+
 constexpr double far_too_rough = 4;
 
 } // namespace
 
 // A quartic's error is a small part of its fourth difference: about 1/50 where Omega is smooth.
-double Thinning::allowed() const { return 5 * tolerance_; }
+double Thinning::allowed() const { return 10 * tolerance_; }
 
 double Thinning::speck(const Passage& passage) const {
     double extent = passage.storage_end;
-    for (std::size_t q = 0; q < passage.outflows(); ++q) extent = passage.functions[q].extent(extent);
+    for (std::size_t q = 0; q < passage.outflows(); ++q) extent = std::min(extent, passage.functions[q].extent(passage.storage_end));
     return 1e-3 * tolerance_ * extent;
 }
 
@@ -39,7 +42,7 @@ bool Thinning::accept(Mesh& mesh, const Passage& passage, const std::vector<std:
         for (std::size_t q = 0; q < passage.outflows(); ++q) {
             if (!passage.observed[q] || passage.functions[q].is_uniform()) continue;
             const double* const shares = passage.mean(q) + element.cell;
-            error = std::max(error, roughness(shares));
+            error = std::max(error, roughness(shares) * weight_at(passage, x[0]));
             bend = std::max(bend, std::abs(shares[0] - 2 * shares[2] + shares[4]));
         }
         // Each cell is taken as mixed, which is wrong by the product of two slopes across it.
@@ -75,7 +78,7 @@ void Thinning::tidy(Mesh& mesh, const Passage& passage) {
     // Merging costs about as much as following a few hundred cells through a step.
     work_ += std::max(static_cast<double>(mesh.cells()) - cells_, 0.0);
     if (work_ < 300) return;
-    fuse_elements(mesh, passage);
+     fuse_elements(mesh, passage); 
     merge_groups(mesh, passage);
     if (static_cast<double>(mesh.times().size()) > 1.5 * parcels_ + 2000) {
         fuse_parcels(mesh, passage);
@@ -92,7 +95,8 @@ bool Thinning::can_merge(const Mesh& mesh, const Passage& passage, std::size_t f
         const auto& element = mesh.elements()[e];
         largest = std::max(largest, element.parcels), total += element.parcels;
         const double own = (mesh.top(e) - mesh.bottom(e)) * (mesh.top(e) - mesh.bottom(e));
-        if (element.roughness * (width * width) * (width * width) > own * own * 2) return false;
+        // Roughness grows as the fourth power of the width, which often settles it without probing.
+        if (own > 0.1 * width * width && element.roughness * (width * width) * (width * width) > own * own * 2) return false;
     }
     // A merge handles every parcel, so a large group waits for a neighbour that is worth it.
     if (largest > 4 * (total - largest) + 128) return false;
@@ -110,7 +114,7 @@ bool Thinning::can_merge(const Mesh& mesh, const Passage& passage, std::size_t f
         if (function.is_uniform()) continue;
         function.evaluate(passage.storage_end, ranks, shares, 8);
         const double weight =
-            passage.observed[q] ? 1
+            passage.observed[q] ? weight_at(passage, top)
                                 : std::min(1.0, 30 * sharpness_ * passage.volumes[q] / (top + 1e-300) + 0.01);
         for (int k = 0; k + 5 <= count; ++k)
             if (weight * roughness(shares + k) > 0.6 * allowed()) return false;

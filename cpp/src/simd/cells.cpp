@@ -60,34 +60,38 @@ std::size_t react_cells(const Flow& flow, const Paths& shared, Cells& result) {
     std::size_t pending = 0;
     for (std::size_t i = 0; i < cells.count; i += width) {
         const Vector volume = across(paths.rank + i), volume_end = across(paths.rank_end + i);
-        Vector mean_volume = 0.5 * (volume + volume_end), left_behind = 0, taken = 0, taken_moment = 0;
+        Vector mean_volume = 0.5 * (volume + volume_end), left_behind = 0, left_moment = 0, taken = 0, taken_moment = 0;
         for (std::size_t q = 0, at = i; q < flow.outflows; ++q, at += paths.stride) {
             const Vector loss = flow.volumes[q] * across(paths.mean + at);
             const Vector moment = flow.volumes[q] * across(paths.moment + at);
             mean_volume += moment;
             left_behind = fma(loss, 1 - cells.partition[q], left_behind);
+            left_moment = fma(moment, 1 - cells.partition[q], left_moment);
             taken = fma(loss, cells.partition[q], taken);
             taken_moment = fma(moment, cells.partition[q], taken_moment);
         }
         const Mask inside = before(i, cells.count);
-        const Mask regular = inside & (volume > xsimd::max(thin * load(paths.rank + i), Vector(1e-280))) &
-                             (volume_end > 0.7 * volume) & (volume_end < 1.01 * volume) &
+        const Mask regular = inside & (volume > xsimd::max(thin * load(paths.rank + i), Vector(cells.narrowest))) & (volume_end > 0.7 * volume) & (volume_end < 1.01 * volume) &
                              (xsimd::abs(left_behind) < 0.3 * mean_volume);
         if (xsimd::any(inside ^ regular)) pending = append_lanes(inside ^ regular, i, paths.pending, pending);
 
-        const Vector z = left_behind / mean_volume - decay, z2 = z * z;
+        // Lateness is the first moment in time of the rate of enrichment. It turns that rate's mean by volume
+        // into its mean in time, and enrichment that comes late is met by less of each sink.
+        const Vector per_volume = 1 / mean_volume, shrinkage = (volume_end - volume) * (1. / 12);
+        const Vector lateness = (left_moment - left_behind * per_volume * shrinkage) * per_volume;
+        const Vector z = (left_behind - 12 * shrinkage * lateness) * per_volume - decay, z2 = z * z;
         const Vector high = fma(z2, fma(z, 1. / 362880, 1. / 40320), fma(z, 1. / 5040, 1. / 720));
         const Vector second = fma(z2, fma(z2, high, fma(z, 1. / 120, 1. / 24)), fma(z, 1. / 6, 0.5));
         const Vector first = fma(z, second, 1), rise = z * first; // (e^z - 1) / z, and e^z - 1
-        const Vector shrinkage = (volume_end - volume) * (1. / 12);
+        const Vector met = first - first * lateness;
 
         const Vector remaining = fma(volume_end, rise, volume_end);
-        const Vector decayed = decay * fma(mean_volume, first, shrinkage * rise);
+        const Vector decayed = decay * fma(mean_volume, met, shrinkage * rise);
         const Vector share =
-            only(regular, 1 / (remaining + decayed + fma(taken, first, taken_moment * rise)));
+            only(regular, 1 / (remaining + decayed + fma(taken, met, taken_moment * rise)));
         const Vector base = load(cells.base + i), kept = load(cells.kept + i), made = load(cells.made + i);
         const Vector level = fma(base, kept, made) * share;
-        Vector on_mean = level * first, on_moment = level * rise, made_end = made * share * remaining;
+        Vector on_mean = level * met, on_moment = level * rise, made_end = made * share * remaining;
         Vector lost = level * decayed;
         if (supplied) {
             const Vector source = supply * mean_volume, remaining_source = volume_end * first;

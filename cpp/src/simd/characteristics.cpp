@@ -14,14 +14,14 @@ double storage_change(const Flow& flow) { return flow.storage < 1e300 ? flow.sto
 /// Lists those that need more, and returns their number.
 std::size_t advance_together(const Flow& flow, const Paths& paths) {
     const std::size_t count = paths.present, stride = paths.stride, outflows = flow.outflows;
-    const double inflow = flow.inflow;
+    const double inflow = flow.inflow, change = storage_change(flow);
     double* const trial = paths.scratch;
     double* const slope = trial + stride;
     double* const start = slope + stride;
     double* const middle = start + outflows * stride;
     double* const end = middle + outflows * stride;
     const auto select_all = [&](double time, const double* ranks, double* shares) {
-        const double storage = flow.storage + time * storage_change(flow);
+        const double storage = flow.storage + time * change;
         for (std::size_t q = 0; q < outflows; ++q)
             select(flow.functions[q], storage, ranks, shares + q * stride, count);
     };
@@ -46,21 +46,32 @@ std::size_t advance_together(const Flow& flow, const Paths& paths) {
     double *const means = paths.mean, *const moments = paths.moment;
     for (std::size_t i = 0; i < count; i += width) {
         const Vector rank = load(paths.rank + i);
-        const Mask near_origin = rank < Vector(0.5 * inflow);
-        Vector rank_end = rank + inflow;
+        Vector rank_end = rank + inflow, feedback = 0;
+        for (std::size_t q = 0, at = i; q < outflows; ++q, at += stride) {
+            const Vector a = load(start + at), b = load(middle + at), c = load(end + at);
+            const Vector mean = fma((a - b) + (c - b), 1. / 6, b);
+            store(means + at, mean);
+            store(moments + at, (c - a) * (1. / 12));
+            rank_end = fma(mean, -flow.volumes[q], rank_end);
+            feedback = fma(xsimd::abs(c - a), flow.volumes[q], feedback);
+        }
+        // Near a singular end, the error follows from how far the characteristic moves for its distance from
+        // that end, and from how much its own speed changes.
+        const Mask old = rank > Vector(0.5 * flow.storage);
+        const Vector per_room = 1 / xsimd::max(xsimd::select(old, flow.storage - rank, rank), Vector(1e-100));
+        const Vector move = xsimd::abs(rank_end - rank - xsimd::select(old, Vector(change), Vector(0))) * per_room;
+        const Vector near = xsimd::min(fma(move * move, move * (1. / 500), feedback * per_room * (1. / 25)), Vector(0.05));
         Mask rejected(false);
         for (std::size_t q = 0, at = i; q < outflows; ++q, at += stride) {
             const Vector a = load(start + at), b = load(middle + at), c = load(end + at);
-            const Vector rise = c - a, bend = (a - b) + (c - b), mean = fma(bend, 1. / 6, b);
-            store(means + at, mean);
-            store(moments + at, rise * (1. / 12));
-            rank_end = fma(mean, -flow.volumes[q], rank_end);
+            const Vector rise = xsimd::abs(c - a), bend = xsimd::abs((a - b) + (c - b));
             // The midpoint rule is off by bend / 6. Where Omega is smooth, Simpson's is better than that by
             // a factor of about bend / rise.
             const double tolerance = flow.tolerances[q];
-            const Mask rough = near_origin | Mask(flow.functions[q].kinked);
-            rejected = rejected | ((xsimd::abs(bend) > Vector(6 * tolerance)) &
-                                   (rough | (bend * bend > 8 * tolerance * xsimd::abs(rise))));
+            const Function& function = flow.functions[q];
+            const Mask bent = bend > Vector((function.kinked ? 2 : 6) * tolerance);
+            rejected = rejected | (function.kinked ? bent : bent & (bend * bend > 8 * tolerance * rise));
+            if (function.curved) rejected = rejected | (rise * near > Vector(tolerance));
         }
         store(paths.rank_end + i, rank_end);
         if (xsimd::any(rejected))
@@ -112,7 +123,7 @@ public:
     /// Steps until all have finished or the attempts run out. Appends the unfinished to `stiff`.
     std::size_t advance(std::uint32_t* stiff, std::size_t listed) {
         for (int attempt = 0; attempt < flow_.attempts; ++attempt) {
-            stage<0>(), stage<1>(), stage<2>(), stage<3>(), stage<4>(), stage<5>();
+             stage<0>(), stage<1>(), stage<2>(), stage<3>(), stage<4>(), stage<5>();
             if (accept()) break;
         }
         for (std::size_t lane = 0; lane < count_; ++lane) {
@@ -131,7 +142,7 @@ public:
     }
 
 private:
-    enum Sum { mean, moment, trial_mean, trial_moment, trial_error, kinds };
+    enum Sum { mean, moment, trial_mean, trial_moment, trial_error, rise, kinds };
     double* sum(std::size_t q, Sum kind) const { return sums_ + (q * kinds + kind) * most; }
 
     template <int n>
@@ -159,11 +170,16 @@ private:
                     double* const at = sum(q, kind) + i;
                     if (n == 0 || weight != 0) store(at, fma(term, weight, n == 0 ? Vector(0) : load(at)));
                 };
+                if (n == 0 || n == 4) { // the two ends of the step
+                    const Vector value = load(shares_ + q * most + i);
+                    store(sum(q, rise) + i, n == 0 ? value : xsimd::abs(value - load(sum(q, rise) + i)));
+                }
                 add(trial_mean, share, weights[n]);
                 add(trial_moment, share * load(centred_ + i), weights[n]);
                 add(trial_error, share, weights[n] - fourth_order[n]);
             }
             store(losses_[n] + i, loss);
+            if (n == 4) store(room_ + i, xsimd::min(load(rank_ + i), load(storage_ + i) - load(rank_ + i))), store(span_ + i, load(length_ + i));
         }
     }
 
@@ -171,11 +187,17 @@ private:
     bool accept() {
         bool finished = true;
         for (std::size_t i = 0; i < count_; i += width) {
-            Vector error = 1e-12;
+            // The embedded estimate can vanish by chance, which matters most where a characteristic runs into a
+            // singular end. A second one comes from how much its speed changes for the room that it has left.
+            Vector error = 1e-12, feedback = 0;
+            for (std::size_t q = 0; q < flow_.outflows; ++q) feedback = fma(load(sum(q, rise) + i), flow_.volumes[q], feedback);
+            feedback *= load(span_ + i) / xsimd::max(load(room_ + i), Vector(1e-100));
+            const Vector near = xsimd::min(feedback * feedback * 0.01, Vector(0.05)) * load(span_ + i);
             for (std::size_t q = 0; q < flow_.outflows; ++q) {
                 // The embedded estimate is pessimistic for a smooth function, and optimistic at a kink.
-                const double allowed = flow_.tolerances[q] * (flow_.functions[q].kinked ? 0.25 : 1);
+                const double allowed = flow_.tolerances[q] * (flow_.functions[q].kinked ? 0.05 : 1);
                 error = xsimd::max(error, xsimd::abs(load(sum(q, trial_error) + i)) * (1 / allowed));
+                if (flow_.functions[q].curved) error = xsimd::max(error, near * load(sum(q, rise) + i) * (1 / flow_.tolerances[q]));
             }
             const Vector taken = xsimd::select(error <= Vector(1), Vector(1), Vector(0));
             Vector lost = 0;
@@ -204,6 +226,7 @@ private:
     double *shares_, *sums_;
     alignas(64) double origin_[most], birth_[most], linear_[most], done_[most], step_[most], lost_[most];
     alignas(64) double rank_[most], storage_[most], centred_[most], length_[most], losses_[stages][most];
+    alignas(64) double room_[most], span_[most]; ///< at the end of a step: the distance to an end of the store, and dt
 };
 
 } // namespace
@@ -212,7 +235,8 @@ std::size_t advance(const Flow& flow, const Paths& paths) {
     std::size_t pending = advance_together(flow, paths), stiff = 0;
     for (std::size_t i = paths.present; i < paths.count; ++i)
         paths.pending[pending++] = static_cast<std::uint32_t>(i);
-    for (std::size_t first = 0; first < pending; first += Group::most) {
+      
+ for (std::size_t first = 0; first < pending; first += Group::most) {
         const std::size_t count = pending - first < Group::most ? pending - first : Group::most;
         stiff = Group(flow, paths, paths.pending + first, count).advance(paths.pending, stiff);
     }

@@ -82,13 +82,13 @@ inline Vector piecewise_cdf(Vector x, const double* points, std::size_t count) {
     return xsimd::select(x >= Vector(points[count - 1]), Vector(1), value);
 }
 
-/// Loads four numbers from each lane's row: out[k] holds each row's number k.
-inline void load_columns(const double* const rows[width], std::size_t first, Vector out[4]) {
+/// Loads the four numbers from each lane's start: out[k] holds each lane's number k.
+XSIMD_INLINE void load_columns(const double* values, const std::uint64_t starts[width], Vector out[4]) {
 #if XSIMD_WITH_AVX512F
     // xsimd transposes 512-bit vectors through memory, which costs more than the polynomial itself.
     const auto pair = [&](int low, int high) {
-        const __m512d half = _mm512_castpd256_pd512(_mm256_loadu_pd(rows[low] + first));
-        return _mm512_insertf64x4(half, _mm256_loadu_pd(rows[high] + first), 1);
+        const __m512d half = _mm512_castpd256_pd512(_mm256_loadu_pd(values + starts[low]));
+        return _mm512_insertf64x4(half, _mm256_loadu_pd(values + starts[high]), 1);
     };
     const __m512d r0 = pair(0, 2), r1 = pair(1, 3), r2 = pair(4, 6), r3 = pair(5, 7);
     const __m512d even0 = _mm512_unpacklo_pd(r0, r1), odd0 = _mm512_unpackhi_pd(r0, r1);
@@ -97,13 +97,22 @@ inline void load_columns(const double* const rows[width], std::size_t first, Vec
     out[2] = _mm512_shuffle_f64x2(even0, even1, 0xdd), out[3] = _mm512_shuffle_f64x2(odd0, odd1, 0xdd);
 #else
     for (std::size_t k = 0; k < 4; k += width) {
-        for (std::size_t lane = 0; lane < width; ++lane) out[k + lane] = load(rows[lane] + first + k);
+        for (std::size_t lane = 0; lane < width; ++lane) out[k + lane] = load(values + starts[lane] + k);
         xsimd::transpose(out + k, out + k + width);
     }
 #endif
 }
 
-inline Vector tabulated_cdf(Vector x, const simd::Polynomials& table) {
+/// Moves each lane's start from a branch down to its leaf.
+inline void descend(const double* nodes, Bits bits, std::uint64_t starts[width]) {
+    alignas(64) std::uint64_t patterns[width];
+    bits.store_aligned(patterns);
+    for (std::size_t lane = 0; lane < width; ++lane)
+        for (int at = 50 - simd::Polynomials::root_bits; nodes[starts[lane]] < 0; at -= 2)
+            starts[lane] = 8 * (static_cast<std::uint64_t>(-nodes[starts[lane]]) + (patterns[lane] >> at & 3));
+}
+
+XSIMD_INLINE Vector tabulated_cdf(Vector x, const simd::Polynomials& table) {
     constexpr int shift = 52 - simd::Polynomials::root_bits;
     const auto &lower = table.sides[0], &upper = table.sides[1];
     const Mask far = x > Vector(table.two_sided ? 0.5 : 1e308);
@@ -113,19 +122,15 @@ inline Vector tabulated_cdf(Vector x, const simd::Polynomials& table) {
     const Bits offset = xsimd::select(xsimd::batch_bool_cast<std::uint64_t>(far),
                                       Bits(static_cast<std::uint64_t>(upper.offset)),
                                       Bits(static_cast<std::uint64_t>(lower.offset)));
-    alignas(64) std::uint64_t roots[width], patterns[width];
-    ((bits >> shift) + offset).store_aligned(roots);
-    bits.store_aligned(patterns);
-    const double* rows[width];
-    for (std::size_t lane = 0; lane < width; ++lane) {
-        std::int32_t branch = table.branches[roots[lane]];
-        for (int at = shift - 2; branch < 0; at -= 2)
-            branch = table.branches[~branch + (patterns[lane] >> at & 3)];
-        rows[lane] = table.leaves + 8 * static_cast<std::size_t>(branch);
-    }
+    alignas(64) std::uint64_t starts[width];
+    (((bits >> shift) + offset) << 3).store_aligned(starts);
     Vector c[8];
-    load_columns(rows, 0, c);
-    load_columns(rows, 4, c + 4);
+    load_columns(table.nodes, starts, c);
+    if (xsimd::any(c[0] < Vector(0))) {
+        descend(table.nodes, bits, starts);
+        load_columns(table.nodes, starts, c);
+    }
+    load_columns(table.nodes + 4, starts, c + 4);
     const Vector t =
         xsimd::bitwise_cast<double>((bits & Bits(0x000fffffffffffff)) | Bits(0x3ff0000000000000)) - c[0];
     const Vector t2 = t * t;

@@ -17,17 +17,16 @@ constexpr std::size_t padding = 8;
 /// A distribution function as polynomials on intervals that narrow towards its ends.
 ///
 /// The bits of z, the distance to the nearer end, choose the interval: its exponent and the first
-/// `root_bits` of its mantissa index `branches`, and each further level of the tree takes two more.
+/// `root_bits` of its mantissa index `nodes`, and each further level of the tree takes two more.
 struct Polynomials {
     static constexpr int root_bits = 3;
     struct Side {
         double least, most;  ///< the range of z; below it the function is linear
         std::int64_t offset; ///< added to the leading bits of z to give the index
     };
-    /// At or above zero, the index of a leaf; below, the complement of the first of four branches.
-    const std::int32_t* branches;
-    /// Eight numbers a leaf: the mantissa at its centre, then the coefficients of a polynomial about that.
-    const double* leaves;
+    /// Eight numbers a node. A leaf has the mantissa at its centre, then the coefficients of a polynomial
+    /// about that. A branch starts with the negated index of the first of its four children.
+    const double* nodes;
     bool two_sided; ///< whether the support is [0, 1], with z = 1 - x and the value 1 - F in its upper half
     Side sides[2];
 };
@@ -49,6 +48,7 @@ struct Function {
     const Curve* curves;
     std::size_t count;
     bool kinked; ///< whether it may fail to be smooth between the ends of the store
+    bool curved; ///< whether it is other than straight between its kinks
 };
 
 /// What moves the characteristics during one step.
@@ -71,7 +71,7 @@ struct Paths {
     double* rank_end;
     double* mean;           ///< the integral of Omega over the step
     double* moment;         ///< the integral of (t - 1/2) Omega
-    double* scratch;        ///< 3 (outflows + 1) strides, and at least 32 (6 outflows + 16) values
+    double* scratch;        ///< 3 (outflows + 1) strides, and at least one more than 224 outflows values
     std::uint32_t* pending; ///< a stride of room
 };
 
@@ -83,6 +83,7 @@ struct Cells {
     double* made;
     double decay; ///< the rate times the step
     double equilibrium;
+    double narrowest; ///< a cell with less volume is left out of react()
     const double* partition; ///< for each outflow
     double* exposure;        ///< added to, for each outflow: its concentration at a partition of 1
     double reacted;          ///< added to

@@ -3,6 +3,12 @@
 #include "simd/distributions.hpp"
 #include "simd/sas_parts.hpp"
 
+#ifdef __GNUC__
+#define SOJOURN_INLINE __attribute__((always_inline))
+#else
+#define SOJOURN_INLINE
+#endif
+
 namespace sojourn::SOJOURN_ISA {
 namespace {
 
@@ -33,7 +39,7 @@ void with_cdf(const Curve& curve, Use use) {
     case Curve::piecewise:
         return use([&](Vector x) { return piecewise_cdf(x, curve.corners, curve.count); });
     case Curve::tabulated:
-        return use([table = curve.table](Vector x) {
+        return use([table = curve.table](Vector x) SOJOURN_INLINE {
             return tabulated_cdf(clamp(x, 0, table.two_sided ? 1 : 1e300), table);
         });
     }
