@@ -99,7 +99,8 @@ AgeRecorder::AgeRecorder(AgeRequest request, const AgeProfile& profile, std::siz
 bool AgeRecorder::in_period() const {
     const auto &leaving = request_.leaving, &entering = request_.entering;
     return std::any_of(leaving.begin(), leaving.end(), [&](const auto& rows) { return rows.holds(row_); }) ||
-           std::any_of(entering.begin(), entering.end(), [&](const auto& rows) { return row_ >= rows.first; });
+           std::any_of(entering.begin(), entering.end(),
+                       [&](const auto& rows) { return row_ >= rows.first; });
 }
 
 void AgeRecorder::flowed(const AgeProfile& profile, double duration, double inflow, const double* outflows) {

@@ -170,3 +170,10 @@ def test_a_clogged_filter_only_fills(make_model):
     table = make_model(conductivity="K").run(rows(3, 1, I=[0.2] * 3, K=[0] * 3)).table
     assert_allclose(table["storage"] + table["ponding"], 0.0924 + 0.2 * np.arange(1, 4))
     assert not table["drainage"].any()
+
+
+def test_clean_water_flushes_a_film_of_a_pond_as_if_there_were_none(make_model):
+    sizes = {"max_storage": 1, "conductivity": 1, "initial_storage": 1, "max_ponding": 1e-7}
+    model = make_model(**sizes, solutes={"c": sojourn.Solute("C")})
+    table = model.run(pd.DataFrame({"I": 3.0, "C": [1.0, 0.0]})).table
+    assert_allclose(table["c_storage"], -np.expm1(-1) * np.exp([0, -1]), rtol=1e-5)

@@ -76,7 +76,7 @@ def scheme(forcing, length, storage, initial, omegas, event_water, old_pool):
         youngest = below[:, 0]
         if step and ranks[-2] >= old_pool * ranks[-1]:
             volumes = np.diff(ranks, prepend=0)[-2:]
-            pool = np.average(parcels[-2:], weights=volumes) if volumes.any() else parcels[-1]
+            pool = np.average(parcels[-2:], weights=volumes) if volumes.any() else parcels[-2]
             ranks, parcels, below = (
                 np.delete(ranks, -2),
                 np.append(parcels[:-2], pool),
@@ -102,5 +102,5 @@ def test_each_step_is_that_of_the_scheme(method, old_pool, weather, instruction_
     assert_follows_the_scheme(weather(200), 1, 120, method, old_pool)
 
 
-def test_beta_on_the_reference_forcing_is_closer_to_the_scheme_than_transas_itself(shared):
+def test_a_pool_that_runs_out_on_the_reference_forcing_follows_the_scheme(shared):
     assert_follows_the_scheme(read_table(shared / "reference" / "sas_forcing.csv"), 24, 1000, "euler", 1)

@@ -93,10 +93,7 @@ def test_euler_is_transas(name, run, reference, instruction_set):
     old_pool = float(name.partition("_pool_")[2] or 1)
     expected = reference("sas_transas")[name]
     found = run(name, len(expected), method="euler", old_pool=old_pool).table["C_Q"]
-    if name == "beta":  # tran-SAS's own values stray from the scheme here: see test_euler.py
-        assert_allclose(found, expected, rtol=1e-6)
-    else:
-        assert_allclose(found, expected, rtol=0, atol=1e-9)
+    assert_allclose(found, expected, rtol=0, atol=1e-6 if name == "beta" else 1e-9)
 
 
 def test_lower_hafren(shared, reference, instruction_set):

@@ -155,8 +155,9 @@ double Stepper::pond_duration(const Row& row, double reaction) const {
     double contrast = 0;
     for (std::size_t solute = 0; solute < carried_.size(); ++solute) {
         const double held = pond_.storage_concentration(solute), added = row.solutes[solute].inflow;
-        if (held != added)
-            contrast = std::max(contrast, std::abs(held - added) / (std::abs(held) + std::abs(added)));
+        // Under clean inflow the pond's own concentration fades for ever, so it cannot set the scale alone.
+        const double least = 1e-3 * std::abs(media_.storage_concentration(solute)) + 1e-100;
+        contrast = std::max(contrast, std::abs(held - added) / (std::abs(held) + std::abs(added) + least));
     }
     if (contrast < 1e-12 || inflow == 0) return infinity;
     const double capacity = setup_.design.max_storage;

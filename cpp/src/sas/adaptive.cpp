@@ -40,8 +40,9 @@ struct Bounds {
 class Adaptive final : public ParcelSolver {
 public:
     explicit Adaptive(const Setup& setup)
-        : ParcelSolver(setup), tolerance_(setup.tolerance), ages_(setup.ages), mesh_(tracers_, kernels_), passage_(outflows_),
-          thinning_(tolerance_), resolution_(tolerance_, setup.ages), terms_(tracers_), drawn_(tracers_) {
+        : ParcelSolver(setup), tolerance_(setup.tolerance), ages_(setup.ages), mesh_(tracers_, kernels_),
+          passage_(outflows_), thinning_(tolerance_), resolution_(tolerance_, setup.ages), terms_(tracers_),
+          drawn_(tracers_) {
         for (std::size_t s = 0; s < tracers_; ++s) {
             terms_[s].partition.assign(outflows_, 1);
             terms_[s].exposure.resize(outflows_);
@@ -225,7 +226,8 @@ private:
     void report(std::size_t s, double share) {
         const Tracer& tracer = terms_[s];
         for (std::size_t q = 0; q < outflows_; ++q)
-            if (tracer.partition[q] > 0 || std::isnan(tracer.exposure[q])) concentrations_[s * outflows_ + q] += share * tracer.partition[q] * tracer.exposure[q];
+            if (tracer.partition[q] > 0 || std::isnan(tracer.exposure[q]))
+                concentrations_[s * outflows_ + q] += share * tracer.partition[q] * tracer.exposure[q];
         reacted_[s] += tracer.reacted;
         masses_[s] = tracer.stored + bounds_[s].held - drawn_[s].value();
     }

@@ -20,9 +20,9 @@ double small_exp(double z) {
 struct Carriage::Cell {
     std::size_t index;
     double volume, volume_end, mean_volume;
-    double centre;  ///< of its volume in time
-    double loss;    ///< of water
-    double carried; ///< the loss, each outflow's weighted by its partition
+    double centre;       ///< of its volume in time
+    double loss;         ///< of water
+    double carried;      ///< the loss, each outflow's weighted by its partition
     double lateness = 0; ///< the enrichment, times how far its centre in time lies after the volume's
 };
 
@@ -55,13 +55,16 @@ Carriage::Cell Carriage::describe(std::size_t i, double inflow, double entered) 
         static constexpr double signs[4] = {0, 1, 1. / 7, -1};
         const double filling = inflow / passage_->inflow;
         cell.centre = (1 + entered) / 2 + signs[passage_->panel] * filling * filling / (24 * (1 - entered));
-        middle = (1 + entered) / 2 - filling * filling / (24 * (1 - entered)) - 1*cell.loss * (1 - entered) * (1 - entered) / (12 * cell.mean_volume + 1e-300);
+        middle = (1 + entered) / 2 - filling * filling / (24 * (1 - entered)) -
+                 cell.loss * (1 - entered) * (1 - entered) / (12 * cell.mean_volume + 1e-300);
     } else {
-        middle = cell.centre = cell.mean_volume > 0 ? std::max(0.5 - cell.loss / (12 * cell.mean_volume), 0.0) : 0.5;
+        middle = cell.centre =
+            cell.mean_volume > 0 ? std::max(0.5 - cell.loss / (12 * cell.mean_volume), 0.0) : 0.5;
     }
     for (std::size_t q = 0; q < passage_->outflows(); ++q)
         if (tracer_->partition[q] != 1 && !passage_->functions[q].is_uniform())
-            cell.lateness += (1 - tracer_->partition[q]) * passage_->volumes[q] * shares_[q] * (centres_[q] - middle);
+            cell.lateness +=
+                (1 - tracer_->partition[q]) * passage_->volumes[q] * shares_[q] * (centres_[q] - middle);
     cell.lateness = std::clamp(cell.lateness / (cell.mean_volume + 1e-300), -0.5, 0.5);
     return cell;
 }
@@ -97,35 +100,46 @@ double Carriage::by_concentration(const Cell& cell, double mass, double entered)
 void Carriage::set_rates(const Cell& cell) {
     const simd::Paths& paths = passage_->paths();
     const std::size_t i = cell.index;
-    const bool newborn = i + 1 >= paths.present, narrow = cell.volume <= std::max(simd::thin * paths.rank[i], narrowest_);
+    const bool newborn = i + 1 >= paths.present,
+               narrow = cell.volume <= std::max(simd::thin * paths.rank[i], narrowest_);
     const bool lasts = cell.mean_volume > 0.02 * (newborn ? cell.loss : cell.volume) && (newborn || !narrow);
     double counted = 0, varying = 0;
     for (std::size_t q = 0; q < passage_->outflows(); ++q) {
-        const double end = passage_->storage_end > 0
-                               ? passage_->functions[q].density(passage_->storage_end, paths.rank_end[i] - cell.volume_end, paths.rank_end[i])
-                               : infinity;
+        const double end =
+            passage_->storage_end > 0
+                ? passage_->functions[q].density(passage_->storage_end, paths.rank_end[i] - cell.volume_end,
+                                                 paths.rank_end[i])
+                : infinity;
         double& density = densities_[q];
-        density = end == infinity || (newborn && !lasts) ? end : lasts ? shares_[q] / cell.mean_volume : density_along(q, cell);
+        density = end == infinity || (newborn && !lasts) ? end
+                  : lasts                                ? shares_[q] / cell.mean_volume
+                                                         : density_along(q, cell);
         weights_[q] = std::abs(end - density);
-        if (passage_->volumes[q] > 0) counted += passage_->volumes[q] * density, varying += passage_->volumes[q] * weights_[q];
+        if (passage_->volumes[q] > 0)
+            counted += passage_->volumes[q] * density, varying += passage_->volumes[q] * weights_[q];
     }
     const double floor = std::max(simd::thin * paths.rank_end[i], 1e-30 * cell.volume);
     if (narrow || newborn || cell.volume_end <= floor || !(counted < infinity) || !(varying > 0)) return;
     // The rates must add up to the logarithm of the shrinkage. What is missing belongs to the outflows whose
     // density changed as the cell shrank.
     const double missing = std::log(cell.volume / cell.volume_end) - counted;
-    for (std::size_t q = 0; q < passage_->outflows(); ++q) densities_[q] = std::max(densities_[q] + missing * weights_[q] / varying, 0.0);
+    for (std::size_t q = 0; q < passage_->outflows(); ++q)
+        densities_[q] = std::max(densities_[q] + missing * weights_[q] / varying, 0.0);
 }
 
-/// The mean density that a cell meets, from the function itself: its slope over the ranks that the cell sweeps.
+/// The mean density that a cell meets, from the function itself: its slope over the ranks that the cell
+/// sweeps.
 double Carriage::density_along(std::size_t q, const Cell& cell) const {
     const Function& function = passage_->functions[q];
     const double start = passage_->storage, end = passage_->storage_end;
-    if (function.is_uniform()) return std::abs(end - start) > 1e-6 * start ? std::log(end / start) / (end - start) : 2 / (start + end);
+    if (function.is_uniform())
+        return std::abs(end - start) > 1e-6 * start ? std::log(end / start) / (end - start)
+                                                    : 2 / (start + end);
     const double middle = (start + end) / 2;
     const double from = passage_->paths().rank[cell.index] * (start < infinity ? middle / start : 1);
     const double to = passage_->paths().rank_end[cell.index] * (start < infinity ? middle / end : 1);
-    const double half = (cell.volume + cell.volume_end) / 4, moved = std::abs((to - cell.volume_end / 2) - (from - cell.volume / 2)) / 2;
+    const double half = (cell.volume + cell.volume_end) / 4,
+                 moved = std::abs((to - cell.volume_end / 2) - (from - cell.volume / 2)) / 2;
     const double centre = (from + to) / 2 - half, reach = std::max(half, moved);
     return function.density(middle, std::max(centre - reach, 0.0), std::min(centre + reach, middle));
 }
@@ -185,7 +199,7 @@ double Carriage::supply(const Cell& cell, double entered) {
 }
 
 void Carriage::carry_irregular(Mesh& mesh, std::size_t index, std::size_t i) {
-     const double mass = mesh.cell_mass(index, i);
+    const double mass = mesh.cell_mass(index, i);
     const Cell cell = describe(i, 0, 0);
     double remaining = 1;
     if (mass != 0 && tracer_->partitioned) {
@@ -205,14 +219,17 @@ void Carriage::carry_newborn(Mesh& mesh, std::size_t index, double residue) {
     double ageing = 0;
     for (std::size_t n = 0; n < count; ++n) {
         const std::size_t i = mesh.cells() + n;
-        const double filling = births[n + 1] - births[n], entered = births[n] + filling / 2, volume = passage_->inflow * filling;
+        const double filling = births[n + 1] - births[n], entered = births[n] + filling / 2,
+                     volume = passage_->inflow * filling;
         const double concentration = tracer_->inflow + tracer_->inflow_rise * entered;
         const Cell cell = describe(i, volume, entered);
         const double z = enrichment(cell);
         // One rate serves a whole panel, so that the shifts in its parcels' times of entry cancel in mass.
         if (n % passage_->panel == 0)
-            ageing = std::clamp(z, -1.0, 1.0) * concentration + tracer_->decay * tracer_->equilibrium - tracer_->inflow_rise;
-        const double mass = volume * (concentration + ageing * (entered - passage_->entries[n])) + (n == 0 ? residue : 0);
+            ageing = std::clamp(z, -1.0, 1.0) * concentration + tracer_->decay * tracer_->equilibrium -
+                     tracer_->inflow_rise;
+        const double mass =
+            volume * (concentration + ageing * (entered - passage_->entries[n])) + (n == 0 ? residue : 0);
         const bool evaporating = z > 0.5 && cell.loss > 2 * cell.carried;
         if (evaporating) set_rates(cell);
         const double remaining =
@@ -236,7 +253,9 @@ void Carriage::carry(const simd::SasKernels& kernels, Mesh& mesh, std::size_t in
                       mesh.field(index, Mesh::kept),
                       mesh.field(index, Mesh::made),
                       tracer.decay,
-                      tracer.equilibrium, narrowest_, tracer.partition.data(),
+                      tracer.equilibrium,
+                      narrowest_,
+                      tracer.partition.data(),
                       tracer.exposure.data(),
                       0,
                       0};

@@ -33,7 +33,9 @@ public:
         water_ += net_inflow(row) * row.duration;
         times_.to.push_back(elapsed());
         for (std::size_t s = 0; s < tracers_; ++s)
-            parcels_[s].push_back(s < solutes_ ? (std::isfinite(row.solutes[s].inflow) ? row.solutes[s].inflow : 0) : row_middle_);
+            parcels_[s].push_back(s < solutes_
+                                      ? (std::isfinite(row.solutes[s].inflow) ? row.solutes[s].inflow : 0)
+                                      : row_middle_);
         move(row);
         if (!first && edges_[1] >= old_pool_ * edges_[0]) merge_oldest();
         for (std::size_t s = 0; s < tracers_; ++s) {
@@ -91,7 +93,8 @@ private:
         const double pool = edges_[0] - edges_[1], joining = edges_[1] - older_edge(2);
         for (auto& parcels : parcels_) {
             // A pool that has run out is replaced, even by a parcel without volume.
-            parcels[0] = pool > 0 ? (parcels[0] * pool + parcels[1] * joining) / (pool + joining) : parcels[1];
+            parcels[0] =
+                pool > 0 ? (parcels[0] * pool + parcels[1] * joining) / (pool + joining) : parcels[1];
             parcels.erase(parcels.begin() + 1);
         }
         for (std::size_t q = 0; q < outflows_; ++q)
@@ -105,16 +108,15 @@ private:
         double sums[4] = {parcels[last] * cumulative[last]}; // four, so that no addition waits for the last
         std::size_t j = 0;
         for (; j + 4 <= last; j += 4)
-            for (std::size_t k = 0; k < 4; ++k) sums[k] += parcels[j + k] * (cumulative[j + k] - cumulative[j + k + 1]);
+            for (std::size_t k = 0; k < 4; ++k)
+                sums[k] += parcels[j + k] * (cumulative[j + k] - cumulative[j + k + 1]);
         for (; j < last; ++j) sums[0] += parcels[j] * (cumulative[j] - cumulative[j + 1]);
         return sums[0] + sums[1] + sums[2] + sums[3];
     }
 
     const EntryTimes& entry_times() const override { return times_; }
     Span span(std::size_t parcel) const override { return {edges_[parcel], older_edge(parcel + 1)}; }
-    double older_edge(std::size_t parcel) const {
-        return parcel < edges_.size() ? edges_[parcel] : 0;
-    }
+    double older_edge(std::size_t parcel) const { return parcel < edges_.size() ? edges_[parcel] : 0; }
     std::size_t parcel_at(double rank) const override {
         return std::partition_point(edges_.begin() + 1, edges_.end(),
                                     [=](double edge) { return edge >= rank; }) -

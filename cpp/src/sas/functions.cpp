@@ -57,7 +57,8 @@ void check_shape(const Component& component) {
 
 /// How far into its lower tail a form keeps six digits.
 double least_tail(Curve::Form form) {
-    const bool by_difference = form == Curve::inverse_power || form == Curve::kumaraswamy || form == Curve::normal;
+    const bool by_difference =
+        form == Curve::inverse_power || form == Curve::kumaraswamy || form == Curve::normal;
     return form == Curve::tabulated ? 1e-5 : by_difference ? 1e-10 : 1e-200;
 }
 

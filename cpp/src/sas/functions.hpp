@@ -48,9 +48,9 @@ private:
     struct Term {
         Component component;
         std::shared_ptr<const Table> table;
-        double sharpness = 1, end = 1; ///< of the shape alone, and the x at which it reaches 1
+        double sharpness = 1, end = 1;                ///< of the shape alone, and the x at which it reaches 1
         simd::Curve::Form form = simd::Curve::linear; ///< what the table stands in for
-        double breadth = 1;            ///< the extent in x
+        double breadth = 1;                           ///< the extent in x
     };
 
     void set_shape(Term& term, simd::Curve& curve) const;

@@ -65,7 +65,8 @@ void Mesh::append(double from, double to, bool initial) {
 void Mesh::reset_cells(std::size_t first, std::size_t last) {
     for (std::size_t i = first; i < last; ++i) {
         time_skew()[i] = 0;
-        for (std::size_t s = 0; s < masses_.size(); ++s) field(s, kept)[i] = 1, field(s, made)[i] = field(s, skew)[i] = 0;
+        for (std::size_t s = 0; s < masses_.size(); ++s)
+            field(s, kept)[i] = 1, field(s, made)[i] = field(s, skew)[i] = 0;
     }
 }
 
@@ -153,13 +154,13 @@ void Mesh::rebuild(std::size_t first, std::size_t last, std::initializer_list<st
     }
 }
 
-void Mesh::merge(std::size_t first, std::size_t last) { 
+void Mesh::merge(std::size_t first, std::size_t last) {
     dissolve(first, last);
     rebuild(first, last,
             {elements_[last - 1].parcel + elements_[last - 1].parcels - elements_[first].parcel});
 }
 
-void Mesh::split(std::size_t element) { 
+void Mesh::split(std::size_t element) {
     const std::size_t count = elements_[element].parcels;
     const double* const edges = &edges_[elements_[element].parcel];
     // At the edge nearest the middle; in a group without width, at the middle parcel.
@@ -170,7 +171,7 @@ void Mesh::split(std::size_t element) {
     rebuild(element, element + 1, {older, count - older});
 }
 
-void Mesh::divide(std::size_t element) { 
+void Mesh::divide(std::size_t element) {
     const auto [cell, parcel, count, roughness] = elements_[element];
     dissolve(element, element + 1);
     const auto twin = [parcel = parcel](std::vector<double>& values) {
@@ -180,7 +181,8 @@ void Mesh::divide(std::size_t element) {
     twin(edges_), twin(times_.from), twin(times_.to);
     edges_[parcel] = (top(element) + bottom(element)) / 2;
     const auto older_share = [](double skew) { return 0.5 + std::clamp(skew / 8, -0.25, 0.25); };
-    times_.to[parcel] = times_.from[parcel + 1] += older_share(time_skew()[cell]) * (times_.to[parcel] - times_.from[parcel]);
+    times_.to[parcel] = times_.from[parcel + 1] +=
+        older_share(time_skew()[cell]) * (times_.to[parcel] - times_.from[parcel]);
     for (std::size_t s = 0; s < masses_.size(); ++s) {
         twin(masses_[s]);
         masses_[s][parcel] *= older_share(field(s, skew)[cell]);
@@ -189,8 +191,9 @@ void Mesh::divide(std::size_t element) {
     std::vector<double> skews{time_skew()[cell]};
     for (std::size_t s = 0; s < masses_.size(); ++s) skews.push_back(field(s, skew)[cell]);
     rebuild(element, element + 1, {2});
-    std::fill_n(time_skew() + cell, 2, 0.5*skews[0]);
-    for (std::size_t s = 0; s < masses_.size(); ++s) std::fill_n(field(s, skew) + cell, 2, 0.5*skews[s + 1]);
+    std::fill_n(time_skew() + cell, 2, 0.5 * skews[0]);
+    for (std::size_t s = 0; s < masses_.size(); ++s)
+        std::fill_n(field(s, skew) + cell, 2, 0.5 * skews[s + 1]);
 }
 
 void Mesh::move_parcel(std::size_t from, std::size_t to) {
@@ -239,7 +242,8 @@ void Mesh::fuse_within(std::size_t element, const std::function<bool(double, dou
 }
 
 const Mesh::Element& Mesh::element_of(std::size_t parcel) const {
-    return elements_[last_where([&](std::size_t e) { return elements_[e].parcel <= parcel; }, elements_.size())];
+    return elements_[last_where([&](std::size_t e) { return elements_[e].parcel <= parcel; },
+                                elements_.size())];
 }
 
 Span Mesh::span(std::size_t parcel) const {

@@ -81,7 +81,8 @@ double ParcelSolver::age(double rank) const {
     const std::size_t j = std::max<std::size_t>(parcel_at(rank), times.initial);
     const auto [older, younger, skew] = span(j);
     const double volume = older > younger ? std::clamp((older - rank) / (older - younger), 0.0, 1.0) : 1;
-    const double slope = 1 - skew / 2, part = 2 * volume / (slope + std::sqrt(slope * slope + 2 * skew * volume));
+    const double slope = 1 - skew / 2,
+                 part = 2 * volume / (slope + std::sqrt(slope * slope + 2 * skew * volume));
     return elapsed() - times.to[j] + (1 - part) * (times.to[j] - times.from[j]);
 }
 

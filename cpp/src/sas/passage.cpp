@@ -90,7 +90,7 @@ void Passage::solve_implicit(double rank, double from, double to, double* shares
 
 /// Completes a path that the explicit steps could not, as in drizzle under a singular function. Two half
 /// steps against one whole give the error, and their extrapolation second order.
-void Passage::finish_stiff(std::size_t i, double time) { 
+void Passage::finish_stiff(std::size_t i, double time) {
     const std::size_t count = outflows();
     std::vector<double> shares(3 * count);
     double *const whole = &shares[0], *const early = &shares[count], *const late = &shares[2 * count];

@@ -36,7 +36,8 @@ double Resolution::longest_step(const Passage& passage, const std::vector<Tracer
     double enrichment = 0, uneven = 0, steepest = 0;
     for (std::size_t q = 0; q < passage.outflows(); ++q) {
         const Function& function = passage.functions[q];
-        const double density = function.sharpness() / function.extent(passage.storage + 1e-300), rate = enriching(passage, tracers, q) * density;
+        const double density = function.sharpness() / function.extent(passage.storage + 1e-300),
+                     rate = enriching(passage, tracers, q) * density;
         enrichment += rate;
         if (function.is_uniform()) continue;
         uneven += rate;
@@ -64,7 +65,8 @@ double Resolution::parcels_needed(const Passage& passage, const std::vector<Trac
         double shares[simd::padding];
         function.evaluate(storage, ranks, shares, 2);
         if (passage.observed[q] || ages_) {
-            const double steepest = std::min(passage.inflow * function.sharpness() / function.extent(storage), 1.0);
+            const double steepest =
+                std::min(passage.inflow * function.sharpness() / function.extent(storage), 1.0);
             share = std::max({share, shares[0], steepest});
             if (function.view().kinked || function.sharpness() > 4) abrupt = std::max(abrupt, steepest);
         }
@@ -74,11 +76,18 @@ double Resolution::parcels_needed(const Passage& passage, const std::vector<Trac
     }
     // One parcel is off by about a tenth of rate * share, two by 1/80 of it, and three by 1/1000.
     // No rule helps at a kink, where the error falls as the square of a parcel's size.
-    const double ageing = (std::min(rate, 1.0) + fastest_decay(tracers)) / (0.25 * tolerance_), error = ageing * share;
-    const double for_ageing = std::max(error < 10 ? 1 : error < 80 ? 2 : error < 1000 ? 3 : 3 * std::pow(error / 1000, 0.4), std::sqrt(ageing * std::max(abrupt, share * std::min(4 * loss, 1.0)) / 5));
+    const double ageing = (std::min(rate, 1.0) + fastest_decay(tracers)) / (0.25 * tolerance_),
+                 error = ageing * share;
+    const double for_ageing =
+        std::max(error < 10     ? 1
+                 : error < 80   ? 2
+                 : error < 1000 ? 3
+                                : 3 * std::pow(error / 1000, 0.4),
+                 std::sqrt(ageing * std::max(abrupt, share * std::min(4 * loss, 1.0)) / 5));
     const double for_uneven = std::sqrt(0.4 * std::min(uneven, 1.0) * share / tolerance_);
     // Ranks are interpolated linearly in the time of entry, which holds while little of a parcel is lost.
-    const double for_ages = ages_ ? std::sqrt(std::max(std::min(loss, 1.0) * share / 4, share * share / 10) / tolerance_) : 0;
+    const double for_ages =
+        ages_ ? std::sqrt(std::max(std::min(loss, 1.0) * share / 4, share * share / 10) / tolerance_) : 0;
     return std::max({for_ageing, for_uneven, for_ages});
 }
 
@@ -124,9 +133,12 @@ void Resolution::divide_uneven(Mesh& mesh, const Passage& passage, const std::ve
         limits.enriched |= enriches;
         limits.curved |= enriches && !function.is_polygon();
         // Below these sizes a parcel is soon past a polygon's kink, or is soon used up.
-        const double least = function.is_polygon() ? 9 * std::sqrt(tolerance_) * function.extent(passage.storage) / function.sharpness()
-                             : enriches            ? 0.1 * tolerance_ * passage.outflow()
-                                                   : 100 * tolerance_ * std::max(passage.outflow(), 0.001 * function.extent(passage.storage));
+        const double least =
+            function.is_polygon()
+                ? 9 * std::sqrt(tolerance_) * function.extent(passage.storage) / function.sharpness()
+            : enriches
+                ? 0.1 * tolerance_ * passage.outflow()
+                : 100 * tolerance_ * std::max(passage.outflow(), 0.001 * function.extent(passage.storage));
         limits.least = std::min(limits.least, least);
     }
     for (int round = 0; uneven; ++round) {
@@ -143,7 +155,8 @@ void Resolution::add_skews(Mesh& mesh, const Passage& passage, const std::vector
     probes_.reserve(2 * count + born + 1);
     double *const ranks = probes_[0], *const shares = probes_[1];
     const double* const end = passage.paths().rank_end;
-    for (std::size_t n = 0; n < count; ++n) std::copy_n(end + mesh.elements()[wide_[n].element].cell, 2, ranks + 2 * n);
+    for (std::size_t n = 0; n < count; ++n)
+        std::copy_n(end + mesh.elements()[wide_[n].element].cell, 2, ranks + 2 * n);
     std::copy_n(end + mesh.cells(), born + 1, ranks + 2 * count);
     for (std::size_t q = 0; q < passage.outflows(); ++q) {
         const Function& function = passage.functions[q];
@@ -151,32 +164,40 @@ void Resolution::add_skews(Mesh& mesh, const Passage& passage, const std::vector
         function.evaluate(passage.storage_end, ranks, shares, 2 * count + born + 1);
         const auto add = [&](std::size_t cell, double skew) {
             mesh.time_skew()[cell] += skew * passage.volumes[q];
-            for (std::size_t s = 0; s < tracers.size(); ++s) mesh.field(s, Mesh::skew)[cell] += (1 - tracers[s].partition[q]) * skew * passage.volumes[q];
+            for (std::size_t s = 0; s < tracers.size(); ++s)
+                mesh.field(s, Mesh::skew)[cell] += (1 - tracers[s].partition[q]) * skew * passage.volumes[q];
         };
         const double stretch = passage.storage < infinity ? passage.storage_end / passage.storage : 1;
         for (std::size_t n = 0; n < count; ++n) {
             const std::size_t i = mesh.elements()[wide_[n].element].cell;
             const Probe& probe = start_[q * count + n];
-            const double width = wide_[n].width, width_end = end[i] - end[i + 1], centre = (end[i] + end[i + 1]) / 2, start = mesh.ranks()[i] - width / 2;
+            const double width = wide_[n].width, width_end = end[i] - end[i + 1],
+                         centre = (end[i] + end[i + 1]) / 2, start = mesh.ranks()[i] - width / 2;
             const double moved = centre - start;
-            if (std::abs(moved) > width / 4 && std::abs(moved) > 10 * std::abs(stretch - 1) * start && width_end > 1e-12 * width)
-                add(i, ((shares[2 * n] - shares[2 * n + 1]) / width_end - probe.share / width) / moved * (width + 4 * std::sqrt(width * width_end) + width_end) / 6);
+            if (std::abs(moved) > width / 4 && std::abs(moved) > 10 * std::abs(stretch - 1) * start &&
+                width_end > 1e-12 * width)
+                add(i, ((shares[2 * n] - shares[2 * n + 1]) / width_end - probe.share / width) / moved *
+                           (width + 4 * std::sqrt(width * width_end) + width_end) / 6);
             else
                 add(i, 4 * probe.bend / width);
         }
         for (std::size_t n = 0; n < born; ++n)
-            mesh.time_skew()[mesh.cells() + n] += passage.volumes[q] * (shares[2 * count + n] - shares[2 * count + n + 1]) / passage.inflow;
+            mesh.time_skew()[mesh.cells() + n] +=
+                passage.volumes[q] * (shares[2 * count + n] - shares[2 * count + n + 1]) / passage.inflow;
     }
 }
 
 bool is_flushed(const Passage& passage, const Tracer& tracer) {
     const auto singular = [&](std::size_t q) {
         const Function& function = passage.functions[q];
-        return passage.volumes[q] > 0 && !function.is_polygon() && function.density(passage.storage_end, 0, 0) == infinity;
+        return passage.volumes[q] > 0 && !function.is_polygon() &&
+               function.density(passage.storage_end, 0, 0) == infinity;
     };
     bool left_behind = false, taken = false;
-    for (std::size_t q = 0; q < passage.outflows(); ++q) left_behind |= tracer.partition[q] < 1 && singular(q);
-    for (std::size_t q = 0; q < passage.outflows() && left_behind; ++q) taken |= tracer.partition[q] > 0 && singular(q);
+    for (std::size_t q = 0; q < passage.outflows(); ++q)
+        left_behind |= tracer.partition[q] < 1 && singular(q);
+    for (std::size_t q = 0; q < passage.outflows() && left_behind; ++q)
+        taken |= tracer.partition[q] > 0 && singular(q);
     return taken;
 }
 
@@ -191,9 +212,11 @@ bool Resolution::divide_collapsing(Mesh& mesh, const Passage& passage, std::size
     for (std::size_t e = mesh.elements().size(); e-- > mesh.times().initial;) {
         const std::size_t i = mesh.elements()[e].cell;
         const double top = mesh.top(e);
-        if (mesh.elements()[e].is_group() || !(end[i] > 1e-200) || !(top - mesh.bottom(e) > 1e-6 * top)) continue;
+        if (mesh.elements()[e].is_group() || !(end[i] > 1e-200) || !(top - mesh.bottom(e) > 1e-6 * top))
+            continue;
         const double spread = 1 - end[i + 1] / end[i];
-        if (std::abs(mesh.cell_mass(tracer, i)) * spread * spread * (1 - end[i] / top) > least) mesh.divide(e), divided = true;
+        if (std::abs(mesh.cell_mass(tracer, i)) * spread * spread * (1 - end[i] / top) > least)
+            mesh.divide(e), divided = true;
     }
     return divided;
 }
@@ -211,7 +234,8 @@ bool Resolution::divide_squeezed(Mesh& mesh, const Passage& passage) const {
 }
 
 /// Lists the lone parcels that are wide enough to matter, with the skews that the passage will add to them.
-void Resolution::find_skews(const Mesh& mesh, const Passage& passage, const std::vector<Tracer>& tracers, const Limits& limits) {
+void Resolution::find_skews(const Mesh& mesh, const Passage& passage, const std::vector<Tracer>& tracers,
+                            const Limits& limits) {
     const double narrow = (limits.enriched ? 3 : 10) * std::sqrt(tolerance_) / limits.sharpness;
     wide_.clear();
     probes_.reserve(3 * mesh.elements().size());
@@ -231,30 +255,37 @@ void Resolution::find_skews(const Mesh& mesh, const Passage& passage, const std:
         if (function.is_uniform()) continue;
         function.evaluate(passage.storage, ranks, shares, 3 * wide_.size());
         // Skew that builds up now may meet a kink or a singular end later.
-        const double later = limits.curved ? 0.25 * function.sharpness() / function.extent(passage.storage) : 0;
+        const double later =
+            limits.curved ? 0.25 * function.sharpness() / function.extent(passage.storage) : 0;
         for (std::size_t n = 0; n < wide_.size(); ++n) {
             Wide& parcel = wide_[n];
             const double bend = shares[3 * n] - 2 * shares[3 * n + 1] + shares[3 * n + 2];
-            if (passage.observed[q]) parcel.bend = std::max({parcel.bend, std::abs(bend), later * parcel.width});
+            if (passage.observed[q])
+                parcel.bend = std::max({parcel.bend, std::abs(bend), later * parcel.width});
             parcel.share = std::max(parcel.share, shares[3 * n] - shares[3 * n + 2]);
             start_[q * wide_.size() + n] = {shares[3 * n] - shares[3 * n + 2], bend};
-            const double skew = 4 * passage.volumes[q] * bend / parcel.width * ranks[3 * n] / (ranks[3 * n] + passage.inflow);
+            const double skew =
+                4 * passage.volumes[q] * bend / parcel.width * ranks[3 * n] / (ranks[3 * n] + passage.inflow);
             parcel.time_skew += skew;
-            for (std::size_t s = 0; s < tracers.size() && limits.enriched; ++s) skews_[n * tracers.size() + s] += (1 - tracers[s].partition[q]) * skew;
+            for (std::size_t s = 0; s < tracers.size() && limits.enriched; ++s)
+                skews_[n * tracers.size() + s] += (1 - tracers[s].partition[q]) * skew;
         }
     }
 }
 
-bool Resolution::is_uneven(const Mesh& mesh, const Passage& passage, std::size_t tracers, std::size_t n) const {
+bool Resolution::is_uneven(const Mesh& mesh, const Passage& passage, std::size_t tracers,
+                           std::size_t n) const {
     const Wide& parcel = wide_[n];
     const std::size_t cell = mesh.elements()[parcel.element].cell;
     const double time_skew = std::min(std::abs(mesh.time_skew()[cell] + parcel.time_skew), 1.0);
     if (ages_ && time_skew * parcel.share / 8 * 0.3 > 3 * tolerance_) return true;
     if (skews_.empty()) return false;
     double skew = 0;
-    for (std::size_t s = 0; s < tracers; ++s) skew = std::max(skew, std::abs(mesh.field(s, Mesh::skew)[cell] + skews_[n * tracers + s]));
+    for (std::size_t s = 0; s < tracers; ++s)
+        skew = std::max(skew, std::abs(mesh.field(s, Mesh::skew)[cell] + skews_[n * tracers + s]));
     // A parcel that is used up within the step can matter no more than its volume.
-    return std::min(skew, 1.0) * std::min(parcel.bend, parcel.width / passage.outflow()) / 3 > 0.1 * tolerance_;
+    return std::min(skew, 1.0) * std::min(parcel.bend, parcel.width / passage.outflow()) / 3 >
+           0.1 * tolerance_;
 }
 
 } // namespace sojourn::sas

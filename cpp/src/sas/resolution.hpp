@@ -33,7 +33,7 @@ public:
 private:
     struct Limits {
         double sharpness, least; ///< of the functions, and the volume below which no parcel is halved
-        bool enriched, curved;   ///< whether a non-uniform outflow enriches, and whether one of those is curved
+        bool enriched, curved; ///< whether a non-uniform outflow enriches, and whether one of those is curved
     };
     /// A lone parcel, with the greatest rise and second difference of any Omega across it.
     struct Wide {
@@ -41,13 +41,16 @@ private:
         double width, share = 0, bend = 0, time_skew = 0;
     };
     double parcels_needed(const Passage& passage, const std::vector<Tracer>& tracers) const;
-    void find_skews(const Mesh& mesh, const Passage& passage, const std::vector<Tracer>& tracers, const Limits& limits);
+    void find_skews(const Mesh& mesh, const Passage& passage, const std::vector<Tracer>& tracers,
+                    const Limits& limits);
     bool is_uneven(const Mesh& mesh, const Passage& passage, std::size_t tracers, std::size_t wide) const;
 
     double tolerance_;
     bool ages_;
     Grid probes_;
-    struct Probe { double share, bend; };
+    struct Probe {
+        double share, bend;
+    };
     std::vector<Probe> start_;
     std::vector<Wide> wide_;
     std::vector<double> skews_; ///< by wide parcel, then by tracer

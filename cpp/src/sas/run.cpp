@@ -44,7 +44,8 @@ void record_leg(const Stepper& stepper, std::size_t row, double share, std::size
     const std::size_t outflows = stepper.setup().outflows;
     output.storage[row] = stepper.storage();
     for (std::size_t s = 0, column = 0; column < output.concentrations.size(); ++s) {
-        for (std::size_t q = 0; q < outflows; ++q) output.concentrations[column++][row] += share * stepper.concentration(s, q);
+        for (std::size_t q = 0; q < outflows; ++q)
+            output.concentrations[column++][row] += share * stepper.concentration(s, q);
         if (sources > outflows) output.concentrations[column++][row] = stepper.storage_concentration(s);
     }
     if (output.mean_ages.empty()) return;
@@ -66,7 +67,8 @@ int count_legs(Stepper& stepper, const Row& row) {
         const double median = profile.selected_rank(q, 0.5);
         share = std::max({share, profile.selected(q, moved), profile.selected(q, median + moved) - 0.5});
     }
-    return static_cast<int>(std::clamp(std::ceil(0.7 * std::pow(share, 0.7) / std::pow(stepper.setup().tolerance, 0.4)), 1.0, 100.0));
+    return static_cast<int>(std::clamp(
+        std::ceil(0.7 * std::pow(share, 0.7) / std::pow(stepper.setup().tolerance, 0.4)), 1.0, 100.0));
 }
 
 } // namespace

@@ -14,9 +14,7 @@ public:
     /// With `two_sided` the support is [0, 1], and both ends may be singular.
     Table(const Distribution& cdf, bool two_sided, double tolerance);
 
-    simd::Polynomials view() const {
-        return {nodes_.data(), two_sided_, {sides_[0], sides_[1]}};
-    }
+    simd::Polynomials view() const { return {nodes_.data(), two_sided_, {sides_[0], sides_[1]}}; }
     /// The x at which the function reaches 1, as far as the table can tell.
     double end() const { return two_sided_ ? 1 : sides_[0].most; }
     /// The function's steepest rise for a relative change of x, and at least 1.

@@ -25,7 +25,8 @@ double Thinning::allowed() const { return 10 * tolerance_; }
 
 double Thinning::speck(const Passage& passage) const {
     double extent = passage.storage_end;
-    for (std::size_t q = 0; q < passage.outflows(); ++q) extent = std::min(extent, passage.functions[q].extent(passage.storage_end));
+    for (std::size_t q = 0; q < passage.outflows(); ++q)
+        extent = std::min(extent, passage.functions[q].extent(passage.storage_end));
     return 1e-3 * tolerance_ * extent;
 }
 
@@ -78,7 +79,7 @@ void Thinning::tidy(Mesh& mesh, const Passage& passage) {
     // Merging costs about as much as following a few hundred cells through a step.
     work_ += std::max(static_cast<double>(mesh.cells()) - cells_, 0.0);
     if (work_ < 300) return;
-     fuse_elements(mesh, passage); 
+    fuse_elements(mesh, passage);
     merge_groups(mesh, passage);
     if (static_cast<double>(mesh.times().size()) > 1.5 * parcels_ + 2000) {
         fuse_parcels(mesh, passage);
@@ -96,7 +97,9 @@ bool Thinning::can_merge(const Mesh& mesh, const Passage& passage, std::size_t f
         largest = std::max(largest, element.parcels), total += element.parcels;
         const double own = (mesh.top(e) - mesh.bottom(e)) * (mesh.top(e) - mesh.bottom(e));
         // Roughness grows as the fourth power of the width, which often settles it without probing.
-        if (own > 0.1 * width * width && element.roughness * (width * width) * (width * width) > own * own * 2) return false;
+        if (own > 0.1 * width * width &&
+            element.roughness * (width * width) * (width * width) > own * own * 2)
+            return false;
     }
     // A merge handles every parcel, so a large group waits for a neighbour that is worth it.
     if (largest > 4 * (total - largest) + 128) return false;

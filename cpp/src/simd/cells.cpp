@@ -60,7 +60,8 @@ std::size_t react_cells(const Flow& flow, const Paths& shared, Cells& result) {
     std::size_t pending = 0;
     for (std::size_t i = 0; i < cells.count; i += width) {
         const Vector volume = across(paths.rank + i), volume_end = across(paths.rank_end + i);
-        Vector mean_volume = 0.5 * (volume + volume_end), left_behind = 0, left_moment = 0, taken = 0, taken_moment = 0;
+        Vector mean_volume = 0.5 * (volume + volume_end), left_behind = 0, left_moment = 0, taken = 0,
+               taken_moment = 0;
         for (std::size_t q = 0, at = i; q < flow.outflows; ++q, at += paths.stride) {
             const Vector loss = flow.volumes[q] * across(paths.mean + at);
             const Vector moment = flow.volumes[q] * across(paths.moment + at);
@@ -71,7 +72,9 @@ std::size_t react_cells(const Flow& flow, const Paths& shared, Cells& result) {
             taken_moment = fma(moment, cells.partition[q], taken_moment);
         }
         const Mask inside = before(i, cells.count);
-        const Mask regular = inside & (volume > xsimd::max(thin * load(paths.rank + i), Vector(cells.narrowest))) & (volume_end > 0.7 * volume) & (volume_end < 1.01 * volume) &
+        const Mask regular = inside &
+                             (volume > xsimd::max(thin * load(paths.rank + i), Vector(cells.narrowest))) &
+                             (volume_end > 0.7 * volume) & (volume_end < 1.01 * volume) &
                              (xsimd::abs(left_behind) < 0.3 * mean_volume);
         if (xsimd::any(inside ^ regular)) pending = append_lanes(inside ^ regular, i, paths.pending, pending);
 
@@ -87,8 +90,7 @@ std::size_t react_cells(const Flow& flow, const Paths& shared, Cells& result) {
 
         const Vector remaining = fma(volume_end, rise, volume_end);
         const Vector decayed = decay * fma(mean_volume, met, shrinkage * rise);
-        const Vector share =
-            only(regular, 1 / (remaining + decayed + fma(taken, met, taken_moment * rise)));
+        const Vector share = only(regular, 1 / (remaining + decayed + fma(taken, met, taken_moment * rise)));
         const Vector base = load(cells.base + i), kept = load(cells.kept + i), made = load(cells.made + i);
         const Vector level = fma(base, kept, made) * share;
         Vector on_mean = level * met, on_moment = level * rise, made_end = made * share * remaining;

@@ -59,8 +59,10 @@ std::size_t advance_together(const Flow& flow, const Paths& paths) {
         // that end, and from how much its own speed changes.
         const Mask old = rank > Vector(0.5 * flow.storage);
         const Vector per_room = 1 / xsimd::max(xsimd::select(old, flow.storage - rank, rank), Vector(1e-100));
-        const Vector move = xsimd::abs(rank_end - rank - xsimd::select(old, Vector(change), Vector(0))) * per_room;
-        const Vector near = xsimd::min(fma(move * move, move * (1. / 500), feedback * per_room * (1. / 25)), Vector(0.05));
+        const Vector move =
+            xsimd::abs(rank_end - rank - xsimd::select(old, Vector(change), Vector(0))) * per_room;
+        const Vector near =
+            xsimd::min(fma(move * move, move * (1. / 500), feedback * per_room * (1. / 25)), Vector(0.05));
         Mask rejected(false);
         for (std::size_t q = 0, at = i; q < outflows; ++q, at += stride) {
             const Vector a = load(start + at), b = load(middle + at), c = load(end + at);
@@ -123,7 +125,7 @@ public:
     /// Steps until all have finished or the attempts run out. Appends the unfinished to `stiff`.
     std::size_t advance(std::uint32_t* stiff, std::size_t listed) {
         for (int attempt = 0; attempt < flow_.attempts; ++attempt) {
-             stage<0>(), stage<1>(), stage<2>(), stage<3>(), stage<4>(), stage<5>();
+            stage<0>(), stage<1>(), stage<2>(), stage<3>(), stage<4>(), stage<5>();
             if (accept()) break;
         }
         for (std::size_t lane = 0; lane < count_; ++lane) {
@@ -179,7 +181,9 @@ private:
                 add(trial_error, share, weights[n] - fourth_order[n]);
             }
             store(losses_[n] + i, loss);
-            if (n == 4) store(room_ + i, xsimd::min(load(rank_ + i), load(storage_ + i) - load(rank_ + i))), store(span_ + i, load(length_ + i));
+            if (n == 4)
+                store(room_ + i, xsimd::min(load(rank_ + i), load(storage_ + i) - load(rank_ + i))),
+                    store(span_ + i, load(length_ + i));
         }
     }
 
@@ -187,17 +191,20 @@ private:
     bool accept() {
         bool finished = true;
         for (std::size_t i = 0; i < count_; i += width) {
-            // The embedded estimate can vanish by chance, which matters most where a characteristic runs into a
-            // singular end. A second one comes from how much its speed changes for the room that it has left.
+            // The embedded estimate can vanish by chance, which matters most where a characteristic runs into
+            // a singular end. A second one comes from how much its speed changes for the room that it has
+            // left.
             Vector error = 1e-12, feedback = 0;
-            for (std::size_t q = 0; q < flow_.outflows; ++q) feedback = fma(load(sum(q, rise) + i), flow_.volumes[q], feedback);
+            for (std::size_t q = 0; q < flow_.outflows; ++q)
+                feedback = fma(load(sum(q, rise) + i), flow_.volumes[q], feedback);
             feedback *= load(span_ + i) / xsimd::max(load(room_ + i), Vector(1e-100));
             const Vector near = xsimd::min(feedback * feedback * 0.01, Vector(0.05)) * load(span_ + i);
             for (std::size_t q = 0; q < flow_.outflows; ++q) {
                 // The embedded estimate is pessimistic for a smooth function, and optimistic at a kink.
                 const double allowed = flow_.tolerances[q] * (flow_.functions[q].kinked ? 0.05 : 1);
                 error = xsimd::max(error, xsimd::abs(load(sum(q, trial_error) + i)) * (1 / allowed));
-                if (flow_.functions[q].curved) error = xsimd::max(error, near * load(sum(q, rise) + i) * (1 / flow_.tolerances[q]));
+                if (flow_.functions[q].curved)
+                    error = xsimd::max(error, near * load(sum(q, rise) + i) * (1 / flow_.tolerances[q]));
             }
             const Vector taken = xsimd::select(error <= Vector(1), Vector(1), Vector(0));
             Vector lost = 0;
@@ -226,7 +233,8 @@ private:
     double *shares_, *sums_;
     alignas(64) double origin_[most], birth_[most], linear_[most], done_[most], step_[most], lost_[most];
     alignas(64) double rank_[most], storage_[most], centred_[most], length_[most], losses_[stages][most];
-    alignas(64) double room_[most], span_[most]; ///< at the end of a step: the distance to an end of the store, and dt
+    alignas(64) double room_[most],
+        span_[most]; ///< at the end of a step: the distance to an end of the store, and dt
 };
 
 } // namespace
@@ -235,8 +243,8 @@ std::size_t advance(const Flow& flow, const Paths& paths) {
     std::size_t pending = advance_together(flow, paths), stiff = 0;
     for (std::size_t i = paths.present; i < paths.count; ++i)
         paths.pending[pending++] = static_cast<std::uint32_t>(i);
-      
- for (std::size_t first = 0; first < pending; first += Group::most) {
+
+    for (std::size_t first = 0; first < pending; first += Group::most) {
         const std::size_t count = pending - first < Group::most ? pending - first : Group::most;
         stiff = Group(flow, paths, paths.pending + first, count).advance(paths.pending, stiff);
     }

@@ -109,7 +109,8 @@ inline void descend(const double* nodes, Bits bits, std::uint64_t starts[width])
     bits.store_aligned(patterns);
     for (std::size_t lane = 0; lane < width; ++lane)
         for (int at = 50 - simd::Polynomials::root_bits; nodes[starts[lane]] < 0; at -= 2)
-            starts[lane] = 8 * (static_cast<std::uint64_t>(-nodes[starts[lane]]) + (patterns[lane] >> at & 3));
+            starts[lane] =
+                8 * (static_cast<std::uint64_t>(-nodes[starts[lane]]) + (patterns[lane] >> at & 3));
 }
 
 XSIMD_INLINE Vector tabulated_cdf(Vector x, const simd::Polynomials& table) {

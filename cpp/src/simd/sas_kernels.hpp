@@ -83,7 +83,7 @@ struct Cells {
     double* made;
     double decay; ///< the rate times the step
     double equilibrium;
-    double narrowest; ///< a cell with less volume is left out of react()
+    double narrowest;        ///< a cell with less volume is left out of react()
     const double* partition; ///< for each outflow
     double* exposure;        ///< added to, for each outflow: its concentration at a partition of 1
     double reacted;          ///< added to
