@@ -73,7 +73,9 @@ def _record(hours: int, days: int, generated: bool) -> pd.DataFrame:
     if generated or not (folder := reference_data()):
         hourly = _generated_hours()
     else:
-        hourly = pd.read_csv(folder / "data/transas_testdata.csv")[["J", "Q", "ET", "Cin", "wi"]].iloc[:_HOURS]
+        hourly = pd.read_csv(folder / "data/transas_testdata.csv")[["J", "Q", "ET", "Cin", "wi"]].iloc[
+            :_HOURS
+        ]
     means = hourly.assign(Cin=hourly["Cin"] * hourly["J"]).groupby(hourly.index // hours).mean()
     means = means.assign(Cin=(means["Cin"] / means["J"]).fillna(0), k=0.3 + 0.6 * (1 - means["wi"]))
     rows = np.arange(days * 24 // hours)

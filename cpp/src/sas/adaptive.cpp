@@ -217,8 +217,10 @@ private:
             const double decay = tracer.decay, surviving = decay > 0 ? -std::expm1(-decay) / decay : 1;
             tracer.reacted = taking > 0 ? 0 : -residues[s] * std::expm1(-decay) + entering * (1 - surviving);
             tracer.stored = taking > 0 ? 0 : residues[s] * std::exp(-decay) + entering * surviving;
-            std::fill(tracer.exposure.begin(), tracer.exposure.end(),
-                      taking > 0 ? (residues[s] + entering) / taking : not_a_number);
+            for (std::size_t q = 0; q < outflows_; ++q)
+                tracer.exposure[q] = taking > 0                ? (residues[s] + entering) / taking
+                                     : passage_.volumes[q] > 0 ? 0
+                                                               : not_a_number;
             report(s, share);
         }
     }

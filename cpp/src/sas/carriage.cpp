@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace sojourn::sas {
 namespace {
@@ -238,8 +239,29 @@ void Carriage::carry_newborn(Mesh& mesh, std::size_t index, double residue) {
     }
 }
 
+// Water at equilibrium stays there exactly, so unless outflows enrich it, only the departure from it reacts.
 void Carriage::carry(const simd::SasKernels& kernels, Mesh& mesh, std::size_t index, Tracer& tracer,
                      const Passage& passage, double residue) {
+    const double level = tracer.equilibrium;
+    if (tracer.partitioned || tracer.decay * level == 0)
+        return carry_whole(kernels, mesh, index, tracer, passage, residue);
+    const double *const ranks = passage.paths().rank, *const ends = passage.paths().rank_end;
+    double *const made = mesh.field(index, Mesh::made), *const base = mesh.field(index, Mesh::base);
+    const std::size_t cells = mesh.cells();
+    for (std::size_t i = 0; i < cells; ++i) made[i] -= level * (ranks[i] - ranks[i + 1]);
+    const double inflow = std::exchange(tracer.inflow, tracer.inflow - level);
+    tracer.equilibrium = 0;
+    carry_whole(kernels, mesh, index, tracer, passage, residue);
+    tracer.inflow = inflow, tracer.equilibrium = level;
+    for (std::size_t i = 0; i < cells; ++i) made[i] += level * (ends[i] - ends[i + 1]);
+    for (std::size_t i = cells; i < cells + passage.newborn(); ++i)
+        base[i] += level * (ends[i] - ends[i + 1]);
+    for (std::size_t q = 0; q < passage.outflows(); ++q) tracer.exposure[q] += level * passage.mean(q)[0];
+    tracer.stored += level * ends[0];
+}
+
+void Carriage::carry_whole(const simd::SasKernels& kernels, Mesh& mesh, std::size_t index, Tracer& tracer,
+                           const Passage& passage, double residue) {
     tracer_ = &tracer, passage_ = &passage;
     // Solute that is left behind gathers in cells whose differences in Omega drown in the error of the paths.
     narrowest_ = 1e-200;

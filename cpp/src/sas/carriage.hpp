@@ -39,6 +39,8 @@ private:
     void set_rates(const Cell& cell);
     double density_along(std::size_t outflow, const Cell& cell) const;
     double supply(const Cell& cell, double entered);
+    void carry_whole(const simd::SasKernels& kernels, Mesh& mesh, std::size_t index, Tracer& tracer,
+                     const Passage& passage, double residue);
     void carry_irregular(Mesh& mesh, std::size_t index, std::size_t cell);
     void carry_newborn(Mesh& mesh, std::size_t index, double residue);
 

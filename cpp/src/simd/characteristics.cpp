@@ -95,6 +95,7 @@ constexpr double couplings[stages][stages - 1] = {
 constexpr double weights[stages] = {37. / 378, 0, 250. / 621, 125. / 594, 0, 512. / 1771};
 constexpr double fourth_order[stages] = {2825. / 27648, 0,     18575. / 48384, 13525. / 55296,
                                          277. / 14336,  1. / 4};
+constexpr double third_order[stages] = {19. / 54, 0, -10. / 27, 55. / 54, 0, 0};
 
 /// Up to `most` characteristics, each with a step size of its own.
 ///
@@ -144,7 +145,7 @@ public:
     }
 
 private:
-    enum Sum { mean, moment, trial_mean, trial_moment, trial_error, rise, kinds };
+    enum Sum { mean, moment, trial_mean, trial_moment, trial_error, rough_error, rise, kinds };
     double* sum(std::size_t q, Sum kind) const { return sums_ + (q * kinds + kind) * most; }
 
     template <int n>
@@ -179,6 +180,7 @@ private:
                 add(trial_mean, share, weights[n]);
                 add(trial_moment, share * load(centred_ + i), weights[n]);
                 add(trial_error, share, weights[n] - fourth_order[n]);
+                add(rough_error, share, weights[n] - third_order[n]);
             }
             store(losses_[n] + i, loss);
             if (n == 4)
@@ -203,6 +205,10 @@ private:
                 // The embedded estimate is pessimistic for a smooth function, and optimistic at a kink.
                 const double allowed = flow_.tolerances[q] * (flow_.functions[q].kinked ? 0.05 : 1);
                 error = xsimd::max(error, xsimd::abs(load(sum(q, trial_error) + i)) * (1 / allowed));
+                // It also vanishes for a kink at certain places in the step, where another does not.
+                if (flow_.functions[q].kinked)
+                    error = xsimd::max(error, xsimd::abs(load(sum(q, rough_error) + i)) *
+                                                  (0.3 / flow_.tolerances[q]));
                 if (flow_.functions[q].curved)
                     error = xsimd::max(error, near * load(sum(q, rise) + i) * (1 / flow_.tolerances[q]));
             }

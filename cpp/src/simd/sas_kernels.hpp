@@ -71,7 +71,7 @@ struct Paths {
     double* rank_end;
     double* mean;           ///< the integral of Omega over the step
     double* moment;         ///< the integral of (t - 1/2) Omega
-    double* scratch;        ///< 3 (outflows + 1) strides, and at least one more than 224 outflows values
+    double* scratch;        ///< 3 (outflows + 1) strides, and at least one more than 256 outflows values
     std::uint32_t* pending; ///< a stride of room
 };
 
