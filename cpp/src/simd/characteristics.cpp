@@ -205,10 +205,13 @@ private:
                 // The embedded estimate is pessimistic for a smooth function, and optimistic at a kink.
                 const double allowed = flow_.tolerances[q] * (flow_.functions[q].kinked ? 0.05 : 1);
                 error = xsimd::max(error, xsimd::abs(load(sum(q, trial_error) + i)) * (1 / allowed));
-                // It also vanishes for a kink at certain places in the step, where another does not.
-                if (flow_.functions[q].kinked)
-                    error = xsimd::max(error, xsimd::abs(load(sum(q, rough_error) + i)) *
-                                                  (0.3 / flow_.tolerances[q]));
+                // Its chance zeros are covered by the third-order one, whose relative size is squared if
+                // smooth.
+                const Vector rough = xsimd::abs(load(sum(q, rough_error) + i));
+                const Vector whole = xsimd::max(xsimd::abs(load(sum(q, trial_mean) + i)), Vector(1e-100));
+                const Vector share =
+                    flow_.functions[q].kinked ? Vector(0.3) : 0.3 * xsimd::min(rough / whole, Vector(1));
+                error = xsimd::max(error, rough * share * (1 / flow_.tolerances[q]));
                 if (flow_.functions[q].curved)
                     error = xsimd::max(error, near * load(sum(q, rise) + i) * (1 / flow_.tolerances[q]));
             }
