@@ -13,7 +13,11 @@ cmake -S tests/downstream/cpp -B "$work/sanitizers/project" -DCMAKE_CXX_FLAGS="$
 cmake --build "$work/sanitizers/project" --target interface -- --quiet
 "$work/sanitizers/project/interface"
 
+# The longest runs are left out, since they are some twenty times slower here.
+unset SOJOURN_REFERENCE_DATA
+short="not thirty_years and not (test_stepper and biofilter and selection)"
+
 # Python is not instrumented, so the runtimes must be loaded first; and it never frees all its memory.
 LD_PRELOAD="$(g++ -print-file-name=libasan.so) $(g++ -print-file-name=libstdc++.so)" \
     ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 \
-    suite sanitizers --capture=sys tests/{sas,heist,biofilter,richards} tests/test_{stepper,threads}.py
+    suite sanitizers --capture=sys -k "$short" tests/{sas,heist,biofilter,richards} tests/test_{stepper,threads}.py
