@@ -2,12 +2,13 @@
 
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from biofilter_swmm import CATCHMENT_RATIO, run_swmm, write_input
-from timing import Measurement, best_time, check
+from timing import Measurement, best_time, check, timed
 
 import sojourn
 from sojourn import biofilter
@@ -58,16 +59,18 @@ def measure() -> list[Measurement]:
     """Time a year of minutes beside SWMM, then with percentiles, and then four years."""
     year = weather(YEAR)
     run = checked_run(year, MEAN)
-    with tempfile.TemporaryDirectory() as folder:
-        case = write_input(Path(folder), year["rain"])
-        theirs, ours = run_swmm(case), run().summary
+    name, ours = "biofilter, a year of minutes, solute and mean age", run().summary
+    measurements = []
+    for peer, routing in (("SWMM", True), ("SWMM without routing", False)):
+        with tempfile.TemporaryDirectory() as folder:
+            swmm = partial(run_swmm, write_input(Path(folder), year["rain"], routing))
+            theirs, swmm_seconds = timed(swmm, repeats=5, budget=6)
         check(abs(theirs["inflow"] / ours["inflow"] - 1) < 0.01, "SWMM's cell got another inflow")
         check(abs(theirs["outflow"] / ours["outflow"] - 1) < 0.05, "SWMM's cell let another volume through")
-        swmm_seconds = best_time(lambda: run_swmm(case), repeats=3, budget=6)
-    name = "biofilter, a year of minutes, solute and mean age"
-    measurements = [
-        Measurement(name, best_time(run), "SWMM", swmm_seconds, note="SWMM computes the water only")
-    ]
+        label = name if routing else f"{name}, again"
+        measurements.append(
+            Measurement(label, best_time(run), peer, swmm_seconds, note="SWMM computes the water only")
+        )
     for label, ages, years in (
         ("and three percentiles", PERCENTILES, 1),
         ("", MEAN, 4),

@@ -15,7 +15,7 @@ _INPUT = """\
 [OPTIONS]
 FLOW_UNITS LPS
 FLOW_ROUTING STEADY
-IGNORE_ROUTING YES
+IGNORE_ROUTING {ignored}
 START_DATE {start:%m/%d/%Y}
 END_DATE {end:%m/%d/%Y}
 END_TIME {end:%H:%M}
@@ -51,13 +51,19 @@ out 0 FREE
 """
 
 
-def write_input(folder: Path, rain: pd.Series) -> Path:
-    """Write the case for a record of rain in mm/h."""
+def write_input(folder: Path, rain: pd.Series, routing: bool = True) -> Path:
+    """Write the case for a record of rain in mm/h. SWMM routes to the outfall unless it is told not to."""
     lines = (f"rain {time:%m/%d/%Y %H:%M} {rate:.6f}" for time, rate in rain[rain > 0].items())
     path = folder / "cell.inp"
     hectares = (CATCHMENT_RATIO + 1) / 100
     path.write_text(
-        _INPUT.format(start=rain.index[0], end=rain.index[-1], hectares=hectares, rain="\n".join(lines))
+        _INPUT.format(
+            start=rain.index[0],
+            end=rain.index[-1],
+            hectares=hectares,
+            ignored="NO" if routing else "YES",
+            rain="\n".join(lines),
+        )
     )
     return path
 

@@ -21,7 +21,8 @@ py::tuple run_record(py::handle setup, py::handle given, const std::optional<py:
     const auto request = to_age_request(ages);
     const bool mean_ages = request && ages.attr("mean").cast<bool>();
     // One block from NumPy, which asks for large pages: faults would otherwise cost as much as the model.
-    Array table({column_count(stepper.setup(), mean_ages), record.rows});
+    const auto shape = py::make_tuple(column_count(stepper.setup(), mean_ages, request), record.rows);
+    Array table = py::module_::import("numpy").attr("zeros")(shape);
     double* cells = table.mutable_data();
     Monitor monitor = to_monitor(progress);
     std::optional<AgeRecord> answers;

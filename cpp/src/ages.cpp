@@ -118,9 +118,17 @@ void AgeRecorder::end_row(const AgeProfile& profile) {
 }
 
 void AgeRecorder::repeat_row(std::size_t count) {
-    require(row_ > 0 && only_initial_shares(), "This row's ages cannot be repeated.");
+    require(only_initial_shares() && !record_.columns[0].empty(), "This row's ages cannot be repeated.");
     for (auto& column : record_.columns) column.insert(column.end(), count, double{column.back()});
     row_ += count;
+}
+
+void AgeRecorder::move_columns(double* table, std::size_t rows) {
+    for (auto& column : record_.columns) {
+        std::copy(column.begin(), column.end(), table + row_ - column.size());
+        column.clear();
+        table += rows;
+    }
 }
 
 void AgeRecorder::prepare_row(const AgeProfile& profile) {

@@ -107,7 +107,8 @@ class Forcing:
             return np.asarray(number(name, value, allowed))
         column = value if isinstance(value, str) else value.column
         values = self.column(name, column)
-        if needed is not None:
+        gapless = needed is None or (isinstance(values, np.ndarray) and not np.isnan(values.min()))
+        if not gapless:
             values = np.where(np.isnan(values) & ~needed, 0.0, values)
         self._check(f"Column {column!r} ({name})", values, allowed if isinstance(value, str) else FINITE)
         if isinstance(value, Linear):

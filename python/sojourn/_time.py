@@ -44,28 +44,29 @@ class TimeAxis:
         if len(index) == 0:
             raise InputError("The forcing has no rows. Check the file, and the period that you selected.")
         labels = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-        gaps = _gaps(labels, unit)
+        durations = np.empty(len(labels))
+        gaps = _gaps(labels, unit, durations[:-1])
         last = None if step is None else _step_length(step, unit)
         if len(gaps) == 0 and last is None:
             raise InputError("A table of one row does not say how long that row is. Give step=.")
         _check_rising(labels, gaps)
         usual: Any = gaps[-1] if len(gaps) else last
-        if len(gaps) and (
-            gaps.max() > gaps.min() * (1 + _WOBBLE) or _may_follow_calendar(labels, gaps, unit)
-        ):
+        unequal = len(gaps) > 0 and gaps.max() > gaps.min() * (1 + _WOBBLE)
+        if unequal or (len(gaps) and _may_follow_calendar(labels, gaps, unit)):
             by_calendar = _calendar_row(labels)
             if by_calendar is not None:
                 usual = by_calendar / SECONDS[str(unit)]
                 if not uneven and ends_months(labels):
                     warn(_MONTH_ENDS)
-            elif not uneven and gaps.max() > gaps.min() * (1 + _WOBBLE):
+            elif unequal and not uneven:
                 raise _uneven_error(labels, gaps, unit)
         if last is not None and usual is not None and not uneven and abs(last / usual - 1) > _WOBBLE:
             raise InputError(
                 f"step is {last:g}, but the index advances by {usual:g}. step gives only the last row's "
                 "length: put the true times in the index, or pass uneven=True if the last row really differs."
             )
-        return cls(labels, np.append(gaps, usual if last is None else last), unit)
+        durations[-1] = usual if last is None else last
+        return cls(labels, durations, unit)
 
     def __len__(self) -> int:
         return len(self.durations)
@@ -160,8 +161,8 @@ def _place(index: pd.Index, row: int) -> str:
     return f"row {row} ({text})"
 
 
-def _gaps(index: pd.Index, unit: str | None) -> Floats:
-    """Return the time from each label to the next."""
+def _gaps(index: pd.Index, unit: str | None, out: Floats) -> Floats:
+    """Return the time from each label to the next, in `out`."""
     if index.dtype.kind not in "mMiuf":
         raise InputError(
             f"The forcing's index must hold numbers or dates, but it starts with {index[0]!r}. "
@@ -172,14 +173,15 @@ def _gaps(index: pd.Index, unit: str | None) -> Floats:
     missing = index.isna() if timed else ~np.isfinite(values)
     if missing.any():
         raise InputError(f"The time of row {int(missing.argmax())} is missing. Give it one, or drop the row.")
+    np.subtract(values[1:], values[:-1], out=out)
     if not timed:
-        return np.diff(values)
+        return out
     if unit is None:
         raise InputError(
             "The forcing is indexed by dates, so time_unit is required. Give the unit of time that its rates "
             "are in: time_unit='D' for mm/d, 'h' for mm/h, 'min' or 's'."
         )
-    return np.diff(values) / (_TICKS_PER_SECOND[index.unit] * SECONDS[unit])
+    return np.divide(out, _TICKS_PER_SECOND[index.unit] * SECONDS[unit], out=out)
 
 
 def _step_length(step: Step, unit: str | None) -> float:

@@ -276,11 +276,58 @@ bool Bucket::quiet_losses(double storage, const Weather& weather, double reactio
     const double turnover = (weather.inflow + now.total() + reaction * storage) * duration;
     if (!(change + relaxation < 4e-3 && change * turnover <= 12 * one_leg_tolerance * storage)) return false;
 
-    const double shift = travel * (0.5 - relaxation * (1.0 / 6));
-    mean.drainage =
-        now.drainage + drainage_slope * (shift + (g - 1) * (1.0 / 6) * per_free * travel * travel);
+    // The means of the first three powers of the distance travelled, to the third order.
+    const double bend = (g - 1) * per_free * travel, curve = bend * drainage_slope * duration;
+    const double shift =
+        travel * (0.5 - relaxation * (1.0 / 6) + (relaxation * relaxation - curve) * (1.0 / 24));
+    const double beyond = 1.0 / 6 - relaxation * (1.0 / 8) + (g - 2) * per_free * travel * (1.0 / 24);
+    mean.drainage = now.drainage + drainage_slope * (shift + bend * travel * beyond);
     mean.et = now.et + et_slope * shift;
     return true;
+}
+
+// One step waits for the last, so several are taken at once where they can be, from the Taylor series of the
+// drainage in time. That agrees with single steps to rounding.
+std::size_t Bucket::recede(double storage, const Weather& weather, double duration, std::size_t count,
+                           std::array<double*, 3> columns, double& lost) const {
+    const auto [storages, drainages, ets] = columns;
+    std::size_t done = 0;
+    lost = 0;
+    for (Losses mean; done < count && quiet_losses(storage - lost, weather, 0, duration, mean);) {
+        const double start = storage - lost, free = start - design_.min_storage,
+                     step = mean.total() * duration;
+        const double room =
+            std::min(std::abs(free) / std::max(design_.exponent, 3.0), start - design_.stress_storage);
+        const int steps = static_cast<int>(
+            std::clamp(0.02 * room / (step + 1e-300), 1.0, static_cast<double>(count - done)));
+        if (steps < 8) {
+            lost += step;
+            storages[done] = storage - lost, drainages[done] = mean.drainage, ets[done++] = mean.et;
+            continue;
+        }
+        constexpr int terms = 7;
+        double rates[terms] = {losses(start, weather).drainage},
+               changes[terms]; // of the free water, relative
+        for (int n = 1; n < terms; ++n) {
+            changes[n] = -(rates[n - 1] + (n == 1 ? weather.et : 0)) * (duration / free) * (1.0 / n);
+            rates[n] = 0;
+            for (int k = 1; k <= n; ++k)
+                rates[n] += (design_.exponent * k - (n - k)) * changes[k] * rates[n - k];
+            rates[n] *= 1.0 / n;
+        }
+        const double et = weather.et;
+        for (int i = 0; i < steps; ++i) {
+            // The integral to the step's end, and its divided difference over the step.
+            double whole = 0, last = 0;
+            for (int n = terms; n-- > 0;)
+                last = last * i + (whole = whole * (i + 1) + rates[n] * (1.0 / (n + 1)));
+            storages[done + i] = start - (whole + et) * (i + 1) * duration, drainages[done + i] = last;
+        }
+        std::fill_n(ets + done, steps, et);
+        done += steps;
+        lost = storage - storages[done - 1];
+    }
+    return done;
 }
 
 Stretch Bucket::plan(const Sum& storage, const Sum& ponding, const Weather& weather, double reaction,

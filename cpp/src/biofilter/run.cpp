@@ -7,7 +7,7 @@
 namespace sojourn::biofilter {
 namespace {
 
-/// Rows are read and written in blocks, since a row's many far-apart columns would each miss the cache.
+/// Rows are read in blocks, which stay in the cache while they are searched for repeats.
 constexpr std::size_t block_rows = 1032;
 
 /// The record's rows in turn. Only what varies is read again.
@@ -78,7 +78,7 @@ private:
 };
 
 void write_row(const Stepper& stepper, bool mean_ages, double* cell, std::size_t rows) {
-    const auto write = [&](auto... values) { ((*cell = values, cell += rows), ...); };
+    const auto write = [&](auto... values) { ((values != 0 ? * cell = values : 0, cell += rows), ...); };
     const Fluxes& fluxes = stepper.fluxes();
     const std::size_t solutes = stepper.setup().initial_concentrations.size();
     write(stepper.storage(), stepper.ponding(), fluxes.infiltration, fluxes.drainage, fluxes.underdrain,
@@ -93,23 +93,23 @@ void write_row(const Stepper& stepper, bool mean_ages, double* cell, std::size_t
     if (mean_ages) write(stepper.mean_age(drainage), stepper.mean_age(et), stepper.storage_mean_age());
 }
 
-/// Writes up to `count` repeats of the row at `cell` in a block, if the stepper can coast through them.
-std::size_t write_repeats(Stepper& stepper, const Row& row, std::size_t count, bool mean_ages, double* cell) {
-    const auto column = [cell](std::size_t number) { return cell + number * block_rows + 1; };
+/// Writes up to `count` repeats of the row at `cell`, if the stepper can coast through them.
+std::size_t write_repeats(Stepper& stepper, const Row& row, std::size_t count, bool mean_ages, double* cell,
+                          std::size_t rows) {
+    const auto column = [=](std::size_t number) { return cell + number * rows + 1; };
     double *drained = column(3), *piped = column(4), *exfiltrated = column(5);
     const double age = stepper.storage_mean_age();
     count = stepper.coast(row, count, column(0), drained, column(7));
     if (count == 0) return 0;
-    for (const std::size_t nothing : {1, 2, 6}) std::fill_n(column(nothing), count, 0.0);
-    for (std::size_t i = 0; i < count; ++i) {
-        piped[i] = row.underdrain_fraction * drained[i];
-        exfiltrated[i] = drained[i] - piped[i];
-    }
+    const double fraction = row.underdrain_fraction;
+    for (std::size_t i = 0; i < count && fraction > 0; ++i) piped[i] = fraction * drained[i];
+    for (std::size_t i = 0; i < count && fraction < 1; ++i)
+        exfiltrated[i] = drained[i] - fraction * drained[i];
     std::size_t next = 8;
     for (std::size_t solute = 0; solute < row.solutes.size(); ++solute) {
         const double held = stepper.storage_concentration(solute);
         for (const double value : {held, held, row.solutes[solute].inflow, held})
-            std::fill_n(column(next++), count, value);
+            std::fill_n(column(next++), value != 0 ? count : 0, value);
     }
     if (mean_ages)
         for (const double within : {0.5, 0.5, 1.0}) {
@@ -126,16 +126,15 @@ double share_since(const AgeProfile& profile, double time, std::optional<Outflow
 
 } // namespace
 
-std::size_t column_count(const Setup& setup, bool mean_ages) {
+std::size_t column_count(const Setup& setup, bool mean_ages, const std::optional<AgeRequest>& ages) {
     const std::size_t solutes = setup.initial_concentrations.size();
-    return 8 + 4 * solutes + (setup.outlet_lag > 0 ? 1 + solutes : 0) + (mean_ages ? 3 : 0);
+    return 8 + 4 * solutes + (setup.outlet_lag > 0 ? 1 + solutes : 0) + (mean_ages ? 3 : 0) +
+           (ages ? 3 * (ages->quantiles.size() + ages->younger_than.size() + 1) : 0);
 }
 
 std::optional<AgeRecord> run(Stepper& stepper, const Record& record, double* table, bool mean_ages,
                              const std::optional<AgeRequest>& ages, Monitor& monitor) {
-
-    const std::size_t columns = column_count(stepper.setup(), mean_ages);
-    std::vector<double> block(columns * block_rows);
+    double* const age_table = table + column_count(stepper.setup(), mean_ages) * record.rows;
     RowReader reader(record);
     std::optional<AgeRecorder> recorder;
     if (ages) {
@@ -148,19 +147,20 @@ std::optional<AgeRecord> run(Stepper& stepper, const Record& record, double* tab
         for (std::size_t row = 0, retry = 0; row < count; ++row) {
             const Row& given = reader[first + row];
             stepper.step(given, recorder ? &*recorder : nullptr);
-            write_row(stepper, mean_ages, &block[row], block_rows);
+            double* const cell = table + first + row;
+            write_row(stepper, mean_ages, cell, record.rows);
             if (recorder) recorder->end_row(stepper.profile());
             monitor.tick(first + row + 1);
             // The last row is always stepped, so that the stepper's accessors describe it.
             if (!may_coast || given.weather.inflow > 0 || row + 2 >= count || row < retry) continue;
             const std::size_t same = reader.repeats(first + row, first + count - 1);
-            const std::size_t done = same ? write_repeats(stepper, given, same, mean_ages, &block[row]) : 0;
+            const std::size_t done =
+                same ? write_repeats(stepper, given, same, mean_ages, cell, record.rows) : 0;
             if (recorder) recorder->repeat_row(done);
             row += done;
             if (done == 0) retry = row + 32;
         }
-        for (std::size_t column = 0; column < columns; ++column)
-            std::copy_n(&block[column * block_rows], count, table + column * record.rows + first);
+        if (recorder) recorder->move_columns(age_table, record.rows);
     }
     if (!recorder) return std::nullopt;
     return recorder->finish();

@@ -111,17 +111,9 @@ std::size_t Stepper::coast(const Row& row, std::size_t count, double* storages, 
         !std::all_of(row.solutes.begin(), row.solutes.end(), inert))
         return 0;
     check(row);
-    const double start = storage();
     double lost = 0;
-    std::size_t done = 0;
-    for (Losses mean; done < count && bucket_.quiet_losses(start - lost, row.weather, 0, row.duration, mean);
-         ++done) {
-
-        lost += mean.total() * row.duration;
-        storages[done] = start - lost;
-        drainages[done] = mean.drainage;
-        ets[done] = mean.et;
-    }
+    const std::size_t done =
+        bucket_.recede(storage(), row.weather, row.duration, count, {storages, drainages, ets}, lost);
     if (done == 0) return 0;
     storage_ += -lost;
     water_.leave(lost);

@@ -14,6 +14,8 @@ namespace {
 
 using simd::Curve;
 constexpr double infinity = std::numeric_limits<double>::infinity();
+/// A function that is narrower than this has a density that cannot be computed with.
+constexpr double least_width = 1e-100;
 
 bool is_shape(double value) { return value >= 0.01 && value <= 1e5; }
 
@@ -24,7 +26,7 @@ void check_corners(const std::vector<double>& shape) {
     require(shape[0] >= 0 && shape[count] == 0 && shape.back() == 1 && shape[count - 1] < infinity,
             "A piecewise function must rise from probability 0 to 1, between points that are not negative.");
     for (std::size_t i = 1; i < count; ++i)
-        require(shape[i] > shape[i - 1] && shape[count + i] >= shape[count + i - 1],
+        require(shape[i] - shape[i - 1] > least_width && shape[count + i] >= shape[count + i - 1],
                 "A piecewise function's points must rise, and its probabilities must not fall.");
 }
 
@@ -41,12 +43,13 @@ void check_shape(const Component& component) {
         return require(shape.size() == 2 && is_shape(shape[0]) && is_shape(shape[1]),
                        "This function needs two shapes, each from 0.01 to 1e5.");
     case Family::uniform:
-        return require(shape.size() == 2 && shape[0] >= 0 && shape[1] > shape[0] && shape[1] < infinity,
-                       "A uniform function needs 0 <= lower < upper.");
+        return require(shape.size() == 2 && shape[0] >= 0 && shape[1] - shape[0] > least_width &&
+                           shape[1] < infinity,
+                       "A uniform function needs 0 <= lower < upper, by more than 1e-100.");
     case Family::truncated_normal:
-        return require(shape.size() == 2 && shape[1] > 0 && shape[1] <= 1e5 &&
+        return require(shape.size() == 2 && shape[1] > least_width && shape[1] <= 1e5 &&
                            std::abs(shape[0] - 0.5) <= 0.5 + 30 * shape[1],
-                       "A truncated normal needs an sd in (0, 1e5], and a mean within 30 sd of [0, 1].");
+                       "A truncated normal needs an sd in (1e-100, 1e5], and a mean within 30 sd of [0, 1].");
     case Family::piecewise:
         return check_corners(shape);
     case Family::custom:
@@ -91,8 +94,8 @@ void Function::update(const Selection& selection) {
         require(component.weight >= 0, "A component's weight cannot be negative.");
         require(component.loc >= 0 && component.loc < infinity,
                 "A component's loc must be finite, zero or more.");
-        require(!component.scale || (*component.scale > 0 && *component.scale < infinity),
-                "A component's scale must be finite and above zero.");
+        require(!component.scale || (*component.scale > least_width && *component.scale < infinity),
+                "A component's scale must be finite and above 1e-100.");
     }
     if (!changed) return;
     require(std::abs(total - 1) <= 1e-6, "The weights of a selection function must add up to 1.");

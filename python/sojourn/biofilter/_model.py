@@ -219,13 +219,15 @@ class Model:
             for components in inputs.record.selections:
                 check_storage(components, forcing, least)
         names = self._columns()
+        means, shares = np.split(table[len(names) :], [3 if request and request.mean else 0])
+        recorded = recorded and (list(shares), *recorded[1:])
         return Result(
             self,
             forcing,
             zip(names, table, strict=False),
             zip(["water", *self.solutes], (Budget(*budget) for budget in budgets), strict=True),
             State("biofilter", forcing.time.end, forcing.time.unit, layout, arrays),
-            AgeReport.of(request, recorded, OUTFLOWS, self.solutes, list(table[len(names) :])),
+            AgeReport.of(request, recorded, OUTFLOWS, self.solutes, list(means)),
             inputs=inputs,
             storms=storms,
         )

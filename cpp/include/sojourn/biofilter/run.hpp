@@ -27,13 +27,15 @@ struct Record {
 };
 
 /// How many columns run() writes.
-std::size_t column_count(const Setup& setup, bool mean_ages);
+std::size_t column_count(const Setup& setup, bool mean_ages, const std::optional<AgeRequest>& ages = {});
 
-/// Steps through the record, and writes one column after another to `table`:
+/// Steps through the record, and writes one column after another to `table`. That must hold zeros,
+/// which are not written again, so a flux that never flows takes no memory. The columns are
 /// - storage, ponding, infiltration, drainage, underdrain, exfiltration, overflow and ET;
 /// - for each solute, its concentration in drainage, ET, overflow and storage;
 /// - with a lag, the outlet's flow and each of its concentrations;
-/// - with `mean_ages`, those of drainage, ET and storage.
+/// - with `mean_ages`, those of drainage, ET and storage;
+/// - with `ages`, the columns of an AgeRecord, which are left empty in the one that is returned.
 std::optional<AgeRecord> run(Stepper& stepper, const Record& record, double* table, bool mean_ages,
                              const std::optional<AgeRequest>& ages, Monitor& monitor);
 
