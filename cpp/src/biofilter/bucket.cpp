@@ -300,7 +300,7 @@ std::size_t Bucket::recede(double storage, const Weather& weather, double durati
             std::min(std::abs(free) / std::max(design_.exponent, 3.0), start - design_.stress_storage);
         const int steps = static_cast<int>(
             std::clamp(0.02 * room / (step + 1e-300), 1.0, static_cast<double>(count - done)));
-        if (steps < 8) {
+        if (steps < 16) { // longer single steps would differ from the series by more than rounding
             lost += step;
             storages[done] = storage - lost, drainages[done] = mean.drainage, ets[done++] = mean.et;
             continue;
