@@ -157,3 +157,32 @@ def test_unbounded_old_water_keeps_its_concentration_and_is_partitioned():
     table = model.run(pd.DataFrame({"Q": 3.0, "ET": 1.0}, range(5))).table
     expected = pd.DataFrame({"storage_change": -4.0 * np.arange(1, 6), "C_Q": 7.0, "C_ET": 1.4})
     pd.testing.assert_frame_equal(table, expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize(("k", "allowed"), [(0.8, 1e-4), (0.5, 2e-3)])
+def test_what_evaporation_leaves_at_rank_zero_is_flushed(k, allowed):
+    """After one storm, powers below 1 use up its water from the young end, in finite time."""
+    storm, scale, flow, et = 20, 400, 1, 3
+    forcing = pd.DataFrame({"J": [storm] + 15 * [0], "Q": [0] + 15 * [flow], "ET": [0] + 15 * [et]})
+    outflows = dict.fromkeys(["Q", "ET"], sas.Power(k, scale=scale))
+    model = sas.Model(inflow="J", outflows=outflows, solutes={"C": Solute(1, partition={"ET": 0})})
+
+    def stored(time):
+        # Along a characteristic rank^(1 - k) falls steadily, and mass follows volume^(flow / outflow).
+        fall = (1 - k) * (flow + et) * time / scale**k
+        power = k / (1 - k) * flow / (flow + et)
+        return integrate.quad(lambda x: (1 - fall / x ** (1 - k)) ** power, fall ** (1 / (1 - k)), storm)[0]
+
+    expected = -np.diff([stored(time) for time in range(16)]) / flow
+    assert_allclose(model.run(forcing).table["C_Q"].iloc[1:], expected, rtol=allowed)
+
+
+@pytest.mark.parametrize("function", [sas.Uniform(0.4, 0.42), sas.Power(0.3), sas.TruncatedNormal(0.9, 0.05)])
+def test_a_solute_decays_towards_its_equilibrium_as_another_does_towards_zero(function, weather):
+    forcing = weather(80).assign(above=lambda table: table["Cin"] + 1000)
+    solutes = {"C": Solute("Cin", 40, decay=0.1), "D": Solute("above", 1040, decay=0.1, equilibrium=1000)}
+    model = sas.Model(
+        inflow="J", outflows={"Q": function, "ET": sas.Uniform()}, initial_storage=90, solutes=solutes
+    )
+    table = model.run(forcing).table
+    assert_allclose(table["D_Q"] - 1000, table["C_Q"], rtol=0, atol=1e-4)

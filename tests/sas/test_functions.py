@@ -99,7 +99,8 @@ def test_a_function_cut_far_out_in_its_tail_keeps_its_shape_or_is_refused(functi
         try:
             found = function.cdf(storage * X, storage)
         except InputError as error:
-            assert distribution.cdf(storage) < 1e-5, error
+            least = {sas.Gamma: 1e-200, sas.Beta: 1e-200, sas.Custom: 1e-5}.get(type(function), 1e-10)
+            assert distribution.cdf(storage) < least, error
         else:
             assert_allclose(found, cut(distribution, storage)(storage * X), rtol=0, atol=1e-5)
 

@@ -55,7 +55,9 @@ def run(shared):
 def error(found, expected):
     """The RMS difference over the second half of the rows, over the reference's standard deviation there."""
     found, expected = (np.asarray(series)[len(series) // 2 :] for series in (found, expected))
-    return np.sqrt(np.mean((found - expected) ** 2)) / expected.std()
+    relative = np.sqrt(np.mean((found - expected) ** 2)) / expected.std()
+    print(f"error {relative:.1e}")  # pytest -rP shows these
+    return relative
 
 
 @pytest.mark.parametrize("name", CONVERGED)
