@@ -4,6 +4,7 @@
 #include <cmath>
 #include <optional>
 
+#include "cash_karp.hpp"
 #include "sojourn/error.hpp"
 
 namespace sojourn::biofilter {
@@ -16,22 +17,6 @@ constexpr double water_tolerance = 1e-10, transport_tolerance = 1e-8, one_leg_to
 constexpr double slight_change = 2e-4;
 /// Storages closer than this share of the maximum are not told apart.
 constexpr double resolution = 1e-12;
-
-/// Cash and Karp's pair, whose weights are never negative, and so neither is a mean flux.
-namespace tableau {
-constexpr int stages = 6;
-constexpr double nodes[stages] = {0, 1.0 / 5, 3.0 / 10, 3.0 / 5, 1, 7.0 / 8};
-constexpr double matrix[stages][stages] = {
-    {},
-    {1.0 / 5},
-    {3.0 / 40, 9.0 / 40},
-    {3.0 / 10, -9.0 / 10, 6.0 / 5},
-    {-11.0 / 54, 5.0 / 2, -70.0 / 27, 35.0 / 27},
-    {1631.0 / 55296, 175.0 / 512, 575.0 / 13824, 44275.0 / 110592, 253.0 / 4096}};
-constexpr double weights[stages] = {37.0 / 378, 0, 250.0 / 621, 125.0 / 594, 0, 512.0 / 1771};
-constexpr double embedded[stages] = {2825.0 / 27648, 0,   18575.0 / 48384, 13525.0 / 55296,
-                                     277.0 / 14336,  0.25};
-} // namespace tableau
 
 double whole_power(double base, unsigned exponent) {
     double power = exponent & 1 ? base : 1;
@@ -148,19 +133,19 @@ private:
     };
 
     Trial attempt(double duration) const {
-        using namespace tableau;
+        using namespace cash_karp;
         Trial trial;
         double speeds[stages];
         for (int i = 0; i < stages; ++i) {
             double speed = 0;
-            for (int j = 0; j < i; ++j) speed += matrix[i][j] * speeds[j];
+            for (int j = 0; j < i; ++j) speed += couplings[i][j] * speeds[j];
             const Losses stage = i ? losses(storage_ + speed * duration) : now_;
             speeds[i] = weather_.inflow - stage.total();
             trial.mean.drainage += weights[i] * stage.drainage;
             trial.mean.et += weights[i] * stage.et;
             trial.change.drainage += 12 * weights[i] * (nodes[i] - 0.5) * (stage.drainage - now_.drainage);
             trial.change.et += 12 * weights[i] * (nodes[i] - 0.5) * (stage.et - now_.et);
-            trial.error += (weights[i] - embedded[i]) * (speeds[i] - speed_) * duration;
+            trial.error += (weights[i] - fourth_order[i]) * (speeds[i] - speed_) * duration;
         }
         if (!stressed_) trial.mean.et = now_.et;
         return trial;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "sas/division.hpp"
 #include "sas/resolution.hpp"
 #include "sas/thinning.hpp"
 
@@ -41,8 +42,8 @@ class Adaptive final : public ParcelSolver {
 public:
     explicit Adaptive(const Setup& setup)
         : ParcelSolver(setup), tolerance_(setup.tolerance), ages_(setup.ages), mesh_(tracers_, kernels_),
-          passage_(outflows_), thinning_(tolerance_), resolution_(tolerance_, setup.ages), terms_(tracers_),
-          drawn_(tracers_) {
+          passage_(outflows_), thinning_(tolerance_), resolution_(tolerance_, setup.ages),
+          division_(tolerance_, setup.ages), terms_(tracers_), drawn_(tracers_) {
         for (std::size_t s = 0; s < tracers_; ++s) {
             terms_[s].partition.assign(outflows_, 1);
             terms_[s].exposure.resize(outflows_);
@@ -154,21 +155,22 @@ private:
         flushed_.clear();
         for (const std::size_t s : partitioned_)
             if (passage_.storage_end > 0 && is_flushed(passage_, terms_[s])) flushed_.push_back(s);
+        // The instant at which a parcel dries up is far more sensitive to its path than any Omega is.
         set_tolerances(flushed_.empty() ? tolerance_ : std::max(tolerance_ / 50, std::min(tolerance_, 1e-8)));
         resolution_.choose_births(passage_, terms_);
         const bool skewed = ages_ || !partitioned_.empty();
-        const auto divide = [&](std::size_t s) { return resolution_.divide_collapsing(mesh_, passage_, s); };
+        const auto divide = [&](std::size_t s) { return division_.divide_collapsing(mesh_, passage_, s); };
         for (int round = 0;; ++round) {
-            if (skewed) resolution_.divide_uneven(mesh_, passage_, terms_);
+            if (skewed) division_.divide_uneven(mesh_, passage_, terms_);
             mesh_.reserve(passage_.newborn());
             passage_.follow(kernels_, mesh_.ranks(), mesh_.cells() + 1);
             if (!thinning_.accept(mesh_, passage_, partitioned_)) continue;
             if (round >= 30) break;
             if (std::any_of(flushed_.begin(), flushed_.end(), divide)) continue;
-            if (!ages_ || !resolution_.divide_squeezed(mesh_, passage_)) break;
+            if (!ages_ || !division_.divide_squeezed(mesh_, passage_)) break;
         }
         mesh_.reset_fields(passage_.newborn());
-        if (skewed) resolution_.add_skews(mesh_, passage_, terms_);
+        if (skewed) division_.add_skews(mesh_, passage_, terms_);
     }
 
     /// Takes one step, which is `share` of the row.
@@ -248,6 +250,7 @@ private:
     Passage passage_;
     Thinning thinning_;
     Resolution resolution_;
+    Division division_;
     Carriage carriage_;
     std::vector<Tracer> terms_;
     std::vector<std::size_t> partitioned_, flushed_;

@@ -1,4 +1,4 @@
-// How finely a row must be cut, in time and in rank, for each parcel to be taken as mixed.
+// How finely a row must be cut in time, for each step's rates and each parcel of inflow to be taken as even.
 #pragma once
 
 #include <vector>
@@ -7,53 +7,24 @@
 
 namespace sojourn::sas {
 
-/// Whether one outflow uses up the youngest water in finite time and leaves the tracer behind, while another
-/// takes that residue at once. The tracer's outflow then hangs on the instant at which each parcel dries up.
-bool is_flushed(const Passage& passage, const Tracer& tracer);
+/// The most that an outflow leaves behind of any tracer, or takes beyond its share, as a volume.
+double enriching(const Passage& passage, const std::vector<Tracer>& tracers, std::size_t outflow);
 
 class Resolution {
 public:
     /// With `ages`, the time of entry must be resolved too.
-    Resolution(double tolerance, bool ages) : tolerance_(tolerance), ages_(ages), probes_(2) {}
+    Resolution(double tolerance, bool ages);
 
     /// The longest share of `passage` that can be taken in one step.
     double longest_step(const Passage& passage, const std::vector<Tracer>& tracers) const;
     /// Sets the passage's births.
     void choose_births(Passage& passage, const std::vector<Tracer>& tracers) const;
-    /// Halves lone parcels that the passage would enrich, or use up, too unevenly.
-    void divide_uneven(Mesh& mesh, const Passage& passage, const std::vector<Tracer>& tracers);
-    /// Adds the skews that the last call of divide_uneven() found, once its passage has been accepted.
-    void add_skews(Mesh& mesh, const Passage& passage, const std::vector<Tracer>& tracers);
-    /// For a tracer that is flushed: halves the lone parcels that the passage squeezed unevenly against
-    /// rank 0. Returns whether there were any, in which case it must be followed again.
-    bool divide_collapsing(Mesh& mesh, const Passage& passage, std::size_t tracer) const;
-    /// The same for ages, with each parcel weighed by its share of an outflow.
-    bool divide_squeezed(Mesh& mesh, const Passage& passage) const;
 
 private:
-    struct Limits {
-        double sharpness, least; ///< of the functions, and the volume below which no parcel is halved
-        bool enriched, curved; ///< whether a non-uniform outflow enriches, and whether one of those is curved
-    };
-    /// A lone parcel, with the greatest rise and second difference of any Omega across it.
-    struct Wide {
-        std::size_t element;
-        double width, share = 0, bend = 0, time_skew = 0;
-    };
     double parcels_needed(const Passage& passage, const std::vector<Tracer>& tracers) const;
-    void find_skews(const Mesh& mesh, const Passage& passage, const std::vector<Tracer>& tracers,
-                    const Limits& limits);
-    bool is_uneven(const Mesh& mesh, const Passage& passage, std::size_t tracers, std::size_t wide) const;
 
-    double tolerance_;
+    double tolerance_, most_exponent_;
     bool ages_;
-    Grid probes_;
-    struct Probe {
-        double share, bend;
-    };
-    std::vector<Probe> start_;
-    std::vector<Wide> wide_;
-    std::vector<double> skews_; ///< by wide parcel, then by tracer
 };
 
 } // namespace sojourn::sas

@@ -2,6 +2,7 @@
 //
 // What is integrated is each Omega. The rank follows from those integrals, so water is conserved exactly.
 
+#include "cash_karp.hpp"
 #include "simd/sas_parts.hpp"
 #include "simd/vector_math.hpp"
 
@@ -82,20 +83,7 @@ std::size_t advance_together(const Flow& flow, const Paths& paths) {
     return pending;
 }
 
-// Cash and Karp 1990, ACM Trans. Math. Softw. 16, 201-222. No weight is negative, so a mean stays in [0, 1].
-constexpr int stages = 6;
-constexpr double nodes[stages] = {0, 1. / 5, 3. / 10, 3. / 5, 1, 7. / 8};
-constexpr double couplings[stages][stages - 1] = {
-    {},
-    {1. / 5},
-    {3. / 40, 9. / 40},
-    {3. / 10, -9. / 10, 6. / 5},
-    {-11. / 54, 5. / 2, -70. / 27, 35. / 27},
-    {1631. / 55296, 175. / 512, 575. / 13824, 44275. / 110592, 253. / 4096}};
-constexpr double weights[stages] = {37. / 378, 0, 250. / 621, 125. / 594, 0, 512. / 1771};
-constexpr double fourth_order[stages] = {2825. / 27648, 0,     18575. / 48384, 13525. / 55296,
-                                         277. / 14336,  1. / 4};
-constexpr double third_order[stages] = {19. / 54, 0, -10. / 27, 55. / 54, 0, 0};
+using namespace cash_karp;
 
 /// Up to `most` characteristics, each with a step size of its own.
 ///
