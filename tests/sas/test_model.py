@@ -111,9 +111,10 @@ def test_a_long_run_shows_its_progress_on_a_terminal_only(monkeypatch):
     assert 0 < done < total == rows
 
 
-# Left alone, either run would outlast the timeout many times over.
+# Left alone, each run would outlast the timeout many times over.
 INTERRUPTED = """
 import signal, sys, threading, time
+from dataclasses import replace
 import numpy, pandas
 from sojourn import Solute, sas
 
@@ -134,14 +135,15 @@ model = sas.Model(
 signal.signal(signal.SIGINT, signal.default_int_handler)
 threading.Thread(target=interrupt, daemon=True).start()
 try:
-    model.run(forcing)
+    replace(model, solutes={"C": Solute("C", decay=float(sys.argv[2]))}).run(forcing)
 except KeyboardInterrupt:
     print("stopped, then ran", len(model.run(forcing[:2]).table))
 """
 
 
-@pytest.mark.parametrize("method", ["adaptive", "euler"])
-def test_ctrl_c_stops_a_run(method):
-    command = [sys.executable, "-c", INTERRUPTED, method]
+@pytest.mark.parametrize(("method", "decay"), [("adaptive", "0"), ("euler", "0"), ("adaptive", "1000")])
+def test_ctrl_c_stops_a_run(method, decay):
+    """With that decay, the first row alone takes half a million steps."""
+    command = [sys.executable, "-c", INTERRUPTED, method, decay]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
     assert done.stdout.strip() == "stopped, then ran 2"

@@ -136,6 +136,7 @@ std::optional<AgeRecord> run(Stepper& stepper, const Record& record, double* tab
                              const std::optional<AgeRequest>& ages, Monitor& monitor) {
     double* const age_table = table + column_count(stepper.setup(), mean_ages) * record.rows;
     RowReader reader(record);
+    const Monitor::Listening listening(monitor);
     std::optional<AgeRecorder> recorder;
     if (ages) {
         stepper.select(reader[0].selections);
@@ -176,6 +177,7 @@ std::vector<double> shares_since(Stepper& stepper, const Record& record,
             "The starts and the rows must rise, and the rows must lie in the record.");
     std::vector<double> shares(starts.size() * rows.size()), times;
     RowReader reader(record);
+    const Monitor::Listening listening(monitor);
     for (std::size_t index = 0, written = 0; written < rows.size(); ++index) {
         if (times.size() < starts.size() && starts[times.size()] == index)
             times.push_back(stepper.profile().elapsed());

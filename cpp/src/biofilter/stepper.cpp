@@ -4,6 +4,8 @@
 #include <cmath>
 #include <limits>
 
+#include "sojourn/monitor.hpp"
+
 namespace sojourn::biofilter {
 namespace {
 
@@ -138,6 +140,7 @@ void Stepper::advance(const Row& row, double reaction, double duration, AgeRecor
         ponding_ = stretch.ponding;
         guess = stretch.next_duration;
         left -= stretch.duration;
+        if (left > 0) Monitor::pulse();
     }
 }
 

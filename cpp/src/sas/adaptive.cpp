@@ -6,6 +6,7 @@
 #include "sas/division.hpp"
 #include "sas/resolution.hpp"
 #include "sas/thinning.hpp"
+#include "sojourn/monitor.hpp"
 
 namespace sojourn::sas {
 namespace {
@@ -69,6 +70,7 @@ public:
             if (share < 1) set_fluxes(row, share * row.duration);
             pass(row, share);
             left = share < left ? left - share : 0;
+            if (left > 0) Monitor::pulse();
         }
     }
 

@@ -101,6 +101,7 @@ Output run(Stepper& stepper, const Record& record, const std::optional<AgeReques
     Row row{1, 0, std::vector<Outflow>(setup.outflows), std::vector<Solute>(solutes)};
     std::vector<double> rates(setup.outflows);
     std::optional<AgeRecorder> recorder;
+    const Monitor::Listening listening(monitor);
     std::size_t index = 0;
     try {
         for (; index < record.rows; ++index) {
