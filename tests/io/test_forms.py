@@ -415,3 +415,11 @@ def test_netcdf_rows_start_at_their_lower_bound():
     dataset["edges"] = ("date", "side"), np.stack([TIMES, TIMES + 2 * half], axis=1)
     dataset["date"].attrs["bounds"] = "edges"
     assert_frame_equal(read_table(dataset), TABLE)
+
+
+@pytest.mark.parametrize("rows_before", [1, 2])
+def test_a_repeated_header_hides_no_rows(tmp_path, rows_before):
+    path = tmp_path / "joined.csv"
+    path.write_text("".join([HEADER, *ROWS[:rows_before], HEADER, *ROWS[rows_before:]]), encoding="utf-8")
+    with pytest.raises(InputError, match=f"line {rows_before + 2}"):
+        read_table(path)

@@ -104,6 +104,8 @@ def find_layout(rows: Sequence[Row], named: bool, timed: bool) -> Layout:
             f"The data starts on line {first.line}, with no header above it. Name the columns with "
             "names=[...]."
         )
+    if header is not None:  # where it is repeated, data may follow its first copy
+        header = next(row for row in candidates if (row.cells, row.comment) == (header.cells, header.comment))
     # No row that may be data is passed over, even one whose time is damaged.
     below = [row for row in above if header is None or row.line > header.line]
     if header is None:
