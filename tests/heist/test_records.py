@@ -136,3 +136,9 @@ def test_the_example_runs_on_its_record_and_on_random_storms(tmp_path):
     simulate = text[text.index("# [simulate]") :].replace("# ", "").replace("100_000", "1000")
     (tmp_path / "storms.toml").write_text(f"format = 1\n{model}\n{simulate}")
     assert read_case(tmp_path / "storms.toml").run().summary["delivery_ratio_mean_se"].notna().all()
+
+
+@pytest.mark.parametrize("size", [{"storms": 10**10}, {"storms": 10**6, "replicates": 10**4}])
+def test_more_loads_than_memory_holds_are_refused_at_once(size):
+    with pytest.raises(sojourn.InputError, match="statistics_only=True"):
+        MODEL.simulate(heist.Climate.preset("humid"), **size)

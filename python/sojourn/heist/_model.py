@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sojourn import _core
+from sojourn import _core, _limits
 from sojourn._ages import Ages
 from sojourn._checks import NON_NEGATIVE, POSITIVE, Floats, choice, count, instance, named, number
 from sojourn._errors import InputError
@@ -217,6 +217,10 @@ class Model:
             if load_interval is None
             else number("load_interval", load_interval, POSITIVE),
         }
+        if not statistics_only:
+            each = storms / max(1.0, plan["rate"] * plan["load_interval"])
+            loads = each * count("replicates", replicates) * len(self.chemicals)
+            _limits.check("loads to keep", loads, _limits.ROWS, "Give statistics_only=True, or fewer storms.")
         keep = Keep(rows=False, loads=not statistics_only, profiles=bool(profiles), jumps=bool(paths))
         run = partial(simulate_replicates, self._for_core(), seed=seed, threads=threads, progress=progress)
         histories = run(plan, keep, replicates=replicates)
