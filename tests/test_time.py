@@ -145,3 +145,24 @@ def test_a_moment_without_a_zone_is_in_that_of_the_index(moment, hours):
 def test_a_moment_must_be_the_edge_of_a_row(moment, message):
     with pytest.raises(InputError, match=message):
         run(pd.date_range("2021-01-01", periods=4), time_unit="D", ages=Ages(at=[moment]))
+
+
+def first_kept(start):
+    table = pd.DataFrame({"Q": 0.0}, pd.date_range("2020-01-01", "2020-12-31"))
+    return prepare.apply(table, [prepare.Period(start=start)]).table.index[0]
+
+
+@pytest.mark.parametrize(
+    "start", ["01/05/2020", "1.5.2020 12:00", "12:00 01-05-2020", "20-05-13", "05-01", "12:00"]
+)
+def test_a_date_that_reads_two_ways_is_refused(start):
+    with pytest.raises(InputError, match=r"start is .* year-month-day"):
+        first_kept(start)
+
+
+@pytest.mark.parametrize(
+    "start",
+    ["2020-05-05", "2020/5/5 00:00", "2020.05.05 00:00:00.00", "05/05/2020", "5 May 2020", "20200505"],
+)
+def test_a_date_that_reads_one_way_is_taken(start):
+    assert first_kept(start) == pd.Timestamp(2020, 5, 5)

@@ -17,7 +17,7 @@ from sojourn._errors import InputError, suggest
 from sojourn._result import check_names
 from sojourn._state import State, resume
 from sojourn._stepper_tracing import TracedForcing
-from sojourn._time import Moment, Step, TimeAxis, _step_length
+from sojourn._time import Moment, Step, TimeAxis, _step_length, refuse_ambiguous_date
 
 
 def get_include() -> str:
@@ -197,8 +197,10 @@ def _axis(start: Any, time_unit: str | None) -> TimeAxis:
     if start is None:
         start = 0.0
     elif not isinstance(start, numbers.Real | pd.Timedelta):
+        written = start
         try:
             start = pd.Timestamp(start)
         except (TypeError, ValueError):
             raise InputError(f"start must be a date or a number, but it is {start!r}.") from None
+        refuse_ambiguous_date("start", written)
     return TimeAxis.of(pd.Index([start]), time_unit, step=1)

@@ -17,6 +17,7 @@ SECONDS = {"D": 86400.0, "h": 3600.0, "min": 60.0, "s": 1.0}
 _TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 # Times printed to a few digits wobble by this share of a step; a missing row changes it by 100%.
 _WOBBLE = 0.01
+_DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d\d?)[-/. ]+(\d\d?)[-/. ]+\d{4}")
 _MONTH_ENDS = (
     "The rows are dated the last days of months, and each is taken to start on its date. If a date stands "
     "for the period that it ends, use prepare.StampsToStart. If not, pass uneven=True."
@@ -103,6 +104,8 @@ class TimeAxis:
             raise InputError(
                 f"{name} is {moment!r}, but the index holds times. Write one like '{self.index[0]}'."
             )
+        if self.dated:
+            refuse_ambiguous_date(name, moment)
         try:
             stamp = pd.Timestamp(moment) if self.dated else pd.Timedelta(moment)
             if self.dated and stamp.tz is None and self.index.tz is not None:
@@ -150,6 +153,18 @@ class TimeAxis:
         return label + pd.to_timedelta(np.round(elapsed * SECONDS[str(self.unit)] * 1e6), unit="us")
 
 
+def refuse_ambiguous_date(name: str, moment: Any) -> None:
+    """Refuse 01/05/2020, which pandas would read month first, and 05-01, which it would put in the year 1."""
+    if not isinstance(moment, str):
+        return
+    found = _DAY_AND_MONTH.search(moment)
+    if not re.search(r"\d{4}", moment) or (found and 12 >= int(found[1]) != int(found[2]) <= 12):
+        raise InputError(
+            f"{name} is {moment!r}, which does not name one date for certain. "
+            "Write it as year-month-day, such as '2020-05-31'."
+        )
+
+
 def ends_months(index: pd.Index) -> bool:
     """Say whether every label is the last day of a month."""
     return isinstance(index, pd.DatetimeIndex) and bool(index.is_month_end.all()) and index.is_normalized
@@ -161,13 +176,18 @@ def _place(index: pd.Index, row: int) -> str:
     return f"row {row} ({text})"
 
 
-def _gaps(index: pd.Index, unit: str | None, out: Floats) -> Floats:
-    """Return the time from each label to the next, in `out`."""
+def require_times(index: pd.Index) -> None:
+    """Refuse an index that holds neither numbers, dates nor durations."""
     if index.dtype.kind not in "mMiuf":
         raise InputError(
             f"The forcing's index must hold numbers or dates, but it starts with {index[0]!r}. "
             "Read the file with sojourn.read_table, or convert the index with pandas.to_datetime."
         )
+
+
+def _gaps(index: pd.Index, unit: str | None, out: Floats) -> Floats:
+    """Return the time from each label to the next, in `out`."""
+    require_times(index)
     timed = index.dtype.kind in "mM"
     values = index.asi8 if timed else index.to_numpy(dtype=float, na_value=np.nan)
     missing = index.isna() if timed else ~np.isfinite(values)

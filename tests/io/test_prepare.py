@@ -271,3 +271,21 @@ def test_hamon_follows_its_formula():
     assert_allclose(
         applied(UCCLE, step).table["PET"].iloc[0], (16.1 / 12) ** 2 * np.exp(16.9 / 16), rtol=0.01
     )
+
+
+def test_periods_are_prepared_as_their_starts_are():
+    months = pd.DataFrame({"P": [1.0, 2.0, 3.0, 4.0]}, pd.period_range("2020-01", periods=4, freq="M"))
+    steps = [
+        prepare.Period(start="2020-02-01"),
+        prepare.Join(table=months.assign(E=months["P"] + 1, C=7.0), rates="E", samples="C"),
+        prepare.StampsToStart(by="1D"),
+    ]
+    table = prepare.apply(months, steps).table
+    assert table.to_dict("list") == {"P": [2, 3, 4], "E": [3, 4, 5], "C": [7, 7, 7]}
+    assert table.index[0] == pd.Timestamp("2020-01-31")
+
+
+@pytest.mark.parametrize("step", [prepare.Period(start=1), prepare.StampsToStart(by=1)])
+def test_an_index_of_text_is_refused(step):
+    with pytest.raises(InputError, match="must hold numbers or dates"):
+        prepare.apply(pd.DataFrame({"P": 1.0}, ["a", "b"]), [step])

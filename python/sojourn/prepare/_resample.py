@@ -22,6 +22,7 @@ from sojourn.prepare._step import (
     fix_names,
     numbers,
     timed,
+    times_of,
     with_columns,
 )
 
@@ -70,7 +71,7 @@ class _Transfer(Step):
                 )
                 columns[name] = np.where(water == 0, dry, _ratio(mass, water))
         for name in self.samples:
-            values, rows = numbers(table, "samples", name), rows_holding(table.index, target, edges)
+            values, rows = numbers(table, "samples", name), rows_holding(times_of(table), target, edges)
             known = (rows >= 0) & ~np.isnan(values)
             columns[name] = _ratio(
                 *(np.bincount(rows[known], w, len(edges) - 1) for w in (values[known], None))
@@ -192,7 +193,7 @@ class Join(_Transfer):
     def _apply(self, table: pd.DataFrame, time_unit: str | None) -> tuple[pd.DataFrame, Change]:
         other, changes = apply(self.table, self.steps, time_unit=time_unit)
         time = timed(table, time_unit, self.uneven).time
-        check_comparable(other.index, time.index)
+        check_comparable(times_of(other), time.index)
         columns = self._carry(other, time, time.edges)
         for name, values in columns.items():
             if name in table:

@@ -13,7 +13,7 @@ from sojourn._checks import POSITIVE, number
 from sojourn._errors import InputError
 from sojourn._time import SECONDS, Moment, TimeAxis, ends_months
 from sojourn._time import Step as Duration
-from sojourn.prepare._step import Change, Step, timed
+from sojourn.prepare._step import Change, Step, timed, times_of
 
 _MONTHS = {"month": 1, "months": 1, "MS": 1, "year": 12, "years": 12, "YS": 12}
 
@@ -36,7 +36,7 @@ class StampsToStart(Step):
     uneven: bool = False
 
     def _apply(self, table: pd.DataFrame, time_unit: str | None) -> tuple[pd.DataFrame, Change]:
-        index = table.index
+        index = times_of(table)
         if self.by is not None:
             starts = shifted(index, length("by", self.by, index, time_unit), -1)
         else:
@@ -56,11 +56,11 @@ class Period(Step):
     end: Moment | None = None
 
     def _apply(self, table: pd.DataFrame, time_unit: str | None) -> tuple[pd.DataFrame, Change]:
-        keep = np.ones(len(table), dtype=bool)
+        keep, times = np.ones(len(table), dtype=bool), times_of(table)
         if self.start is not None:
-            keep &= table.index >= moment("start", self.start, table.index)
+            keep &= times >= moment("start", self.start, times)
         if self.end is not None:
-            keep &= table.index < moment("end", self.end, table.index)
+            keep &= times < moment("end", self.end, times)
         if not keep.any():
             raise InputError(
                 f"No row is in the period. Choose one from {table.index[0]} to {table.index[-1]}."

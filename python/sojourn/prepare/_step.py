@@ -11,7 +11,7 @@ import pandas as pd
 from sojourn._checks import Floats, choice, instance
 from sojourn._errors import InputError
 from sojourn._forcing import Forcing, is_missing_code
-from sojourn._time import SECONDS, TimeAxis
+from sojourn._time import SECONDS, TimeAxis, require_times
 
 Columns: TypeAlias = str | Sequence[str]
 Change: TypeAlias = dict[str, Any]
@@ -81,6 +81,13 @@ def fix_names(step: Step, *fields: str) -> None:
         object.__setattr__(step, field, tuple(dict.fromkeys(names)))
 
 
+def times_of(table: pd.DataFrame) -> pd.Index:
+    """Return the time at which each row starts, in any order and with any steps."""
+    index = table.index.to_timestamp() if isinstance(table.index, pd.PeriodIndex) else table.index
+    require_times(index)
+    return index
+
+
 def rows_of(table: pd.DataFrame) -> Forcing:
     """Return a table for its columns alone, whatever its steps."""
     return Forcing(table, TimeAxis(table.index, np.ones(len(table)), None))
@@ -88,7 +95,7 @@ def rows_of(table: pd.DataFrame) -> Forcing:
 
 def timed(table: pd.DataFrame, time_unit: str | None, uneven: bool) -> Forcing:
     """Return a table with its time axis, in days if the step has no use for the unit."""
-    return Forcing.of(table, time_unit or ("D" if table.index.dtype.kind in "mM" else None), None, uneven)
+    return Forcing.of(table, time_unit or ("D" if times_of(table).dtype.kind in "mM" else None), None, uneven)
 
 
 def numbers(table: pd.DataFrame, argument: str, column: str) -> Floats:
