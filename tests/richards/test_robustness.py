@@ -151,3 +151,18 @@ layers = st.builds(Layer, thickness=logarithmic(20, 1000), soil=soils, dispersiv
 def test_any_column_gets_through_any_weather(model, rain, step):
     forcing = pd.DataFrame({"rain": rain, "pet": 5, "pulse": [1, 1, 0, 1, 0]}, index=np.arange(5) * step)
     check_sound(model.run(forcing, max_steps=10_000), forcing)
+
+
+def test_roots_short_of_air_in_a_saturated_fringe():
+    """The column fills at once and rests on its seepage face, so the head at a height z is -z."""
+    soil = BrooksCorey(saturated=0.4, air_entry=450, pore_size_index=2, conductivity=60000)
+    model = Model(
+        layers=[Layer(thickness=220, soil=soil)],
+        inflow=6,
+        et=3,
+        roots=Feddes(stress_head=-3300, wilting_head=-150000, aeration_head=-250, anoxic_head=-100),
+        bottom="seepage-face",
+        initial_water_content=0.4 - 3e-7,
+    )
+    table = model.run(pd.DataFrame(index=[0, 1]), max_steps=1000).table
+    assert table["et"].iloc[-1] == pytest.approx(3 * (220 - 100) ** 2 / (2 * 150 * 220), rel=2e-3)

@@ -79,10 +79,11 @@ double ImplicitSolver::linearise(const Problem& problem) {
         system_.right[i] = known[i] - point.water + dt * (in.value - out.value - flows.uptake[i]);
         system_.lower[i] = -dt * in.by_upper;
         system_.upper[i] = dt * out.by_lower;
+        // Roots short of air take less as the soil wets. Where that outweighs storage, as in saturated soil,
+        // Newton's step would point the wrong way, so it is left to the iteration.
+        const double holding = std::max(point.water_slope + dt * weather.et * point.uptake_slope, 0.0);
         // The last term keeps the system regular when a saturated column has no fixed head.
-        system_.diagonal[i] = point.water_slope +
-                              dt * (out.by_upper - in.by_lower + weather.et * point.uptake_slope) +
-                              1e-12 * conductance;
+        system_.diagonal[i] = holding + dt * (out.by_upper - in.by_lower) + 1e-12 * conductance;
         const double capacity = grid_->nodes[i].capacity;
         allowed_[i] =
             imbalance * std::min(point.water, capacity) + rounding * (conductance + point.water + capacity);
