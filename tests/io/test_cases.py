@@ -278,3 +278,24 @@ def test_none_takes_the_rest_of_a_mixture(tmp_path):
     )
     mixture = read_case(tmp_path / "case.toml").model.outflows["Q"]
     assert mixture.cdf(5, storage=10) == pytest.approx(0.3 / 2 + 0.7 / 4)
+
+
+def real_case(folder, model, run):
+    (folder / "f.csv").write_text("time,I,event\n0,1,1\n1,0,0\n2,3,2\n3,0,0\n")
+    (folder / "c.toml").write_text(f'format = 1\nforcing.path = "f.csv"\n[model]\n{model}\n[run]\n{run}\n')
+    return read_case(folder / "c.toml")
+
+
+@pytest.mark.parametrize("storms", ["[0, 2]", '"event"'])
+def test_a_biofilters_storms_can_be_given(tmp_path, storms):
+    model = 'type = "biofilter"\ninflow = "I"\nmax_storage = 9\nconductivity = 1'
+    assert real_case(tmp_path, model, f"storms = {storms}").run().storms["inflow"].tolist() == [1, 3]
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [('time_unit = "D"', r"under \[run\]"), ("chemicals.a = { half_life = 9 }", "from_half_life")],
+)
+def test_a_heist_key_is_sent_to_its_place(tmp_path, line, advice):
+    with pytest.raises(InputError, match=advice):
+        real_case(tmp_path, f'type = "heist"\nsoil = "coarse"\n{line}', "")

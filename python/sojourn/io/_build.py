@@ -118,7 +118,9 @@ class Builder:
             if key in known:
                 continue
             advice = suggest(key, known)
-            home = _join(place, below[key]) if below and key in below else self.homes.get(key)
+            home = self.homes.get(key)
+            if below and key in below and (place, home) != ("model", "run"):
+                home = _join(place, below[key])
             if home == "model":
                 home = _VARIED.get(place, home)
             if home is not None and home != place:
@@ -213,6 +215,11 @@ class Builder:
             optional = {name: Keyword(keyword.hint, False) for name, keyword in known.items()}
             overrides = {key: item for key, item in table.items() if key not in ("preset", *units)}
             return call(dataclasses.replace, self._arguments(optional, overrides, place), place, base)
+        for key in table.keys() - known.keys():
+            if hasattr(kind, f"from_{key}"):
+                raise InputError(
+                    f"[{place}] has no key {key!r}. Put its keys inside from_{key} = {{ {key} = ... }}."
+                )
         return call(kind, self._arguments(known, table, place), place)
 
 

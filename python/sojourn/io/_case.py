@@ -186,7 +186,8 @@ def _check_output(options: dict[str, Any], rows: int, place: str) -> None:
     entries = sum(len(value) for _, value in walk(options) if isinstance(value, list))
     _limits.check(f"entries in the lists of [{place}]", entries, _limits.COLUMNS, "Ask for less.")
     _limits.check("cells of output", rows * entries, _limits.CELLS, f"Ask for less under [{place}].")
-    _limits.check("storms", options.get("storms", 0), _limits.ROWS, "Ask for fewer.")
+    if place == "simulate":  # under [run], storms says where a biofilter's start
+        _limits.check("storms", options.get("storms", 0), _limits.ROWS, "Ask for fewer.")
 
 
 def _observed(source: Any, place: str, builder: Builder, forcing: pd.DataFrame) -> str | pd.Series:
