@@ -101,7 +101,7 @@ def test_what_cannot_be_compared_is_refused(result):
 
 def test_the_series_and_the_profiles_are_drawn(result):
     drawn = panels(result.plot(observed={"dye_et": "dye"}))
-    assert list(drawn) == ["flux", "storage", "dye"]
+    assert list(drawn) == ["flux [per D]", "storage", "dye"]
     assert "dye_et, observed" in [line.get_label() for line in drawn["dye"].lines]
     assert [len(panel.lines) for panel in panels(result.plot_profiles()).values()] == [2, 2, 2]
     with pytest.raises(sojourn.InputError, match="no profiles"):

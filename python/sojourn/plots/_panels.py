@@ -109,6 +109,12 @@ def draw_observed(panel: Axes, measured: Mapping[str, pd.Series], columns: Itera
         )
 
 
+def flux_label(result: Result) -> str:
+    """Return the label of an axis of rates, with the run's unit of time."""
+    unit = result._forcing.time.unit
+    return f"flux [per {unit}]" if unit else "flux"
+
+
 def finish(panel: Axes, label: str) -> None:
     """Label a panel's vertical axis, and put its legend above it."""
     panel.set_ylabel(literal(label))

@@ -15,6 +15,7 @@ from sojourn.plots._panels import (
     draw_observed,
     draw_states,
     finish,
+    flux_label,
     literal,
     new_figure,
     observations,
@@ -54,7 +55,7 @@ def plot(result: Result, observed: Observed) -> Figure:
         if shown.get(name) or name in measured:
             draw_means(axes[0], result, table[name].to_numpy(), name)
     draw_observed(axes[0], measured, _FLUXES)
-    finish(axes[0], "flux")
+    finish(axes[0], flux_label(result))
 
     axes[1].axhline(result.model.max_storage, color="0.65", linestyle=":", linewidth=0.9, label="saturated")
     for name in ("storage", "ponding"):
@@ -83,7 +84,7 @@ def storm_shares(result: Result, of: str) -> Figure:
     axes[0].get_gridspec().set_height_ratios([1, 2])
     draw_means(axes[0], result, result.table["infiltration"].to_numpy(), "infiltration", color="C3")
     draw_means(axes[0], result, result.table["drainage"].to_numpy(), "drainage", color="black")
-    finish(axes[0], "flux")
+    finish(axes[0], flux_label(result))
     _draw_shares(axes[1], result, of)
     finish(axes[1], f"share of {of}")
     return figure

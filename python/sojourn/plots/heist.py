@@ -17,6 +17,7 @@ from sojourn.plots._panels import (
     draw_observed,
     draw_states,
     finish,
+    flux_label,
     literal,
     observations,
     row_edges,
@@ -53,7 +54,7 @@ def plot(result: Result, observed: Observed) -> Figure:
     for name in fluxes:
         draw_means(axes[0], result, table[name], name)
     draw_observed(axes[0], measured, [*fluxes, "infiltration"])
-    finish(axes[0], "depth in each storm" if isinstance(result, Simulation) else "flux")
+    finish(axes[0], "depth in each storm" if isinstance(result, Simulation) else flux_label(result))
 
     draw_states(axes[1], result, table["storage"], "storage", linewidth=0.7)
     draw_observed(axes[1], measured, ["storage"])

@@ -18,6 +18,7 @@ from sojourn.plots._panels import (
     draw_observed,
     draw_states,
     finish,
+    flux_label,
     literal,
     new_figure,
     observations,
@@ -36,7 +37,7 @@ def plot(result: Result, observed: Observed) -> Figure:
     def shown(name: str) -> bool:
         return name in table and (name in measured or name == "drainage" or bool(table[name].any()))
 
-    groups = [("flux", list(filter(shown, _FLUXES))), ("storage", ["storage"])]
+    groups = [(flux_label(result), list(filter(shown, _FLUXES))), ("storage", ["storage"])]
     if shown("ponding"):
         groups.append(("ponding", ["ponding"]))
     for solute in result.model.solutes:

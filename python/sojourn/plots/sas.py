@@ -19,7 +19,7 @@ def plot(result: Result, observed: Observed) -> Figure:
     _panels.draw_means(fluxes, result, forcing.flux("inflow", model.inflow), label, color="0.75")
     for name in model.outflows:
         _panels.draw_means(fluxes, result, forcing.flux(name, name), name, color=colours[name])
-    _panels.finish(fluxes, f"flux [per {forcing.time.unit}]" if forcing.time.unit else "flux")
+    _panels.finish(fluxes, _panels.flux_label(result))
 
     column = table.columns[0]
     _panels.draw_states(storage, result, table[column], column, color=colours["storage"])
