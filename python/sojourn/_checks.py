@@ -57,6 +57,8 @@ def count(name: str, value: Any, least: int = 1) -> int:
     whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not whole or value < least:
         raise InputError(f"{name} must be a whole number, {least} or more, but it is {value!r}.")
+    if name != "seed" and value >= 2**63:
+        raise InputError(f"{name} is {value!r}, which is too many to count. Give a number below 9e18.")
     return int(value)
 
 

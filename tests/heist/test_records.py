@@ -142,3 +142,10 @@ def test_the_example_runs_on_its_record_and_on_random_storms(tmp_path):
 def test_more_loads_than_memory_holds_are_refused_at_once(size):
     with pytest.raises(sojourn.InputError, match="statistics_only=True"):
         MODEL.simulate(heist.Climate.preset("humid"), **size)
+
+
+def test_a_count_beyond_the_integers_is_refused_but_a_seed_is_not():
+    climate = heist.Climate.preset("humid")
+    with pytest.raises(sojourn.InputError, match="spin_up"):
+        MODEL.simulate(climate, storms=10, spin_up=1e30)
+    assert len(MODEL.simulate(climate, storms=10, seed=2**100).loads) == 10

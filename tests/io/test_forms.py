@@ -423,3 +423,11 @@ def test_a_repeated_header_hides_no_rows(tmp_path, rows_before):
     path.write_text("".join([HEADER, *ROWS[:rows_before], HEADER, *ROWS[rows_before:]]), encoding="utf-8")
     with pytest.raises(InputError, match=f"line {rows_before + 2}"):
         read_table(path)
+
+
+@pytest.mark.parametrize("option", [{"names": []}, {"encoding": 1252}])
+def test_a_malformed_option_is_named(tmp_path, option):
+    path = tmp_path / "clean.csv"
+    path.write_text(CLEAN, encoding="utf-8")
+    with pytest.raises(InputError, match=f"^{next(iter(option))} "):
+        read_table(path, **option)

@@ -289,3 +289,8 @@ def test_periods_are_prepared_as_their_starts_are():
 def test_an_index_of_text_is_refused(step):
     with pytest.raises(InputError, match="must hold numbers or dates"):
         prepare.apply(pd.DataFrame({"P": 1.0}, ["a", "b"]), [step])
+
+
+def test_steps_that_are_no_list_are_refused():
+    with pytest.raises(InputError, match="must be a step"):
+        prepare.apply(series(P=[1, 2]), None)

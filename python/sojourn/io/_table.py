@@ -100,6 +100,10 @@ def read_table(
     codes = listed_codes("missing", missing)
     times = None if time is None or time is True else [] if time is False else _names("time", time)
     names = None if names is None else _names("names", names)
+    if names == []:
+        raise InputError("names is empty. Give a name for each column, or leave it out.")
+    if encoding is not None:
+        instance("encoding", encoding, str)
     label = str(path) if isinstance(path, str | os.PathLike) else "The dataset"
     try:
         if not isinstance(path, str | os.PathLike) or _is_netcdf(Path(path)):

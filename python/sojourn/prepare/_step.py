@@ -57,7 +57,7 @@ def apply(table: pd.DataFrame, steps: Sequence[Step], *, time_unit: str | None =
     if time_unit is not None:
         choice("time_unit", time_unit, list(SECONDS))
     changes = []
-    for number, step in enumerate([steps] if isinstance(steps, Step) else steps, 1):
+    for number, step in enumerate(steps if pd.api.types.is_list_like(steps) else [steps], 1):
         if not isinstance(step, Step):
             raise InputError(f"Step {number} must be a step such as prepare.Scale(...), but it is {step!r}.")
         name = type(step).__name__
