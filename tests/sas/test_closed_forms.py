@@ -186,3 +186,13 @@ def test_a_solute_decays_towards_its_equilibrium_as_another_does_towards_zero(fu
     )
     table = model.run(forcing).table
     assert_allclose(table["D_Q"] - 1000, table["C_Q"], rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize("width", [3, 0.3, 0.01, 1e-4])
+@pytest.mark.parametrize("flow", [0, 2])
+def test_a_storm_that_dwarfs_the_function_still_takes_time_to_fill_it(width, flow):
+    model = sas.Model(inflow=30, outflows={"Q": sas.Uniform(scale=width)}, solutes={"C": Solute(1)})
+    filling = -np.log1p(-flow / 30) * width / flow if flow else width / 30
+    old_share = filling - (30 * filling - width) / flow if flow else filling / 2
+    found = model.run(pd.DataFrame({"Q": [flow]}), step=1).table["C_Q"]
+    assert_allclose(found, 1 - old_share, rtol=0, atol=3e-6)

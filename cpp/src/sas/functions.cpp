@@ -15,7 +15,7 @@ namespace {
 using simd::Curve;
 constexpr double infinity = std::numeric_limits<double>::infinity();
 /// A function that is narrower than this has a density that cannot be computed with.
-constexpr double least_width = 1e-100;
+constexpr double least_width = 1e-12;
 
 bool is_shape(double value) { return value >= 0.01 && value <= 1e5; }
 
@@ -45,11 +45,11 @@ void check_shape(const Component& component) {
     case Family::uniform:
         return require(shape.size() == 2 && shape[0] >= 0 && shape[1] - shape[0] > least_width &&
                            shape[1] < infinity,
-                       "A uniform function needs 0 <= lower < upper, by more than 1e-100.");
+                       "A uniform function needs 0 <= lower < upper, by more than 1e-12.");
     case Family::truncated_normal:
         return require(shape.size() == 2 && shape[1] > least_width && shape[1] <= 1e5 &&
                            std::abs(shape[0] - 0.5) <= 0.5 + 30 * shape[1],
-                       "A truncated normal needs an sd in (1e-100, 1e5], and a mean within 30 sd of [0, 1].");
+                       "A truncated normal needs an sd in (1e-12, 1e5], and a mean within 30 sd of [0, 1].");
     case Family::piecewise:
         return check_corners(shape);
     case Family::custom:
@@ -95,7 +95,7 @@ void Function::update(const Selection& selection) {
         require(component.loc >= 0 && component.loc < infinity,
                 "A component's loc must be finite, zero or more.");
         require(!component.scale || (*component.scale > least_width && *component.scale < infinity),
-                "A component's scale must be finite and above 1e-100.");
+                "A component's scale must be finite and above 1e-12.");
     }
     if (!changed) return;
     require(std::abs(total - 1) <= 1e-6, "The weights of a selection function must add up to 1.");

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <limits>
 #include <vector>
 
@@ -40,9 +41,12 @@ public:
     double mass(std::size_t solute) const final { return masses_[solute]; }
     double reacted(std::size_t solute) const final { return reacted_[solute]; }
     double mean_age(std::size_t outflow) const final {
-        return row_middle_ - outflow_concentration(solutes_, outflow);
+        return std::max(row_middle_ - outflow_concentration(solutes_, outflow), 0.0);
     }
-    double storage_mean_age() const final { return elapsed() - masses_[solutes_] / water(); }
+    /// The last trace of a store that empties has more error than water, so the bounds are enforced.
+    double storage_mean_age() const final {
+        return std::clamp(elapsed() - masses_[solutes_] / water(), 0.0, elapsed() - initial_[solutes_]);
+    }
     const AgeProfile& profile() const final { return *this; }
 
 protected:

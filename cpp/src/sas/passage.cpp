@@ -19,15 +19,17 @@ void Passage::follow(const simd::SasKernels& kernels, double* ranks, std::size_t
     scratch_.reserve(grid_.stride() - 2 * simd::padding);
     pending_.resize(grid_.stride());
     std::size_t corners = 0;
+    double extent = storage_end;
     for (std::size_t q = 0; q < outflows(); ++q) {
         views_[q] = functions[q].view();
+        extent = std::min(extent, functions[q].extent(storage));
         for (std::size_t n = 0; n < views_[q].count; ++n) corners += views_[q].curves[n].count;
     }
     const double tightest = *std::min_element(tolerances.begin(), tolerances.end());
     const int attempts =
         (tightest > 1e-7 ? 40 : 200) + 8 * static_cast<int>(std::min<std::size_t>(corners, 1000));
-    flow_ = {inflow,         storage,       storage_end,       outflows(),
-             volumes.data(), views_.data(), tolerances.data(), attempts};
+    flow_ = {inflow,        storage,           storage_end, outflows(), volumes.data(),
+             views_.data(), tolerances.data(), extent,      attempts};
     double* const birth = grid_[0];
     paths_ = {moving,   count,    grid_.stride(),        ranks,       birth,
               grid_[1], grid_[2], grid_[2 + outflows()], scratch_[0], pending_.data()};

@@ -105,7 +105,13 @@ public:
             const Vector origin = xsimd::max(load(origin_ + i), Vector(1e-300)), span = 1 - load(birth_ + i);
             const Vector root = xsimd::sqrt(origin);
             store(linear_ + i, 2 * root / (root + xsimd::sqrt(fma(span, flow.inflow, origin))));
-            store(done_ + i, 0), store(step_ + i, 1), store(lost_ + i, 0);
+            // The start has no weight where s is squared, so a first step must not leap over a whole
+            // function.
+            store(step_ + i,
+                  flow.inflow > flow.extent
+                      ? clamp(xsimd::sqrt(xsimd::max(origin, Vector(flow.extent)) / flow.inflow), 1e-5, 1)
+                      : Vector(1));
+            store(done_ + i, 0), store(lost_ + i, 0);
             for (std::size_t q = 0; q < flow.outflows; ++q)
                 store(sum(q, mean) + i, 0), store(sum(q, moment) + i, 0);
         }

@@ -58,6 +58,7 @@ struct Flow {
     const double* volumes;
     const Function* functions;
     const double* tolerances; ///< for each outflow, the error allowed in a mean of Omega
+    double extent;            ///< the least of any function
     int attempts;             ///< explicit steps to try before a characteristic is called stiff
 };
 
