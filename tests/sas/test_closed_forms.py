@@ -196,3 +196,23 @@ def test_a_storm_that_dwarfs_the_function_still_takes_time_to_fill_it(width, flo
     old_share = filling - (30 * filling - width) / flow if flow else filling / 2
     found = model.run(pd.DataFrame({"Q": [flow]}), step=1).table["C_Q"]
     assert_allclose(found, 1 - old_share, rtol=0, atol=3e-6)
+
+
+def test_a_path_that_one_function_makes_stiff_still_meets_the_whole_of_another():
+    outflows = {"Q": sas.Power(1.8, loc=1, scale=62), "ET": sas.Beta(0.18, 35, loc=19, scale=10)}
+    model = sas.Model(inflow=86, outflows=outflows, solutes={"C": Solute(1)})
+    found = model.run(pd.DataFrame({"Q": [0], "ET": [0]}), step=1).table.loc[0, ["C_Q", "C_ET"]]
+    mean_ranks = np.array([1 + 62 * 1.8 / 2.8, 19 + 10 * 0.18 / 35.18])
+    assert_allclose(found, 1 - mean_ranks / 86, rtol=0, atol=2e-5)
+
+
+def test_drizzle_that_evaporates_leaves_its_solute_at_the_rank_where_it_went():
+    """Ranks settle at once where the outflows match the inflow, and the solute leaves from there."""
+    inflow, flow, et, k, scale = 0.0001, 1e-5, 4, 0.5, 500
+    outflows = dict.fromkeys(["Q", "ET"], sas.Power(k, scale=scale))
+    model = sas.Model(inflow=inflow, outflows=outflows, solutes={"C": Solute(1, partition={"ET": 0})})
+    found = model.run(pd.DataFrame({"Q": [flow], "ET": [et]}), step=1).table["C_Q"]
+    rank = scale * (inflow / (flow + et)) ** (1 / k)
+    rate = flow * k * (rank / scale) ** k / rank
+    on_the_way = flow / (flow + et)  # for k = 0.5
+    assert_allclose(found, inflow / flow * (on_the_way + 1 + np.expm1(-rate) / rate), rtol=0.02)

@@ -124,7 +124,9 @@ private:
             if (row.inflow > 0) bounds_[s].widen(solute.inflow);
             if (solute.decay > 0) bounds_[s].widen(solute.equilibrium);
             if (tracer.partitioned) bounds_[s].keep_sign_only(), partitioned_.push_back(s);
+            tracer.largest = std::max(-bounds_[s].least, bounds_[s].most);
         }
+        if (tracers_ > solutes_) terms_[solutes_].largest = elapsed() + row.duration - initial_[solutes_];
     }
 
     void set_fluxes(const Row& row, double duration) {

@@ -97,30 +97,42 @@ double Carriage::by_concentration(const Cell& cell, double mass, double entered)
     return remaining / total;
 }
 
+bool Carriage::is_narrow(const Cell& cell) const {
+    return cell.volume <= std::max(simd::thin * passage_->paths().rank[cell.index], narrowest_);
+}
+
+double Carriage::end_density(std::size_t q, const Cell& cell) const {
+    const double top = passage_->paths().rank_end[cell.index], storage = passage_->storage_end;
+    return storage > 0 ? passage_->functions[q].density(storage, top - cell.volume_end, top) : infinity;
+}
+
+/// As set_rates(), for a cell that receives `inflow` and then has the time `life`. Its solute outlasts its
+/// water and meets the density at its last rank, and before that an excess while most of the water is there.
+void Carriage::set_newborn_rates(const Cell& cell, double inflow, double life) {
+    for (std::size_t q = 0; q < passage_->outflows(); ++q) {
+        const double end = end_density(q, cell), excess = shares_[q] - end * cell.mean_volume;
+        densities_[q] =
+            end == infinity ? end : std::max(end + 2 * excess / (inflow * life + cell.mean_volume), 0.0);
+    }
+}
+
 /// Sets densities_ to each outflow's mean density on the cell over the step, or to infinity.
 void Carriage::set_rates(const Cell& cell) {
     const simd::Paths& paths = passage_->paths();
     const std::size_t i = cell.index;
-    const bool newborn = i + 1 >= paths.present,
-               narrow = cell.volume <= std::max(simd::thin * paths.rank[i], narrowest_);
-    const bool lasts = cell.mean_volume > 0.02 * (newborn ? cell.loss : cell.volume) && (newborn || !narrow);
+    const bool narrow = is_narrow(cell);
+    const bool lasts = cell.mean_volume > 0.02 * cell.volume && !narrow;
     double counted = 0, varying = 0;
     for (std::size_t q = 0; q < passage_->outflows(); ++q) {
-        const double end =
-            passage_->storage_end > 0
-                ? passage_->functions[q].density(passage_->storage_end, paths.rank_end[i] - cell.volume_end,
-                                                 paths.rank_end[i])
-                : infinity;
+        const double end = end_density(q, cell);
         double& density = densities_[q];
-        density = end == infinity || (newborn && !lasts) ? end
-                  : lasts                                ? shares_[q] / cell.mean_volume
-                                                         : density_along(q, cell);
+        density = end == infinity ? end : lasts ? shares_[q] / cell.mean_volume : density_along(q, cell);
         weights_[q] = std::abs(end - density);
         if (passage_->volumes[q] > 0)
             counted += passage_->volumes[q] * density, varying += passage_->volumes[q] * weights_[q];
     }
     const double floor = std::max(simd::thin * paths.rank_end[i], 1e-30 * cell.volume);
-    if (narrow || newborn || cell.volume_end <= floor || !(counted < infinity) || !(varying > 0)) return;
+    if (narrow || cell.volume_end <= floor || !(counted < infinity) || !(varying > 0)) return;
     // The rates must add up to the logarithm of the shrinkage. What is missing belongs to the outflows whose
     // density changed as the cell shrank.
     const double missing = std::log(cell.volume / cell.volume_end) - counted;
@@ -203,7 +215,9 @@ void Carriage::carry_irregular(Mesh& mesh, std::size_t index, std::size_t i) {
     const double mass = mesh.cell_mass(index, i);
     const Cell cell = describe(i, 0, 0);
     double remaining = 1;
-    if (mass != 0 && tracer_->partitioned) {
+    // Rates are estimated more roughly than volumes, so solute follows its water unless it is left behind.
+    if (mass != 0 && tracer_->partitioned &&
+        (is_narrow(cell) || std::abs(cell.loss - cell.carried) > 0.02 * cell.mean_volume)) {
         set_rates(cell);
         remaining = by_mass(cell, mass, 0, 0);
     } else if (mass != 0) {
@@ -232,7 +246,7 @@ void Carriage::carry_newborn(Mesh& mesh, std::size_t index, double residue) {
         const double mass =
             volume * (concentration + ageing * (entered - passage_->entries[n])) + (n == 0 ? residue : 0);
         const bool evaporating = z > 0.5 && cell.loss > 2 * cell.carried;
-        if (evaporating) set_rates(cell);
+        if (evaporating) set_newborn_rates(cell, volume, 1 - entered);
         const double remaining =
             evaporating ? by_mass(cell, mass, entered, filling) : by_concentration(cell, mass, entered);
         tracer_->stored += mesh.field(index, Mesh::base)[i] = mass * remaining + supply(cell, entered);
@@ -277,6 +291,7 @@ void Carriage::carry_whole(const simd::SasKernels& kernels, Mesh& mesh, std::siz
                       tracer.decay,
                       tracer.equilibrium,
                       narrowest_,
+                      100 * tracer.largest,
                       tracer.partition.data(),
                       tracer.exposure.data(),
                       0,

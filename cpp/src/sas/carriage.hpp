@@ -13,6 +13,7 @@ struct Tracer {
     double inflow_rise = 0; ///< and its rise by the end, for the tracer that carries the time of entry
     double decay = 0;       ///< the rate times the step
     double equilibrium = 0;
+    double largest = 0; ///< the greatest magnitude that its concentration can have
     std::vector<double> partition;
     bool reactive = false;    ///< whether it has ever decayed or been partitioned
     bool partitioned = false; ///< whether it has ever been partitioned
@@ -37,6 +38,9 @@ private:
     double by_concentration(const Cell& cell, double mass, double entered);
     double by_mass(const Cell& cell, double mass, double entered, double filling);
     void set_rates(const Cell& cell);
+    void set_newborn_rates(const Cell& cell, double inflow, double life);
+    bool is_narrow(const Cell& cell) const;
+    double end_density(std::size_t outflow, const Cell& cell) const;
     double density_along(std::size_t outflow, const Cell& cell) const;
     double supply(const Cell& cell, double entered);
     void carry_whole(const simd::SasKernels& kernels, Mesh& mesh, std::size_t index, Tracer& tracer,

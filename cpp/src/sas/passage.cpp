@@ -94,21 +94,26 @@ void Passage::solve_implicit(double rank, double from, double to, double* shares
 /// steps against one whole give the error, and their extrapolation second order.
 void Passage::finish_stiff(std::size_t i, double time) {
     const std::size_t count = outflows();
-    std::vector<double> shares(3 * count);
-    double *const whole = &shares[0], *const early = &shares[count], *const late = &shares[2 * count];
+    std::vector<double> shares(4 * count);
+    double *const whole = &shares[0], *const early = &shares[count], *const late = &shares[2 * count],
+                  *const start = &shares[3 * count];
     double& rank = paths_.rank_end[i];
     for (double length = 1 - time; time < 1;) {
         const double end = length < 1 - time ? time + length : 1, middle = (time + end) / 2;
         length = end - time;
+        solve_implicit(rank, time, time, start);
         solve_implicit(rank, time, end, whole);
         solve_implicit(rank, time, middle, early);
         solve_implicit(rank + length / 2 *
                                   (inflow - std::inner_product(volumes.begin(), volumes.end(), early, 0.0)),
                        middle, end, late);
         double error = 1e-4;
-        for (std::size_t q = 0; q < count; ++q)
+        for (std::size_t q = 0; q < count; ++q) {
+            // The implicit steps never look at the start, and would miss a rise that ends before the middle.
+            const double bend = start[q] - 2 * early[q] + late[q], gap = (early[q] + late[q]) / 2 - whole[q];
             error =
-                std::max(error, length * std::abs((early[q] + late[q]) / 2 - whole[q]) / (3 * tolerances[q]));
+                std::max(error, length * std::max(std::abs(gap), std::abs(bend) / 2) / (3 * tolerances[q]));
+        }
         if (error <= 1 || length < 1e-14) {
             rank += length * inflow;
             for (std::size_t q = 0; q < count; ++q) {

@@ -8,9 +8,14 @@ namespace {
 
 /// How far five evenly spaced values are from a cubic. The fourth difference alone is blind to a kink in
 /// two places, and to a centred step.
-double roughness(const double* y) {
+double roughness(const double* y, double third_weight = 0.025) {
     const double older = y[0] - y[3] - 3 * (y[1] - y[2]), younger = y[1] - y[4] - 3 * (y[2] - y[3]);
-    return std::max(std::abs(older - younger), 0.025 * std::abs(older + younger));
+    return std::max(std::abs(older - younger), third_weight * std::abs(older + younger));
+}
+
+/// The same for values of a function. Where it may have kinks, third differences count for more.
+double roughness(const double* y, const Function& function) {
+    return function.view().kinked ? roughness(y, function.is_polygon() ? 0.5 : 0.1) : roughness(y);
 }
 
 /// An outflow of old water varies little, so the same error is a larger part of what it shows.
@@ -43,7 +48,7 @@ bool Thinning::accept(Mesh& mesh, const Passage& passage, const std::vector<std:
         for (std::size_t q = 0; q < passage.outflows(); ++q) {
             if (!passage.observed[q] || passage.functions[q].is_uniform()) continue;
             const double* const shares = passage.mean(q) + element.cell;
-            error = std::max(error, roughness(shares) * weight_at(passage, x[0]));
+            error = std::max(error, roughness(shares, passage.functions[q]) * weight_at(passage, x[0]));
             bend = std::max(bend, std::abs(shares[0] - 2 * shares[2] + shares[4]));
         }
         // Each cell is taken as mixed, which is wrong by the product of two slopes across it.
@@ -120,7 +125,7 @@ bool Thinning::can_merge(const Mesh& mesh, const Passage& passage, std::size_t f
             passage.observed[q] ? weight_at(passage, top)
                                 : std::min(1.0, 30 * sharpness_ * passage.volumes[q] / (top + 1e-300) + 0.01);
         for (int k = 0; k + 5 <= count; ++k)
-            if (weight * roughness(shares + k) > 0.6 * allowed()) return false;
+            if (weight * roughness(shares + k, function) > 0.6 * allowed()) return false;
     }
     return true;
 }

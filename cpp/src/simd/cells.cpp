@@ -35,15 +35,13 @@ void carry(const Flow& flow, const Paths& shared, Cells& result) {
         const Mask inside = before(i, cells.count);
         const Vector volume = across(paths.rank + i), base = load(cells.base + i),
                      kept = load(cells.kept + i);
-        const Mask wet = inside & (xsimd::abs(volume) > Vector(1e-280));
+        // A cell that has collapsed can be left with more error than water. That waits, so as not to spread.
+        const Vector size = xsimd::abs(volume);
+        const Mask wet = inside & (size > Vector(1e-280)) & (xsimd::abs(base * kept) <= size * cells.absurd);
         const Vector per_volume = kept / xsimd::select(wet, volume, Vector(1));
-        // What is kept follows from the losses, since the ranks of a thin cell differ by little but rounding.
-        Vector next = kept;
-        for (std::size_t q = 0; q < flow.outflows; ++q) {
-            const Vector drawn = only(wet, per_volume * across(paths.mean + q * paths.stride + i));
-            exposures.add(q, only(inside, base * drawn));
-            next = fma(drawn, -flow.volumes[q], next);
-        }
+        const Vector next = xsimd::select(wet, per_volume * across(paths.rank_end + i), kept);
+        for (std::size_t q = 0; q < flow.outflows; ++q)
+            exposures.add(q, only(wet, base * per_volume * across(paths.mean + q * paths.stride + i)));
         store(cells.kept + i, next);
         stored += only(inside, base * next);
     }

@@ -85,6 +85,7 @@ struct Cells {
     double decay; ///< the rate times the step
     double equilibrium;
     double narrowest;        ///< a cell with less volume is left out of react()
+    double absurd;           ///< a cell with a higher concentration is left out of carry()
     const double* partition; ///< for each outflow
     double* exposure;        ///< added to, for each outflow: its concentration at a partition of 1
     double reacted;          ///< added to
