@@ -53,8 +53,8 @@ if(SOJOURN_PYTHON)
   pybind11_add_module(_core NO_EXTRAS ${binding_sources})
   target_link_libraries(_core PRIVATE sojourn::core)
   target_include_directories(_core PRIVATE cpp/src python/sojourn/include)
-  # The bindings only convert, so size and build time matter more there than speed.
-  target_compile_options(_core PRIVATE $<$<NOT:$<CXX_COMPILER_ID:MSVC>>:-O1>)
+  # The bindings only convert, so -O3 would add build time and little speed.
+  target_compile_options(_core PRIVATE $<$<AND:$<CONFIG:Release>,$<NOT:$<CXX_COMPILER_ID:MSVC>>>:-O2>)
   # Most of that time goes on pybind11's own code, so it is compiled twice rather than once for each file.
   set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
   set_source_files_properties(${binding_sources} PROPERTIES UNITY_GROUP stores)

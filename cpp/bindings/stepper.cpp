@@ -20,10 +20,10 @@ std::size_t AgeColumns::count() const {
                     : 0;
 }
 
-void AgeColumns::write(const AgeProfile& profile, double* outputs) const {
-    AgeRecorder recorder(*request_, profile, outflows_, solutes_, 1);
-    recorder.end_row(profile);
-    for (const auto& column : recorder.finish().columns) *outputs++ = column[0];
+void AgeColumns::write(const AgeProfile& profile, double* outputs) {
+    if (!recorder_) recorder_.emplace(*request_, profile, outflows_, solutes_, 1);
+    recorder_->end_row(profile);
+    recorder_->move_columns(outputs, 1);
 }
 
 namespace {

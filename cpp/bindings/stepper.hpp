@@ -49,10 +49,11 @@ public:
     bool has_means() const { return means_; }
     /// How many columns there are, the mean ages included.
     std::size_t count() const;
-    void write(const AgeProfile& profile, double* outputs) const;
+    void write(const AgeProfile& profile, double* outputs);
 
 private:
     std::optional<AgeRequest> request_;
+    std::optional<AgeRecorder> recorder_;
     bool means_;
     std::size_t outflows_, sources_, solutes_;
 };

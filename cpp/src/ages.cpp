@@ -123,11 +123,11 @@ void AgeRecorder::repeat_row(std::size_t count) {
     row_ += count;
 }
 
-void AgeRecorder::move_columns(double* table, std::size_t rows) {
+void AgeRecorder::move_columns(double* table, std::size_t stride) {
     for (auto& column : record_.columns) {
-        std::copy(column.begin(), column.end(), table + row_ - column.size());
+        std::copy(column.begin(), column.end(), table);
         column.clear();
-        table += rows;
+        table += stride;
     }
 }
 

@@ -65,8 +65,8 @@ public:
     }
     /// Ends `count` more rows with the last row's values, which only_initial_shares() can allow.
     void repeat_row(std::size_t count);
-    /// Moves the columns' values so far to their places in a table whose columns have `rows` values each.
-    void move_columns(double* table, std::size_t rows);
+    /// Moves the values since the last call out to `table`, whose columns lie `stride` apart.
+    void move_columns(double* table, std::size_t stride);
     /// Hands over the answers, and leaves the recorder spent.
     AgeRecord finish();
 

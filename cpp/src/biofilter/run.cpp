@@ -161,7 +161,7 @@ std::optional<AgeRecord> run(Stepper& stepper, const Record& record, double* tab
             row += done;
             if (done == 0) retry = row + 32;
         }
-        if (recorder) recorder->move_columns(age_table, record.rows);
+        if (recorder) recorder->move_columns(age_table + first, record.rows);
     }
     if (!recorder) return std::nullopt;
     return recorder->finish();
