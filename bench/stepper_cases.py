@@ -13,7 +13,7 @@ from types import ModuleType
 
 import numpy as np
 import pandas as pd
-from timing import Measurement, best_time, check, sized
+from timing import Measurement, best_times, check, sized
 
 import sojourn
 from sojourn import biofilter, heist, sas
@@ -90,7 +90,7 @@ def measure() -> list[Measurement]:
         for language, loop in loops.items():
             same = np.allclose(pd.DataFrame(loop()), expected, rtol=1e-11, atol=1e-11, equal_nan=True)
             check(same, f"the {name} stepper in {language} differs from run")
-            seconds, whole = best_time(loop, 9), best_time(partial(model.run, forcing), 9)
+            seconds, whole = best_times(loop, partial(model.run, forcing), repeats=5)
             note = f"{1e6 * seconds / rows:.2g} µs a step, {seconds / whole:.2f} times run"
             measurements.append(
                 Measurement(f"{name}, {rows:,} steps from {language}", seconds, "run", whole, note=note)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from timing import Measurement, best_time, check
+from timing import Measurement, best_times, check
 
 import sojourn
 from sojourn import sas
@@ -34,7 +34,7 @@ def two_threads() -> Measurement:
     table = run(threads=1).table
     check(table.equals(run(threads=2).table), "a sweep differs between one thread and two")
     check(table["balance.d18O.relative_error"].max() < 1e-10, "a member's balance does not close")
-    two, one = (best_time(partial(run, threads=threads), repeats=3, budget=10) for threads in (2, 1))
+    two, one = best_times(partial(run, threads=2), partial(run, threads=1), repeats=7)
     return Measurement("sweep, 48 catchments on two threads", two, "one thread", one)
 
 

@@ -89,6 +89,12 @@ def best_time(work: Callable[[], object], repeats: int = 5, budget: float = 3.0)
     return timed(work, repeats, budget)[1]
 
 
+def best_times(*works: Callable[[], object], repeats: int) -> list[float]:
+    """Return the least time of each. They take turns, so that a change in the machine's speed meets all."""
+    rounds = [[best_time(work, 1) for work in works] for _ in range(sized(repeats, 1))]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
 def reference_data() -> Path | None:
     """Return the folder that holds data/ and reference/, or None if benchmarks must generate their input."""
     folder = os.environ.get("SOJOURN_REFERENCE_DATA")
