@@ -258,3 +258,12 @@ def test_a_selection_function_in_c(tmp_path):
     model = replace(model, tolerance=1e-8)  # the two are solved on different meshes
     table = steps(start(replace(model, outflows={"Q": compiled})).copy(), FORCING)
     pd.testing.assert_frame_equal(table, model.run(FORCING, time_unit="D").table, rtol=1e-6, atol=1e-6)
+
+
+def test_a_refused_row_is_refused_again():
+    stepper = Stepper(sas.Model(inflow="J", outflows={"Q": sas.Uniform()}, initial_storage=1e4))
+    stepper.step(1.0, {"J": 1.0, "Q": 1.0})
+    for _ in range(2):
+        with pytest.raises(InputError, match="missing value"):
+            stepper.step(1.0, {"J": -999.0, "Q": 1.0})
+    assert [stepper.step(1.0, {"J": 2.0, "Q": 1.0})["storage"] for _ in range(2)] == [10001, 10002]

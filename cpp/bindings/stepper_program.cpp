@@ -53,9 +53,13 @@ double* Program::hold(py::handle cell) {
     return array.mutable_data();
 }
 
-void Program::run(double duration, const double* inputs) const {
+void Program::run(double duration, const double* inputs) {
+    // Dry rows often repeat, and every cell then holds its value already.
+    bool same = accepted_ && *duration_ == duration;
     *duration_ = duration;
-    for (double* const cell : inputs_) *cell = *inputs++;
+    for (double* const cell : inputs_) same &= *cell == *inputs, *cell = *inputs++;
+    if (same) return;
+    accepted_ = false;
     for (const Instruction& next : instructions_) {
         const double a = *next.a, b = *next.b;
         double& result = *next.result;
@@ -85,6 +89,7 @@ void Program::run(double duration, const double* inputs) const {
         }
         // clang-format on
     }
+    accepted_ = true;
 }
 
 bool Program::is_missing_code(double value) const {

@@ -16,7 +16,7 @@ public:
 
     std::size_t input_count() const { return inputs_.size(); }
     /// Throws InputError if the row breaks a rule.
-    void run(double duration, const double* inputs) const;
+    void run(double duration, const double* inputs);
 
 private:
     enum class Operation;
@@ -40,7 +40,8 @@ private:
     std::vector<Instruction> instructions_;
     std::vector<Message> messages_;
     std::vector<double> missing_codes_;
-    double smallest_code_; ///< by size, so that most values need no search
+    double smallest_code_;  ///< by size, so that most values need no search
+    bool accepted_ = false; ///< whether the last row passed every check
 };
 
 } // namespace sojourn::bindings
