@@ -13,9 +13,9 @@ cmake -S tests/downstream/cpp -B "$work/sanitizers/project" -DCMAKE_CXX_FLAGS="$
 cmake --build "$work/sanitizers/project" --target interface -- --quiet
 "$work/sanitizers/project/interface"
 
-# The longest runs are left out, since they are some twenty times slower here.
+# The longest runs are left out, since they are up to a hundred times slower here.
 unset SOJOURN_REFERENCE_DATA
-short="not thirty_years and not (test_stepper and biofilter and selection)"
+short="not thirty_years and not no_later_row and not (test_stepper and biofilter and selection)"
 
 # Python is not instrumented, so the runtimes must be loaded first; and it never frees all its memory.
 LD_PRELOAD="$(g++ -print-file-name=libasan.so) $(g++ -print-file-name=libstdc++.so)" \
