@@ -15,7 +15,7 @@ cmake --build "$work/sanitizers/project" --target interface -- --quiet
 
 # The longest runs are left out, since they are up to a hundred times slower here.
 unset SOJOURN_REFERENCE_DATA
-short="not thirty_years and not no_later_row and not (test_stepper and biofilter and selection)"
+short="not (thirty_years or no_later_row or new_process or (test_stepper and biofilter and selection))"
 
 # Python is not instrumented, so the runtimes must be loaded first; and it never frees all its memory.
 LD_PRELOAD="$(g++ -print-file-name=libasan.so) $(g++ -print-file-name=libstdc++.so)" \
