@@ -1,4 +1,4 @@
-"""Whatever release 0.1.0 stored still opens, continues and gives its results."""
+"""Whatever a release stored still opens, continues and gives its results."""
 
 import gzip
 import json
@@ -13,10 +13,13 @@ import pytest
 
 from sojourn import State, Stepper, Sweep, sweep
 from sojourn.cli import _report, main
+from sojourn.io import read_case
 
 HERE = Path(__file__).parent
 STORED = HERE / "0.1.0"
 samples = SimpleNamespace(**runpy.run_path(str(HERE / "samples.py")))
+second = SimpleNamespace(**runpy.run_path(str(HERE / "samples_0_2.py")))
+SAVED = [name for name in second.NAMES if name != second.FITTED]
 pytestmark = pytest.mark.filterwarnings("ignore:.*was begun by sojourn")
 
 # A later solver makes errors of its own, so it need only agree within the accuracy that the manual states.
@@ -49,13 +52,13 @@ def test_a_state_continues_in_a_stepper(name):
     assert_agrees(pd.DataFrame(rows)[::8], stored, LEFT_BEHIND if name == "sas-left-behind" else USUAL)
 
 
-def interrupted(name, folder):
+def interrupted(stored, folder):
     """Copy a stored sweep without its last member, and return the whole one."""
-    shutil.copytree(STORED / "sweeps" / name, folder)
+    shutil.copytree(stored, folder)
     lines = (folder / "members.jsonl").read_bytes().splitlines(keepends=True)
     (folder / "members.jsonl").write_bytes(b"".join(lines[:-1]))
     assert not Sweep(folder).complete
-    return Sweep(STORED / "sweeps" / name)
+    return Sweep(stored)
 
 
 def assert_resumed(folder, whole):
@@ -63,13 +66,13 @@ def assert_resumed(folder, whole):
     assert resumed.complete and resumed.failures.empty
     assert len((folder / "members.jsonl").read_bytes().splitlines()) == len(whole)
     assert_agrees(resumed.table, whole.table)
-    assert not [name for name in resumed.table if "by_outflow" in name]
+    assert set(resumed.table.filter(like="by_outflow")) <= set(whole.table)
 
 
 @pytest.mark.parametrize("name", samples.SWEEPS)
 def test_a_sweep_resumes(name, tmp_path):
     model, sites, keywords = samples.SWEEPS[name]
-    whole = interrupted(name, tmp_path / "sweep")
+    whole = interrupted(STORED / "sweeps" / name, tmp_path / "sweep")
     resumed = sweep(model, sites, output=tmp_path / "sweep", **keywords)
     assert_resumed(tmp_path / "sweep", whole)
     for column in keywords.get("keep", []):
@@ -77,7 +80,7 @@ def test_a_sweep_resumes(name, tmp_path):
 
 
 def test_a_sweep_of_the_command_resumes(tmp_path):
-    whole = interrupted("command", tmp_path / "out/sweep")
+    whole = interrupted(STORED / "sweeps/command", tmp_path / "out/sweep")
     assert main(["sweep", str(samples.write_sweep_case(tmp_path)), "-o", str(tmp_path / "out")]) == 0
     assert_resumed(tmp_path / "out/sweep", whole)
 
@@ -91,9 +94,37 @@ def test_an_example_case_gives_its_results(name, tmp_path, monkeypatch):
 
     table = samples.thinned(pd.read_csv(tmp_path / "out/table.csv"))
     assert_agrees(table, pd.read_csv(cases / f"{name}.table.csv"))
-    summary, stored = (
-        pd.json_normalize(json.loads(path.read_text()))
-        for path in (tmp_path / "out/summary.json", cases / f"{name}.summary.json")
-    )
+    assert_summary_agrees(tmp_path / "out/summary.json", cases / f"{name}.summary.json")
+
+
+def assert_summary_agrees(*paths):
+    summary, stored = (pd.json_normalize(json.loads(path.read_text())) for path in paths)
     assert set(stored) <= set(summary)
-    assert_agrees(summary, stored.filter(regex=r"^(?!solver\.)"))
+    # The work of a solver or a search may change.
+    assert_agrees(summary, stored.filter(regex=r"^(?!solver\.|runs$|standard_errors\.)"))
+
+
+@pytest.mark.parametrize("name", second.NAMES)
+def test_a_case_of_0_2_gives_its_results(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(_report, "can_draw", lambda: False)
+    ran = second.command("fit" if name == second.FITTED else "run", name, tmp_path)
+    table = second.thinned(pd.read_csv(ran / "table.csv"))
+    assert_agrees(table, pd.read_csv(second.STORED / name / "table.csv"))
+    assert_summary_agrees(ran / "summary.json", second.STORED / name / "summary.json")
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_a_state_of_0_2_continues(name, tmp_path):
+    case, state = (
+        read_case(second.write_case(name, tmp_path)),
+        State.load(second.STORED / name / "saved.state"),
+    )
+    assert_agrees(second.continued(case, state), pd.read_csv(second.STORED / name / "continued.csv"))
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_a_sweep_of_0_2_resumes(name, tmp_path):
+    whole = interrupted(second.STORED / name / "sweep", tmp_path / "sweep/sweep")
+    swept = second.command("sweep", name, tmp_path)
+    assert_resumed(swept / "sweep", whole)
+    assert_summary_agrees(swept / "summary.json", second.STORED / name / "sweep.summary.json")
