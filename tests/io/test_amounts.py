@@ -64,6 +64,17 @@ def test_a_log_of_tips_is_binned_as_pandas_bins_it(seconds, minutes):
     assert_allclose(table, expected)
 
 
+def test_a_log_of_tips_that_is_resampled_as_rates_is_questioned():
+    times = pd.Timestamp("2021-06-13") + pd.to_timedelta(np.arange(20) ** 3 * 7, "s")
+    step = prepare.Resample(step="1h", rates="mm", uneven=True, partial="drop")
+    with pytest.warns(SojournWarning, match=r"multiples of 0.2.*amounts="):
+        prepared(pd.DataFrame({"mm": np.resize([0.2] * 6 + [0.4], 20)}, times), step)
+    # A pump that is logged at each change has true rates.
+    assert (
+        prepared(pd.DataFrame({"mm": np.resize([0.2, 0.4], 20)}, times), step)["mm"].between(0.19, 0.41).all()
+    )
+
+
 def test_a_log_is_joined_with_zeros_and_a_record_with_gaps():
     doses = pd.DataFrame({"dose": [7.0, 2, 3]}, pd.to_datetime(["2020-01-01", "2021-06-02", "2021-06-02"]))
     table, changes = prepare.apply(DAYS, [prepare.Join(table=doses, amounts="dose")])

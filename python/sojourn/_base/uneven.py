@@ -1,6 +1,7 @@
 """What to say about rows of unequal length, and about rain that is listed only while it falls."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ _RAIN = re.compile(
 _DRY_SHARE = 0.25  # of the rows of rain, at least
 _JUMPINESS = 0.5  # the mean change between rows, over the mean: about 1 for rain, and 0.3 for hourly sunshine
 _LONG_SPELL = 10  # steps without a row
+_MANY_EVENTS = 10  # so many rows that repeat each other are no accident
 
 
 def share_of_even(gaps: Floats) -> float:
@@ -83,6 +85,28 @@ def question_wet_rows(name: str, values: Floats, durations: Floats, is_rain: boo
             f"Column {name!r} is never zero, and each of its rates is held until the next row, for up to "
             f"{durations.max() / step:.0f} steps. If the file lists only wet rows, that invents water. "
             "Insert the dry rows with prepare.InsertRows and prepare.Fill(rule='constant', value=0)."
+        )
+
+
+def question_events(rates: Mapping[str, Floats], durations: Floats) -> None:
+    """Warn of rows that come at irregular times and mostly repeat one quantum, as a bucket's tips do.
+
+    A record of rates has a row at every step, or else at every change. Only an event explains a row that is
+    neither, and its value is then an amount.
+    """
+    if len(durations) < _MANY_EVENTS or durations.max() < _LONG_SPELL * durations.min():
+        return
+    values = np.array(list(rates.values()))
+    if not values.min() > 0 or share_of_even(durations) >= 0.5:
+        return
+    quanta = values / values.min(axis=1, keepdims=True)
+    repeated = (np.diff(values) == 0).all(axis=0)
+    if repeated.mean() > 0.5 and np.abs(quanta - np.round(quanta)).max() < WOBBLE:
+        warn(
+            f"Column {next(iter(rates))!r} (rates) holds only whole multiples of {values[0].min():g}, and "
+            "mostly repeats itself at irregular times, as a log of bucket tips does. Each value is taken for "
+            "a rate that lasts until the next row. If they are amounts, list the column under amounts=[...], "
+            "and then apply prepare.TotalsToRates."
         )
 
 

@@ -12,7 +12,7 @@ from sojourn._base.checks import Floats, named
 from sojourn._base.errors import InputError
 from sojourn._base.matching import check_comparable, elapsed, rows_holding, snap
 from sojourn._base.time import TimeAxis
-from sojourn._base.uneven import question_wet_rows, share_of_even
+from sojourn._base.uneven import question_events, question_wet_rows, share_of_even
 from sojourn.prepare._step import Columns, Step, fix_names, numbers, timed, times_of
 
 _MANY_STEPS = 10  # so many equal steps are no accident
@@ -76,8 +76,11 @@ class _Transfer(Step):
             assert pieces is not None  # a log has no rates
             return pieces.total(values, whole)
 
-        for name in self.rates:
-            values = numbers(table, "rates", name)
+        rates = {name: numbers(table, "rates", name) for name in self.rates}
+        # Any other column that changes would be the reason for the rows.
+        if rates and not (self.concentrations or self.samples or self.amounts):
+            question_events(rates, source.durations)
+        for name, values in rates.items():
             marks.question_rate(table, "rates", name, source.durations)
             question_wet_rows(name, values, source.durations, is_rain=False)
             columns[name] = integrated(values) / np.diff(edges)
