@@ -1,6 +1,7 @@
 """A run that is less accurate than promised warns, and many such runs warn once. The data is synthetic."""
 
 import multiprocessing
+import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
@@ -82,8 +83,8 @@ def workers(request):
     if request.param == "threads":
         yield {"threads": 2}
     elif request.param == "processes":
-        if "fork" not in multiprocessing.get_all_start_methods():
-            pytest.skip("a fresh process cannot import this file's model")
+        if sys.platform != "linux":
+            pytest.skip("only Linux forks safely, and a fresh process cannot import this file's model")
         with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as executor:
             yield {"executor": executor}
     else:

@@ -23,7 +23,7 @@ import pandas as pd
 import pytest
 
 import sojourn
-from sojourn import biofilter, calibration, cli, examples, heist, network, richards, sas
+from sojourn import biofilter, bmi, calibration, cli, examples, heist, network, richards, sas
 from sojourn.cli import _report, fit, sweep
 from sojourn.io import _case
 
@@ -104,7 +104,7 @@ def returned_by(thing):
 
 
 def names():
-    public = [*exported(sojourn), *exported(cli)]
+    public = [*exported(sojourn), *exported(cli), *exported(bmi)]
     seen = [thing for _, thing in public]
     # Users read these objects, and never construct them.
     read_only = (sojourn.Result, sojourn.State, sojourn.io.Case, biofilter.DrainageFit)
@@ -119,7 +119,7 @@ def names():
             if kind not in seen:
                 seen.append(kind)
                 yield from describe_class(f"(returned) {kind.__name__}", kind, constructed=False)
-    for name in examples.names():
+    for name in examples._all_names():
         yield f"sojourn.examples.{name}.forcing{signature(getattr(examples, name).forcing)}"
 
 
@@ -199,6 +199,8 @@ def case_files():
         "fit.sobol": fit._SobolTable,
         "sweep": sweep._Table,
         "output": _case.OutputTable,
+        "yearly": _case.Assessment,
+        "bmi": bmi._Table,
     }
     for name, table in own.items():
         yield f"[{name}]: {', '.join(inspect.signature(table).parameters)}"
@@ -260,4 +262,4 @@ def test_the_interface_is_as_listed():
 
 
 if __name__ == "__main__":
-    LISTING.write_text("\n".join(listing()) + "\n", encoding="utf-8")
+    LISTING.write_text("\n".join(listing()) + "\n", encoding="utf-8", newline="\n")

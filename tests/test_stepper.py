@@ -3,6 +3,7 @@ import ctypes
 import pickle
 import shutil
 import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -256,6 +257,7 @@ def test_any_numbers_give_an_answer_or_an_input_error(model, numbers):
         assert ((balance["relative_error"] < 1e-9) | vanishing).all()
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX compiler")
 def test_a_selection_function_in_c(tmp_path):
     compiler = shutil.which("cc") or pytest.skip("There is no C compiler")
     source, library = tmp_path / "power.c", tmp_path / "power.so"

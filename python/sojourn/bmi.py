@@ -301,4 +301,4 @@ def _of_grid(grid: int, answer: Any) -> Any:
 def _checked(indices: Any) -> Any:
     if np.any(indices):
         raise InputError(f"inds is {indices!r}, but each variable has one value. Use the index 0.")
-    return np.ravel(indices).astype(int)
+    return np.ravel(indices).astype(np.int64)

@@ -1,6 +1,5 @@
 import json
 import logging
-import os
 import shutil
 import signal
 import subprocess
@@ -37,7 +36,7 @@ def logged(result, log, stop_at=None):
 
 
 def press_control_c():
-    os.kill(os.getpid(), signal.SIGINT)
+    signal.raise_signal(signal.SIGINT)
 
 
 def run_out_of_memory():
@@ -48,7 +47,6 @@ def recorded(folder):
     return [json.loads(line)["number"] for line in (folder / "members.jsonl").read_text().splitlines()]
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("threads", [1, 2])
 def test_an_interrupted_sweep_neither_repeats_nor_loses_members(threads, tmp_path):
     measure = partial(logged, log=tmp_path / "log", stop_at=(7, press_control_c))

@@ -3,6 +3,8 @@
 import difflib
 import importlib
 import importlib.util
+import re
+import shlex
 import sys
 import unicodedata
 import warnings
@@ -82,8 +84,21 @@ def install_command(extra: str) -> str:
         requirements = []
     wanted = [name.strip() for name, _, marker in requirements if f'"{extra}"' in marker.replace("'", '"')]
     # Without metadata this is a checkout, and pip can read the extra from there.
-    arguments = " ".join(f'"{name}"' for name in wanted or [f"{Path(__file__).parents[3]}[{extra}]"])
-    python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
+    wanted = wanted or [f"{Path(__file__).parents[3]}[{extra}]"]
     if importlib.util.find_spec("pip") is None:
-        return f"uv pip install --python {python} {arguments}"
-    return f"{python} -m pip install {arguments}"
+        return command_line("uv", "pip", "install", "--python", sys.executable, *wanted)
+    return command_line(sys.executable, "-m", "pip", "install", *wanted)
+
+
+def command_line(*words: object) -> str:
+    """Return a command as it must be typed in this system's shells."""
+    line = " ".join(_quoted(str(word)) for word in words)
+    return f"{line} (in PowerShell, type & first)" if sys.platform == "win32" and line[0] == '"' else line
+
+
+def _quoted(word: str) -> str:
+    windows = sys.platform == "win32"
+    if re.fullmatch(r"[\w./:+-]+", word.replace("\\", "/") if windows else word):
+        return word
+    # The command prompt of Windows knows only double quotes. A POSIX shell reads a few signs inside them.
+    return f'"{word}"' if windows or not re.search(r'[$`"\\!]', word) else shlex.quote(word)

@@ -1,13 +1,19 @@
 """Writing files so that they appear whole or not at all."""
 
+import errno
 import os
 import secrets
-from collections.abc import Callable, Iterator, Mapping
+import time
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
 Writer: TypeAlias = Callable[[BinaryIO], object]
+
+# Windows will not replace or delete a file that is open. Virus scanners open each new one for a moment.
+_IN_USE = (5, 32)  # its codes for "access denied" and "sharing violation"
+_TRIES, _PAUSE = 20, 0.1  # seconds
 
 
 @contextmanager
@@ -17,27 +23,55 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
     try:
         with _synced(partial) as stream:
             yield stream
-        partial.replace(path)
+        _replace(partial, path)
     finally:
-        partial.unlink(missing_ok=True)
+        remove(partial)
 
 
-def whole_files(writers: Mapping[Path, Writer]) -> None:
-    """Write several files, and replace none of them until all are on disk."""
+def whole_files(writers: Mapping[Path, Writer], obsolete: Collection[Path] = ()) -> None:
+    """Write several files and delete the `obsolete`, but only once all are on disk and none is in use."""
     partials = {path: _partial(path) for path in writers}
     try:
         for path, write in writers.items():
             with _synced(partials[path]) as stream:
                 write(stream)
+        for path in filter(Path.exists, [*writers, *obsolete]):
+            _replace(path, path)  # changes nothing, but fails if the file is in use
         for path, partial in partials.items():
-            partial.replace(path)
+            _replace(partial, path)
+        for path in obsolete:
+            remove(path)
     finally:
         for partial in partials.values():
-            partial.unlink(missing_ok=True)
+            remove(partial)
+
+
+def remove(path: Path) -> None:
+    """Delete a file, if it exists."""
+    _when_free(path, lambda: path.unlink(missing_ok=True))
+
+
+def _replace(source: Path, path: Path) -> None:
+    _when_free(path, lambda: source.replace(path))
+
+
+def _when_free(path: Path, change: Callable[[], object]) -> None:
+    """Make a change to a file, after a short wait if another program has it open."""
+    for _ in range(_TRIES):
+        try:
+            change()
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in _IN_USE:
+                raise
+            time.sleep(_PAUSE)
+        else:
+            return
+    raise PermissionError(errno.EACCES, f"{path.name} is open in another program, or is read-only", str(path))
 
 
 def _partial(path: Path) -> Path:
-    return path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+    """The name is short, since Windows limits a whole path to 260 characters by default."""
+    return path.with_name(f".{path.name[:16]}.{secrets.token_hex(4)}.partial")
 
 
 @contextmanager

@@ -21,7 +21,7 @@ def progress_bar(total: int | None, unit: str, wanted: bool | None) -> Iterator[
     if wanted is None:
         on_main = threading.current_thread() is threading.main_thread()
         wanted = on_main and not _showing.get() and sys.stderr is not None and sys.stderr.isatty()
-    if not wanted:
+    if not wanted or sys.stderr is None:  # a program with a window may have no console
         yield None
         return
     started = time.monotonic()

@@ -106,7 +106,7 @@ class State:
     @classmethod
     def _from_archive(cls, header: dict[str, Any], archive: zipfile.ZipFile) -> "State":
         arrays = {
-            name: np.frombuffer(archive.read(f"{name}.f64"), dtype="<f8").reshape(size).astype(float)
+            name: np.frombuffer(_entry(archive, f"{name}.f64"), dtype="<f8").reshape(size).astype(float)
             for name, size in header["arrays"].items()
         }
         time = header["time"]
@@ -115,6 +115,11 @@ class State:
         if time is not None and (pd.isna(time) or (is_number(time) and np.isinf(time))):
             raise ValueError(f"its time is {time}")
         return cls(str(header["kind"]), time, header["time_unit"], dict(header["layout"]), arrays)
+
+
+def _entry(archive: zipfile.ZipFile, name: str) -> bytes:
+    """A name may hold that of a network's node. On Windows, `zipfile` turns its backslashes into slashes."""
+    return archive.read(name if name in archive.namelist() else name.replace("\\", "/"))
 
 
 def resume(

@@ -132,6 +132,8 @@ class Dispatcher:
 
     def _drain(self) -> None:
         for future in [future for future in self._flying if not future.cancel()]:
+            while not future.done():  # on Windows, Ctrl-C cannot end a wait that has no limit
+                wait([future], _POLL_SECONDS)
             if future.exception() is None:
                 self._collect(future)
 

@@ -20,6 +20,10 @@ from sojourn._batch.signals import ending_on_sigterm
 from sojourn._batch.threads import thread_count
 
 _LOST = "The connection to the Dask scheduler was lost."
+_STARTED_AFRESH = (
+    "Each worker of this pool imports your program anew. In a script, make the call under "
+    'if __name__ == "__main__". In a notebook, import your own functions and classes from a module.'
+)
 
 
 class LostClusterError(BrokenExecutor):
@@ -113,6 +117,19 @@ def _itself(value: object) -> object:
 
 
 @contextmanager
+def _watching(pool: ProcessPoolExecutor) -> Iterator[None]:
+    """End a pool's processes on SIGTERM. If it breaks, name the usual causes where they can apply."""
+    try:
+        with ending_on_sigterm(pool):
+            yield
+    except BrokenExecutor as error:
+        context = getattr(pool, "_mp_context", None)
+        if context is not None and context.get_start_method() != "fork":
+            error.add_note(_STARTED_AFRESH)
+        raise
+
+
+@contextmanager
 def workers_for(executor: object, threads: int | None) -> Iterator[Workers]:
     """Yield the user's executor or Dask client, which is left open, or else threads of our own."""
     distributed = sys.modules.get("distributed")
@@ -128,7 +145,7 @@ def workers_for(executor: object, threads: int | None) -> Iterator[Workers]:
     elif distributed is not None and isinstance(executor, distributed.Client):
         yield _Cluster(executor)
     elif isinstance(executor, Executor):
-        with ending_on_sigterm(executor) if isinstance(executor, ProcessPoolExecutor) else nullcontext():
+        with _watching(executor) if isinstance(executor, ProcessPoolExecutor) else nullcontext():
             # Executors have no public size, but those of the standard library have this.
             yield Workers(executor, getattr(executor, "_max_workers", None) or thread_count())
     else:

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from sojourn._base.errors import InputError, warn
-from sojourn._base.files import whole_file
+from sojourn._base.files import remove, whole_file
 from sojourn._sweep._job import Outcome
 from sojourn._sweep._series import SERIES, SeriesWriter
 
 FORMAT = 2
 HEADER, RECORDS, _LOCK = "sweep.json", "members.jsonl", "lock"
+_HARMLESS = (_LOCK, "desktop.ini", "Thumbs.db")  # Windows hides the last two, in folders that look empty
 _HEADER_TYPES = {"version": str, "members": int, "index": str, "columns": list, "keep": list, "inputs": dict}
 _RECORD_TYPES: dict[str, Any] = {
     "number": int,
@@ -98,7 +99,7 @@ def recording(folder: Path, header: Mapping[str, Any], overwrite: bool) -> Itera
     _check_is_ours(folder)
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as files:
-        _lock(files.enter_context((folder / _LOCK).open("ab")), folder)
+        files.enter_context(_locked(folder))
         # A sweep that was refused at its first member has left nothing to protect.
         begun = (
             (folder / HEADER).exists() and (folder / RECORDS).exists() and (folder / RECORDS).stat().st_size
@@ -107,7 +108,7 @@ def recording(folder: Path, header: Mapping[str, Any], overwrite: bool) -> Itera
             _check_same(read_header(folder), header, folder)
         else:
             for name in (RECORDS, SERIES):
-                (folder / name).unlink(missing_ok=True)
+                remove(folder / name)
             with whole_file(folder / HEADER) as stream:
                 stream.write(json.dumps({"format": FORMAT, **header}, indent=1).encode() + b"\n")
         records = files.enter_context((folder / RECORDS).open("a+b"))
@@ -142,7 +143,9 @@ def _end_torn_line(records: BinaryIO) -> None:
 def _check_is_ours(folder: Path) -> None:
     if not folder.exists() or (folder / HEADER).exists():
         return
-    if not folder.is_dir() or any(path.name != _LOCK and path.name[0] != "." for path in folder.iterdir()):
+    if not folder.is_dir() or any(
+        path.name not in _HARMLESS and path.name[0] != "." for path in folder.iterdir()
+    ):
         raise InputError(f"{folder} exists, and is not a sweep's folder. Give a new or an empty one.")
 
 
@@ -174,19 +177,24 @@ def _check_same(stored: Mapping[str, Any], wanted: Mapping[str, Any], folder: Pa
         )
 
 
-def _lock(stream: BinaryIO, folder: Path) -> None:
-    """Keep other processes out until `stream` is closed or this one dies."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Keep other processes out for a while, or until this one dies."""
+    with (folder / _LOCK).open("ab") as stream, ExitStack() as release:
+        try:
+            if sys.platform == "win32":
+                import msvcrt
 
-            msvcrt.locking(stream.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
+                msvcrt.locking(stream.fileno(), msvcrt.LK_NBLCK, 1)
+                # Windows may take its time to free the lock of a file that is merely closed.
+                release.callback(msvcrt.locking, stream.fileno(), msvcrt.LK_UNLCK, 1)
+            else:
+                import fcntl
 
-            fcntl.lockf(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        if error.errno in (errno.EACCES, errno.EAGAIN):  # any other means a file system without locks
-            raise InputError(
-                f"Another sweep is writing to {folder}. Wait for it, or choose another."
-            ) from None
+                fcntl.lockf(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno in (errno.EACCES, errno.EAGAIN):  # any other means a file system without locks
+                raise InputError(
+                    f"Another sweep is writing to {folder}. Wait for it, or choose another."
+                ) from None
+        yield

@@ -10,6 +10,7 @@ import functools
 import importlib
 import importlib.util
 import numbers
+import os
 import sys
 import sysconfig
 import threading
@@ -21,6 +22,8 @@ from typing import Any
 import numpy as np
 
 INSTALLED = ("<frozen", *map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
+# Homebrew reaches the standard library through a link, and Windows keeps its compiled modules apart.
+_STANDARD = (f"{Path(dis.__file__).parent}{os.sep}", f"{Path(sys.base_exec_prefix, 'DLLs')}{os.sep}")
 PLAIN_ATTRIBUTES = (str, numbers.Number, np.ndarray)
 _LOCKS = (type(threading.Lock()), type(threading.RLock()))  # they hold no data
 _PICKLE_PROTOCOL = 4
@@ -38,7 +41,8 @@ class OpaqueError(Exception):
 
 def is_library_file(path: str) -> bool:
     """Say whether a file is installed. A name then stands for the code in it."""
-    return path.startswith(INSTALLED) or not {"site-packages", "dist-packages"}.isdisjoint(Path(path).parts)
+    packaged = not {"site-packages", "dist-packages"}.isdisjoint(Path(path).parts)
+    return packaged or path.startswith(INSTALLED + _STANDARD)
 
 
 def _is_library(name: object) -> bool:

@@ -109,7 +109,7 @@ class Ledger:
     def _spread(self) -> Any:
         """Return some waiting members. The first may all lie in a corner where the measure has no value."""
         waiting = np.flatnonzero(self._status == _WAITING)
-        return np.unique(waiting[np.linspace(0, len(waiting) - 1, _PROBES + 1)[1:].astype(int)])
+        return np.unique(waiting[np.linspace(0, len(waiting) - 1, _PROBES + 1)[1:].astype(np.int64)])
 
 
 def _status(error: str | None, warnings: Sequence[str], inaccuracy: str | None) -> int:

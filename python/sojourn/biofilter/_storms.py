@@ -88,5 +88,5 @@ def _labelled(forcing: Forcing, column: str) -> Storms:
             "Give each storm a label of its own."
         )
     if labels.dtype.kind == "f" and (labels % 1 == 0).all():
-        labels = labels.astype(int)
+        labels = labels.astype(np.int64)
     return Storms(pd.Index(labels, name="storm"), rows[changes])

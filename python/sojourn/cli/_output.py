@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 SUMMARY = "summary.json"
 _QUICK_PNG = {"compress_level": 3}  # half the time of the default, for slightly larger files
-_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+_DEVICES = re.compile(r"(con|prn|aux|nul|(com|lpt)[\d¹²³])(\.|$)", re.IGNORECASE)
 
 
 def add_case_arguments(parser: argparse.ArgumentParser, suffix: str) -> None:
@@ -88,14 +88,12 @@ class Output:
             self.add(SUMMARY, partial(write_json, {**summary, "files": [p.name for p in self._writers]}))
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            whole_files(self._writers)
+            whole_files(self._writers, earlier)
         except OSError as error:
             raise OSError(
                 f"Cannot write to {self.folder}: {error.strerror or error}. Make room there, close any "
                 "program that has the results open, or choose another --output."
             ) from None
-        for path in earlier:
-            path.unlink(missing_ok=True)
         print(f"Wrote {', '.join(path.name for path in self._writers)} in {self.folder}")
 
     def _earlier_results(self) -> list[Path]:

@@ -109,7 +109,7 @@ def measured(forcing: Forcing, name: str, source: str | pd.Series) -> tuple[Any,
 
 
 def _write_state(state: Any, stream: BinaryIO) -> None:
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         state.save(Path(folder, "state"))
         stream.write(Path(folder, "state").read_bytes())
 

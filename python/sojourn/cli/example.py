@@ -6,12 +6,12 @@ from pathlib import Path
 
 from sojourn import examples
 from sojourn._base.checks import choice
-from sojourn._base.errors import InputError
+from sojourn._base.errors import InputError, command_line
 from sojourn.cli._output import Output
 from sojourn.cli.run import run_case
 from sojourn.io import read_case
 
-_NAMES = examples.names(measured=True)
+_NAMES = examples._all_names()
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,4 +38,5 @@ def main(arguments: argparse.Namespace) -> None:
     files.write()
     case = read_case(folder / f"{name}.toml")
     run_case(case, Output(folder, case._inputs, arguments.overwrite))
-    print(f"Edit the case, and run it again with: sojourn run {case.path} --output {folder} --overwrite")
+    again = command_line("sojourn", "run", case.path, "--output", folder, "--overwrite")
+    print(f"Edit the case, and run it again with: {again}")

@@ -31,6 +31,7 @@ from sojourn.io._case import _naming
 
 _STORE = "sweep"  # the folder, within the output, that a sweep resumes from
 _LABEL = "member"
+_MOST_PROCESSES_ON_WINDOWS = 61
 _TO_RESUME = "The finished members are kept. To resume, run the same command without --overwrite."
 
 
@@ -162,9 +163,13 @@ def _scored(result: Any, observed: Observed) -> dict[str, Any]:
 
 def _executor(arguments: argparse.Namespace) -> AbstractContextManager[Any]:
     if arguments.processes is not None:
-        return ProcessPoolExecutor(
-            count("--processes", arguments.processes), multiprocessing.get_context("spawn"), end_with_parent
-        )
+        size = count("--processes", arguments.processes)
+        if sys.platform == "win32" and size > _MOST_PROCESSES_ON_WINDOWS:
+            raise InputError(
+                f"--processes is {size}, but Windows allows {_MOST_PROCESSES_ON_WINDOWS} at most. Give "
+                "fewer, or use --threads."
+            )
+        return ProcessPoolExecutor(size, multiprocessing.get_context("spawn"), end_with_parent)
     if arguments.scheduler is not None:
         return _client(arguments.scheduler)
     return nullcontext()

@@ -109,7 +109,7 @@ def kortright() -> pd.DataFrame:
     files = fetch(_files.KORTRIGHT_RECORD, _files.KORTRIGHT_SAMPLES)
     import_extra("openpyxl", "data")
     record, samples = (
-        sheet.set_axis((60 * sheet[hours]).round().astype(int))
+        sheet.set_axis((60 * sheet[hours]).round().astype(np.int64))
         for sheet, hours in zip(map(pd.read_excel, files), ("time", "Time(hrs)"), strict=True)
     )
     record = record.loc[0:]

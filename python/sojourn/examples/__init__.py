@@ -15,20 +15,17 @@ __all__ = ["names"]
 _MEASURED = ("kortright", "lower_hafren")
 
 
-def names(*, measured: bool = False) -> list[str]:
-    """Return the names that ``sojourn example`` takes.
+def names() -> list[str]:
+    """Return the names of the examples with generated data, which need no network."""
+    return [name for name in _all_names() if name not in _MEASURED]
 
-    Parameters
-    ----------
-    measured
-        Whether to include the examples with measured data. The others need no network.
-    """
+
+def _all_names() -> list[str]:
     files = (file.name for file in resources.files(__name__).iterdir())
-    found = sorted(name.removesuffix(".toml") for name in files if name.endswith(".toml"))
-    return [name for name in found if measured or name not in _MEASURED]
+    return sorted(name.removesuffix(".toml") for name in files if name.endswith(".toml"))
 
 
 def __getattr__(name: str) -> ModuleType:
-    if name not in names(measured=True):
+    if name not in _all_names():
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return importlib.import_module(f"{__name__}.{name}")

@@ -118,7 +118,7 @@ class Result(LeachingResult):
         """
         self._require(self._keep.profiles, "profiles", "profiles=True")
         layers = dict(self._history["profiles"])
-        return pd.DataFrame({"time": self.table.index[layers.pop("row").astype(int)], **layers})
+        return pd.DataFrame({"time": self.table.index[layers.pop("row").astype(np.int64)], **layers})
 
     @cached_property
     def jumps(self) -> pd.DataFrame:
@@ -153,7 +153,7 @@ class Result(LeachingResult):
         for code, kept in enumerate(self._history["chemicals"]):
             order = np.argsort(kept["jumps"]["load"], kind="stable")
             part = {name: values[order] for name, values in kept["jumps"].items()}
-            load = part["load"].astype(int)
+            load = part["load"].astype(np.int64)
             part |= {"load": load + offset, "mass": kept["loads"]["mass"][load]}
             parts.append(part | {"code": np.full(len(load), code)})
             offset += len(kept["loads"]["mass"])

@@ -82,7 +82,7 @@ def select(dataset: Any, name: str, labels: Sequence[Label]) -> Any:
     (along,) = dataset[name].dims
     for item in lines.values():  # in a ragged array, the stations share one dimension of samples
         if item.dims == (along,) and "sample_dimension" in item.attrs:
-            rows = np.repeat(found, np.nan_to_num(item.to_numpy()).astype(int))
+            rows = np.repeat(found, np.nan_to_num(item.to_numpy()).astype(np.int64))
             dataset = dataset.isel({item.attrs["sample_dimension"]: np.flatnonzero(rows)})
         elif item.attrs.get("instance_dimension") == along:
             rows = np.isin(item.to_numpy(), np.flatnonzero(found))

@@ -153,7 +153,7 @@ def _packed_format(values: Floats) -> tuple[str | None, float]:
         year, month, day = (pairs[order.index(part)] for part in "ymd")
         days = calendar_days(full_years(year, 1901 + (int(year[0]) + 49) % 100), month, day)
         if not np.isnat(days).any():
-            spans["".join(f"%{part}" for part in order)] = np.ptp(days).astype(int)
+            spans["".join(f"%{part}" for part in order)] = np.ptp(days).astype(np.int64)
     return min(spans.items(), key=lambda item: item[1], default=(None, np.inf))
 
 

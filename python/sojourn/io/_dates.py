@@ -126,7 +126,7 @@ def parse_format(column: pd.Series, date_format: str, first_year: int | None) ->
     elif not re.search("%[YGcs]", date_format):
         warn(f"date_format {date_format!r} has no year, so the dates are in 1900. Add the year to the times.")
     # Options has compared both with the format.
-    return Stamps(wall + late.to_numpy(dtype=int).astype("m8[D]"), used=("day_first", "first_year"))
+    return Stamps(wall + late.to_numpy(dtype=np.int64).astype("m8[D]"), used=("day_first", "first_year"))
 
 
 def full_years(years: Any, first_year: int | None) -> Any:
@@ -137,7 +137,7 @@ def full_years(years: Any, first_year: int | None) -> Any:
 
 def question_century(days: Any, first_year: int | None) -> None:
     """Refuse two-digit years that the turn of their hundred years cuts apart, and warn of any to come."""
-    first, years = first_year or _FIRST_YEAR, days.astype("M8[Y]").astype(int) + 1970
+    first, years = first_year or _FIRST_YEAR, days.astype("M8[Y]").astype(np.int64) + 1970
     rule = f"Two-digit years run from {first} to {first + 99}"
     remedy = "Give the first year of the record as first_year=."
     if years.min() == first and years.max() == first + 99 and len(np.unique(years)) < 100:

@@ -57,7 +57,7 @@ def _netcdf(table: pd.DataFrame, rows: Rows | None, stream: BinaryIO) -> None:
     )
     if rows:
         _describe(dataset, _legal(along), table.index, rows)
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         path = Path(folder, "table.nc")
         try:
             dataset.to_netcdf(path, engine="netcdf4")

@@ -74,7 +74,7 @@ def _question_dates(wall: pd.DatetimeIndex, lines: pd.Index) -> None:
     if LIKELY_YEARS[0] <= first.year and last.year <= LIKELY_YEARS[1]:
         if last.year - first.year < _FAR_DAYS // 365:
             return
-        days = np.unique(wall.tz_localize(None).to_numpy().astype("M8[D]")).astype(int)
+        days = np.unique(wall.tz_localize(None).to_numpy().astype("M8[D]")).astype(np.int64)
         gaps = np.diff(days)
         if len(gaps) < 2 or gaps.max() < max(_FAR_DAYS, 20 * np.sort(gaps)[-2]):
             return

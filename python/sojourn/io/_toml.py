@@ -11,7 +11,11 @@ from sojourn._base.errors import InputError
 from sojourn.io._text import GUESSED, as_utf8, garbled, read_bytes
 
 # In "data\new.csv", TOML would see a line feed. A path never needs an escape, so it is taken as written.
-_WINDOWS_PATH = re.compile(r"""(\b(?:path|state)\s*=\s*)"((?![^"\n]*\\u[0-9a-fA-F]{4})[^"\n]*\\[^"\n]*)\"""")
+# It is known by its key or, as for a sweep's sites, by the suffix of a table's file.
+_WINDOWS_PATH = re.compile(
+    r"""(\b(?:path|state)\s*=\s*|=\s*(?="[^"\n]*\.(?i:csv|tsv|txt|dat|gz|xlsx|nc)"))"""
+    r""""((?![^"\n]*\\u[0-9a-fA-F]{4})[^"\n]*\\[^"\n]*)\""""
+)
 _LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{limits.CASE_DEPTH}}}""")
 _ADVICE = {
     r"[“”‘’]": "Use straight quotes.",  # noqa: RUF001

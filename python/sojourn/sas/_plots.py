@@ -43,7 +43,7 @@ def plot(result: Result, observed: Observed) -> Figure:
 def selection(result: Result) -> Figure:
     """Draw each outflow's function on rows spread over the run: their median, and the band that holds 90%."""
     model, frame = result.model, result._forcing.frame
-    rows = np.unique(np.linspace(0, len(frame) - 1, 60).astype(int))
+    rows = np.unique(np.linspace(0, len(frame) - 1, 60).astype(np.int64))
     finite = "storage" in result.table
     storages = result.table["storage"].to_numpy()[rows] if finite else [None] * len(rows)
     reach = 1.0 if finite else _reach(result)
