@@ -42,6 +42,7 @@ nav:
       - Python: reference/python.md
       - Case files: reference/case-files.md
       - Command line: reference/cli.md
+      - Changelog: changelog.md
 
 validation:
   omitted_files: warn
@@ -61,6 +62,9 @@ markdown_extensions:
   - pymdownx.arithmatex:
       generic: true
   - pymdownx.highlight
+  - pymdownx.snippets:  # for the changelog, which is outside docs/
+      base_path: !relative $config_dir
+      check_paths: true
   - pymdownx.superfences
   - tables
   - toc:

@@ -67,12 +67,12 @@ simulate = { climate = "humid", storms = 100, statistics_only = true }
 sweep.grid.run.storms = [100, 1e11, 1e11]
 """
 SCRIPT = """
-import sys
+import multiprocessing, sys
 from concurrent.futures import ProcessPoolExecutor
 from sojourn import heist, sweep
 
 model, climate = heist.Model(soil=heist.Soil.preset("coarse")), heist.Climate.preset("humid")
-with ProcessPoolExecutor(2) as pool:
+with ProcessPoolExecutor(2, multiprocessing.get_context(*sys.argv[1:])) as pool:
     grid = {"run.storms": [100, 1e11, 1e11]}
     sweep(model, climate, grid=grid, statistics_only=True, output="case-sweep/sweep", executor=pool)
 """
@@ -81,7 +81,8 @@ COMMAND = ["-m", "sojourn", "sweep", "case.toml", "--processes", "2"]
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize(
-    ("arguments", "name"), [(COMMAND, "TERM"), (COMMAND, "KILL"), (["-c", SCRIPT], "TERM")]
+    ("arguments", "name"),
+    [(COMMAND, "TERM"), (COMMAND, "KILL"), (["-c", SCRIPT], "TERM"), (["-c", SCRIPT, "spawn"], "TERM")],
 )
 def test_no_worker_outlives_a_sweep(arguments, name, tmp_path):
     psutil = pytest.importorskip("psutil")
