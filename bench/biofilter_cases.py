@@ -1,4 +1,4 @@
-"""The biofilter beside SWMM's bioretention cell, and its cost against the number of rows."""
+"""The biofilter beside SWMM's bioretention cell, under steep selection functions, and with ages."""
 
 import tempfile
 from collections.abc import Callable, Iterator
@@ -59,10 +59,8 @@ def beside_swmm(year: pd.DataFrame) -> Iterator[Measurement]:
         check(np.allclose(ours, run(None), rtol=1e-5), "the summary alone is not that of the whole table")
         *seconds, swmm_seconds = best_times(partial(run, []), partial(run, None), swmm, repeats=5)
     for kept, one in zip(("the summary alone", "the whole table"), seconds, strict=True):
-        name = f"biofilter, a year of minutes with a reservoir and a solute, {kept}"
-        yield Measurement(
-            name, one, "SWMM without routing", swmm_seconds, note="SWMM computes the water only"
-        )
+        name = f"Biofilter, a year of minutes with a reservoir and a solute, {kept}"
+        yield Measurement(name, one, "The same cell in SWMM, water only, with its routing off", swmm_seconds)
 
 
 def with_selection() -> Iterator[Measurement]:
@@ -75,22 +73,16 @@ def with_selection() -> Iterator[Measurement]:
     ]
     check(runs[0]().balance["relative_error"].max() < 1e-10, "the biofilter's balances do not close")
     salt, tracer = best_times(*runs, repeats=2)
-    name = f"biofilter, {len(forcing):,} hours under power laws of 0.5 and 0.3, salt"
-    yield Measurement(name, salt, "a conservative tracer", tracer)
+    name = f"Biofilter, {len(forcing):,} hours under power laws of 0.5 and 0.3, with a salt left by ET"
+    yield Measurement(name, salt, "A conservative tracer", tracer)
 
 
 def measure() -> list[Measurement]:
     """Time a year of minutes beside SWMM, and then a filter without a reservoir, with its ages."""
     measurements = [*beside_swmm(weather(YEAR)), *with_selection()]
-    for label, ages, years in (
-        ("", MEAN, 1),
-        ("and three percentiles", PERCENTILES, 1),
-        ("", MEAN, 4),
-        ("and three percentiles", PERCENTILES, 4),
-    ):
-        seconds = best_time(checked_run(weather(years * YEAR), ages), repeats=3)
-        name = f"biofilter, {years * YEAR:,} minutes, solute, mean age {label}".strip()
-        measurements.append(Measurement(name, seconds, note=f"{seconds / (years * YEAR) * 1e9:.0f} ns a row"))
+    for label, ages in (("mean ages", MEAN), ("mean ages and three percentiles", PERCENTILES)):
+        name = f"Biofilter, a year of minutes without a reservoir, with a solute, {label}"
+        measurements.append(Measurement(name, best_time(checked_run(weather(YEAR), ages), repeats=3)))
     return measurements
 
 

@@ -44,7 +44,8 @@ def _beside_peer(name: str, preset: str, names: list[str], **options: bool) -> M
     # The two draw different storms. Five standard errors of the difference are 3% in the semiarid climate.
     ratio = ours().summary["travel_time_mean"] / [np.nanmean(times) for times in theirs()]
     check(np.allclose(ratio, 1, atol=0.03), f"{name}: the mean travel times differ from numba's")
-    return Measurement(name, best_time(ours), "numba", best_time(theirs), note=f"{STORMS:,} storms")
+    seconds, peer_seconds = best_times(ours, theirs, repeats=7)
+    return Measurement(name, seconds, "A plain numba loop for each chemical", peer_seconds)
 
 
 def _on_record(et_scheme: str) -> Measurement:
@@ -52,7 +53,7 @@ def _on_record(et_scheme: str) -> Measurement:
     model = heist.Model(soil=SOIL, chemicals=PESTICIDES, rain="P", max_et="PET", et_scheme=et_scheme)
     run = partial(model.run, weather, time_unit="D")
     check(run().balance["relative_error"].max() < 1e-10, f"HEIST's balance under {et_scheme} ET")
-    return Measurement(f"heist, record, {et_scheme} ET", best_time(run), note=f"{len(weather):,} days")
+    return Measurement(f"HEIST, four pesticides on {len(weather):,} days, `{et_scheme}` ET", best_time(run))
 
 
 def _beside_column(half_life: float) -> Measurement:
@@ -79,21 +80,21 @@ def _beside_column(half_life: float) -> Measurement:
     )
     runs = [partial(model.run, weather, time_unit="D", progress=False) for model in (screen, column)]
     ours, theirs = (run().balance.loc["c", "left"] for run in runs)
-    name = f"heist, dispersion, half-life {half_life:g} d"
+    name = f"HEIST with dispersion, ten years of a pesticide with a half-life of {half_life:g} days"
     check(abs(ours / theirs - 1) < 0.25, f"{name}: the leached mass differs from the column's")
     seconds, column_seconds = best_times(*runs, repeats=5)
-    return Measurement(
-        name, seconds, "column", column_seconds, note=f"{ours / theirs:.2f} of its leached mass"
-    )
+    return Measurement(name, seconds, "The soil column", column_seconds)
 
 
 def measure() -> list[Measurement]:
     """Check and time each case."""
     return [
-        _beside_peer("heist, humid, atrazine", "humid", ["atrazine"]),
-        _beside_peer("heist, humid, atrazine, statistics only", "humid", ["atrazine"], statistics_only=True),
-        _beside_peer("heist, humid, four pesticides", "humid", list(PESTICIDES)),
-        _beside_peer("heist, semiarid, atrazine", "semiarid", ["atrazine"]),
+        _beside_peer("HEIST, a million humid storms, atrazine", "humid", ["atrazine"]),
+        _beside_peer(
+            "HEIST, a million humid storms, statistics only", "humid", ["atrazine"], statistics_only=True
+        ),
+        _beside_peer("HEIST, a million humid storms, four pesticides", "humid", list(PESTICIDES)),
+        _beside_peer("HEIST, a million semiarid storms, atrazine", "semiarid", ["atrazine"]),
         _on_record("bucket"),
         _on_record("feddes"),
         _beside_column(60),

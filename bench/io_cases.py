@@ -1,12 +1,11 @@
 """Reading a large clean file, beside pandas."""
 
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import Measurement, best_time, check
+from timing import Measurement, check, sized, timed
 
 import sojourn
 
@@ -28,18 +27,8 @@ def write_minutes(path: Path, rows: int) -> None:
 def measure() -> list[Measurement]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "minutes.csv")
-        write_minutes(path, 5_000_000)
-
-        def with_pandas() -> pd.DataFrame:
-            return pd.read_csv(path, index_col=0, parse_dates=True)
-
-        check(sojourn.read_table(path).equals(with_pandas()), "read_table differs from pandas.read_csv")
-        seconds = best_time(lambda: sojourn.read_table(path), repeats=2, budget=15)
-        peer_seconds = best_time(with_pandas, repeats=2, budget=15)
-    return [Measurement("read_table, five million rows", seconds, "pandas.read_csv", peer_seconds)]
-
-
-def workload(scale: int) -> Callable[[], object]:
-    folder = tempfile.TemporaryDirectory()  # removed along with the function that is returned
-    write_minutes(Path(folder.name, "minutes.csv"), 20 * _BLOCK * scale)
-    return lambda: sojourn.read_table(Path(folder.name, "minutes.csv"))
+        write_minutes(path, sized(5_000_000, 50_000))
+        ours, seconds = timed(lambda: sojourn.read_table(path))
+        theirs, peer_seconds = timed(lambda: pd.read_csv(path, index_col=0, parse_dates=True))
+    check(ours.equals(theirs), "read_table differs from pandas.read_csv")
+    return [Measurement("`read_table`, five million clean rows", seconds, "`pandas.read_csv`", peer_seconds)]

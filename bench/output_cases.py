@@ -4,21 +4,17 @@ The peer is the command at SOJOURN_BENCH_RELEASE, such as that of version 0.1.0 
 Without it, the peer is this version.
 """
 
-import io
 import json
 import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 from biofilter_cases import YEAR, weather
 from timing import Measurement, best_times, check, sized
-
-from sojourn.io import read_case
 
 CASE = """format = 1
 [forcing]
@@ -65,20 +61,5 @@ def measure() -> list[Measurement]:
             abs(load / whole["overall"]["tracer_load_out"] - 1) < 1e-9, "the hourly rows carry another load"
         )
         check((folder / "hourly-results/series.png").exists(), "no figure was drawn")
-    name = "sojourn run, ten years of 5-minute rows, written hourly, with figures"
-    return [Measurement(name, seconds, f"sojourn {whole['version']}, written whole", peer_seconds)]
-
-
-def workload(scale: int) -> Callable[[], object]:
-    """Return a run of `scale` times a month, and the writing of its hourly table."""
-    with tempfile.TemporaryDirectory() as folder:
-        write_cases(Path(folder), scale * 30 * 1440)
-        case = read_case(Path(folder, "hourly.toml"))
-
-    def work() -> object:
-        result = case.run(progress=False)
-        for _, write in case._output.files(result, case.options):
-            write(io.BytesIO())
-        return result
-
-    return work
+    name = "`sojourn run`, ten years of 5-minute rows, written hourly, with figures"
+    return [Measurement(name, seconds, f"Version {whole['version']}, written whole", peer_seconds)]

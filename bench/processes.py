@@ -3,6 +3,7 @@
 import multiprocessing
 import re
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -30,6 +31,12 @@ def _send(sender: Connection, *call: Any) -> None:
     with suppress(KeyboardInterrupt):  # Ctrl-C reaches the parent too, which reports it
         for result in attempt(*call):
             sender.send(result)
+
+
+def on_all_cores(work: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
+    """Map work that is not timed, such as reference runs. All of it has ended when this returns."""
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        return list(pool.map(work, *arguments))
 
 
 def reset_peak_memory() -> None:

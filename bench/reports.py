@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from formats import duration, error, megabytes, ratio
 from suite import Report
 
 _NOISE = 1.1  # times within this factor of each other are called the same
@@ -22,9 +23,10 @@ class Table:
         return "\n".join([self.title, "-" * len(self.title), *padded])
 
     def markdown(self) -> str:
-        lines = [self.header, ["---"] * len(self.header), *self.rows]
+        lines = [self.header, *self.rows]
         cells = ([" ".join(cell.replace("|", r"\|").split()) for cell in line] for line in lines)
-        return "\n".join([f"### {self.title}", "", *(f"| {' | '.join(line)} |" for line in cells)])
+        header, *rows = (f"| {' | '.join(line)} |" for line in cells)
+        return "\n".join([f"### {self.title}", "", header, "|---" * len(self.header) + "|", *rows])
 
 
 def render(tables: Iterable[Table], markdown: bool) -> str:
@@ -32,33 +34,12 @@ def render(tables: Iterable[Table], markdown: bool) -> str:
     return "\n\n".join(table.markdown() if markdown else table.text() for table in tables if table.rows)
 
 
-def _number(value: float | None) -> str:
-    return "" if value is None else f"{float(f'{value:.3g}'):,g}"
+def _of_part(results: list[dict[str, Any]], part: str, key: str, value: str) -> dict[Any, float]:
+    return {result[key]: result[value] for result in results if result["part"] == part}
 
 
-def _time(seconds: float | None) -> str:
-    if seconds is None:
-        return ""
-    return f"{_number(seconds)} s" if seconds >= 1 else f"{_number(1000 * seconds)} ms"
-
-
-def _error(value: float | None) -> str:
-    return "" if value is None else f"{value:.1e}"
-
-
-def _megabytes(value: float | None) -> str:
-    return "" if value is None else f"{value:,.0f} MB"
-
-
-def _ratio(numerator: float | None, denominator: float | None) -> str:
-    return _number(numerator / denominator) if numerator and denominator else ""
-
-
-def _by_part(results: list[dict[str, Any]], key: str) -> dict[str, dict[Any, float]]:
-    times: dict[str, dict[Any, float]] = {}
-    for result in results:
-        times.setdefault(result["part"], {})[result[key]] = result["seconds"]
-    return times
+def _listed(items: Iterable[Any]) -> str:
+    return ", ".join(filter(None, map(str, items)))
 
 
 def _setting(report: Report) -> dict[str, str]:
@@ -70,7 +51,8 @@ def tables(report: Report) -> Iterator[Table]:
     """Yield every table of a report."""
     yield Table("Machine and software", ["Date", report["date"][:10]], list(_setting(report).items()))
     yield from _case_tables(report["cases"])
-    yield from _workload_tables(report)
+    parts = dict.fromkeys(size["part"] for size in report["sizes"])
+    yield _table("Size, instruction sets and threads", (_workload_row(report, part) for part in parts))
     yield Table(
         "Not measured",
         ["Case", "Outcome", "Reason"],
@@ -78,61 +60,50 @@ def tables(report: Report) -> Iterator[Table]:
     )
 
 
+def _table(title: str, rows: Iterable[dict[str, str]]) -> Table:
+    """Return a table of those columns that have something in them."""
+    rows = list(rows)
+    columns = dict.fromkeys(column for row in rows for column in row)
+    header = [column for column in columns if any(row.get(column) for row in rows)]
+    return Table(title, header, [[row.get(column, "") for column in header] for row in rows])
+
+
+def _general_row(case: dict[str, Any]) -> dict[str, Any]:
+    title = "Error against time" if case["curve"] else "The other parts" if case["peer"] else "Without a peer"
+    cells = {
+        "Case": case["name"],
+        "Our time": duration(case["seconds"]),
+        "Beside": case["peer"],
+        "Times as fast": ratio(case["peer_seconds"], case["seconds"]),
+        "Error": error(case["error"]),
+        "Note": "" if case["curve"] else case["note"],
+    }
+    return {"table": title, "cells": cells}
+
+
 def _case_tables(cases: list[dict[str, Any]]) -> Iterator[Table]:
-    yield Table(
-        "Beside a peer or baseline",
-        ["Case", "Time", "Peer", "Its time", "Times as fast", "Error", "Its error", "Note"],
-        [
-            [
-                *(c["name"], _time(c["seconds"]), c["peer"], _time(c["peer_seconds"])),
-                *(_ratio(c["peer_seconds"], c["seconds"]), _error(c["error"]), _error(c["peer_error"])),
-                c["note"],
-            ]
-            for c in cases
-            if c["peer"]
-        ],
-    )
-    alone = [c for c in cases if not c["peer"]]
-    for title, drawn in (("Without a peer", False), ("Error against time", True)):
-        rows = [
-            [c["name"], _time(c["seconds"]), _error(c["error"]), c["note"]]
-            for c in alone
-            if bool(c["curve"]) == drawn
-        ]
-        yield Table(title, ["Case", "Time", "Error", "Note"], rows)
+    found: dict[str, dict[str, dict[str, str]]] = {}
+    for case in cases:
+        row = case.get("row") or _general_row(case)
+        first_cell = next(iter(row["cells"].values()))
+        found.setdefault(row["table"], {}).setdefault(first_cell, {}).update(row["cells"])
+    return (_table(title, rows.values()) for title, rows in found.items())
 
 
-def _workload_tables(report: Report) -> Iterator[Table]:
-    sizes = _by_part(report["sizes"], "scale")
-    yield Table(
-        "Size",
-        ["Part", "Size", "Time", "Over size 1", "Peak memory", "Added by the run"],
-        [
-            [
-                *(s["part"], str(s["scale"]), _time(s["seconds"])),
-                _ratio(s["seconds"], sizes[s["part"]].get(1)),
-                *(_megabytes(s["peak_megabytes"]), _megabytes(s["added_megabytes"])),
-            ]
-            for s in report["sizes"]
-        ],
-    )
-    wider = list(dict.fromkeys(s["name"] for s in report["instruction_sets"] if s["name"] != "baseline"))
-    yield Table(
-        "Instruction sets",
-        ["Part", "Baseline", *(f"Gain from {name}" for name in wider)],
-        [
-            [part, _time(times["baseline"]), *(_ratio(times["baseline"], times.get(name)) for name in wider)]
-            for part, times in _by_part(report["instruction_sets"], "name").items()
-        ],
-    )
-    yield Table(
-        "Threads",
-        ["Part", "One thread", "Two threads", "Gain"],
-        [
-            [part, _time(times[1]), _time(times.get(2)), _ratio(times[1], times.get(2))]
-            for part, times in _by_part(report["threads"], "count").items()
-        ],
-    )
+def _workload_row(report: Report, part: str) -> dict[str, str]:
+    sizes = _of_part(report["sizes"], part, "scale", "seconds")
+    memory = _of_part(report["sizes"], part, "scale", "added_megabytes")
+    sets = _of_part(report["instruction_sets"], part, "name", "seconds")
+    threads = _of_part(report["threads"], part, "count", "seconds")
+    usual, baseline = sizes.pop(1, None), sets.pop("baseline", None)
+    return {
+        "Part": part,
+        "Usual size": duration(usual),
+        f"Time at {_listed(sizes)} times": _listed(ratio(seconds, usual) for seconds in sizes.values()),
+        f"Memory at {_listed(memory)} times": _listed(map(megabytes, memory.values())),
+        f"Gain from {_listed(sets)}": _listed(ratio(baseline, seconds) for seconds in sets.values()),
+        "Gain from two threads": ratio(threads.get(1), threads.get(2)),
+    }
 
 
 def _by_name(report: Report) -> dict[str, dict[str, Any]]:
@@ -171,13 +142,13 @@ def comparison(before: Report, after: Report) -> Iterator[Table]:
         "Time",
         [*header, "Change"],
         [
-            [name, _time(a), _time(b), _ratio(b, a), _verdict(a, b)]
+            [name, duration(a), duration(b), ratio(b, a), _verdict(a, b)]
             for name, (a, b) in pairs("seconds").items()
         ],
     )
-    for title, key, show in (("Error", "error", _error), ("Peak memory", "peak_megabytes", _megabytes)):
+    for title, key, show in (("Error", "error", error), ("Peak memory", "peak_megabytes", megabytes)):
         yield Table(
-            title, header, [[name, show(a), show(b), _ratio(b, a)] for name, (a, b) in pairs(key).items()]
+            title, header, [[name, show(a), show(b), ratio(b, a)] for name, (a, b) in pairs(key).items()]
         )
     yield Table(
         "Failed",

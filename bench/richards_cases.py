@@ -8,9 +8,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import formats
 import numpy as np
 import pandas as pd
-from timing import Measurement, best_time, best_times, check, reference_data, sized
+from timing import Measurement, Row, best_times, check, reference_data, sized, timed
 
 from sojourn import richards
 from sojourn.examples import column, leaching
@@ -101,18 +102,23 @@ def ladder(
     what: str,
 ) -> list[Measurement]:
     """Time a case at each refinement."""
-    note = f"{what}, against {'HYDRUS-1D' if reference_data() else 'refinement 3'}"
+    table = f"Richards column, against {'HYDRUS-1D' if reference_data() else 'refinement 3'}"
     measurements = []
     for refinement in REFINEMENTS:
         run = partial(replace(model, refinement=refinement).run, forcing, progress=False)
-        result = run()
+        result, seconds = timed(run, repeats=4)
         error = error_of(result)
         check(result.balance["relative_error"].max() < 1e-8, f"the balance of {name}")
         check(
             error < allowed / min(1, refinement), f"{name} is off by {error:.2g} at refinement {refinement}"
         )
-        label = f"richards: {name}, refinement {refinement:g}"
-        measurements.append(Measurement(label, best_time(run, repeats=3), error=error, note=note))
+        cells = {
+            "`refinement`": f"{refinement:g}",
+            name: formats.duration(seconds),
+            what: formats.error(error),
+        }
+        label = f"{name}, refinement {refinement:g}"
+        measurements.append(Measurement(label, seconds, error=error, row=Row(table, cells)))
     return measurements
 
 
@@ -137,9 +143,9 @@ def fate() -> Measurement:
     check(error < 0.05, f"a yearly total is off by {error:.2g} of the largest")
     seconds, linear_seconds = best_times(chain, single, repeats=3)
     return Measurement(
-        "richards: a Freundlich parent and its metabolite",
+        "Richards column, ten years of a Freundlich parent and its metabolite",
         seconds,
-        peer="one linear solute",
+        peer="One linear solute",
         peer_seconds=linear_seconds,
         error=error,
         note=f"worst yearly total over the largest, against {'HYDRUS-1D' if folder else 'a finer grid'}",
@@ -158,10 +164,20 @@ def measure() -> list[Measurement]:
 
     return [
         *ladder(
-            "biofilter", BIOFILTER, storms, level_error, 1, "worst error in storage, pond or drainage [mm]"
+            "Seven storms on a biofilter",
+            BIOFILTER,
+            storms,
+            level_error,
+            1,
+            "Worst error in storage, pond or drainage [mm]",
         ),
         *ladder(
-            "leaching", LEACHING, years, total_error, 0.01, "worst error in drainage or mass, over its total"
+            "Ten years of leaching",
+            LEACHING,
+            years,
+            total_error,
+            0.01,
+            "Worst error in drainage or mass, over its total",
         ),
         fate(),
     ]

@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, partial
 
+import formats
 import numpy as np
 import sas_range
 from processes import attempt_afresh, peak_megabytes, reset_peak_memory
-from sas_mesas import LEAN, run_mesas
+from sas_mesas import run_mesas
 from sas_problems import Problem, beta, lower_hafren, power_variable
-from timing import Measurement, Omission, attempt, check, installed, reference_data, sized, timed
+from timing import Measurement, Omission, Row, attempt, check, installed, sized, timed
 
 import sojourn
 from sojourn import sas
@@ -18,10 +19,10 @@ daily = cache(power_variable)
 
 # Each problem, with the error that we are allowed on it.
 PROBLEMS = {
-    "power_variable, daily": (daily, 1e-4),
-    "power_variable, 3 hours": (partial(power_variable, hours=3), 1e-4),
-    "Lower Hafren": (lower_hafren, 3e-4),
-    "beta": (beta, 1e-4),
+    "Time-varying power law, daily": (daily, 1e-4),
+    "The same, every 3 hours": (partial(power_variable, hours=3, days=sized(730, 30)), 1e-4),
+    "Beta function, daily": (beta, 1e-4),
+    "Lower Hafren chloride": (lower_hafren, 3e-4),
 }
 MESAS_ERROR = 0.05  # beyond this, mesas was given another problem
 AGES = sojourn.Ages(quantiles=[0.5], younger_than=[2160])
@@ -38,33 +39,34 @@ def _ours(problem: Problem, **fields: float) -> tuple[float, float]:
     return seconds, problem.error(result.table["C_Q"])
 
 
-def _mesas(problem: Problem, **options: object) -> tuple[float, float]:
-    concentration, seconds = run_mesas(problem, **options)
+@cache
+def _mesas(make: Callable[[], Problem], substeps: int) -> tuple[float, float]:
+    """Return the time and the error of mesas. Cached, so that the figure shares a run with the table."""
+    problem = make()
+    concentration, seconds = run_mesas(problem, substeps=substeps)
     error = problem.error(concentration)
     check(error < MESAS_ERROR, f"mesas is off by {error:.2g}")
     return seconds, error
 
 
-@cache
-def _lean_mesas(make: Callable[[], Problem], substeps: int) -> tuple[float, float]:
-    """Cached, so that the figure shares a run with the table."""
-    return _mesas(make(), **LEAN, n_substeps=substeps)
-
-
 def beside_mesas(name: str, make: Callable[[], Problem], allowed: float) -> Iterator[Measurement]:
-    """Set our defaults against the faster of mesas's default and lean configurations."""
+    """Set our defaults against mesas, with all its recording off."""
     problem = make()
     seconds, error = _ours(problem)
     check(error < allowed, f"the error is {error:.2g}")
-    rows = len(problem.forcing)
-    note = f"{rows:,} {'' if reference_data() else 'generated '}rows, {1e6 * seconds / rows:.1f} µs each"
-    if not installed("mesas"):
-        yield Measurement(name, seconds, error=error, note=f"{note}; mesas is not installed")
-        return
-    default, lean = _mesas(problem), _lean_mesas(make, 1)
-    peer_seconds, peer_error = min(default, lean)
-    note += f"; mesas takes {default[0]:.3g} s by default and {lean[0]:.3g} s lean"
-    yield Measurement(name, seconds, "mesas", peer_seconds, error, peer_error, note)
+    peer_seconds, peer_error = _mesas(make, 1) if installed("mesas") else (None, None)
+    cells = {
+        "Case": name,
+        "Rows": f"{len(problem.forcing):,}",
+        "Our time": formats.duration(seconds),
+        "mesas": formats.duration(peer_seconds),
+        "Times as fast": formats.ratio(peer_seconds, seconds),
+        "Our error": formats.error(error),
+        "Its error": formats.error(peer_error),
+    }
+    yield Measurement(
+        name, seconds, "mesas", peer_seconds, error, peer_error, row=Row("SAS beside mesas", cells)
+    )
 
 
 def _point(curve: str, setting: str, seconds: float, error: float) -> Measurement:
@@ -84,7 +86,7 @@ def adaptive_curve(name: str) -> Iterator[Measurement]:
 
 def mesas_curve(name: str) -> Iterator[Measurement]:
     for count in (1, 2, 4):
-        yield _point(name, _substeps(count), *_lean_mesas(daily, count))
+        yield _point(name, _substeps(count), *_mesas(daily, count))
 
 
 def euler_curve(name: str) -> Iterator[Measurement]:
@@ -120,9 +122,9 @@ def with_ages(name: str) -> Iterator[Measurement]:
     """Set a median and a young fraction against the plain run. The peak memory needs a fresh process."""
     problem = power_variable(hours=1, days=sized(10_958, 200))
     reset_peak_memory()
-    result, seconds = timed(partial(problem.run, ages=AGES), repeats=3, budget=5)
+    result, seconds = timed(partial(problem.run, ages=AGES), repeats=3)
     peak = peak_megabytes()
-    plain, plain_seconds = timed(problem.run, repeats=3, budget=5)
+    plain, plain_seconds = timed(problem.run, repeats=3)
     _check_balance(result)
     table, tracer = result.table, plain.table["C_Q"]
     check((table["C_Q"] - tracer).std() < 1e-4 * tracer.std(), "asking for ages changes the concentration")
@@ -131,18 +133,18 @@ def with_ages(name: str) -> Iterator[Measurement]:
     check(((young > 0.5) == (median <= 2160))[clear].all(), "the median contradicts the young fraction")
     note = f"{len(table):,} rows; {seconds / plain_seconds:.2f} times the plain run"
     note += f"; peak memory {peak:.0f} MB" if peak else ""
-    yield Measurement(name, seconds, "the plain run", plain_seconds, note=note)
+    yield Measurement(name, seconds, "The plain run", plain_seconds, note=note)
 
 
 def measure() -> Iterator[Measurement | Omission]:
     for name, (make, allowed) in PROBLEMS.items():
-        yield from attempt(f"sas, {name}", beside_mesas, make, allowed)
+        yield from attempt(name, beside_mesas, make, allowed)
     yield from sas_range.measure()
     yield from attempt("sojourn", adaptive_curve)
     yield from attempt("mesas", mesas_curve)
     yield from attempt("Euler (tran-SAS)", euler_curve)
-    yield from attempt("sas, power_variable", longer_record)
-    yield from attempt_afresh("sas, thirty years of hours with a median and a young fraction", with_ages)
+    yield from attempt("SAS, the time-varying power law", longer_record)
+    yield from attempt_afresh("SAS, thirty years of hours with a median and a young fraction", with_ages)
 
 
 def workload(scale: int) -> Callable[[], object]:

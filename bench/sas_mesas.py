@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable
 from copy import deepcopy
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,13 +13,18 @@ from timing import timed
 LEAN = {"record_arrays": (), "validate_inputs": False, "warning": False}
 
 
-def run_mesas(problem: Problem, repeats: int = 3, **options: Any) -> tuple[np.ndarray, float]:
+def run_mesas(problem: Problem, repeats: int = 3, substeps: int = 1) -> tuple[np.ndarray, float]:
     """Return the concentration in Q and the time of `run`, which a short run has compiled beforehand."""
-    _prepared(problem, problem.forcing.iloc[:20], options)()
-    return timed(_prepared(problem, problem.forcing, options), repeats=repeats, budget=2.5)
+    _prepared(problem, problem.forcing.iloc[:20], substeps)()
+    return timed(_prepared(problem, problem.forcing, substeps), repeats=repeats, budget=2.5)
 
 
-def _prepared(problem: Problem, forcing: pd.DataFrame, options: dict[str, Any]) -> Callable[[], np.ndarray]:
+def mesas_answer(problem: Problem) -> np.ndarray:
+    """Return the concentration in Q, untimed."""
+    return _prepared(problem, problem.forcing, 1)()
+
+
+def _prepared(problem: Problem, forcing: pd.DataFrame, substeps: int) -> Callable[[], np.ndarray]:
     os.environ["MESAS_PARALLEL"] = "0"  # read on import
     from mesas.sas.model import Model
 
@@ -31,7 +35,7 @@ def _prepared(problem: Problem, forcing: pd.DataFrame, options: dict[str, Any]) 
             "Cin": {"C_old": solute.initial, "alpha": {"Q": 1, "ET": 1, **solute.partition}}
         },
     }
-    model = Model(forcing.reset_index(drop=True), config=config, dt=problem.step, **options)
+    model = Model(forcing.reset_index(drop=True), config=config, dt=problem.step, n_substeps=substeps, **LEAN)
 
     def run() -> np.ndarray:
         model.run()

@@ -35,12 +35,17 @@ class Problem:
         """Return the problem with other fields in its model."""
         return replace(self, model=replace(self.model, **fields))
 
+    @property
+    def has_reference(self) -> bool:
+        return bool(self.reference and reference_data())
+
     @cached_property
     def converged(self) -> np.ndarray:
         """The reference answer or, where there is none, ours at a tight tolerance."""
-        if self.reference and (folder := reference_data()):
+        if self.has_reference:
             file, column = self.reference
-            return pd.read_csv(folder / "reference" / file)[column].to_numpy()[: len(self.forcing)]
+            answer = pd.read_csv(reference_data() / "reference" / file)[column]
+            return answer.to_numpy()[: len(self.forcing)]
         return self.changed(tolerance=1e-9).run().table["C_Q"].to_numpy()
 
     def error(self, concentration: Any, converged: np.ndarray | None = None) -> float:
@@ -119,6 +124,21 @@ def beta() -> Problem:
     """Flow that prefers old water, over eight years of days."""
     problem = finite({"Q": (sas.Beta(1.5, 0.8), "beta", {"a": 1.5, "b": 0.8})}, record(24, sized(2922, 400)))
     return replace(problem, reference=("sas_converged.csv", "beta"))
+
+
+def gamma(shape: float | str) -> Problem:
+    """An unbounded store over eight years of days. The reference is for a shape of 0.6."""
+    model = sas.Model(
+        inflow="J",
+        outflows={"Q": sas.Gamma(shape, scale=2000), "ET": sas.Uniform(scale=300)},
+        solutes={"C": Solute(inflow="Cin", initial=50)},
+    )
+    functions = {
+        "Q": {"func": "gamma", "args": {"a": shape, "loc": 0, "scale": 2000}},
+        "ET": {"ST": [0, 300]},
+    }
+    reference = ("sas_converged.csv", "gamma") if shape == 0.6 else None
+    return Problem(model, functions, record(24, sized(2922, 400)), reference)
 
 
 def lower_hafren() -> Problem:

@@ -6,8 +6,9 @@ from functools import partial
 from typing import Any
 
 import biofilter_cases
+import formats
 import pandas as pd
-from timing import Measurement, attempt, best_times, check, sized
+from timing import Measurement, Row, attempt, best_times, check, sized
 
 from sojourn import Exchange, Solute, examples, sas
 
@@ -56,23 +57,19 @@ def beside_decay(name: str, model: Any, forcing: pd.DataFrame, unit: str) -> Ite
     check(pooled["left"]["A"] < alone["left"]["A"], "sorption and the pool held nothing back")
     baseline, *times = best_times(*runs, repeats=7)
     for case, seconds in zip(CASES, times, strict=True):
-        note = f"costs {seconds / baseline:.2f} times as much"
-        yield Measurement(f"{name}, {case}", seconds, "one decaying solute", baseline, note=note)
+        cells = {"Model": name, case.capitalize(): formats.number(seconds / baseline, 2)}
+        row = Row("Solutes: the cost over that of one decaying solute", cells)
+        yield Measurement(f"{name}, {case}", seconds, "one decaying solute", baseline, row=row)
 
 
 def measure() -> Iterator[Any]:
     """Time both kinds of store, under uniform and other selection."""
     minutes = biofilter_cases.weather(sized(biofilter_cases.YEAR // 4, 20_000))
     lagged = replace(biofilter_cases.MODEL, selection={"drainage": sas.Beta(5.8, 3.6)})
-    yield from attempt("mixed SAS store", beside_decay, MIXED, catchment(sized(40, 1)), "D")
-    yield from attempt("SAS, power law", beside_decay, SELECTIVE, catchment(1), "D")
-    yield from attempt("biofilter", beside_decay, biofilter_cases.MODEL, minutes, "h")
-    yield from attempt("biofilter, beta function", beside_decay, lagged, minutes[:20_000], "h")
-
-
-def workload(scale: int) -> Callable[[], object]:
-    """Return a run of the chain through `scale` times six years of a catchment."""
-    return runner(SELECTIVE, CASES["a chain of three"], catchment(scale), "D")
+    yield from attempt("Mixed SAS store, daily", beside_decay, MIXED, catchment(sized(40, 1)), "D")
+    yield from attempt("SAS, power law, daily", beside_decay, SELECTIVE, catchment(1), "D")
+    yield from attempt("Biofilter, minutes", beside_decay, biofilter_cases.MODEL, minutes, "h")
+    yield from attempt("Biofilter, beta function, minutes", beside_decay, lagged, minutes[:20_000], "h")
 
 
 if __name__ == "__main__":

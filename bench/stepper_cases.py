@@ -4,16 +4,16 @@ import importlib.util
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from shutil import copytree
 from types import ModuleType
 
+import formats
 import numpy as np
 import pandas as pd
-from timing import Measurement, best_times, check, sized
+from timing import Measurement, Row, best_times, check, sized
 
 import sojourn
 from sojourn import biofilter, heist, sas
@@ -49,8 +49,8 @@ def minutes(rows: int) -> pd.DataFrame:
 CASES = {
     "SAS": (SAS, weather, 5_000),
     "HEIST": (HEIST, weather, 100_000),
-    "biofilter": (BIOFILTER, weather, 50_000),
-    "biofilter, dry minutes": (MINUTES, minutes, 200_000),
+    "Biofilter, daily storms": (BIOFILTER, weather, 50_000),
+    "Biofilter, mostly dry minutes": (MINUTES, minutes, 200_000),
 }
 
 
@@ -91,13 +91,11 @@ def measure() -> list[Measurement]:
             same = np.allclose(pd.DataFrame(loop()), expected, rtol=1e-11, atol=1e-11, equal_nan=True)
             check(same, f"the {name} stepper in {language} differs from run")
             seconds, whole = best_times(loop, partial(model.run, forcing), repeats=5)
-            note = f"{1e6 * seconds / rows:.2g} µs a step, {seconds / whole:.2f} times run"
+            cells = {"Model": name, f"From {language}": f"{formats.number(1e6 * seconds / rows, 2)} µs"}
+            if language == "Cython":
+                cells["The Cython loop over `run`"] = formats.ratio(seconds, whole)
+            label = f"{name}, {rows:,} steps from {language}"
             measurements.append(
-                Measurement(f"{name}, {rows:,} steps from {language}", seconds, "run", whole, note=note)
+                Measurement(label, seconds, "run", whole, row=Row("A step of a stepper", cells))
             )
     return measurements
-
-
-def workload(scale: int) -> Callable[[], object]:
-    """Steps from Python, which holds the GIL."""
-    return partial(python_loop, SAS, weather(3_000 * scale).to_dict("records"))

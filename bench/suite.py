@@ -63,6 +63,8 @@ def run(chosen: Sequence[str], path: Path) -> Report:
 
 def _results(part: str) -> Iterator[Any]:
     yield from attempt_afresh(part, _cases)
+    if part not in workloads.PARTS:
+        return
     for scale in sized((1, 10, 100), (1, 2)):
         yield from attempt_afresh(f"{part}, {scale} times the usual size", workloads.size, part, scale)
     yield from attempt_afresh(f"{part}, instruction sets", workloads.instruction_sets, part)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from timing import Measurement, best_times, check
+from timing import Measurement, best_times, check, sized
 
 import sojourn
 from sojourn import sas
@@ -30,12 +30,12 @@ def catchment_sweep(members: int) -> Callable[..., sojourn.Sweep]:
 
 
 def two_threads() -> Measurement:
-    run = catchment_sweep(48)
+    run = catchment_sweep(sized(48, 4))
     table = run(threads=1).table
     check(table.equals(run(threads=2).table), "a sweep differs between one thread and two")
     check(table["balance.d18O.relative_error"].max() < 1e-10, "a member's balance does not close")
     two, one = best_times(partial(run, threads=2), partial(run, threads=1), repeats=7)
-    return Measurement("sweep, 48 catchments on two threads", two, "one thread", one)
+    return Measurement(f"A sweep of {len(table)} catchments on two threads", two, "One thread", one)
 
 
 def resident_megabytes() -> float:
@@ -44,7 +44,7 @@ def resident_megabytes() -> float:
     return psutil.Process().memory_info().rss / 1e6
 
 
-def memory(members: int = 100_000) -> Measurement:
+def memory(members: int) -> Measurement:
     """Sample the process's memory at every tenth of a sweep of tiny members."""
     model = sas.Model(inflow=1, outflows={"Q": sas.Uniform()}, initial_storage=1, method="exact")
     sizes = []
@@ -61,15 +61,11 @@ def memory(members: int = 100_000) -> Measurement:
         seconds = time.perf_counter() - start
         check(np.array_equal(result.table["storage"], np.arange(members) + 2), "a member is wrong or lost")
     note = f"{sizes[0]:.1f} MB resident after a tenth of them, and at most {max(sizes):.1f} MB after that"
-    return Measurement(f"sweep, {members:,} members of two rows", seconds, note=note)
+    return Measurement(f"A sweep of {members:,} members of two rows", seconds, note=note)
 
 
 def measure() -> list[Measurement]:
-    return [two_threads(), memory()]
-
-
-def workload(scale: int) -> Callable[[], object]:
-    return partial(catchment_sweep(2 * scale), threads=1)
+    return [two_threads(), memory(sized(100_000, 1000))]
 
 
 if __name__ == "__main__":

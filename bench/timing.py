@@ -13,11 +13,19 @@ QUICK = "SOJOURN_BENCH_QUICK"  # an environment variable, so that it reaches eve
 
 
 @dataclass(frozen=True)
+class Row:
+    """Cells of the table called `table`, by column. Rows with the same first cell are joined into one."""
+
+    table: str
+    cells: dict[str, str]
+
+
+@dataclass(frozen=True)
 class Measurement:
     """One timed case.
 
     `peer` names what it is set against, timed in the same run. `curve` names the line of the figure of error
-    against time on which it is a point.
+    against time on which it is a point. A case with a `row` is shown there, and not in the general tables.
     """
 
     name: str
@@ -28,11 +36,12 @@ class Measurement:
     peer_error: float | None = None
     note: str = ""
     curve: str | None = None
+    row: Row | None = None
 
 
 @dataclass(frozen=True)
 class Omission:
-    """A case without a time: it `failed`, or else was skipped for want of a package."""
+    """A case without a time: it `failed`, or else was skipped for want of a package or a release."""
 
     name: str
     reason: str
@@ -89,9 +98,11 @@ def best_time(work: Callable[[], object], repeats: int = 5, budget: float = 3.0)
     return timed(work, repeats, budget)[1]
 
 
-def best_times(*works: Callable[[], object], repeats: int) -> list[float]:
+def best_times(*works: Callable[[], object], repeats: int, budget: float = 6.0) -> list[float]:
     """Return the least time of each. They take turns, so that a change in the machine's speed meets all."""
-    rounds = [[best_time(work, 1) for work in works] for _ in range(sized(repeats, 1))]
+    rounds: list[list[float]] = []
+    while len(rounds) < sized(repeats, 1) and sum(map(sum, rounds)) < budget:
+        rounds.append([best_time(work, 1) for work in works])
     return [min(times) for times in zip(*rounds, strict=True)]
 
 

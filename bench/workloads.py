@@ -1,4 +1,4 @@
-"""What is measured on every part's `workload`: size, instruction sets and threads."""
+"""What is measured on each model's `workload`: size, instruction sets and threads."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -10,6 +10,8 @@ from processes import peak_megabytes, reset_peak_memory
 from timing import best_time, check, timed
 
 from sojourn import _core
+
+PARTS = ("sas", "heist", "biofilter", "richards")
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ from pathlib import Path
 BENCH = Path(__file__).parents[1] / "bench"
 
 
-def bench(*arguments, status=0):
+def bench(*arguments, status=0, release=""):
     variables = {name: value for name, value in os.environ.items() if name != "SOJOURN_REFERENCE_DATA"}
+    variables["SOJOURN_BENCH_RELEASE"] = release
     done = subprocess.run([sys.executable, BENCH, *arguments], env=variables, capture_output=True, text=True)
     assert done.returncode == status, done.stdout + done.stderr
     return done.stderr if status == 2 else done.stdout
@@ -30,10 +31,15 @@ def test_a_quick_run_is_saved_shown_and_compared(tmp_path):
     assert report["complete"] and not report["omissions"]
     assert (report["setting"]["data"], report["setting"]["sizes"]) == ("generated", "quick")
     assert all(report[section] for section in ("cases", "sizes", "instruction_sets", "threads"))
-    assert all(case["name"] in printed for case in report["cases"])
+    for case in report["cases"]:
+        assert all(
+            cell in printed for cell in (case["row"]["cells"].values() if case["row"] else [case["name"]])
+        )
 
     assert bench("show", path) == printed
-    assert "| Case | Time |" in bench("show", path, "--markdown")
+    markdown = bench("show", path, "--markdown").splitlines()
+    (both_ladders,) = [line for line in markdown if line.startswith("| 0.25 |")]
+    assert len(both_ladders.split(" | ")) == 5
 
     first = report["cases"][0]
     slower = altered(path, tmp_path, lambda other: other["cases"][0].update(seconds=3 * first["seconds"]))
@@ -43,6 +49,17 @@ def test_a_quick_run_is_saved_shown_and_compared(tmp_path):
     failure = {"part": "richards", "name": "a case", "reason": "wrong answer", "failed": True}
     failed = altered(path, tmp_path, lambda other: other["omissions"].append(failure))
     assert "FAILED" in bench("show", failed, status=1)
+
+
+def test_this_version_as_the_release_has_the_same_errors(tmp_path):
+    path, command = tmp_path / "report.json", Path(sys.executable).with_name("sojourn")
+    assert "is not set" in bench("--quick", "--only", "release", "--output", path)
+    assert "Beside the release" in bench(
+        "--quick", "--only", "release", "--output", path, release=str(command)
+    )
+    report = json.loads(path.read_text())
+    assert report["cases"] and not report["omissions"]
+    assert all(case["error"] == case["peer_error"] for case in report["cases"])
 
 
 def test_a_file_that_is_no_report_is_refused(tmp_path):

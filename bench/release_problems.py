@@ -1,0 +1,139 @@
+"""The problems that are timed beside a release. They use only what version 0.1.0 has.
+
+As a script, this runs each problem that standard input names, and answers with a line of JSON.
+"""
+
+import json
+import sys
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sas_problems import Problem, gamma, lower_hafren, power_variable
+from timing import sized, timed
+
+import sojourn
+from sojourn import heist, sas
+
+FINE = 1e-7  # the tolerance of the run that errors are measured from, where there is no reference
+
+
+@dataclass(frozen=True)
+class Tracer:
+    """A SAS problem whose answer is the concentration in the flow."""
+
+    problem: Problem
+
+    def run(self) -> sas.Result:
+        return self.problem.run()
+
+    def answer(self, result: sas.Result) -> Any:
+        return result.table["C_Q"]
+
+    def truth(self) -> Any:
+        if self.problem.has_reference:
+            return self.problem.converged
+        return self.answer(replace(self, problem=self.problem.changed(tolerance=FINE)).run())
+
+    def error(self, answer: np.ndarray, truth: np.ndarray) -> float:
+        return self.problem.error(answer, truth)
+
+
+class MedianAge(Tracer):
+    """The answer is the flow's median age."""
+
+    def run(self) -> sas.Result:
+        return self.problem.run(ages=sojourn.Ages(mean=False, quantiles=[0.5], younger_than=[2160]))
+
+    def answer(self, result: sas.Result) -> Any:
+        return result.table["age_q50_Q"]
+
+
+class LeavingAges(Tracer):
+    """The answer is the distribution function of the ages of all the flow, and its largest error counts."""
+
+    def run(self) -> sas.Result:
+        return self.problem.run(ages=sojourn.Ages(mean=False, leaving=[(None, None)]))
+
+    def answer(self, result: sas.Result) -> Any:
+        return result.outflow_ages()["cdf_Q"]
+
+    def error(self, answer: np.ndarray, truth: np.ndarray) -> float:
+        return float(np.abs(answer - truth).max())
+
+
+@dataclass(frozen=True)
+class Storms:
+    """Atrazine in the fine soil. A seed fixes the storms, so the answer has no error to measure."""
+
+    climate: str
+
+    def run(self) -> tuple[heist.Simulation, pd.DataFrame]:
+        chemicals = {"atrazine": heist.Chemical.preset("atrazine")}
+        model = heist.Model(soil=heist.Soil.preset("fine"), chemicals=chemicals)
+        storms = sized(1_000_000, 20_000)
+        result = model.simulate(heist.Climate.preset(self.climate), storms=storms, seed=1, progress=False)
+        return result, result.loads  # the table is built on first use, and belongs in the time
+
+    def answer(self, result: tuple[heist.Simulation, pd.DataFrame]) -> Any:
+        return result[0].summary.loc["atrazine", ["travel_time_mean", "delivery_ratio_mean"]]
+
+    def truth(self) -> None:
+        return None
+
+
+def _unreferenced(**fields: Any) -> Problem:
+    return replace(power_variable().changed(**fields), reference=None)
+
+
+def _decaying() -> Problem:
+    solute = sojourn.Solute(inflow="Cin", initial=50, decay=1 / power_variable().step)
+    return _unreferenced(solutes={"C": solute})
+
+
+def _mixture() -> Problem:
+    flow = sas.Mixture([sas.Power("k"), sas.Power(2)], [0.7, None])
+    return _unreferenced(outflows={"Q": flow, "ET": sas.Uniform()})
+
+
+PROBLEMS: dict[str, Callable[[], Tracer | Storms]] = {
+    "Time-varying power law": lambda: Tracer(power_variable()),
+    "Lower Hafren chloride": lambda: Tracer(lower_hafren()),
+    "The power law, with a decay of 1 a row": lambda: Tracer(_decaying()),
+    "The power law, with the ages of all that left": lambda: LeavingAges(_unreferenced(initial_age=0)),
+    "The power law, with a median age and a young fraction": lambda: MedianAge(_unreferenced(initial_age=0)),
+    "A mixture of two power laws": lambda: Tracer(_mixture()),
+    "Gamma function": lambda: Tracer(gamma(0.6)),
+    "Gamma function with a time-varying shape": lambda: Tracer(gamma("k")),
+    "HEIST, a million semiarid storms": lambda: Storms("semiarid"),
+    "HEIST, a million humid storms": lambda: Storms("humid"),
+}
+
+
+@cache
+def problem(name: str) -> Tracer | Storms:
+    return PROBLEMS[name]()
+
+
+def truth(name: str) -> np.ndarray | None:
+    """Return the answer that errors are measured from, if the problem has one."""
+    answer = problem(name).truth()
+    return None if answer is None else np.asarray(answer, float)
+
+
+def serve() -> None:
+    warnings.filterwarnings("ignore", "Without dispersion")  # the paper's model is timed as it is
+    for line in sys.stdin:
+        chosen = problem(line.strip())
+        result, seconds = timed(chosen.run, repeats=3, budget=0.1)
+        answer = np.asarray(chosen.answer(result), float).tolist()
+        del result
+        print(json.dumps({"seconds": seconds, "answer": answer}), flush=True)
+
+
+if __name__ == "__main__":
+    serve()
