@@ -20,7 +20,7 @@ from timing import Measurement, Omission, Row, attempt, check, sized
 
 TURNS, LEAST_TURNS = 30, 3
 BUDGET = 2  # s: beyond the least number, no turn begins once a problem has taken this long
-ALLOWED_ERROR = 1e-2  # beyond this, a version has solved another problem
+ALLOWED_ERROR = 1e-3  # beyond this, the two versions do not give the same answer
 SAME_ANSWER = 1e-9
 
 Runner = Callable[[str], tuple[float, np.ndarray]]
@@ -73,8 +73,10 @@ def measure() -> Iterator[Measurement | Omission]:
     if not (command := os.environ.get("SOJOURN_BENCH_RELEASE")):
         yield Omission("release", "SOJOURN_BENCH_RELEASE is not set", failed=False)
         return
-    if not (python := shutil.which("python", path=Path(command).parent)):
-        yield Omission("release", f"there is no python beside {command}", failed=True)
+    python = shutil.which("python", path=Path(command).parent)
+    if not python or subprocess.run([python, "-c", "import sojourn"], check=False).returncode:
+        reason = f"there is no python with sojourn beside {command}. Correct SOJOURN_BENCH_RELEASE"
+        yield Omission("release", reason, failed=True)
         return
     names = list(release_problems.PROBLEMS)
     truths = on_all_cores(release_problems.truth, names)

@@ -1,15 +1,17 @@
 """The problems that are timed beside a release. They use only what version 0.1.0 has.
 
 As a script, this runs each problem that standard input names, and answers with a line of JSON.
+Its times are processor times, which other work on the machine disturbs less.
 """
 
 import json
 import sys
+import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -19,14 +21,13 @@ from timing import sized, timed
 import sojourn
 from sojourn import heist, sas
 
-FINE = 1e-7  # the tolerance of the run that errors are measured from, where there is no reference
-
 
 @dataclass(frozen=True)
 class Tracer:
     """A SAS problem whose answer is the concentration in the flow."""
 
     problem: Problem
+    fine: ClassVar[float] = 1e-7  # the tolerance of the run that stands in for a missing reference
 
     def run(self) -> sas.Result:
         return self.problem.run()
@@ -37,7 +38,7 @@ class Tracer:
     def truth(self) -> Any:
         if self.problem.has_reference:
             return self.problem.converged
-        return self.answer(replace(self, problem=self.problem.changed(tolerance=FINE)).run())
+        return self.answer(replace(self, problem=self.problem.changed(tolerance=self.fine)).run())
 
     def error(self, answer: np.ndarray, truth: np.ndarray) -> float:
         return self.problem.error(answer, truth)
@@ -55,6 +56,8 @@ class MedianAge(Tracer):
 
 class LeavingAges(Tracer):
     """The answer is the distribution function of the ages of all the flow, and its largest error counts."""
+
+    fine = 1e-6  # a tenth of it would take a minute
 
     def run(self) -> sas.Result:
         return self.problem.run(ages=sojourn.Ages(mean=False, leaving=[(None, None)]))
@@ -129,7 +132,7 @@ def serve() -> None:
     warnings.filterwarnings("ignore", "Without dispersion")  # the paper's model is timed as it is
     for line in sys.stdin:
         chosen = problem(line.strip())
-        result, seconds = timed(chosen.run, repeats=3, budget=0.1)
+        result, seconds = timed(chosen.run, repeats=3, budget=0.1, clock=time.process_time)
         answer = np.asarray(chosen.answer(result), float).tolist()
         del result
         print(json.dumps({"seconds": seconds, "answer": answer}), flush=True)

@@ -82,14 +82,19 @@ def sized(full: Any, quick: Any) -> Any:
     return quick if os.environ.get(QUICK) else full
 
 
-def timed(work: Callable[[], Any], repeats: int = 5, budget: float = 3.0) -> tuple[Any, float]:
-    """Return the answer, and the least wall time of `repeats` calls or of those begun within `budget` s."""
+def timed(
+    work: Callable[[], Any],
+    repeats: int = 5,
+    budget: float = 3.0,
+    clock: Callable[[], float] = time.perf_counter,
+) -> tuple[Any, float]:
+    """Return the answer, and the least time of `repeats` calls or of those begun within `budget` s."""
     times: list[float] = []
     while len(times) < sized(repeats, 1) and sum(times) < budget:
         answer = None  # two answers at once would raise the peak memory
-        start = time.perf_counter()
+        start = clock()
         answer = work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return answer, min(times)
 
 

@@ -54,6 +54,8 @@ def test_a_quick_run_is_saved_shown_and_compared(tmp_path):
 def test_this_version_as_the_release_has_the_same_errors(tmp_path):
     path, command = tmp_path / "report.json", Path(sys.executable).with_name("sojourn")
     assert "is not set" in bench("--quick", "--only", "release", "--output", path)
+    absent = str(tmp_path / "sojourn")
+    assert absent in bench("--quick", "--only", "release", "--output", path, release=absent, status=1)
     assert "Beside the release" in bench(
         "--quick", "--only", "release", "--output", path, release=str(command)
     )
