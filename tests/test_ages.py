@@ -100,7 +100,7 @@ def test_niemi_relation():
         row = round((entry + transit) * parts)
         drainage = result.table["drainage"].iloc[row - 1 : row + 1].mean()
         backward = result.age_distribution(entry + transit).loc[transit, "pdf_drainage"]
-        assert_allclose(0.3 * density, drainage * backward, rtol=2e-4)
+        assert_allclose(0.3 * density, drainage * backward, rtol=3e-5)
 
 
 def test_the_tiny_steps_that_find_saturation_leave_no_gap():

@@ -25,7 +25,7 @@ def test_recession(make_model, exponent, submerged, length):
     else:
         wetness = np.maximum(1 + (exponent - 1) * scaled, 0) ** (1 / (1 - exponent))
     storage = submerged + (0.42 - submerged) * wetness
-    assert_allclose(table["storage"], storage, rtol=0, atol=1e-9)
+    assert_allclose(table["storage"], storage, rtol=0, atol=1e-11)
     assert_allclose(table["drainage"], -np.diff(storage, prepend=0.42) / length, rtol=1e-7, atol=1e-10)
 
 
@@ -86,7 +86,7 @@ def test_breakthrough_matches_direct_quadrature_of_eq_9b(make_model):
 
     model = make_model(et=et, solutes={"Br": sojourn.Solute(inflow="C")})
     table = model.run(rows(8, 1, I=inflow, C=concentration)).table
-    assert_allclose(table["Br_storage"], [breakthrough(row) for row in range(8)], rtol=1e-7)
+    assert_allclose(table["Br_storage"], [breakthrough(row) for row in range(8)], rtol=2e-10)
 
 
 def test_row_means_match_an_integration_with_stress_and_reactions(make_model):

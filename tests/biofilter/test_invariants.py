@@ -29,7 +29,7 @@ def test_hours_and_minutes_agree(make_model, storms, solutes, cut, changes):
     hours, minutes = model.run(storms, ages=ages), model.run(cut(storms, 60), ages=ages)
     for name in ["ponding", *(name for name in hours.table if name.endswith("storage"))]:
         coarse, fine = hours.table[name].to_numpy(), minutes.table[name].to_numpy()[59::60]
-        assert_allclose(coarse, fine, rtol=0, atol=1e-5 * (np.nanmax(fine) - np.nanmin(fine)), err_msg=name)
+        assert_allclose(coarse, fine, rtol=0, atol=2e-8 * (np.nanmax(fine) - np.nanmin(fine)), err_msg=name)
     assert_allclose(hours.summary[VOLUMES], minutes.summary[VOLUMES], rtol=1e-8)
     assert_allclose(hours.balance.iloc[:, :5], minutes.balance.iloc[:, :5], rtol=1e-5, atol=1e-9)
     for result in (hours, minutes):
@@ -77,7 +77,7 @@ def test_thirty_years_of_minutes_do_not_drift(make_model):
     assert last.balance["relative_error"].max() < 1e-13
     assert_allclose(last.table["c_storage"], 7, rtol=1e-11)
     for name in ("storage", "age_mean_storage", "age_q50_storage"):
-        assert_allclose(last.table[name], second.table[name], rtol=1e-8, atol=1e-8)
+        assert_allclose(last.table[name], second.table[name], rtol=1e-9, atol=1e-9)
     assert len(last.state._arrays["media.entries"]) < 7 * len(inflow) / 10
 
 

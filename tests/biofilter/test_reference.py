@@ -20,7 +20,7 @@ def test_every_converged_column(shared, result):
     reference = pd.read_csv(shared / "reference/biofilter_converged.csv", index_col=0)
     found = result.table.assign(storm3_fraction=result.storm_shares()[3]).iloc[4::5]
     for name, expected in reference.items():
-        assert_allclose(found[name], expected, rtol=0, atol=1e-7 * np.ptp(expected.to_numpy()), err_msg=name)
+        assert_allclose(found[name], expected, rtol=0, atol=5e-8 * np.ptp(expected.to_numpy()), err_msg=name)
 
 
 def test_sewage_shares(result):

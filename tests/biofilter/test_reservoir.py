@@ -39,7 +39,7 @@ def test_an_outlet_drains_the_reservoir(step, height, exponent):
         heads = head * np.exp(-rate * times / 0.4)
     else:
         heads = (head ** (1 - exponent) - (1 - exponent) * rate * times / 0.4).clip(0) ** (1 / (1 - exponent))
-    assert_allclose(table["reservoir"], 0.4 * (height + heads), rtol=1e-7, atol=1e-6)
+    assert_allclose(table["reservoir"], 0.4 * (height + heads), rtol=1e-8, atol=1e-6)
     assert_allclose(table["underdrain"].cumsum() * step, 0.4 * (head - heads), **CLOSE)
 
 
@@ -71,12 +71,8 @@ def test_the_pond_rises_until_its_weight_passes_the_inflow():
 
 
 @pytest.mark.parametrize("step", [0.1, 5])
-@pytest.mark.parametrize(
-    ("selection", "tolerance"),
-    [({}, 1e-6), ({"drainage": sas.Kumaraswamy(1, 1)}, 1e-5)],
-    ids=["exact", "SAS"],
-)
-def test_two_mixed_tanks_in_series(step, selection, tolerance):
+@pytest.mark.parametrize("selection", [{}, {"drainage": sas.Kumaraswamy(1, 1)}], ids=["exact", "SAS"])
+def test_two_mixed_tanks_in_series(step, selection):
     # A flow of 10 holds 40 in the media, and 60 in the reservoir.
     gravel = {"outlet_coefficient": 1, "outlet_height": 50, "initial_level": 150, "decay": {"N": 0.3}}
     solutes = {"tracer": sojourn.Solute(inflow=1.0), "N": sojourn.Solute(inflow=1.0, decay=0.05)}
@@ -94,10 +90,10 @@ def test_two_mixed_tanks_in_series(step, selection, tolerance):
 
         return (integral(times) - integral(times - step)) / step / (4 * first) / (6 * second)
 
-    assert_allclose(table["tracer_underdrain"], mean_breakthrough(1 / 4, 1 / 6), atol=tolerance)
-    assert_allclose(table["N_underdrain"], mean_breakthrough(1 / 4 + 0.05, 1 / 6 + 0.3), atol=tolerance)
+    assert_allclose(table["tracer_underdrain"], mean_breakthrough(1 / 4, 1 / 6), rtol=0, atol=1e-7)
+    assert_allclose(table["N_underdrain"], mean_breakthrough(1 / 4 + 0.05, 1 / 6 + 0.3), rtol=0, atol=1e-7)
     settled = model.run(forcing, ages=MEAN, spin_up=4).table
-    assert_allclose(settled["age_mean_underdrain"], 4 + 6, rtol=tolerance)
+    assert_allclose(settled["age_mean_underdrain"], 4 + 6, rtol=1e-7)
 
 
 def test_a_product_forms_in_the_reservoir_at_its_rates():
@@ -143,7 +139,7 @@ def test_storms_that_back_up_agree_with_another_integrator():
     assert table["reservoir"].max() == 24
     assert table["ponding"].max() == 0
     ours = table[["storage", "reservoir", "underdrain"]].assign(load=table.eval("underdrain * N_underdrain"))
-    assert_allclose(ours, np.array(rows)[:, [0, 1, 4, 5]], rtol=2e-6, atol=2e-6)
+    assert_allclose(ours, np.array(rows)[:, [0, 1, 4, 5]], **CLOSE)
 
 
 def test_a_reservoir_that_never_holds_water_changes_nothing(make_model, storms, solutes):

@@ -281,8 +281,19 @@ def test_the_totals_of_a_year_agree_with_swmm(monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "bench")
     swmm = importlib.import_module("biofilter_swmm")
     year = swmm.weather(swmm.YEAR)
+    percentages = {
+        "free drain": [2.5, -2.4, -0.2],
+        "raised outlet": [1.5, -1.5, -0.2],
+        "small orifice": [1.2, -1.3, -0.1],
+        "lined, small raised orifice": [-0.1, 0, -0.1],
+        "no underdrain": [0, -0.2, 0.1],
+    }
     for name, gravel in swmm.DESIGNS.items():
-        assert swmm.compare(year, gravel)["difference"].abs().max() < 0.03, name
+        found = 100 * swmm.compare(year, gravel)["difference"]
+        ways = ["underdrain", "exfiltration", "overflow", "et", "inflow"]
+        assert_allclose(found[ways], [*percentages[name], 0.2, 0.1], atol=0.06, err_msg=name)
+    usual = 100 * swmm.compare(year, swmm.DESIGNS["free drain"], suction=60)["difference"]
+    assert_allclose(usual[["overflow", "underdrain"]], [-3.3, 5.6], atol=0.06)
 
 
 def test_a_case_file_describes_an_orifice(tmp_path):

@@ -26,16 +26,27 @@ def assert_close(found, expected, share):
         {"et": "E", "max_ponding": 0.1},
         {"initial_storage": 0},
         {"min_storage": 0.2, "et": "E", "stress_storage": 0.3},
+        {"et": 0.03},
     ],
-    ids=["overflowing", "empty start", "submerged"],
+    ids=["overflowing", "empty start", "submerged", "drying out"],
 )
 def test_the_solver_agrees_with_the_exact_integrals(make_model, storms, solutes, changes):
     exact = make_model(solutes=solutes, **changes).run(storms, ages=AGES)
     solved = make_model(solutes=solutes, selection={"drainage": sas.Power(1)}, **changes).run(
         storms, ages=AGES
     )
-    assert_close(solved.table, exact.table, 1e-4)
-    assert_close(solved.storm_shares("drainage"), exact.storm_shares("drainage"), 1e-4)
+    assert_close(solved.table, exact.table, 1e-6)
+    assert_close(solved.storm_shares("drainage"), exact.storm_shares("drainage"), 1e-6)
+
+
+def test_the_solver_follows_a_salt_as_the_storage_tends_to_zero(make_model, storms, solutes):
+    solved, exact = (
+        make_model(et=0.5, stress_storage=0.1, solutes=solutes, selection=selection).run(storms).table
+        for selection in ({"drainage": sas.Power(1)}, {})
+    )
+    wet = exact["storage"] > 1e-12
+    assert exact["storage"][wet].min() < 1e-10
+    assert_allclose(solved["salt_storage"][wet], exact["salt_storage"][wet], rtol=1e-6)
 
 
 def test_uniform_selection_is_exact(make_model, storms, solutes):
@@ -49,13 +60,13 @@ def test_hours_and_minutes_agree(make_model, storms, solutes, cut):
     assert_close(
         hours.table.filter(regex="storage|young"),
         minutes.table.filter(regex="storage|young").iloc[59::60],
-        1e-4,
+        1e-5,
     )
     assert_allclose(hours.balance.iloc[:, :5], minutes.balance.iloc[:, :5], rtol=1e-4, atol=1e-9)
     for name in solutes:
         load = minutes.table.eval(f"drainage * {name}_drainage").to_numpy().reshape(-1, 60).mean(axis=1)
         assert_allclose(
-            hours.table.eval(f"drainage * {name}_drainage"), load, rtol=0, atol=1e-4 * np.ptp(load)
+            hours.table.eval(f"drainage * {name}_drainage"), load, rtol=0, atol=1e-5 * np.ptp(load)
         )
 
 
@@ -99,7 +110,7 @@ def test_bad_selections(make_model, selection):
         make_model(selection=selection)
 
 
-@pytest.mark.parametrize(("selection", "storage", "expected"), [(LAGGED, 211, 0.83), ({}, 475, 0.22)])
+@pytest.mark.parametrize(("selection", "storage", "expected"), [(LAGGED, 211, 0.83), ({}, 475, 0.21)])
 def test_the_kortright_tracer_test(shared, selection, storage, expected):
     test = pd.read_csv(shared / "data/kortright_bromide.csv", index_col=0)
     model = biofilter.Model(
@@ -111,7 +122,8 @@ def test_the_kortright_tracer_test(shared, selection, storage, expected):
         solutes={"Br": sojourn.Solute(inflow="Br_in")},
     )
     sampled = test["Br_obs"].notna()
+    assert sampled.sum() == 38
     simulated = model.run(test).table["Br_drainage"]
     assert nse(simulated[sampled].to_numpy(), test["Br_obs"][sampled].to_numpy()) == pytest.approx(
-        expected, abs=0.01
+        expected, abs=0.005
     )

@@ -66,13 +66,20 @@ def leached(forcing, soil, chemicals):
 def test_in_a_uniform_root_zone_they_agree(forcing):
     soil = replace(SOIL, horizons=[Horizon(thickness=1000, organic_carbon=0.01)])
     masses = leached(forcing, soil, [(100, 60), (100, 200)])
-    assert masses["ratio"].between(0.75, 1.25).all()
-    assert (masses["without"] < masses["column"] / 2).all()
+    assert masses["column"].tolist() == pytest.approx([0.197, 24.4], rel=0.003)
+    assert masses["heist"].tolist() == pytest.approx([0.188, 24.5], rel=0.003)
+    assert masses["without"].tolist() == pytest.approx([0.00176, 11.6], rel=0.005)
 
 
-@pytest.mark.parametrize("horizons", [[Horizon(thickness=1000, organic_carbon=0.005)], LAYERED])
-def test_in_other_soils_heist_is_a_little_higher_for_chemicals_that_sorb(forcing, horizons):
+@pytest.mark.parametrize(
+    ("horizons", "ratios"),
+    [
+        ([Horizon(thickness=1000, organic_carbon=0.005)], [1.13, 1.13, 1.25, 1.07, 1.14, 0.34]),
+        (LAYERED, [1.08, 1.11, 1.22, 1.17, 1.42, 0.87]),
+    ],
+    ids=["uniform", "layered"],
+)
+def test_in_other_soils_heist_is_a_little_higher_for_chemicals_that_sorb(forcing, horizons, ratios):
     soil = replace(SOIL, root_depth=500, horizons=horizons)
     masses = leached(forcing, soil, [(20, 60), (60, 30), (60, 15), (150, 30), (10, 10), (0, 7)])
-    assert masses["ratio"].iloc[:-1].between(1, 1.5).all()
-    assert 1 / 4 < masses["ratio"].iloc[-1] < 1
+    assert masses["ratio"].tolist() == pytest.approx(ratios, abs=0.01)

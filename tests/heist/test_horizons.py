@@ -45,7 +45,7 @@ def test_in_drizzle_travel_times_add_and_delivery_ratios_multiply():
     times = np.array([100 * (0.3 + 1.2 * 0.02 * 50), 120 * (0.2 + 1.5 * 0.004 * 50), 80 * 0.1]) / 2
     (load,) = drizzle(LAYERED, Chemical(koc=50, decay=0.02), days=120).loads.itertuples()
     assert load.travel_time == pytest.approx(times.sum(), abs=0.03)  # a row
-    assert load.delivery_ratio == pytest.approx(np.prod(np.exp(-0.02 * times * [1, 0.5, 0.1])), rel=1e-3)
+    assert load.delivery_ratio == pytest.approx(np.prod(np.exp(-0.02 * times * [1, 0.5, 0.1])), rel=6e-4)
     assert LAYERED.retardation(Chemical(koc=50)) == pytest.approx(2 * times.sum() / (30 + 24 + 8))
 
 
@@ -59,7 +59,7 @@ def test_in_drizzle_dispersion_gives_the_advection_dispersion_result(dispersivit
     result = drizzle(
         replace(UNIFORM, dispersivity=dispersivity), Chemical(koc=50, decay=decay), days, rows=8000
     )
-    assert result.balance.loc["c", "left"] == pytest.approx(share, rel=0.005)
+    assert result.balance.loc["c", "left"] == pytest.approx(share, rel=0.003)
 
 
 @pytest.mark.parametrize("dispersivity", [1, 15])
@@ -76,10 +76,10 @@ def test_in_drizzle_dispersed_horizons_multiply_their_closed_forms(dispersivity,
         soil=soil, chemicals={"c": Chemical(koc=50, decay=decay)}, rain=2, max_et=0, applications=[0]
     )
     result = model.run(pd.DataFrame(index=np.arange(0, 600, 0.02)))
-    assert result.balance.loc["c", "left"] == pytest.approx(share, rel=0.03)
+    assert result.balance.loc["c", "left"] == pytest.approx(share, rel=0.02)
     summary = result.summary.loc["c"]
-    assert summary["travel_time_mean"] == pytest.approx(times.sum(), rel=0.005)
-    assert summary["travel_time_sd"] == pytest.approx(np.sqrt(times**2 @ (1 / peclet)), rel=0.03)
+    assert summary["travel_time_mean"] == pytest.approx(times.sum(), rel=2e-4)
+    assert summary["travel_time_sd"] == pytest.approx(np.sqrt(times**2 @ (1 / peclet)), rel=6e-4)
 
 
 def test_a_dispersed_tracer_has_the_mean_and_variance_of_the_inverse_gaussian():

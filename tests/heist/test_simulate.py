@@ -30,7 +30,7 @@ def test_without_et_travel_times_follow_eq_22(gamma, retardation):
     for name, form in (("travel_time", theory.travel_time), ("delivery_ratio", theory.delivery_ratio)):
         values = np.sort(loads[name])
         points = values[::2000]
-        assert_allclose(np.searchsorted(values, points, "right") / len(values), form.cdf(points), atol=0.005)
+        assert_allclose(np.searchsorted(values, points, "right") / len(values), form.cdf(points), atol=0.003)
     summary = simulation.summary.loc["c"]
     assert summary["flushed"] == pytest.approx(np.exp(-gamma * retardation), abs=0.002)
     assert_allclose(summary[["effective_rate", "effective_gamma"]], [1, gamma], rtol=0.03)

@@ -41,18 +41,18 @@ def expectation(form, function):
 @pytest.mark.parametrize("theory", CASES)
 def test_distributions_integrate_to_one_and_moments_match_quadrature(theory):
     time, delivery, decay = theory.travel_time, theory.delivery_ratio, theory.chemical.decay
-    assert time.atom + expectation(time, np.ones_like) == pytest.approx(1, abs=1e-10)
+    assert time.atom + expectation(time, np.ones_like) == pytest.approx(1, abs=1e-11)
     for order in (1, 2, 3):
-        assert time.moment(order) == pytest.approx(expectation(time, lambda t, n=order: t**n), rel=1e-9)
+        assert time.moment(order) == pytest.approx(expectation(time, lambda t, n=order: t**n), rel=1e-11)
         surviving = expectation(time, lambda t, n=order: np.exp(-n * decay * t))
-        assert delivery.moment(order) == pytest.approx(time.atom + surviving, rel=1e-9)
+        assert delivery.moment(order) == pytest.approx(time.atom + surviving, rel=1e-11)
     mean = time.mean()
     assert time.var() == pytest.approx(
-        time.atom * mean**2 + expectation(time, lambda t: (t - mean) ** 2), rel=1e-9
+        time.atom * mean**2 + expectation(time, lambda t: (t - mean) ** 2), rel=1e-11
     )
     mean = delivery.mean()
     spread = time.atom * (1 - mean) ** 2 + expectation(time, lambda t: (np.exp(-decay * t) - mean) ** 2)
-    assert delivery.var() == pytest.approx(spread, rel=1e-8)
+    assert delivery.var() == pytest.approx(spread, rel=1e-11)
 
 
 @approximate

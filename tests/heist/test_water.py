@@ -40,7 +40,7 @@ def test_green_ampt_matches_the_classic_solution(intensity, duration, demand):
             return at_ponding / intensity + ponded / conductivity
 
         expected = brentq(lambda depth: time(depth) - duration, at_ponding, expected, xtol=1e-13)
-    assert table["infiltration"][1] == pytest.approx(expected, rel=1e-10)
+    assert table["infiltration"][1] == pytest.approx(expected, rel=2e-11)
     assert table["runoff"][1] == pytest.approx(intensity * duration - expected, abs=1e-8)
 
 
@@ -57,7 +57,7 @@ def test_green_ampt_through_layers_matches_an_ode_solver():
 
     solved = solve_ivp(rates, (0, 1), [0, 0], rtol=1e-11, atol=1e-11)
     assert solved.y[0, -1] > layers["bottom"].iloc[1]
-    assert result.table["infiltration"][3] == pytest.approx(solved.y[1, -1], rel=1e-8)
+    assert result.table["infiltration"][3] == pytest.approx(solved.y[1, -1], rel=1e-10)
 
 
 @pytest.mark.parametrize(("residual", "index"), [(0, 0.282), (0.05, 0.05), (0.0599, 0.5), (0.02, 5)])
@@ -75,7 +75,7 @@ def test_feddes_matches_an_ode_solver(residual, index):
     solved = solve_ivp(drying, (0, 300), [0.2], "DOP853", days, rtol=1e-13, atol=1e-14, max_step=0.5)
     model = heist.Model(soil=soil, rain=0, max_et=3, et_scheme="feddes")
     assert_allclose(
-        model.run(pd.DataFrame(index=days)).table["storage"] / 1000, solved.y[0], atol=1e-10, rtol=0
+        model.run(pd.DataFrame(index=days)).table["storage"] / 1000, solved.y[0], atol=1e-11, rtol=0
     )
 
 

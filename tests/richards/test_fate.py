@@ -56,7 +56,7 @@ def test_a_branched_chain_in_steady_flow():
         roots = np.roots([dispersivity * FLUX, -FLUX, rate])
         weights = np.linalg.solve([1 - dispersivity * roots, roots * np.exp(roots * 1000)], [entering, 0])
         exact += np.outer(np.exp(np.outer(depth, roots)) @ weights, vector)
-    np.testing.assert_allclose(profile, exact, rtol=5e-3)
+    np.testing.assert_allclose(profile, exact, rtol=4e-4)
 
 
 @pytest.mark.parametrize("freundlich", [1, 0.6])
@@ -65,7 +65,7 @@ def test_a_chain_that_cannot_leave_follows_bateman(freundlich):
     result = still(CHAIN | {"a": parent}).run(rows(3, 100))
     masses = result.table[["a_storage", "b_storage", "c_storage"]].mul(result.table["storage"], axis=0)
     exact = [expm(REACTIONS * time) @ [7, 0, 0] for time in (100, 200, 300)]
-    np.testing.assert_allclose(masses, exact, rtol=1e-3)
+    np.testing.assert_allclose(masses, exact, rtol=7e-4)
     assert list(result.balance.index) == ["water", "c", "b", "a"]
     assert result.balance["relative_error"].max() < 1e-13
 
@@ -79,7 +79,7 @@ def test_a_freundlich_front_has_the_speed_and_shape_of_the_travelling_wave(freun
     result = steady(dispersivity, c=solute).run(rows(1), step=times[1], profiles=times)
     early, late = (result.profiles.loc[time, "c"][::-1] / 8 for time in times)
     travelled = np.interp(0.5, late, late.index) - np.interp(0.5, early, early.index)
-    assert travelled == pytest.approx(300, rel=5e-3)
+    assert travelled == pytest.approx(300, rel=3e-3)
     assert late.min() >= 0
     assert late.max() < 1 + 1e-4
     assert result.balance.loc["c", "relative_error"] < 1e-13
@@ -178,7 +178,7 @@ def test_an_application_leaches_the_share_of_the_closed_form():
     solute = Solute(applications=[0], sorption=0.5, decay=0.02)
     left = steady(50, c=solute).run(rows(2, 1500)).balance.loc["c", "left"]
     root = np.sqrt(1 + 4 * 50 * 0.02 * (CONTENT + DENSITY * 0.5) / FLUX)
-    assert left == pytest.approx(4 * root / (1 + root) ** 2 * np.exp(10 * (1 - root)), rel=0.02)
+    assert left == pytest.approx(4 * root / (1 + root) ** 2 * np.exp(10 * (1 - root)), rel=0.005)
 
 
 def test_roots_take_water_down_to_the_depth_of_each_row():

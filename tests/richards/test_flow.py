@@ -41,7 +41,7 @@ def head_that_conducts(soil, flux):
 def test_a_column_at_rest_stays_at_rest(soils, table, bottom):
     result = column(*soils, bottom=bottom, initial_water_table=table).run(rows(10, 100))
     profile = last_profile(result)
-    np.testing.assert_allclose(profile["head"], profile.index - table, atol=1e-6)
+    np.testing.assert_allclose(profile["head"], profile.index - table, rtol=0, atol=1e-8)
     np.testing.assert_allclose(result.table["storage"], result.balance.loc["water", "initial"], rtol=1e-9)
     assert result.table["drainage"].max() < 1e-8
 
@@ -69,7 +69,7 @@ def test_steady_rain_ends_in_a_unit_gradient(soil, share):
     flux = share * soil.conductivity
     result = column(soil, depth=300, inflow=flux, initial_head=-1000).run(rows(10, 200 / flux))
     content = soil.water_content(head_that_conducts(soil, flux))
-    np.testing.assert_allclose(last_profile(result)["water_content"], content, atol=1e-6)
+    np.testing.assert_allclose(last_profile(result)["water_content"], content, rtol=0, atol=1e-8)
     assert result.table["drainage"].iloc[-1] == pytest.approx(flux, rel=1e-7)
 
 
@@ -85,7 +85,7 @@ def test_steady_flow_through_layers_follows_darcys_law(soils):
 
         exact = solve_ivp(slope, span, [head], rtol=1e-9, atol=1e-9, dense_output=True)
         part = profile.loc[span[1] : span[0]]
-        np.testing.assert_allclose(part, exact.sol(part.index.to_numpy())[0], rtol=0.01, atol=0.3)
+        np.testing.assert_allclose(part, exact.sol(part.index.to_numpy())[0], rtol=0.002, atol=0.05)
         head = exact.y[0, -1]
 
 
@@ -101,7 +101,7 @@ def test_saturated_layers_conduct_at_their_harmonic_mean():
 def test_a_pond_on_saturated_soil_falls_exponentially():
     model = column(LOAM, depth=500, bottom=FixedHead(0), initial_water_table=-300)
     ponding = model.run(rows(8, 0.1)).table["ponding"]
-    np.testing.assert_allclose(ponding, 800 * np.exp(-249.6 / 500 * (ponding.index + 0.1)) - 500, atol=0.02)
+    np.testing.assert_allclose(ponding, 800 * np.exp(-249.6 / 500 * (ponding.index + 0.1)) - 500, atol=0.01)
 
 
 def test_the_column_follows_a_moving_water_table():
@@ -122,7 +122,7 @@ def test_a_wetting_front_travels_at_the_speed_of_its_jump(soil):
     )
     profiles = [result.profiles.loc[time, "water_content"][::-1] for time in times]
     depths = [np.interp(contents.mean(), profile, profile.index) for profile in profiles]
-    assert depths[1] - depths[0] == pytest.approx(1000, rel=3e-3)
+    assert depths[1] - depths[0] == pytest.approx(1000, rel=7e-4)
 
 
 def test_a_travelling_front_has_the_shape_of_the_exact_wave():
@@ -138,7 +138,7 @@ def test_a_travelling_front_has_the_shape_of_the_exact_wave():
     result = column(LOAM, inflow=flux, initial_head=dry).run(rows(1), step=800 / speed)
     profile = last_profile(result)["water_content"][::-1]
     toe, shoulder = np.interp(levels, profile, profile.index)
-    assert toe - shoulder == pytest.approx(quad(depth_per_head, *LOAM.head(levels))[0], rel=0.03)
+    assert toe - shoulder == pytest.approx(quad(depth_per_head, *LOAM.head(levels))[0], rel=0.015)
 
 
 def test_early_infiltration_follows_the_sorptivity():
@@ -156,17 +156,20 @@ def test_early_infiltration_follows_the_sorptivity():
     model = column(LOAM, depth=100, inflow=1e8, max_ponding=0, initial_head=-1e4)
     times = np.arange(1, 11) * 5e-4
     taken = model.run(rows(10, 5e-4)).table["infiltration"].cumsum() * 5e-4
-    assert np.polyfit(np.sqrt(times), taken / np.sqrt(times), 2)[2] == pytest.approx(sorptivity, rel=0.01)
+    assert np.polyfit(np.sqrt(times), taken / np.sqrt(times), 2)[2] == pytest.approx(sorptivity, rel=0.004)
 
 
 # Under a pond, the cusp in loam's conductivity lowers the order from two.
-@pytest.mark.parametrize(("rain", "tolerance", "least_gain"), [(100, 1e-5, 3.5), (400, 3e-4, 2.5)])
-def test_the_error_falls_as_the_grid_is_refined(rain, tolerance, least_gain):
+@pytest.mark.parametrize(
+    ("rain", "tolerance", "least_gain", "expected"),
+    [(100, 1e-5, 3.5, [1.7e-3, 4.0e-4, 8.5e-5]), (400, 3e-4, 2.5, [1.6e-2, 5.0e-3, 1.5e-3])],
+)
+def test_the_error_falls_as_the_grid_is_refined(rain, tolerance, least_gain, expected):
     model = column(LOAM, SAND, depth=400, inflow="rain", initial_head=-500, tolerance=tolerance)
     forcing = rows(24, 0.125, rain=[rain] * 2 + [0] * 22)
-    tables = [replace(model, refinement=factor).run(forcing).table for factor in (0.5, 1, 2, 8)]
+    tables = [replace(model, refinement=factor).run(forcing).table for factor in (0.5, 1, 2, 4, 8)]
     errors = np.array([(table["storage"] - tables[-1]["storage"]).abs().max() for table in tables[:-1]])
-    assert errors[1] < 0.1
+    np.testing.assert_allclose(errors[1:], expected, rtol=0.1)
     assert (errors[:-1] / errors[1:] > least_gain).all()
 
 
@@ -184,7 +187,7 @@ def test_roots_follow_the_feddes_function():
     exact = solve_ivp(
         rate, (0, 40), soil.water_content([-150]), t_eval=np.arange(1, 41), rtol=1e-9, atol=1e-12
     )
-    np.testing.assert_allclose(table["storage"], 200 * exact.y[0], atol=0.03)
+    np.testing.assert_allclose(table["storage"], 200 * exact.y[0], atol=0.02)
 
 
 def test_roots_take_water_only_where_they_are():

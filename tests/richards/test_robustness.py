@@ -33,7 +33,7 @@ def check_sound(result, forcing):
         <= sum(layer.thickness * layer.soil.saturated for layer in model.layers) * 1.000001
     )
     assert model.max_ponding is None or table["ponding"].max() <= model.max_ponding
-    np.testing.assert_allclose(result.profiles["even"], 1, atol=1e-7)
+    np.testing.assert_allclose(result.profiles["even"], 1, rtol=0, atol=1e-7)
     assert result.profiles["pulse"].between(0, 1 + 1e-7).all()
     # The table's own columns balance too.
     gain = (
@@ -50,7 +50,7 @@ def test_a_cloudburst_on_soil_at_the_wilting_point(textures, max_ponding):
     result = model.run(CLOUDBURST)
     check_sound(result, CLOUDBURST)
     finer = replace(model, refinement=2, solutes={}).run(CLOUDBURST)
-    np.testing.assert_allclose(result.table["storage"], finer.table["storage"], atol=0.25)
+    np.testing.assert_allclose(result.table["storage"], finer.table["storage"], atol=0.2)
 
 
 @pytest.mark.parametrize("textures", ["sand", "loam", "clay", "sand over clay"])

@@ -63,7 +63,7 @@ def test_a_front_that_sorbs_and_decays_matches_the_closed_form(dispersivity, dif
 
 def test_the_front_converges_as_the_grid_is_refined():
     errors = np.array([error_of_front(10, refinement) for refinement in (1, 2, 4)])
-    assert (errors[:-1] / errors[1:] > 3).all()
+    np.testing.assert_allclose(errors, [3.5e-3, 8.2e-4, 2.0e-4], rtol=0.1)
 
 
 def test_the_mean_and_variance_of_the_travel_time_match_the_closed_form():
@@ -72,7 +72,7 @@ def test_the_mean_and_variance_of_the_travel_time_match_the_closed_form():
     left = table["c_drainage"].to_numpy() * mean / 200
     assert left.sum() == pytest.approx(mean, rel=1e-6)
     variance = 2 * left @ (table.index.to_numpy() + mean / 400) - mean**2
-    assert variance == pytest.approx(mean**2 * 2 / peclet * (1 - 1 / peclet), rel=0.01)
+    assert variance == pytest.approx(mean**2 * 2 / peclet * (1 - 1 / peclet), rel=2e-4)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
