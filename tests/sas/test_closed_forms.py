@@ -9,7 +9,7 @@ from scipy import integrate, special
 from sojourn import Solute, sas
 
 # As a share of the range of the concentrations in the store.
-ACCURACY = {"adaptive": 1e-4, "exact": 1e-10}
+ACCURACY = {"adaptive": 3e-5, "exact": 1e-10}
 
 
 def row_means(function, edges):
@@ -122,10 +122,10 @@ def test_steady_flow_convolves_the_inflow_with_the_transit_times(name, instructi
     rank = STEADY[name][1](np.arange(151) / TURNOVER)
     jumps = np.diff(inflow, prepend=-5)
     flowing = -5 + np.convolve(jumps, 1 - TURNOVER * np.diff(rank))[:150]
-    assert_allclose(table["C_Q"], flowing, rtol=0, atol=1e-4 * inflow.std())
+    assert_allclose(table["C_Q"], flowing, rtol=0, atol=4e-5 * inflow.std())
     if name != "unbounded":
         stored = -5 + np.convolve(jumps, rank[1:])[:150]
-        assert_allclose(table["C_storage"], stored, rtol=0, atol=1e-4 * inflow.std())
+        assert_allclose(table["C_storage"], stored, rtol=0, atol=4e-5 * inflow.std())
 
 
 @pytest.mark.parametrize("name", STEADY)
@@ -144,7 +144,7 @@ def test_steady_flow_with_decay(name):
 
     for row in (0, 1, 12, 59):
         assert table["C_Q"][row] == pytest.approx(
-            integrate.quad(flowing, row, row + 1, epsabs=1e-7)[0], abs=2e-5
+            integrate.quad(flowing, row, row + 1, epsabs=1e-7)[0], abs=4e-6
         )
 
 
@@ -159,8 +159,8 @@ def test_unbounded_old_water_keeps_its_concentration_and_is_partitioned():
     pd.testing.assert_frame_equal(table, expected, rtol=1e-12)
 
 
-@pytest.mark.parametrize(("k", "allowed"), [(0.8, 1e-4), (0.5, 2e-3)])
-def test_what_evaporation_leaves_at_rank_zero_is_flushed(k, allowed):
+@pytest.mark.parametrize("k", [0.8, 0.5])
+def test_what_evaporation_leaves_at_rank_zero_is_flushed(k):
     """After one storm, powers below 1 use up its water from the young end, in finite time."""
     storm, scale, flow, et = 20, 400, 1, 3
     forcing = pd.DataFrame({"J": [storm] + 15 * [0], "Q": [0] + 15 * [flow], "ET": [0] + 15 * [et]})
@@ -174,7 +174,7 @@ def test_what_evaporation_leaves_at_rank_zero_is_flushed(k, allowed):
         return integrate.quad(lambda x: (1 - fall / x ** (1 - k)) ** power, fall ** (1 / (1 - k)), storm)[0]
 
     expected = -np.diff([stored(time) for time in range(16)]) / flow
-    assert_allclose(model.run(forcing).table["C_Q"].iloc[1:], expected, rtol=allowed)
+    assert_allclose(model.run(forcing).table["C_Q"].iloc[1:], expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize("function", [sas.Uniform(0.4, 0.42), sas.Power(0.3), sas.TruncatedNormal(0.9, 0.05)])

@@ -40,13 +40,13 @@ def error(found, expected):
     return np.sqrt(np.mean((np.asarray(found) - expected)[later] ** 2)) / np.std(expected[later])
 
 
-@pytest.mark.parametrize("place", range(6))
-def test_solute_left_behind_matches_its_reference(place, shared):
+@pytest.mark.parametrize(("place", "bound"), list(enumerate([1.5e-4, 5e-4, 5e-4, 1.5e-4, 2e-5, 3e-5])))
+def test_solute_left_behind_matches_its_reference(place, bound, shared):
     expected = pd.read_csv(shared / "reference/sas_left_behind.csv", index_col=0).iloc[:, place]
     flow, et, partition = (float(part.lstrip("qetp")) for part in expected.name.split("_"))
     forcing = pd.read_csv(shared / "reference/sas_forcing.csv", index_col=0, parse_dates=True).iloc[150:330]
     model = powers(flow, et, Solute("Cin", partition={"ET": partition}), initial_storage=1000)
-    assert error(model.run(forcing, time_unit="h").table["C_Q"], expected.to_numpy()) < 6e-4
+    assert error(model.run(forcing, time_unit="h").table["C_Q"], expected.to_numpy()) < bound
 
 
 @settings(max_examples=6, phases=[Phase.generate])
@@ -82,7 +82,7 @@ def test_a_faint_tail_is_right_for_its_size(decay):
     )
     found = model.run(pd.DataFrame({"Q": 2.0}, range(700))).table["C_Q"]
     assert expected == pytest.approx({0.1: 2.07e-6, 0.5: 7.2e-10}[decay], rel=0.01)
-    assert_allclose(found[300:], expected, rtol=0.005)
+    assert_allclose(found[300:], expected, rtol=1.5e-4)
 
 
 def test_a_decaying_pulse_is_followed_down_nine_orders():

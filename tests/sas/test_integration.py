@@ -10,7 +10,7 @@ from scipy import integrate, special
 
 from sojourn import Linear, Solute, sas
 
-TARGET = 1e-4
+TARGET = 3e-5
 STORAGE = 90
 INITIAL = 40
 
@@ -217,7 +217,7 @@ def test_a_reactive_solute(name, records):
     short = {"storms": records["storms"][:20]}
     coarse, fine = (follow_parcels(short["storms"], (flow[1], et[1]), solute, parts) for parts in (6, 12))
     converged = fine + (fine - coarse) / 3
-    assert error(fine, converged) < TARGET
+    assert error(fine, converged) < 1e-4
     assert error(run(short, "storms", flow, et, solute), converged) < TARGET
 
 

@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 
 from sojourn import Linear, Solute, read_table, sas
 
-TARGET = 1e-4
 FUNCTIONS = {
     "power_variable": (sas.Power("k"), sas.Uniform()),
     "power_0.7": (sas.Power(0.7), sas.Uniform()),
@@ -21,7 +20,18 @@ FUNCTIONS = {
     "step_pool_0.7": (sas.Power(Linear("wi", 1.0, -0.3)), sas.Uniform(upper=0.8)),
     "power_2": (sas.Power(2), sas.Uniform()),
 }
-CONVERGED = list(FUNCTIONS)[:8]
+TOLERANCES = (1e-3, 1e-5, 1e-7)
+BOUNDS = {  # of the error at each of these tolerances, as in docs/validation/sas.md
+    "power_variable": (6e-4, 2e-6, 2e-8),
+    "power_0.7": (1e-3, 2e-6, 2e-8),
+    "uniform": (3e-7, 3e-7, 2e-8),
+    "beta": (3e-3, 2e-5, 1e-7),
+    "power_0.3": (5e-4, 2e-6, 5e-8),
+    "power_3": (2e-4, 4e-6, 1e-7),
+    "gamma": (1e-3, 4e-6, 3e-8),
+    "piston": (7e-4, 1.5e-5, 6e-7),
+}
+CONVERGED = list(BOUNDS)
 TRANSAS = [*CONVERGED[:6], "power_0.7_pool_0.9", "step_pool_0.7"]
 REACTIVE = {
     "decaying": Solute(inflow="Cin", initial=50, decay=1 / 2400),
@@ -63,16 +73,16 @@ def error(found, expected):
 @pytest.mark.parametrize("name", CONVERGED)
 def test_conservative_tracer(name, run, reference, instruction_set):
     result = run(name)
-    assert error(result.table["C_Q"], reference("sas_converged")[name]) < TARGET
+    assert error(result.table["C_Q"], reference("sas_converged")[name]) < BOUNDS[name][1]
     assert result.balance["relative_error"].max() < 1e-10
 
 
-@pytest.mark.parametrize("name", ["power_variable", "power_2"])
-def test_reactive_solutes(name, run, reference, instruction_set):
+@pytest.mark.parametrize(("name", "bound"), [("power_variable", 5e-5), ("power_2", 4e-6)])
+def test_reactive_solutes(name, bound, run, reference, instruction_set):
     expected = reference("sas_reactive")
     result = run(name, len(expected), solutes=REACTIVE)
     for solute in REACTIVE:
-        assert error(result.table[f"{solute}_Q"], expected[f"{name}_{solute}"]) < TARGET, solute
+        assert error(result.table[f"{solute}_Q"], expected[f"{name}_{solute}"]) < bound, solute
     assert result.balance["relative_error"].max() < 1e-10
 
 
@@ -80,10 +90,10 @@ def test_reactive_solutes(name, run, reference, instruction_set):
 def test_a_tighter_tolerance_lowers_the_error_to_that_of_the_reference(name, run, reference):
     own_error = 1e-6
     expected = reference("sas_converged")[name]
-    errors = [error(run(name, tolerance=t).table["C_Q"], expected) for t in (1e-3, 1e-5, 1e-7)]
+    errors = [error(run(name, tolerance=t).table["C_Q"], expected) for t in TOLERANCES]
+    assert (np.array(errors) < BOUNDS[name]).all()
     assert errors[1] < max(errors[0] / 3, own_error)
     assert errors[2] < max(errors[1] / 3, own_error)
-    assert errors[2] < 2 * own_error
 
 
 def test_the_exact_method(run, reference):
@@ -95,7 +105,7 @@ def test_euler_is_transas(name, run, reference, instruction_set):
     old_pool = float(name.partition("_pool_")[2] or 1)
     expected = reference("sas_transas")[name]
     found = run(name, len(expected), method="euler", old_pool=old_pool).table["C_Q"]
-    assert_allclose(found, expected, rtol=0, atol=1e-6 if name == "beta" else 1e-9)
+    assert_allclose(found, expected, rtol=0, atol=3e-7 if name == "beta" else 6e-10)
 
 
 def test_lower_hafren(shared, reference, instruction_set):
@@ -105,5 +115,5 @@ def test_lower_hafren(shared, reference, instruction_set):
         solutes={"Cl": Solute(inflow="Cl_in", initial=7.11, partition={"ET": 0})},
     )
     result = model.run(read_table(shared / "data" / "lower_hafren.csv"), time_unit="D")
-    assert error(result.table["Cl_Q"], reference("lower_hafren_converged")["Cl_Q"]) < 3e-4
+    assert error(result.table["Cl_Q"], reference("lower_hafren_converged")["Cl_Q"]) < 4e-5
     assert result.balance["relative_error"].max() < 1e-10
