@@ -26,8 +26,10 @@ def run(model):
 
 
 class Lingering:
-    def __del__(self, sleep=time.sleep):
-        sleep(0.3)  # while Python exits, so that every thread asks for the GIL
+    def __del__(self, lock=threading.Lock()):
+        # Wait while Python exits, so that every thread asks for the GIL. On Windows, sleep fails by then.
+        lock.acquire()
+        lock.acquire(timeout=0.3)
 
 
 lingering = sys.modules["lingering"] = Lingering()

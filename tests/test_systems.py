@@ -6,6 +6,7 @@ import re
 import shlex
 import subprocess
 import sys
+import tempfile
 import zipfile
 from pathlib import Path
 from types import SimpleNamespace
@@ -19,6 +20,7 @@ from sojourn._base import errors, files
 from sojourn._sweep import _folder
 from sojourn.cli import main
 from sojourn.cli import sweep as sweep_command
+from sojourn.io import _netcdf_files
 
 WINDOWS = SimpleNamespace(platform="win32")
 FORCING = pd.DataFrame({"Q": [1.0, 1, 1]})
@@ -152,6 +154,22 @@ def test_the_sites_of_a_sweep_may_have_backslashes(case):
     case.write_text(CASE + '[sweep.sites]\nnorth = "données\\new.csv"\n', encoding="utf-8")
     assert main(["sweep", "case.toml", "-o", "out"]) == 0
     assert pd.read_csv("out/members.csv")["mean.storage"].to_list() == [2]
+
+
+@pytest.mark.parametrize("kind", ["NETCDF3_CLASSIC", "NETCDF4"])
+def test_netcdf_is_read_and_written_under_any_name(case, monkeypatch, kind):
+    netcdf = pytest.importorskip("netCDF4")
+    with netcdf.Dataset("plain.nc", "w", format=kind) as file:
+        file.createDimension("time", 3)
+        file.createVariable("time", "f8", "time")[:] = [0, 1, 2]
+        file.createVariable("Q", "f8", "time")[:] = [1, 0.5, 1]
+    Path("plain.nc").rename("données/δ.nc")
+    text = CASE.replace("new.csv", "δ.nc").replace("[model]", 'output.format = "netcdf"\n[model]')
+    case.write_text(text, encoding="utf-8")
+    monkeypatch.setattr(_netcdf_files, "sys", WINDOWS)
+    monkeypatch.setattr(tempfile, "tempdir", str(Path("données").absolute()))
+    assert main(["run", "case.toml", "-o", "résultats"]) == 0
+    assert sojourn.read_table("résultats/table.nc")["storage"].to_list() == [2, 2.5, 2.5]
 
 
 def test_a_state_opens_although_windows_changed_its_backslashes(tmp_path):

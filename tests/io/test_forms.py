@@ -1,6 +1,7 @@
 """One table, saved in every form that people have, reads as the same frame."""
 
 import gzip
+import re
 
 import numpy as np
 import pandas as pd
@@ -19,11 +20,16 @@ DAILY = TABLE.set_axis(
 )
 
 
+def written(time, stamp):
+    """On Windows, strftime takes only the letters of the system's code page."""
+    return re.sub("%.", lambda code: time.strftime(code[0]), stamp)
+
+
 def text(stamp="%Y-%m-%d %H:%M", number="{:g}".format, gap="", separator=",", header="date", table=TABLE):
     rows = [[header, *table.columns]]
     for time, row in table.iterrows():
         cells = [gap if np.isnan(value) else number(value) for value in row]
-        rows.append([stamp(time) if callable(stamp) else time.strftime(stamp), *cells])
+        rows.append([stamp(time) if callable(stamp) else written(time, stamp), *cells])
     return "".join(separator.join(row) + "\n" for row in rows)
 
 

@@ -76,7 +76,7 @@ class LeachingResult(Result):
             columns[f"{name}_leached"] = leached = by_year(masses)
             columns[f"{name}_concentration"] = leached / np.where(drained > 0, drained, np.nan)
         columns["complete"] = (starts[:-1] >= 0) & (starts[1:] <= time.edges[-1])
-        return pd.DataFrame(columns, index=pd.Index(years, name="year"))
+        return pd.DataFrame(columns, index=pd.Index(years, dtype=np.int64, name="year"))
 
     def yearly_percentile(self, percentile: float = 80, *, warm_up_years: int = 0) -> pd.Series:
         """Return a percentile of the concentrations in `yearly`, for each chemical.

@@ -1,9 +1,6 @@
 """The formats in which a command can write its tables."""
 
-import tempfile
 from collections.abc import Callable, Mapping
-from pathlib import Path
-from shutil import copyfileobj
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
@@ -12,6 +9,7 @@ import pandas as pd
 from sojourn._base.columns import Meaning
 from sojourn._base.errors import InputError, import_extra
 from sojourn._base.version import __version__
+from sojourn.io._netcdf_files import write_dataset
 from sojourn.io._write import index_labels, write_csv
 
 _CELL_METHODS = {"flux": "mean", "amount": "sum", "carried": "mean"}
@@ -57,14 +55,10 @@ def _netcdf(table: pd.DataFrame, rows: Rows | None, stream: BinaryIO) -> None:
     )
     if rows:
         _describe(dataset, _legal(along), table.index, rows)
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        path = Path(folder, "table.nc")
-        try:
-            dataset.to_netcdf(path, engine="netcdf4")
-        except (ValueError, RuntimeError) as error:
-            raise InputError(f"NetCDF cannot hold this table ({error}). Choose another format.") from None
-        with path.open("rb") as written:
-            copyfileobj(written, stream)
+    try:
+        write_dataset(dataset, stream)
+    except (ValueError, RuntimeError) as error:
+        raise InputError(f"NetCDF cannot hold this table ({error}). Choose another format.") from None
 
 
 def _describe(dataset: Any, time: str, index: pd.Index, rows: Rows) -> None:

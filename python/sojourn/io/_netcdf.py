@@ -13,6 +13,7 @@ from sojourn.io import _cf
 from sojourn.io._counts import counted_times
 from sojourn.io._dates import Stamps
 from sojourn.io._names import position, says_time, time_unit_of
+from sojourn.io._netcdf_files import open_dataset
 from sojourn.io._options import Options
 
 _COVERAGE = 0.1  # of a step; monthly bounds often end a day early
@@ -20,12 +21,8 @@ _COVERAGE = 0.1  # of a step; monthly bounds often end a day early
 
 def from_file(path: Path, options: Options) -> pd.DataFrame:
     """Return the series in a NetCDF file."""
-    xarray = import_extra("xarray", "io")
-    import_extra("netCDF4", "io")
     try:
-        with xarray.open_dataset(
-            path.resolve(), engine="netcdf4", decode_times=False, decode_timedelta=False
-        ) as dataset:
+        with open_dataset(path) as dataset:
             return _table(dataset, options, decode=options.calendar.date_format is None)
     except InputError:
         raise
