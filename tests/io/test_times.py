@@ -8,6 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
 
 from sojourn import InputError, SojournWarning, heist, prepare, read_table, richards, sas
 from sojourn._base.forcing import Forcing
@@ -208,3 +209,70 @@ def test_presets_in_days_question_an_axis_in_hours(read):
         with pytest.warns(SojournWarning, match="in hours, but .* time_unit 'D'"):
             model.run(table)
         model.run(read("time [d],P\n0,2\n1,2\n"))
+
+
+@pytest.mark.parametrize(
+    ("content", "index"),
+    [
+        ("t,J\n0,1\n0.5,2\n2,3\n", pd.Index([0, 0.5, 2])),
+        ("J,minute\n5,0\n2,1\n3,2\n", pd.Index([0, 1, 2])),
+        ("time,10,20\n0,1,2\n1,2,3\n", pd.Index([0, 1])),
+        ("date,J\n2020-01,1\n2020-02,2\n", pd.to_datetime(["2020-01-01", "2020-02-01"])),
+        ("year,month,J\n2019,12,1\n2020,1,2\n", pd.to_datetime(["2019-12-01", "2020-01-01"])),
+        ("n,T\n0,5\n1,2\n2,7\n", pd.Index([0, 1, 2])),
+        (
+            "date,hour,J\n2020-01-01,23,1\n2020-01-02,0,2\n",
+            pd.date_range("2020-01-01 23:00", periods=2, freq="h"),
+        ),
+        ("date,time,J\n20200101,0:00,1\n20200101,1:00,2\n", pd.date_range("2020-01-01", periods=2, freq="h")),
+        ("year,J\n2019,1\n2020,2\n", pd.Index([2019, 2020])),
+        ("elapsed,J\n23:30,1\n24:30,2\n", pd.to_timedelta([23.5, 24.5], unit="h")),
+        (",date,J\n1,2020-01-01,1\n2,2020-01-02,2\n", pd.to_datetime(["2020-01-01", "2020-01-02"])),
+        (
+            "end,start,J\n2020-01-02,2020-01-01,1\n2020-01-03,2020-01-02,1\n",
+            pd.date_range("2020-01-01", periods=2),
+        ),
+        ("date,min,max\n2020-01-01,1,5\n2020-01-02,2,6\n", pd.to_datetime(["2020-01-01", "2020-01-02"])),
+        ("date,peak\n2020-01-01,13:00\n2020-01-02,09:10\n", pd.to_datetime(["2020-01-01", "2020-01-02"])),
+        ("date,J\n2300-01-01,1\n", pd.DatetimeIndex(np.array(["2300-01-01"], "M8[us]"))),
+    ],
+)
+def test_other_kinds_of_time(read, content, index):
+    assert read(content).index.tolist() == index.tolist()
+
+
+def test_rows_without_a_time(read):
+    assert_frame_equal(read("J,Q\n0,1\n5,2\n", time=False), pd.DataFrame({"J": [0.0, 5], "Q": [1.0, 2]}))
+
+
+@pytest.mark.parametrize("start", ["2020-03-28 22:00", "2020-10-24 22:00"])
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("zone", ["", "%z", " %Z"])
+def test_daylight_saving(read, start, order, zone):
+    times = pd.date_range(start, periods=16, freq="30min", tz="Europe/Berlin")
+    content = "date,n\n" + "".join([f"{t:%Y-%m-%d %H:%M{zone}},{n}\n" for n, t in enumerate(times)][::order])
+    for table in [read(content, time_zone="Europe/Berlin"), *([read(content)] if zone else [])]:
+        assert (table.index == times).all()
+        assert table["n"].tolist() == list(range(16))
+    if not zone:
+        with (
+            pytest.warns(SojournWarning, match="time_zone")
+            if "-03-" in start
+            else pytest.raises(InputError, match="time_zone")
+        ):
+            read(content)
+
+
+@pytest.mark.parametrize(
+    ("stamps", "zone", "message"),
+    [
+        (["2020-03-29 01:00", "2020-03-29 02:00"], "Europe/Berlin", "line 3.*does not exist"),
+        (["2020-10-25 01:00", "2020-10-25 02:00"], "Europe/Berlin", "line 3.*came twice"),
+        (["2020-01-01 00:00Z", "2020-01-01 01:00"], None, "line 3 has no time zone"),
+        (["2020-01-01 00:00 CST"], None, "'CST'"),
+        (["2020-01-01 00:00"], "Europe/Berln", "Did you mean 'Europe/Berlin'"),
+    ],
+)
+def test_times_that_a_zone_cannot_place(read, stamps, zone, message):
+    with pytest.raises(InputError, match=message):
+        read("date,J\n" + "".join(f"{stamp},1\n" for stamp in stamps), time_zone=zone)
