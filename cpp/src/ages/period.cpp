@@ -29,8 +29,6 @@ LeavingWater::LeavingWater(const std::vector<double>& ages, std::size_t outflows
     cdf_ = total_.younger;
 }
 
-void LeavingWater::begin(const AgeProfile& profile) { sample(profile); }
-
 void LeavingWater::flowed(const AgeProfile& profile, double duration, const double* outflows) {
     add(duration / 2, outflows);
     // The last water of a store that empties is not of age zero, so the earlier sample stands for it.
@@ -41,16 +39,28 @@ void LeavingWater::flowed(const AgeProfile& profile, double duration, const doub
 }
 
 void LeavingWater::sample(const AgeProfile& profile) {
-    const double tracked = profile.rank(profile.elapsed());
-    for (std::size_t i = 0; i < total_.ages.size(); ++i) {
-        const double age = total_.ages[i];
-        const bool needs_initial_age = !initial_age_ && age > profile.elapsed();
-        const double rank = needs_initial_age ? tracked : rank_with_initial(profile, age, initial_age_);
-        for (std::size_t q = 0; q < cdf_.size(); ++q) {
-            const double share = std::isinf(rank) ? 1 : selected_below(profile, q, age, rank);
-            cdf_[q][i] = needs_initial_age && 1 - share > negligible_share ? unknown : share;
+    const std::vector<double>& ages = total_.ages;
+    const double elapsed = profile.elapsed();
+    const bool empty = !(profile.storage() > 0);
+    profile.ranks(ages, ranks_);
+    for (std::size_t q = 0; q < cdf_.size(); ++q) {
+        std::vector<double>& cdf = cdf_[q];
+        if (empty)
+            std::transform(ages.begin(), ages.end(), cdf.begin(), [](double age) { return age > 0; });
+        else
+            profile.selected_shares(q, ranks_, cdf);
+        for (std::size_t i = ages.size(); i-- > 0 && ages[i] >= elapsed;) {
+            if (initial_age_ && !empty && ages[i] >= elapsed + *initial_age_) cdf[i] = 1;
+            if (!initial_age_ && ages[i] > elapsed && 1 - cdf[i] > negligible_share) cdf[i] = unknown;
         }
     }
+}
+
+bool LeavingWater::will_jump(const AgeProfile& profile, double duration) const {
+    if (!initial_age_) return false;
+    const double initial = profile.elapsed() + *initial_age_;
+    const auto next = std::upper_bound(total_.ages.begin(), total_.ages.end(), initial);
+    return next != total_.ages.end() && *next < initial + duration;
 }
 
 void LeavingWater::add(double duration, const double* outflows) {

@@ -11,6 +11,8 @@ namespace sojourn {
 namespace {
 
 constexpr double unknown = std::numeric_limits<double>::quiet_NaN();
+/// A time is a whole number of rows if it is within this share of a row of one.
+constexpr double whole_enough = 1e-3;
 
 /// Whole multiples of the resolution, about 8% apart, up to the oldest age.
 std::vector<double> period_grid(double resolution, double oldest) {
@@ -93,6 +95,11 @@ AgeRecorder::AgeRecorder(AgeRequest request, const AgeProfile& profile, std::siz
         leaving_.assign(request_.leaving.size(), {grid(oldest), outflows, request_.initial_age});
     if (!request_.entering.empty())
         entering_.assign(request_.entering.size(), {grid(request_.span), outflows});
+    const auto is_whole = [&](double age) {
+        return std::abs(std::remainder(age, request_.resolution)) <= whole_enough * request_.resolution;
+    };
+    on_edges_ = request_.span <= (static_cast<double>(rows) + whole_enough) * request_.resolution &&
+                std::all_of(request_.grid.begin(), request_.grid.end(), is_whole);
     prepare_row(profile);
 }
 
@@ -103,9 +110,35 @@ bool AgeRecorder::in_period() const {
                        [&](const auto& rows) { return row_ >= rows.first; });
 }
 
-void AgeRecorder::flowed(const AgeProfile& profile, double duration, double inflow, const double* outflows) {
+std::size_t AgeRecorder::rows_averaged(const AgeProfile& profile, double duration) const {
+    const auto has_begun = [&](const RowRange& rows) { return row_ >= rows.first; };
+    if (!on_edges_ || std::any_of(request_.entering.begin(), request_.entering.end(), has_begun)) return 1;
+    std::size_t fewest = std::numeric_limits<std::size_t>::max();
+    for (std::size_t i = 0; i < leaving_.size(); ++i) {
+        const RowRange& rows = request_.leaving[i];
+        if (!rows.holds(row_)) continue;
+        if (leaving_[i].will_jump(profile, duration)) return 1;
+        fewest = std::min(fewest, rows.last - rows.first);
+    }
+    return fewest;
+}
+
+void AgeRecorder::reselect(const AgeProfile& profile) {
     for (std::size_t i = 0; i < leaving_.size(); ++i)
-        if (request_.leaving[i].holds(row_)) leaving_[i].flowed(profile, duration, outflows);
+        if (request_.leaving[i].holds(row_)) leaving_[i].sample(profile);
+}
+
+void AgeRecorder::flowed(const AgeProfile& profile, double duration, double inflow, const double* outflows,
+                         std::optional<double> weight) {
+    for (std::size_t i = 0; i < leaving_.size(); ++i) {
+        if (!request_.leaving[i].holds(row_)) continue;
+        if (!weight) {
+            leaving_[i].flowed(profile, duration, outflows);
+        } else if (*weight > 0) {
+            leaving_[i].sample(profile);
+            leaving_[i].add(*weight, outflows);
+        }
+    }
     for (std::size_t i = 0; i < entering_.size(); ++i)
         if (row_ >= request_.entering[i].first)
             entering_[i].flowed(profile, duration, inflow, outflows, request_.entering[i].holds(row_));
@@ -135,7 +168,7 @@ void AgeRecorder::prepare_row(const AgeProfile& profile) {
     for (; !pending_.empty() && request_.moments[pending_.back()] == row_; pending_.pop_back())
         record_.distributions[pending_.back()] = distribution(profile);
     for (std::size_t i = 0; i < leaving_.size(); ++i)
-        if (request_.leaving[i].first == row_) leaving_[i].begin(profile);
+        if (request_.leaving[i].first == row_) leaving_[i].sample(profile);
     for (std::size_t i = 0; i < entering_.size(); ++i)
         if (request_.entering[i].first == row_) entering_[i].begin(profile);
 }

@@ -374,7 +374,9 @@ std::size_t Bucket::recede(double storage, const Weather& weather, double durati
             std::clamp(0.02 * room / (step + 1e-300), 1.0, static_cast<double>(count - done)));
         if (steps < 16) { // longer single steps would differ from the series by more than rounding
             lost += step;
-            storages[done] = storage - lost, drainages[done] = mean.drainage, ets[done++] = mean.et;
+            storages[done] = storage - lost;
+            drainages[done] = mean.drainage;
+            ets[done++] = mean.et;
             continue;
         }
         constexpr int terms = 7;

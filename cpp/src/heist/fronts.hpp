@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "heist/drying_curve.hpp"
-#include "heist/inlining.hpp"
+#include "inlining.hpp"
 #include "simd/loads.hpp"
 #include "sojourn/heist/model.hpp"
 #include "sojourn/snapshot.hpp"

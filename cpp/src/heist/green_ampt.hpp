@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "heist/fronts.hpp"
-#include "heist/inlining.hpp"
+#include "inlining.hpp"
 
 namespace sojourn::heist {
 

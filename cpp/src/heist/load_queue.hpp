@@ -6,8 +6,8 @@
 
 #include "aligned.hpp"
 #include "heist/decay.hpp"
-#include "heist/inlining.hpp"
 #include "heist/strata.hpp"
+#include "inlining.hpp"
 #include "simd/loads.hpp"
 
 namespace sojourn::heist {

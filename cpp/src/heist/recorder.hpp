@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "heist/inlining.hpp"
+#include "inlining.hpp"
 #include "sojourn/heist/run.hpp"
 
 namespace sojourn::heist {

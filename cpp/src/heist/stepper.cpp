@@ -4,8 +4,8 @@
 
 #include "heist/fronts.hpp"
 #include "heist/green_ampt.hpp"
-#include "heist/inlining.hpp"
 #include "heist/plume.hpp"
+#include "inlining.hpp"
 #include "sojourn/budget.hpp"
 
 namespace sojourn::heist {

@@ -17,7 +17,6 @@ namespace {
 // for this much enrichment, or half the turnover, by the third power of it, at the tolerance given.
 constexpr double most_decay = 0.5;
 constexpr double usual_exponent = 0.1;
-constexpr double usual_tolerance = 1e-5;
 constexpr double largest_exponent = 0.3;
 /// Inflow counts as this much turnover, since a storm that swells the store carries its water across the
 /// functions.

@@ -4,7 +4,6 @@
 #include <boost/math/special_functions/gamma.hpp>
 #include <boost/math/tools/toms748_solve.hpp>
 #include <cmath>
-#include <limits>
 
 #include "sas/table.hpp"
 #include "sojourn/error.hpp"
@@ -13,9 +12,8 @@ namespace sojourn::sas {
 namespace {
 
 using simd::Curve;
-constexpr double infinity = std::numeric_limits<double>::infinity();
 /// A function that is narrower than this has a density that cannot be computed with.
-constexpr double least_width = 1e-12;
+constexpr double narrowest_shape = 1e-12;
 
 /// Unlike std::lgamma, this is safe on threads. Promotion to long double would make it nine times slower.
 double log_gamma(double x) {
@@ -32,7 +30,7 @@ void check_corners(const std::vector<double>& shape) {
     require(shape[0] >= 0 && shape[count] == 0 && shape.back() == 1 && shape[count - 1] < infinity,
             "A piecewise function must rise from probability 0 to 1, between points that are not negative.");
     for (std::size_t i = 1; i < count; ++i)
-        require(shape[i] - shape[i - 1] > least_width && shape[count + i] >= shape[count + i - 1],
+        require(shape[i] - shape[i - 1] > narrowest_shape && shape[count + i] >= shape[count + i - 1],
                 "A piecewise function's points must rise, and its probabilities must not fall.");
 }
 
@@ -49,11 +47,11 @@ void check_shape(const Component& component) {
         return require(shape.size() == 2 && is_shape(shape[0]) && is_shape(shape[1]),
                        "This function needs two shapes, each from 0.01 to 1e5.");
     case Family::uniform:
-        return require(shape.size() == 2 && shape[0] >= 0 && shape[1] - shape[0] > least_width &&
+        return require(shape.size() == 2 && shape[0] >= 0 && shape[1] - shape[0] > narrowest_shape &&
                            shape[1] < infinity,
                        "A uniform function needs 0 <= lower < upper, by more than 1e-12.");
     case Family::truncated_normal:
-        return require(shape.size() == 2 && shape[1] > least_width && shape[1] <= 1e5 &&
+        return require(shape.size() == 2 && shape[1] > narrowest_shape && shape[1] <= 1e5 &&
                            std::abs(shape[0] - 0.5) <= 0.5 + 30 * shape[1],
                        "A truncated normal needs an sd in (1e-12, 1e5], and a mean within 30 sd of [0, 1].");
     case Family::piecewise:
@@ -100,7 +98,7 @@ void Function::update(const Selection& selection) {
         require(component.weight >= 0, "A component's weight cannot be negative.");
         require(component.loc >= 0 && component.loc < infinity,
                 "A component's loc must be finite, zero or more.");
-        require(!component.scale || (*component.scale > least_width && *component.scale < infinity),
+        require(!component.scale || (*component.scale > narrowest_shape && *component.scale < infinity),
                 "A component's scale must be finite and above 1e-12.");
     }
     if (!changed) return;
@@ -140,12 +138,17 @@ void Function::set_shape(Term& term, Curve& curve) const {
         curve.form = term.component.family == Family::power ? Curve::power : Curve::inverse_power;
         term.sharpness = curve.form == Curve::power ? a : 1 / (a * a);
         if (curve.form == Curve::inverse_power) term.breadth = std::min(1 / a, 1.0);
-        if (a == 1) curve.form = Curve::linear, curve.a = 0, curve.b = 1;
+        if (a == 1) {
+            curve.form = Curve::linear;
+            curve.a = 0;
+            curve.b = 1;
+        }
         costly = false;
         break;
     case Family::uniform:
         curve.b = 1 / (b - a);
-        term.sharpness = b / (b - a), term.end = term.breadth = b;
+        term.sharpness = b / (b - a);
+        term.end = term.breadth = b;
         costly = false;
         break;
     case Family::piecewise: {
@@ -153,9 +156,11 @@ void Function::set_shape(Term& term, Curve& curve) const {
         double steepest = 0;
         for (std::size_t i = 1, count = curve.count; i < count; ++i) {
             const double slope = (shape[count + i] - shape[count + i - 1]) / (shape[i] - shape[i - 1]);
-            term.sharpness = std::max(term.sharpness, shape[i] * slope), steepest = std::max(steepest, slope);
+            term.sharpness = std::max(term.sharpness, shape[i] * slope);
+            steepest = std::max(steepest, slope);
         }
-        term.end = shape[curve.count - 1], term.breadth = term.sharpness / steepest;
+        term.end = shape[curve.count - 1];
+        term.breadth = term.sharpness / steepest;
         costly = false;
         break;
     }
@@ -173,13 +178,16 @@ void Function::set_shape(Term& term, Curve& curve) const {
     case Family::gamma:
         curve.form = Curve::gamma;
         curve.c = log_gamma(a);
-        term.sharpness = 0.4 * std::sqrt(a), term.end = a + 9 * std::sqrt(a) + 30;
+        term.sharpness = 0.4 * std::sqrt(a);
+        term.end = a + 9 * std::sqrt(a) + 30;
         break;
     case Family::truncated_normal: {
         // Differences of erfc keep their digits in whichever tail faces the interval.
         const double slope = (a < 0.5 ? 1 : -1) / (b * std::sqrt(2.0));
         curve.form = Curve::normal;
-        curve.a = slope, curve.b = -a * slope, curve.c = std::erfc(curve.b);
+        curve.a = slope;
+        curve.b = -a * slope;
+        curve.c = std::erfc(curve.b);
         curve.d = 1 / (curve.c - std::erfc(slope + curve.b));
         term.sharpness = std::max(0.4 * a, (a - 1) / b) / b;
         term.breadth = std::min(a < 0 ? 2 * b * b / (b - a) : a + 2 * b, 1.0);
@@ -187,7 +195,8 @@ void Function::set_shape(Term& term, Curve& curve) const {
     }
     case Family::custom:
         term.table = term.component.table;
-        term.sharpness = term.table->sharpness(), term.end = term.table->end();
+        term.sharpness = term.table->sharpness();
+        term.end = term.table->end();
         term.breadth = term.table->breadth();
         costly = false;
     }
@@ -203,11 +212,14 @@ void Function::set_shape(Term& term, Curve& curve) const {
         term.table = std::make_shared<const Table>(cdf, curve.form != Curve::gamma, 1e-10);
     }
     term.form = term.component.family == Family::custom ? Curve::tabulated : curve.form;
-    if (term.table) curve.form = Curve::tabulated, curve.table = term.table->view();
+    if (term.table) {
+        curve.form = Curve::tabulated;
+        curve.table = term.table->view();
+    }
 }
 
 void Function::summarise() {
-    kinked_ = terms_.size() > 1;
+    kinked_ = false;
     uniform_ = polygon_ = relative_ = true;
     rough_ = false;
     sharpness_ = breadth_ = 1;
@@ -248,7 +260,8 @@ void Function::prepare(double storage) {
         if (storage >= curves_[n].reach) continue;
         const auto within_store = [&] {
             Curve whole = curves_[n];
-            whole.weight = 1, whole.reach = 0;
+            whole.weight = 1;
+            whole.reach = 0;
             double ranks[simd::padding] = {storage}, shares[simd::padding];
             kernels_->select({&whole, 1, false, true, false}, storage, ranks, shares, 1);
             return shares[0];
@@ -311,8 +324,10 @@ double Function::search(double storage, double share) const {
     // level stretch count as reached, so that its start is found.
     const auto excess = [&](double log_rank) { return (*this)(storage, std::exp(log_rank)) - share + 1e-14; };
     double high = std::log(upper), low = high - 4;
-    while (excess(low) >= 0 && low > -700)
-        high = low, low = std::max(low - 2 * (std::log(upper) - low), -700.0);
+    while (excess(low) >= 0 && low > -700) {
+        high = low;
+        low = std::max(low - 2 * (std::log(upper) - low), -700.0);
+    }
     if (excess(low) >= 0) return 0;
     if (excess(high) < 0) return std::min(std::exp(high), storage);
     std::uintmax_t iterations = 200;

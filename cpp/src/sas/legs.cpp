@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 #include "sas/passage.hpp"
 #include "sojourn/monitor.hpp"
@@ -10,11 +9,9 @@
 namespace sojourn::sas {
 namespace {
 
-constexpr double infinity = std::numeric_limits<double>::infinity();
-
 /// A store that starts or ends empty would take for ever on the clock, so it keeps this share of the other
 /// end.
-constexpr double trace = 1e-12;
+constexpr double least_storage = 1e-12;
 
 // Where Omega drifts at a fixed place, the step is cut into legs, each with its functions frozen. One leg is
 // off by a twelfth of the drift. Pairs, frozen at a sixth and five sixths of their time, are a method of the
@@ -28,8 +25,9 @@ constexpr int most_legs = 512;
 constexpr double most_rides = 1000;
 constexpr std::size_t rides_per_panel = 10;
 /// Solute decays at one pace throughout a leg, although the clock slows as the store grows. That is mended to
-/// first order, and what is left counts as this share of a drift.
-constexpr double pace_drift = 0.1;
+/// first order. What is left counts as a drift, by a share that equals the growth but lies between these.
+constexpr double least_pace_drift = 0.01;
+constexpr double most_pace_drift = 0.1;
 
 /// ln(1 + x) / x.
 double mean_slowing(double x) {
@@ -66,12 +64,11 @@ void Passage::ride(const simd::Paths& paths, const double* until) {
 /// ranks. Where there are both, each path takes the frame in which Omega drifts less along its way.
 void Passage::choose_frames(const simd::Paths& paths) {
     const bool finite = storage < infinity;
-    double pace = 0;
-    for (std::size_t f = 0; f < flow_.fate_count && finite; ++f)
-        pace = std::max(pace, pace_drift * fates_[f].decay * std::abs(storage_end - storage) /
-                                  std::max(storage, storage_end));
+    double decay = 0;
+    for (const simd::Fate& fate : fates_) decay = std::max(decay, fate.decay);
+    const double growth = finite ? std::abs(storage_end - storage) / std::max(storage, storage_end) : 0;
     drifts_[false] = 0;
-    drifts_[true] = pace;
+    drifts_[true] = decay * growth * std::clamp(growth, least_pace_drift, most_pace_drift);
     framed_[false].clear();
     framed_[true].clear();
     if (steady_) {
@@ -82,7 +79,7 @@ void Passage::choose_frames(const simd::Paths& paths) {
     constexpr std::size_t points = 3; // along each path
     const std::size_t count = points * fast_.size();
     const double larger = std::max(storage, storage_end);
-    const double smaller = std::max(std::min(storage, storage_end), trace * larger);
+    const double smaller = std::max(std::min(storage, storage_end), least_storage * larger);
     probes_.reserve(count);
     double* const ranks = probes_[0];
     double* const scaled = probes_[1];
@@ -133,7 +130,7 @@ void Passage::ride_leg(const simd::Paths& paths, const double* until, const std:
     const double start = index * length;
     const double end = start + length;
     const bool finite = storage < infinity;
-    const double least = trace * std::max(storage, storage_end);
+    const double least = least_storage * std::max(storage, storage_end);
     const auto storage_at = [&](double time) {
         return finite ? std::max(storage, least) * (1 - time) + std::max(storage_end, least) * time : storage;
     };

@@ -227,7 +227,9 @@ void Mesh::rebuild(std::size_t first, std::size_t last, std::initializer_list<st
     for (const std::size_t size : sizes)
         for (std::size_t left = size; left > 0; ++count) {
             fresh[count] = {cell, parcel, size > 4 ? size : 1};
-            cell += fresh[count].cells(), parcel += fresh[count].parcels, left -= fresh[count].parcels;
+            cell += fresh[count].cells();
+            parcel += fresh[count].parcels;
+            left -= fresh[count].parcels;
         }
     double top = this->top(first);
     const std::size_t old_end = elements_[last - 1].cell + elements_[last - 1].cells();
@@ -249,8 +251,10 @@ void Mesh::rebuild(std::size_t first, std::size_t last, std::initializer_list<st
     const auto place = elements_.erase(elements_.begin() + first, elements_.begin() + last);
     for (auto next = elements_.insert(place, fresh.begin(), fresh.begin() + count) + count;
          next != elements_.end(); ++next) {
-        next->cell = cell, next->parcel = parcel;
-        cell += next->cells(), parcel += next->parcels;
+        next->cell = cell;
+        next->parcel = parcel;
+        cell += next->cells();
+        parcel += next->parcels;
     }
 }
 
@@ -291,7 +295,10 @@ void Mesh::fuse(std::size_t first, std::size_t last) {
     dissolve(first, last);
     const std::size_t parcel = elements_[first].parcel,
                       end = elements_[last - 1].parcel + elements_[last - 1].parcels;
-    if (parcel == 0 && times_.initial) times_.from[0] = times_.from[1], times_.initial = false;
+    if (parcel == 0 && times_.initial) {
+        times_.from[0] = times_.from[1];
+        times_.initial = false;
+    }
     for (std::size_t j = parcel + 1; j < end; ++j) absorb_parcel(j, parcel);
     erase_parcels(parcel + 1, end);
     rebuild(first, last, {1});

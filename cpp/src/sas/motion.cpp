@@ -8,7 +8,6 @@ namespace sojourn::sas {
 namespace {
 
 constexpr std::size_t lanes = simd::padding;
-constexpr double infinity = std::numeric_limits<double>::infinity();
 
 /// The least place above zero, as a share of the step's fluxes. It leaves room for products with it.
 constexpr double least_place = 1e-200;
@@ -19,7 +18,7 @@ constexpr double rungs[lanes] = {1, 0x1p-3, 0x1p-6, 0x1p-9, 0x1p-13, 0x1p-20, 0x
 /// A place of rest is bracketed to this share of itself, which a secant then squares.
 constexpr double widest_bracket = 1e-3;
 /// Each round at least halves the bracket, or its logarithm.
-constexpr int most_rounds = 80;
+constexpr int most_brackets = 80;
 
 } // namespace
 
@@ -148,7 +147,7 @@ const Motion::Rest& Motion::close_in() {
     static constexpr double offsets[] = {-0.03, -1e-3, -1e-5, 1e-5, 1e-3, 0.03};
     const auto secant = [&] { return lower_.speed / (lower_.speed - upper_.speed + simd::tiny); };
     const double inflow = flow_->inflow;
-    for (int round = 0; round < most_rounds; ++round) {
+    for (int round = 0; round < most_brackets; ++round) {
         const double low = std::max(lower_.place, resolution(0));
         const double high = upper_.place;
         const bool steady = lower_.speed - upper_.speed <= flow_->tolerance * flux_;

@@ -2,12 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 namespace sojourn::sas {
 namespace {
-
-constexpr double infinity = std::numeric_limits<double>::infinity();
 
 /// Paths share an orbit if the gap between them is no more than this many times their move.
 constexpr double widest_gap = 8;

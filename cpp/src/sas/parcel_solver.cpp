@@ -90,12 +90,32 @@ double ParcelSolver::share_older(std::size_t parcel, const Span& span, double ag
     return inside > 0 ? span.volume_of(std::min(inside / (times.to[parcel] - times.from[parcel]), 1.0)) : 0;
 }
 
+double ParcelSolver::rank_in(std::size_t parcel, double age) const {
+    if (parcel == entry_times().size()) return 0;
+    const Span span = this->span(parcel);
+    return span.older - (span.older - span.younger) * share_older(parcel, span, age);
+}
+
 double ParcelSolver::rank(double age) const {
+    return rank_in(age >= elapsed() ? entry_times().initial : parcel_aged(age), age);
+}
+
+void ParcelSolver::ranks(const std::vector<double>& ages, std::vector<double>& found) const {
+    constexpr int most_tries = 4;
     const EntryTimes& times = entry_times();
-    const std::size_t j = age >= elapsed() ? times.initial : parcel_aged(age);
-    if (j == times.size()) return 0;
-    const Span span = this->span(j);
-    return span.older - (span.older - span.younger) * share_older(j, span, age);
+    const double now = elapsed();
+    found.resize(ages.size());
+    last_found_.resize(ages.size());
+    for (std::size_t i = 0; i < ages.size(); ++i) {
+        if (ages[i] >= now) return std::fill(found.begin() + i, found.end(), rank(now));
+        const double entered = now - ages[i];
+        std::size_t j = std::clamp<std::size_t>(last_found_[i], times.initial, times.size());
+        const auto is_older = [&] { return j < times.size() && times.to[j] <= entered; };
+        for (int n = 0; n < most_tries && is_older(); ++n) ++j;
+        if (is_older() || (j > times.initial && times.to[j - 1] > entered)) j = parcel_aged(ages[i]);
+        last_found_[i] = j;
+        found[i] = rank_in(j, ages[i]);
+    }
 }
 
 double ParcelSolver::age(double rank) const {
@@ -132,7 +152,10 @@ std::vector<double> ParcelSolver::age_edges() const {
     const auto add = [&](double entered) {
         if (elapsed() - entered > edges.back() + rounding * elapsed()) edges.push_back(elapsed() - entered);
     };
-    for (std::size_t j = times.size(); j-- > times.initial;) add(times.to[j]), add(times.from[j]);
+    for (std::size_t j = times.size(); j-- > times.initial;) {
+        add(times.to[j]);
+        add(times.from[j]);
+    }
     add(0);
     return edges;
 }
@@ -146,6 +169,17 @@ const Function& ParcelSolver::function(std::size_t outflow) const {
 
 double ParcelSolver::selected(std::size_t outflow, double rank) const {
     return function(outflow)(storage(), rank);
+}
+
+void ParcelSolver::selected_shares(std::size_t outflow, const std::vector<double>& ranks,
+                                   std::vector<double>& shares) const {
+    const double total = storage();
+    padded_.assign(ranks.begin(), ranks.end());
+    padded_.resize(ranks.size() + simd::padding);
+    shares.resize(padded_.size());
+    function(outflow).evaluate(total, padded_.data(), shares.data(), ranks.size());
+    shares.resize(ranks.size());
+    for (std::size_t i = 0; i < ranks.size(); ++i) shares[i] = ranks[i] >= total ? 1 : shares[i];
 }
 
 double ParcelSolver::selected_rank(std::size_t outflow, double share) const {

@@ -1,16 +1,12 @@
 #pragma once
 
 #include <algorithm>
-#include <limits>
 #include <vector>
 
 #include "sas/functions.hpp"
 #include "sas/solver.hpp"
 
 namespace sojourn::sas {
-
-constexpr double infinity = std::numeric_limits<double>::infinity();
-constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
 
 /// When each parcel of water entered, oldest first.
 struct EntryTimes {
@@ -82,15 +78,24 @@ private:
     std::size_t parcel_aged(double age) const;
     /// The share of a parcel's volume that is older than `age`.
     double share_older(std::size_t parcel, const Span& span, double age) const;
+    /// The rank of an age that lies in a parcel, or just beyond its older edge.
+    double rank_in(std::size_t parcel, double age) const;
     const Function& function(std::size_t outflow) const;
 
     double rank(double age) const final;
+    void ranks(const std::vector<double>& ages, std::vector<double>& found) const final;
     double age(double rank) const final;
     double density(double age) const final;
     double concentration(std::size_t solute, double age) const final;
     std::vector<double> age_edges() const final;
     double selected(std::size_t outflow, double rank) const final;
+    void selected_shares(std::size_t outflow, const std::vector<double>& ranks,
+                         std::vector<double>& shares) const final;
     double selected_rank(std::size_t outflow, double share) const final;
+
+    /// Where the last call of ranks() found each age. The next finds it nearby.
+    mutable std::vector<std::size_t> last_found_;
+    mutable std::vector<double> padded_;
 };
 
 } // namespace sojourn::sas

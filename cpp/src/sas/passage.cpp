@@ -2,20 +2,17 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <numeric>
 
 namespace sojourn::sas {
 namespace {
-
-constexpr double infinity = std::numeric_limits<double>::infinity();
 
 /// The vector functions are no better than this.
 constexpr double least_tolerance = 1e-11;
 /// A tolerance is tightened or relaxed for the circumstances by at most this factor.
 constexpr double widest_adjustment = 1e3;
 /// Places within a parcel mean something only if it is this many times the error of a rank.
-constexpr double blur = 1e3;
+constexpr double least_clear_parcel = 1e3;
 /// Tails are followed to this many tolerances of themselves, down to this share of the tolerance. By default
 /// that is 1e-3 and 1e-12, which leaves a margin on 2% of a concentration of 1e-9.
 constexpr double faint_relative = 100;
@@ -64,8 +61,9 @@ void Passage::begin(double tolerance, bool precise, bool decaying) {
     flow_ = {inflow,        storage,   storage_end,        outflows(), volumes.data(),
              views_.data(), tolerance, tolerances_.data(), faint,      0,
              nullptr};
-    blurred_volume_ =
-        storage_end * widest_adjustment < outflow() ? blur * std::max(base, least_tolerance) * outflow() : 0;
+    blurred_volume_ = storage_end * widest_adjustment < outflow()
+                          ? least_clear_parcel * std::max(base, least_tolerance) * outflow()
+                          : 0;
     precise_ = precise;
     steady_ = storage == infinity || std::all_of(functions, functions + outflows(),
                                                  [](const Function& one) { return one.is_relative(); });

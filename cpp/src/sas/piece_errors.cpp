@@ -26,7 +26,7 @@ constexpr double lasting = 8;
 /// A dry spell lasts about this many steps. Water that would outlast it is ever less likely to dry up.
 constexpr double dry_spell = 12;
 /// Solute that is misplaced as its water dries up leaves in the wrong step. This is the chance of that.
-constexpr double flushing = 0.7;
+constexpr double flushing_chance = 0.7;
 /// The water that the particles miss has a concentration that is known to this many times their contrast with
 /// it.
 constexpr double per_missed = 3;
@@ -192,7 +192,7 @@ double Pieces::solute_error(std::size_t index, std::size_t s, const Tracer& trac
     const double width = std::min(sharpness_ * std::max(shape.volume_end, 0.0) / (room + simd::tiny), 1.0);
     const double gap = lasting * misplaced(index, start, tracer);
     const double soon = uneven_ && shape.wet ? dry_spell * drying(index, tracer.partition.data()) : 0;
-    const double flushed = soon > 0 ? flushing * std::min(soon, 1 / soon) : 0;
+    const double flushed = soon > 0 ? flushing_chance * std::min(soon, 1 / soon) : 0;
 
     const auto found = [&](std::size_t fate, std::size_t q) {
         const double* const pair = particles_.exposure(fate, q) + piece.particle;

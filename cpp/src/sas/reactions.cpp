@@ -8,8 +8,6 @@
 namespace sojourn::sas {
 namespace {
 
-/// At this tolerance a step may take the fastest rate of a Course. The errors are of the fourth order in it.
-constexpr double usual_tolerance = 1e-5;
 /// A pool that relaxes more often than this in a step is followed with five stages, and not three.
 constexpr double quick_pool = 0.5;
 /// A pool is solved as no smaller than this share of the water, lest its concentration be lost in rounding.
@@ -31,6 +29,7 @@ double taking(const Passage& passage, const Tracer& tracer) {
 
 Reactions::Reactions(const Setup& setup)
     : solutes_(setup.chemistry), fed_by_pool_(setup.chemistry.size()),
+      // The errors are of the fourth order in the fastest rate that a step may take.
       fastest_(Course::fastest * std::min(std::sqrt(std::sqrt(setup.tolerance / usual_tolerance)), 1.0)),
       formation_(setup.chemistry.size(), solutes_.order(), setup.tolerance), work_(setup.chemistry.size()),
       formed_(setup.chemistry.size()) {

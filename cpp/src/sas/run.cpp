@@ -1,7 +1,8 @@
 #include "sojourn/sas/run.hpp"
 
 #include <algorithm>
-#include <cmath>
+
+#include "sas/sampling.hpp"
 
 namespace sojourn::sas {
 namespace {
@@ -41,30 +42,6 @@ void record_leg(const Stepper& stepper, std::size_t row, double share, std::size
     if (sources > outflows) output.mean_ages[outflows][row] = stepper.storage_mean_age();
 }
 
-/// Distributions over a period are trapezoidal sums in time, so a row that moves much of an outflow's source
-/// is cut into legs. Not under the Euler methods, whose results are defined by the rows.
-int count_legs(Stepper& stepper, const Row& row) {
-    const Method method = stepper.setup().method;
-    if (method == Method::euler || method == Method::classic_euler) return 1;
-    stepper.select(row);
-    double moved = row.inflow, share = 0;
-    for (const Outflow& outflow : row.outflows) moved += outflow.rate;
-    moved *= row.duration;
-    const AgeProfile& profile = stepper.profile();
-    for (std::size_t q = 0; q < row.outflows.size(); ++q) {
-        const double median = profile.selected_rank(q, 0.5);
-        share = std::max({share, profile.selected(q, moved), profile.selected(q, median + moved) - 0.5});
-    }
-    // A fit to the legs that the trapezoidal rule needs under power laws.
-    constexpr double factor = 0.7;
-    constexpr double power_of_share = 0.7;
-    constexpr double power_of_tolerance = 0.4;
-    constexpr double most_legs = 100;
-    const double legs =
-        factor * std::pow(share, power_of_share) / std::pow(stepper.setup().tolerance, power_of_tolerance);
-    return static_cast<int>(std::clamp(std::ceil(legs), 1.0, most_legs));
-}
-
 } // namespace
 
 void read_row(const SelectionSeries& series, std::size_t row, Selection& selection) {
@@ -72,7 +49,9 @@ void read_row(const SelectionSeries& series, std::size_t row, Selection& selecti
     for (std::size_t n = 0; n < series.size(); ++n) {
         const ComponentSeries& from = series[n];
         Component& to = selection[n];
-        to.family = from.family, to.loc = from.loc[row], to.weight = from.weight[row];
+        to.family = from.family;
+        to.loc = from.loc[row];
+        to.weight = from.weight[row];
         to.scale = from.scale ? std::optional<double>((*from.scale)[row]) : std::nullopt;
         to.shape_varies = varies(from.shape);
         to.table = from.table;
@@ -123,6 +102,7 @@ Output run(Stepper& stepper, const Record& record, const std::optional<AgeReques
     Row row;
     std::vector<double> rates(setup.outflows);
     std::optional<AgeRecorder> recorder;
+    Sampling sampling;
     const Monitor::Listening listening(monitor);
     std::size_t index = 0;
     try {
@@ -132,15 +112,16 @@ Output run(Stepper& stepper, const Record& record, const std::optional<AgeReques
                 stepper.select(row);
                 recorder.emplace(*ages, stepper.profile(), setup.outflows, solutes, record.rows);
             }
-            const int legs = recorder && recorder->in_period() ? count_legs(stepper, row) : 1;
-            row.duration /= legs;
-            for (int leg = 0; leg < legs; ++leg) {
-                stepper.step(row, legs - leg);
+            const double duration = row.duration;
+            for (const Sampling::Leg& leg : sampling.plan(stepper, row, recorder)) {
+                row.duration = leg.share * duration;
+                stepper.step(row, leg.parts);
                 for (Solute& solute : row.solutes) solute.applied = 0;
-                record_leg(stepper, index, 1.0 / legs, sources, output);
+                record_leg(stepper, index, leg.share, sources, output);
                 if (!recorder || !recorder->follows_flow()) continue;
                 read_values(record.outflows, index, rates);
-                recorder->flowed(stepper.profile(), row.duration, row.inflow, rates.data());
+                const auto weight = leg.weight ? std::optional(*leg.weight * duration) : std::nullopt;
+                recorder->flowed(stepper.profile(), row.duration, row.inflow, rates.data(), weight);
             }
             output.work[index].overlook(setup.tolerance);
             if (recorder) recorder->end_row(stepper.profile());

@@ -1,15 +1,13 @@
 #include "sojourn/sas/stepper.hpp"
 
 #include <cmath>
-#include <limits>
 
+#include "sas/limits.hpp"
 #include "sas/solver.hpp"
 #include "sojourn/error.hpp"
 
 namespace sojourn::sas {
 namespace {
-
-constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
 
 bool is_amount(double value) { return value >= 0 && value < 1e100; }
 bool is_number(double value) { return std::abs(value) < 1e100; }
@@ -100,7 +98,7 @@ Stepper& Stepper::operator=(const Stepper& other) {
 
 Stepper::~Stepper() = default;
 
-void Stepper::step(const Row& row, int parts) {
+void Stepper::step(const Row& row, double parts) {
     require(parts >= 1, "A row has one part or more.");
     select(row);
     if (applications_.are_idle(row.solutes, row.inflow)) return advance(row);

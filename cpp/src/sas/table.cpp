@@ -162,8 +162,10 @@ bool Table::fit(const Distribution& cdf, std::vector<Interval> intervals, double
                     finer.push_back({first + i, side, start + i * width / 4, start + (i + 1) * width / 4});
                 continue;
             }
-            if (width > 1e-3 * x && rise * x / width > sharpness_)
-                sharpness_ = rise * x / width, breadth_ = x;
+            if (width > 1e-3 * x && rise * x / width > sharpness_) {
+                sharpness_ = rise * x / width;
+                breadth_ = x;
+            }
             const double per_octave = std::ldexp(1.0, -std::ilogb(start)), stretch = 2 / (width * per_octave);
             double *leaf = &nodes_[8 * node], factor = 1;
             *leaf = (start + end) / 2 * per_octave;

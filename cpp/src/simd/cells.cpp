@@ -101,7 +101,8 @@ void react_cells(const Flow& flow, const Paths& shared, Cells& result) {
             const Vector decayed_source = decay * fma(mean_volume, second, shrinkage * first);
             const Vector source_level =
                 source / (remaining_source + decayed_source + fma(taken, second, taken_moment * first));
-            on_mean = fma(source_level, second, on_mean), on_moment = fma(source_level, first, on_moment);
+            on_mean = fma(source_level, second, on_mean);
+            on_moment = fma(source_level, first, on_moment);
             made_end = fma(source_level, remaining_source, made_end);
             lost += source_level * decayed_source - source;
         }

@@ -3,6 +3,7 @@
 // All take one step of Kutta's third-order method, whose weights are Simpson's. What is integrated is each
 // Omega. The rank follows from those integrals, so water is conserved exactly.
 
+#include "inlining.hpp"
 #include "simd/sas_parts.hpp"
 #include "simd/vector_math.hpp"
 
@@ -104,9 +105,16 @@ Mask move(const Flow& flow, const Paths& paths, const Stages& stages, std::size_
             tolerance =
                 xsimd::min(tolerance, fma(xsimd::min(b, 1 - b), flow.faint.relative, flow.faint.floor));
         const Function& function = flow.functions[q];
-        const Mask bent = bend > (function.kinked ? kinked_bend : smooth_bend) * tolerance;
         rejected =
-            rejected | (function.kinked ? bent : bent & (bend * bend > smooth_gain * tolerance * rise));
+            rejected | ((bend > smooth_bend * tolerance) & (bend * bend > smooth_gain * tolerance * rise));
+        if (function.kinked) {
+            // Omega also bends in time where it is straight in rank, since the path changes its speed.
+            const Vector halfway = load(stages.ranks[1] + i) - rank;
+            const Vector whole = load(stages.ranks[2] + i) - rank;
+            const Vector crooked = 2 * xsimd::abs((b - a) * whole - (c - a) * halfway);
+            const Vector allowed = kinked_bend * tolerance;
+            rejected = rejected | ((bend > allowed) & (crooked >= allowed * xsimd::abs(whole)));
+        }
         if (function.curved) rejected = rejected | (rise * near > tolerance);
     }
     return rejected;
@@ -171,11 +179,12 @@ Mask meet(const Flow& flow, const Paths& paths, const double* densities, std::si
     return rejected;
 }
 
-} // namespace
-
-std::size_t advance(const Flow& shared_flow, const Paths& shared_paths) {
-    const Flow flow = shared_flow; // copies, which the compiler knows that no store changes
+/// `outflows` is their count, if that is known when compiling, and otherwise 0.
+template <std::size_t outflows>
+SOJOURN_INLINE_CALLS std::size_t advance_all(const Flow& shared_flow, const Paths& shared_paths) {
+    Flow flow = shared_flow; // copies, which the compiler knows that no store changes
     const Paths paths = shared_paths;
+    if (outflows > 0) flow.outflows = outflows;
     const Stages stages = take_stages(flow, paths);
     double* const densities = stages.shares[1] + flow.outflows * paths.stride;
     if (paths.kept) find_densities(flow, paths, stages, densities);
@@ -188,6 +197,12 @@ std::size_t advance(const Flow& shared_flow, const Paths& shared_paths) {
             pending = append_lanes(rejected & before(i, paths.count), i, paths.pending, pending);
     }
     return pending;
+}
+
+} // namespace
+
+std::size_t advance(const Flow& flow, const Paths& paths) {
+    return flow.outflows == 2 ? advance_all<2>(flow, paths) : advance_all<0>(flow, paths);
 }
 
 } // namespace sojourn::SOJOURN_ISA

@@ -23,7 +23,9 @@ Vector continued_fraction(Vector first, Terms term) {
         term(n + 1, a, b);
         const Vector scale = 1 / fma(b, bottom, a), next = fma(b, top, a * value) * scale;
         const bool settled = xsimd::none(xsimd::abs(next - value) > 1e-13 * xsimd::abs(next));
-        older_top = top * scale, older_bottom = bottom * scale, value = next;
+        older_top = top * scale;
+        older_bottom = bottom * scale;
+        value = next;
         if (settled) break;
     }
     return value;
@@ -108,8 +110,10 @@ XSIMD_INLINE void load_columns(const double* values, const std::uint64_t starts[
     const __m512d r0 = pair(0, 2), r1 = pair(1, 3), r2 = pair(4, 6), r3 = pair(5, 7);
     const __m512d even0 = _mm512_unpacklo_pd(r0, r1), odd0 = _mm512_unpackhi_pd(r0, r1);
     const __m512d even1 = _mm512_unpacklo_pd(r2, r3), odd1 = _mm512_unpackhi_pd(r2, r3);
-    out[0] = _mm512_shuffle_f64x2(even0, even1, 0x88), out[1] = _mm512_shuffle_f64x2(odd0, odd1, 0x88);
-    out[2] = _mm512_shuffle_f64x2(even0, even1, 0xdd), out[3] = _mm512_shuffle_f64x2(odd0, odd1, 0xdd);
+    out[0] = _mm512_shuffle_f64x2(even0, even1, 0x88);
+    out[1] = _mm512_shuffle_f64x2(odd0, odd1, 0x88);
+    out[2] = _mm512_shuffle_f64x2(even0, even1, 0xdd);
+    out[3] = _mm512_shuffle_f64x2(odd0, odd1, 0xdd);
 #else
     for (std::size_t k = 0; k < 4; k += width) {
         for (std::size_t lane = 0; lane < width; ++lane) out[k + lane] = load(values + starts[lane] + k);

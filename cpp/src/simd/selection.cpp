@@ -3,47 +3,28 @@
 #include "simd/distributions.hpp"
 #include "simd/sas_parts.hpp"
 
-#ifdef __GNUC__
-#define SOJOURN_INLINE __attribute__((always_inline))
-#else
-#define SOJOURN_INLINE
-#endif
-
 namespace sojourn::SOJOURN_ISA {
 namespace {
 
-/// Calls `use` with the curve's distribution function, so that the choice is made outside the loop.
-template <class Use>
-void with_cdf(const Curve& curve, Use use) {
-    const double a = curve.a, b = curve.b, c = curve.c, d = curve.d;
-    const auto unit = [](Vector x) { return clamp(x, 0, 1); };
-    const auto positive = [](Vector x) { return xsimd::max(x, Vector(0)); };
-    switch (curve.form) {
-    case Curve::linear:
-        return use([=](Vector x) { return unit((x - a) * b); });
-    case Curve::power:
-        return use([=](Vector x) { return quick_pow(xsimd::min(x, Vector(1)), a); });
-    case Curve::inverse_power:
-        return use([=](Vector x) { return complement_pow(unit(x), a); });
-    case Curve::kumaraswamy:
-        return use([=](Vector x) { return complement_pow(quick_pow(unit(x), a), b); });
-    case Curve::beta:
-        return use([=](Vector x) { return beta_cdf(unit(x), a, b, c); });
-    case Curve::gamma:
-        return use([=](Vector x) { return gamma_cdf(positive(x), a, c); });
-    case Curve::normal:
-        return use([=](Vector x) {
-            // The difference has no digits left near 0, where a straight line is as good.
-            constexpr double straight = 1e-6;
-            const Vector inside = (c - erfc(fma(clamp(x, straight, 1), a, b))) * d * unit(x * (1 / straight));
-            return xsimd::select(x < Vector(1), inside, Vector(1));
-        });
-    case Curve::piecewise:
-        return use([&](Vector x) { return piecewise_cdf(x, curve.corners, curve.count); });
-    case Curve::tabulated:
-        return use([table = curve.table](Vector x) SOJOURN_INLINE {
-            return tabulated_cdf(clamp(x, 0, table.two_sided ? 1 : 1e300), table);
-        });
+/// A curve's distribution function.
+template <Curve::Form form>
+XSIMD_INLINE Vector cdf(const Curve& curve, Vector x) {
+    const double a = curve.a;
+    const double b = curve.b;
+    if constexpr (form == Curve::linear) return clamp((x - a) * b, 0, 1);
+    if constexpr (form == Curve::power) return quick_pow(xsimd::min(x, Vector(1)), a);
+    if constexpr (form == Curve::inverse_power) return complement_pow(clamp(x, 0, 1), a);
+    if constexpr (form == Curve::kumaraswamy) return complement_pow(quick_pow(clamp(x, 0, 1), a), b);
+    if constexpr (form == Curve::beta) return beta_cdf(clamp(x, 0, 1), a, b, curve.c);
+    if constexpr (form == Curve::gamma) return gamma_cdf(xsimd::max(x, Vector(0)), a, curve.c);
+    if constexpr (form == Curve::piecewise) return piecewise_cdf(x, curve.corners, curve.count);
+    if constexpr (form == Curve::tabulated)
+        return tabulated_cdf(clamp(x, 0, curve.table.two_sided ? 1 : 1e300), curve.table);
+    if constexpr (form == Curve::normal) {
+        // The difference has no digits left near 0, where a straight line is as good.
+        constexpr double straight = 1e-6;
+        const Vector rise = (curve.c - erfc(fma(clamp(x, straight, 1), a, b))) * curve.d;
+        return xsimd::select(x < Vector(1), rise * clamp(x * (1 / straight), 0, 1), Vector(1));
     }
 }
 
@@ -76,30 +57,38 @@ void select_power(double k, double loc, double inverse_scale, const double* rank
     }
 }
 
+template <Curve::Form form>
+void select_curve(const Curve& shared, double storage, const double* ranks, double* shares, std::size_t count,
+                  bool first) {
+    const Curve curve = shared; // a copy, which the compiler knows that no store changes
+    const double span = storage - curve.loc > tiny ? storage - curve.loc : tiny;
+    const double inverse_scale = curve.inverse_scale > 0 ? curve.inverse_scale : 1 / span;
+    const Output output{shares, curve.weight, first};
+    const auto x = [&](std::size_t i) { return (load(ranks + i) - curve.loc) * inverse_scale; };
+    if (storage < curve.reach) {
+        const Vector whole = xsimd::max(cdf<form>(curve, span * inverse_scale), Vector(tiny));
+        for (std::size_t i = 0; i < count; i += width)
+            output.put(i, xsimd::min(cdf<form>(curve, x(i)) / whole, Vector(1)));
+    } else if constexpr (form == Curve::power) {
+        select_power(curve.a, curve.loc, inverse_scale, ranks, output, count);
+    } else {
+        for (std::size_t i = 0; i < count; i += width) output.put(i, cdf<form>(curve, x(i)));
+    }
+}
+
+/// In the order of Curve::Form. Most calls are for a few ranks, and one function for all forms would spend
+/// them on loading the constants of the others.
+constexpr decltype(&select_curve<Curve::linear>) forms[] = {
+    select_curve<Curve::linear>,      select_curve<Curve::power>,     select_curve<Curve::inverse_power>,
+    select_curve<Curve::kumaraswamy>, select_curve<Curve::beta>,      select_curve<Curve::gamma>,
+    select_curve<Curve::normal>,      select_curve<Curve::piecewise>, select_curve<Curve::tabulated>};
+
 } // namespace
 
 void select(const Function& function, double storage, const double* ranks, double* shares,
             std::size_t count) {
-    for (std::size_t n = 0; n < function.count; ++n) {
-        const Curve& curve = function.curves[n];
-        const double loc = curve.loc, span = storage - loc > tiny ? storage - loc : tiny;
-        const double inverse_scale = curve.inverse_scale > 0 ? curve.inverse_scale : 1 / span;
-        const Output output{shares, curve.weight, n == 0};
-        if (curve.form == Curve::power && storage >= curve.reach && count > width) {
-            select_power(curve.a, loc, inverse_scale, ranks, output, count);
-            continue;
-        }
-        with_cdf(curve, [=](auto cdf) {
-            if (storage >= curve.reach) {
-                for (std::size_t i = 0; i < count; i += width)
-                    output.put(i, cdf((load(ranks + i) - loc) * inverse_scale));
-                return;
-            }
-            const Vector whole = xsimd::max(cdf(Vector(span * inverse_scale)), Vector(tiny));
-            for (std::size_t i = 0; i < count; i += width)
-                output.put(i, xsimd::min(cdf((load(ranks + i) - loc) * inverse_scale) / whole, Vector(1)));
-        });
-    }
+    for (std::size_t n = 0; n < function.count; ++n)
+        forms[function.curves[n].form](function.curves[n], storage, ranks, shares, count, n == 0);
 }
 
 } // namespace sojourn::SOJOURN_ISA

@@ -12,6 +12,7 @@ from sojourn._base.time import Moment, TimeAxis
 Period: TypeAlias = tuple[Moment | None, Moment | None]
 
 _PROBABILITY = Range("a probability between 0 and 1", 0, 1, open_below=True)
+_LONG_PERIOD = 100  # rows, over which the errors of ages within a row average out
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,8 +126,9 @@ class AgeRequest(NamedTuple):
 
     @property
     def least_quantile(self) -> float:
-        """The share of the youngest water whose ages are not asked for."""
-        if self.ages.younger_than or self.ages.at or self.ages.leaving or self.ages.entering:
+        """The share of the youngest water whose ages within a row are not asked for."""
+        averaged = not self.grid and all(last - first >= _LONG_PERIOD for first, last in self.leaving)
+        if self.younger_than or self.moments or self.entering or (self.leaving and not averaged):
             return 0
         return min(self.quantiles, default=1)
 

@@ -23,20 +23,24 @@ struct PeriodAges {
     double entered = 0, stored = 0;           ///< of entering water: all of it, and what is still in store
 };
 
-/// The flow-weighted backward distribution of each outflow over a period, by the trapezoidal rule in time.
+/// The flow-weighted backward distribution of each outflow over a period, as a weighted sum of instants.
 class LeavingWater {
 public:
     LeavingWater(const std::vector<double>& ages, std::size_t outflows, std::optional<double> initial_age);
 
-    void begin(const AgeProfile& profile);
+    /// Takes the distributions of this instant.
+    void sample(const AgeProfile& profile);
+    /// Lets the last sample stand for `duration`.
+    void add(double duration, const double* outflows);
+    /// Adds a step that began at the last sample, by the trapezoidal rule.
     void flowed(const AgeProfile& profile, double duration, const double* outflows);
+    /// Whether the initial water will pass an age of the grid within `duration`, which makes a share jump.
+    bool will_jump(const AgeProfile& profile, double duration) const;
     const PeriodAges& total() const { return total_; }
 
 private:
-    void sample(const AgeProfile& profile);
-    void add(double duration, const double* outflows);
-
     std::optional<double> initial_age_;
+    std::vector<double> ranks_;
     std::vector<std::vector<double>> cdf_;
     PeriodAges total_;
 };

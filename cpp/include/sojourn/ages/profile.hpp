@@ -19,6 +19,11 @@ public:
     virtual double storage() const = 0;
     /// The volume younger than `age`: S_T.
     virtual double rank(double age) const = 0;
+    /// The rank of each of `ages`, which rise. Ages beyond elapsed() count as that.
+    virtual void ranks(const std::vector<double>& ages, std::vector<double>& found) const {
+        found.resize(ages.size());
+        for (std::size_t i = 0; i < ages.size(); ++i) found[i] = rank(std::min(ages[i], elapsed()));
+    }
     /// The least age whose rank reaches `rank`, for a rank in [0, rank(elapsed())].
     virtual double age(double rank) const = 0;
     /// dS_T/dT at `age`.
@@ -31,6 +36,12 @@ public:
 
     /// The share of an outflow that is drawn from below `rank`: Omega.
     virtual double selected(std::size_t outflow, double rank) const = 0;
+    /// selected() at each of `ranks`.
+    virtual void selected_shares(std::size_t outflow, const std::vector<double>& ranks,
+                                 std::vector<double>& shares) const {
+        shares.resize(ranks.size());
+        for (std::size_t i = 0; i < ranks.size(); ++i) shares[i] = selected(outflow, ranks[i]);
+    }
     /// The least rank at which selected() reaches `share`.
     virtual double selected_rank(std::size_t outflow, double share) const = 0;
     /// Sets the share of initial water in each of the `outflows` and then, if `shares` has room, in the

@@ -60,8 +60,15 @@ public:
     bool follows_flow() const { return !leaving_.empty() || !entering_.empty(); }
     /// Whether the coming row counts towards a distribution over a period.
     bool in_period() const;
-    /// Call after each row, or after each part of one, with the mean rates since the last call.
-    void flowed(const AgeProfile& profile, double duration, double inflow, const double* outflows);
+    /// The fewest rows that share the errors of the coming row's part in a distribution over a period. It is
+    /// 1 if the row is followed for entering water, or if the ages on the grid are not whole numbers of rows.
+    std::size_t rows_averaged(const AgeProfile& profile, double duration) const;
+    /// Call if the selection functions have changed since the last step.
+    void reselect(const AgeProfile& profile);
+    /// Call after each row, or after each part of one, with the mean rates since the last call. Leaving water
+    /// is summed by the trapezoidal rule, unless `weight` gives the time that this instant stands for.
+    void flowed(const AgeProfile& profile, double duration, double inflow, const double* outflows,
+                std::optional<double> weight = {});
     /// Call at the end of each row, after flowed().
     void end_row(const AgeProfile& profile);
     /// Whether the request reports nothing that moves while the store only drains.
@@ -87,6 +94,7 @@ private:
     std::vector<LeavingWater> leaving_;
     std::vector<EnteringWater> entering_;
     std::vector<double> initial_shares_;
+    bool on_edges_ = false; ///< whether rows are even, and each age of the grid is a whole number of them
     AgeRecord record_;
 };
 

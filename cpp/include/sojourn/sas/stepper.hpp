@@ -72,8 +72,9 @@ public:
 
     /// The store may start empty or end empty, but cannot be overdrawn.
     void step(const Row& row) { step(row, 1); }
-    /// Takes the first of the `parts` that are left of a longer row. They share any mass that waits.
-    void step(const Row& row, int parts);
+    /// Takes the start of a longer row, of which `parts` times this duration is left. The parts share any
+    /// mass that waits.
+    void step(const Row& row, double parts);
     /// Takes on a row's selection functions without advancing, so that profile() can use them.
     void select(const Row& row);
 

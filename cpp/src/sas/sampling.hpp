@@ -1,0 +1,34 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "sojourn/ages/recorder.hpp"
+#include "sojourn/sas/stepper.hpp"
+
+namespace sojourn::sas {
+
+/// Chooses the instants within a row at which a run stops to read the ages of a period.
+///
+/// A distribution over a period is an integral in time. Its integrand often rises as a power of the time
+/// since the row began, which Gauss's rule follows with far fewer instants than even steps would need.
+class Sampling {
+public:
+    /// A part of a row.
+    struct Leg {
+        double share; ///< of the row
+        double parts; ///< what is left of the row at its start, over its own length
+        /// The share of the row that the instant at its end stands for. A whole row has none, and is a
+        /// trapezoid.
+        std::optional<double> weight;
+    };
+
+    /// The legs of the coming row. They are valid until the next call.
+    const std::vector<Leg>& plan(Stepper& stepper, const Row& row, std::optional<AgeRecorder>& recorder);
+
+private:
+    /// By the count of instants within the row. Each is made when it is first needed.
+    std::vector<std::vector<Leg>> rules_ = {{{1, 1, std::nullopt}}};
+};
+
+} // namespace sojourn::sas
