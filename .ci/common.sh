@@ -4,9 +4,11 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 root=$PWD
 work=${SOJOURN_CI_DIR:-/tmp/sojourn-ci} # outside the checkout, so that nothing finds the sources by accident
 tools=$work/tools
+check=$(basename "$0" .sh) # checks run side by side, so each writes only to folders of its own
 mkdir -p "$work"
 
 unset PYTHONPATH SOJOURN_SIMD
+unset PYTHONDONTWRITEBYTECODE # or each Python that a test starts would compile pandas and SciPy again
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MPLBACKEND=Agg
 export SOJOURN_DATA_URL=none # no check downloads a published record
 if [ -d "$root/../shared" ]; then
@@ -14,20 +16,33 @@ if [ -d "$root/../shared" ]; then
     export SOJOURN_REFERENCE_DATA
 fi
 
+# alone LOCK COMMAND...: runs the command while no other check holds that lock.
+alone() { { flock 9 && "${@:2}" 9>&-; } 9>"$work/$1.lock"; }
+
 # debian PACKAGE...: installs those that are missing.
 debian() {
     [ "$(dpkg-query -W -f '${db:Status-Status}\n' "$@" 2>/dev/null | grep -cx installed)" = $# ] && return
-    apt-get update -qq
-    DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@" >/dev/null
+    alone apt apt-get update -qq
+    DEBIAN_FRONTEND=noninteractive alone apt apt-get install -y -qq --no-install-recommends \
+        -o DPkg::Lock::Timeout=600 -o Dpkg::Options::=--force-unsafe-io "$@" >/dev/null
 }
 
 # requirements GROUP...: prints those of "build", "run" or an extra, from pyproject.toml.
 requirements() { python3 "$root/.ci/requirements.py" "$@"; }
 
-# fresh NAME REQUIREMENT...: makes the environment $work/NAME anew.
+# cibuildwheel_setting NAME: prints it from pyproject.toml, one item a line.
+cibuildwheel_setting() {
+    python3 - "$root/pyproject.toml" "$1" <<'END'
+import pathlib, sys, tomllib
+value = tomllib.loads(pathlib.Path(sys.argv[1]).read_text())["tool"]["cibuildwheel"][sys.argv[2]]
+print(value if isinstance(value, str) else "\n".join(value))
+END
+}
+
+# fresh NAME REQUIREMENT...: makes the environment $work/NAME anew, on $interpreter if that is set.
 fresh() {
     rm -rf "${work:?}/$1"
-    uv venv --quiet --python "$tools/bin/python" "$work/$1"
+    uv venv --quiet --python "${interpreter:-$tools/bin/python}" "$work/$1"
     uv pip install --quiet --python "$work/$1" "${@:2}"
 }
 
@@ -37,45 +52,83 @@ sources() {
         sort | xargs sha256sum | sha256sum)
 }
 
-# Prints the path of the repaired wheel, which is built first unless it is of these sources.
-wheel() {
-    [ "$(cat "$root/wheelhouse/sources" 2>/dev/null)" = "$(sources)" ] || bash "$root/.ci/wheel.sh" >&2 || return
-    echo "$root"/wheelhouse/*.whl
-}
+# Builds the repaired wheel, unless it is of these sources. That also fills the compiler's cache for other builds.
+renew_wheel() { [ "$(cat "$root/wheelhouse/sources" 2>/dev/null)" = "$(sources)" ] || bash "$root/.ci/build-wheel.sh"; }
 
-# suite NAME ARGUMENT...: runs tests in the environment $work/NAME. PYTEST_ADDOPTS can choose among them.
-suite() { "$work/$1/bin/pytest" --quiet --numprocesses=auto --max-worker-restart=0 "${@:2}"; }
+# Prints the path of that wheel.
+wheel() { alone wheel renew_wheel >&2 && echo "$root"/wheelhouse/*.whl; }
 
 # generated_examples NAME: prints the examples that need no download.
 generated_examples() { "$work/$1/bin/python" -c "import sojourn; print(*sojourn.examples.names(), sep='\n')"; }
 
-# cpp_program NAME OPTION...: installs the core without Python, and builds tests/downstream/cpp on it.
-cpp_program() {
-    local build=$root/build/$1 folder=$work/$1
-    rm -rf "$build" "$folder"
-    cmake -S "$root" -B "$build" -DCMAKE_DISABLE_FIND_PACKAGE_Python=ON $headers "${@:2}" >/dev/null
-    cmake --build "$build" -- --quiet
-    cmake --install "$build" --prefix "$folder/prefix" >/dev/null
-    cmake -S "$root/tests/downstream/cpp" -B "$folder/project" -DCMAKE_PREFIX_PATH="$folder/prefix" "${@:2}" >/dev/null
-    cmake --build "$folder/project" -- --quiet
+# core OPTION...: builds the core without Python, in $build.
+core() {
+    cmake -S "$root" -B "$build" -DCMAKE_DISABLE_FIND_PACKAGE_Python=ON $headers "$@" >/dev/null
+    cmake --build "$build" -- --quiet -k 0
+}
+
+# cpp_programs OPTION...: installs the core from $build, and builds tests/downstream/cpp on it, in $programs.
+cpp_programs() {
+    rm -rf "$programs"
+    cmake --install "$build" --prefix "$programs/prefix" >/dev/null
+    cmake -S "$root/tests/downstream/cpp" -B "$programs" -DCMAKE_PREFIX_PATH="$programs/prefix" "$@" >/dev/null
+    cmake --build "$programs" -- --quiet
+}
+
+# compare_programs EMULATOR: compares the results of those programs with the wheel's, to the solvers' tolerance.
+compare_programs() {
+    fresh "$check-reference" "$(wheel)" pytest
+    cp -r "$root/tests/downstream/cpp" "$work/$check-reference"
+    CPP_EMULATOR=$1 CPP_PROGRAMS=$programs CPP_TOLERANCE=1e-5 \
+        "$work/$check-reference/bin/pytest" --quiet --capture=no --tb=short "$work/$check-reference/cpp"
+}
+
+# test_wheel VERSION REQUIREMENT...: builds the wheel for that Python, and tests it as cibuildwheel would.
+test_wheel() {
+    local interpreter built command
+    built=$(wheel)
+    if interpreter=$(find_python "$1"); then
+        rm -rf "$work/$check-wheel"
+        uv build --quiet --wheel --python "$interpreter" --out-dir "$work/$check-wheel" "$root"
+        built=$(echo "$work/$check-wheel"/*.whl)
+    else
+        echo "Skipped Python $1, which this machine does not have. The check $check uses $(python --version)."
+    fi
+    fresh "$check" "${built}[$(cibuildwheel_setting test-extras | paste -sd,)]" \
+        $(cibuildwheel_setting test-requires) "${@:2}"
+    command=$(cibuildwheel_setting test-command)
+    mkdir "$work/$check/empty"
+    (cd "$work/$check/empty" && PATH=$work/$check/bin:$PATH && sojourn info && sh -c "${command//\{project\}/$root}")
+}
+
+# find_python VERSION: prints the path of such a Python, from the path or from pyenv.
+find_python() {
+    local candidate
+    for candidate in "python$1" "${PYENV_ROOT:-$HOME/.pyenv}/versions/$1".*/bin/python; do
+        "$candidate" -c "import sys; print(sys.executable)" 2>/dev/null && return
+    done
+    return 1
 }
 
 debian ccache g++ git
 wanted="uv pip build cmake ninja auditwheel patchelf $(requirements build run lint docs | xargs)"
-if [ "$(cat "$tools/installed" 2>/dev/null)" != "$wanted" ]; then
-    python3 -m venv --clear "$tools"
-    "$tools/bin/pip" install --quiet uv
-    "$tools/bin/uv" pip install --quiet --python "$tools" --upgrade $wanted
-    echo "$wanted" >"$tools/installed"
-fi
+{
+    flock 8
+    if [ "$(cat "$tools/installed" 2>/dev/null)" != "$wanted" ]; then
+        python3 -m venv --clear "$tools"
+        "$tools/bin/pip" install --quiet uv
+        "$tools/bin/uv" pip install --quiet --python "$tools" --upgrade $wanted
+        echo "$wanted" >"$tools/installed"
+    fi
+} 8>"$work/tools.lock"
 export PATH=$tools/bin:$PATH
 
-# An isolated build has its headers in a new folder each time. With these fixed, builds share one cache.
-packages=$(python -c "import sysconfig; print(sysconfig.get_path('purelib'))")
-headers="-DSOJOURN_BOOST_DIR=$packages/libboost_headers/include -DSOJOURN_XSIMD_DIR=$packages/pythran"
-export CMAKE_ARGS="$headers -Dpybind11_DIR=$packages/pybind11/share/cmake/pybind11"
-export CMAKE_GENERATOR=Ninja CMAKE_CXX_COMPILER_LAUNCHER=ccache SKBUILD_BUILD_DIR=build/wheel
-rm -rf "$SKBUILD_BUILD_DIR"
+SOJOURN_CI_PACKAGES=$(echo "$tools"/lib/python*/site-packages)
+export SOJOURN_CI_PACKAGES
+headers="-DSOJOURN_BOOST_DIR=$SOJOURN_CI_PACKAGES/libboost_headers/include -DSOJOURN_XSIMD_DIR=$SOJOURN_CI_PACKAGES/pythran"
+export CMAKE_GENERATOR=Ninja CMAKE_CXX_COMPILER_LAUNCHER=$root/.ci/compile SKBUILD_BUILD_DIR=build/$check
+build=$root/build/$check programs=$work/$check-programs
+rm -rf "$build"
 # The cache tells c++ from g++, and the wheel is built with g++.
 export CXX=g++ CCACHE_BASEDIR=$root CCACHE_NOHASHDIR=1
 export CMAKE_BUILD_PARALLEL_LEVEL=${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}

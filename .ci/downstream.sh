@@ -26,5 +26,6 @@ model = sas.Model(inflow="J", outflows={"Q": sas.Uniform()}, initial_storage=500
 assert abs(my_model.final_storage(sojourn.Stepper(model), numpy.zeros(3), 500) - 500 * 0.99**3) < 1e-9
 END
 
-cpp_program plain
-CPP_PROGRAMS=$work/plain/project "$bin/pytest" --quiet "$projects/cpp"
+core
+cpp_programs
+CPP_PROGRAMS=$programs "$bin/pytest" --quiet "$projects/cpp"

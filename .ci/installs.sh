@@ -1,15 +1,26 @@
-# Installs from the wheel, the sdist and a git URL, outside the checkout, and runs the examples with generated data.
+# Installs from the wheel, a git URL and the sdist, outside the checkout, and runs examples with generated data.
 . "$(dirname "$0")/common.sh"
 
-# examples NAME: runs them in that environment, with nothing else on the path.
+# examples ENVIRONMENT NAME...: runs those examples there, with nothing else on the path.
 examples() {
-    local bin=$work/$1/bin name
+    local name
     mkdir "$work/$1/examples"
-    for name in $(generated_examples "$1"); do
-        (cd "$work/$1/examples" && PATH=$bin sojourn example "$name" >/dev/null)
+    for name in "${@:2}"; do
+        (cd "$work/$1/examples" && PATH=$work/$1/bin sojourn example "$name" >/dev/null)
         test -s "$work/$1/examples/$name-example/summary.json"
         echo "$1: $name ran"
     done
+}
+
+# installed_files ENVIRONMENT: lists the files of the package there.
+installed_files() { (cd "$work/$1"/lib/*/site-packages && find sojourn -type f ! -name '*.pyc' | sort); }
+
+# from_source ENVIRONMENT SOURCE: lets pip build that source, which must give the same files as the wheel.
+from_source() {
+    fresh "$1" pip $(requirements run)
+    "$work/$1/bin/pip" install --quiet "$2"
+    diff <(installed_files from-wheel) <(installed_files "$1")
+    examples "$1" catchment
 }
 
 built=$(wheel)
@@ -20,18 +31,13 @@ PATH=$bin pip install --quiet --no-index "$built"
 message=$("$bin/python" -c "from sojourn._base.errors import import_extra; import_extra('matplotlib', 'plot')" 2>&1 || true)
 PATH=$bin "$BASH" -c "${message##*: } --quiet"
 "$bin/python" -c "import matplotlib"
-examples from-wheel
+names=$(generated_examples from-wheel)
+examples from-wheel $names
 
-export TMPDIR=$work/tmp CCACHE_BASEDIR=$work/tmp
-mkdir -p "$TMPDIR"
-fresh from-git pip $(requirements run)
-"$work/from-git/bin/pip" install --quiet "git+file://$root@$(git rev-parse HEAD)"
-examples from-git
-
-# This build gets no hints, so it must find its own headers, as a user's does.
-unset CMAKE_ARGS CMAKE_GENERATOR SKBUILD_BUILD_DIR
 rm -rf "$work/sdist"
 python -m build --sdist --no-isolation --outdir "$work/sdist" . >/dev/null
-fresh from-sdist pip $(requirements run)
-"$work/from-sdist/bin/pip" install --quiet "$work"/sdist/*.tar.gz
-examples from-sdist
+unset CMAKE_GENERATOR # a user's build chooses its own
+export TMPDIR=$work/tmp CCACHE_BASEDIR=$work/tmp
+mkdir -p "$TMPDIR"
+from_source from-git "git+file://$root@$(git rev-parse HEAD)"
+from_source from-sdist "$work"/sdist/*.tar.gz

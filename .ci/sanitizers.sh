@@ -1,23 +1,22 @@
-# The models' tests, with the core under the address and undefined-behaviour sanitizers.
+# Builds everything with clang and libc++, under the address and undefined-behaviour sanitizers.
+# Runs the unit tests of the core, and the quick tests of the models.
 . "$(dirname "$0")/common.sh"
 
-fresh sanitizers pip $(requirements run plot) $(requirements test | grep -v mesas)
-bin=$work/sanitizers/bin
-rm -rf build/sanitizers
-flags="-fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS -O1 -g1"
-CXXFLAGS=$flags SKBUILD_BUILD_DIR=build/sanitizers SKBUILD_CMAKE_BUILD_TYPE=None SKBUILD_INSTALL_STRIP=false \
-    "$bin/pip" install --quiet --no-deps .
+debian clang libc++-dev libc++abi-dev libclang-rt-dev doctest-dev
+# -pedantic-errors refuses the extensions of GCC and clang, which MSVC does not have.
+export CXX=clang++ CXXFLAGS="-stdlib=libc++ -D_LIBCPP_DEBUG=0 -pedantic-errors -O1 -gline-tables-only"
+CXXFLAGS+=" -fsanitize=address,undefined -fno-sanitize-recover=all"
+export UBSAN_OPTIONS=print_stacktrace=1
 
-cmake -S tests/downstream/cpp -B "$work/sanitizers/project" -DCMAKE_CXX_FLAGS="$flags" \
+rm -rf "$work/sanitizers-wheel"
+SKBUILD_CMAKE_BUILD_TYPE=None SKBUILD_INSTALL_STRIP=false CMAKE_ARGS=-DSOJOURN_TESTS=ON \
+    python -m build --wheel --no-isolation --outdir "$work/sanitizers-wheel" . >"$work/sanitizers.log" 2>&1 ||
+    { cat "$work/sanitizers.log"; exit 1; }
+fresh sanitizers "$(echo "$work"/sanitizers-wheel/*.whl)[plot]" $(cibuildwheel_setting test-requires)
+ctest --test-dir "$build" --output-on-failure
+
+rm -rf "$programs"
+cmake -S tests/downstream/cpp -B "$programs" \
     -Dsojourn_DIR="$(echo "$work"/sanitizers/lib/*/site-packages/sojourn/lib/cmake/sojourn)" >/dev/null
-cmake --build "$work/sanitizers/project" --target interface -- --quiet
-"$work/sanitizers/project/interface"
-
-# The longest runs are left out, since they are up to a hundred times slower here.
-unset SOJOURN_REFERENCE_DATA
-short="not (thirty_years or no_later_row or new_process or (test_stepper and biofilter and selection))"
-
-# Python is not instrumented, so the runtimes must be loaded first; and it never frees all its memory.
-LD_PRELOAD="$(g++ -print-file-name=libasan.so) $(g++ -print-file-name=libstdc++.so)" \
-    ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 \
-    suite sanitizers --capture=sys -k "$short" tests/{sas,heist,biofilter,richards} tests/test_{stepper,threads}.py
+cmake --build "$programs" --target interface -- --quiet
+"$programs/interface"

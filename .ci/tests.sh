@@ -3,6 +3,8 @@
 
 newest() { requirements "$@" | uv pip compile --quiet --upgrade --no-deps --no-header --no-annotate -; }
 
+wheel >/dev/null # so that the README's commands find the compiled objects in the cache
+
 # Left alone, pip may hold these back to suit an extra.
 newest run | tee "$work/newest.txt"
 export PIP_CONSTRAINT=$work/newest.txt

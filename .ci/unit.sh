@@ -2,7 +2,5 @@
 . "$(dirname "$0")/common.sh"
 
 debian doctest-dev
-rm -rf build/plain
-cmake -B build/plain -DCMAKE_DISABLE_FIND_PACKAGE_Python=ON -DSOJOURN_TESTS=ON $headers >/dev/null
-cmake --build build/plain -- --quiet
-ctest --test-dir build/plain --output-on-failure
+core -DSOJOURN_TESTS=ON
+ctest --test-dir "$build" --output-on-failure

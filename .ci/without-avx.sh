@@ -2,7 +2,7 @@
 . "$(dirname "$0")/common.sh"
 
 debian qemu-user
-fresh without-avx --compile-bytecode "$(wheel)" pytest # compiling is slow under emulation
+fresh without-avx --compile-bytecode "$(wheel)" # compiling is slow under emulation
 cd "$work/without-avx"
 # NumPy itself needs the SSE4.2 of Nehalem.
 emulated=(qemu-x86_64 -cpu Nehalem bin/python -m sojourn)
@@ -11,6 +11,6 @@ grep -q "instruction set: baseline" info.txt
 generated_examples without-avx | xargs -n 1 -P "$(nproc)" "${emulated[@]}" example >/dev/null
 for name in $(generated_examples without-avx); do ls "$name-example/summary.json"; done
 
-cpp_program plain
-cp -r "$root/tests/downstream/cpp" .
-CPP_EMULATOR="qemu-x86_64 -cpu qemu64" CPP_PROGRAMS=$work/plain/project CPP_TOLERANCE=1e-5 bin/pytest --quiet cpp
+core
+cpp_programs
+compare_programs "qemu-x86_64 -cpu qemu64"

@@ -13,6 +13,12 @@ function(sojourn_add_kernels target)
     set(avx2_flags -mavx2 -mfma)
     set(avx512_flags -mavx512f -mavx512cd -mavx512dq -mavx512bw -mfma)
   endif()
+  if(WIN32 AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    # On Windows, GCC aligns the stack to only 16 bytes, but moves wider vectors there as if they were aligned
+    # (its bug 54412). With this option the assembler, of binutils 2.38 or later, makes those moves unaligned.
+    list(APPEND avx2_flags -Wa,-muse-unaligned-vector-move)
+    list(APPEND avx512_flags -Wa,-muse-unaligned-vector-move)
+  endif()
   foreach(set IN LISTS sets)
     add_library(sojourn_${set} OBJECT ${ARGN})
     target_include_directories(sojourn_${set} PRIVATE cpp/include cpp/src)

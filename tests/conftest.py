@@ -24,6 +24,19 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out the tests that tests/slow.txt names")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("quick"):
+        return
+    lines = Path(__file__).with_name("slow.txt").read_text(encoding="utf-8").splitlines()
+    slow = tuple(f"tests/{line}" for line in lines if line and not line.startswith("#"))
+    config.hook.pytest_deselected(items=[item for item in items if item.nodeid.startswith(slow)])
+    items[:] = [item for item in items if not item.nodeid.startswith(slow)]
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder that holds data/ and reference/."""

@@ -1,5 +1,6 @@
 #include "convert.hpp"
 
+#include <algorithm>
 #include <deque>
 
 #include "sojourn/richards/run.hpp"

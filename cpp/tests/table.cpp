@@ -52,6 +52,6 @@ TEST_CASE("a table follows a tail without an end") {
 TEST_CASE("what is no distribution function is refused") {
     CHECK_THROWS_AS(tabulated([](double x) { return x / 2; }, true), sojourn::InputError);
     CHECK_THROWS_AS(tabulated([](double x) { return x < 0.4 ? 0.0 : 1.0; }, true), sojourn::InputError);
-    CHECK_THROWS_AS(tabulated([](double x) { return x + 0.4 * std::sin(4 * M_PI * x); }, true),
+    CHECK_THROWS_AS(tabulated([](double x) { return x + 0.4 * std::sin(4 * std::acos(-1.0) * x); }, true),
                     sojourn::InputError);
 }
