@@ -20,3 +20,9 @@ cmake -S tests/downstream/cpp -B "$programs" \
     -Dsojourn_DIR="$(echo "$work"/sanitizers/lib/*/site-packages/sojourn/lib/cmake/sojourn)" >/dev/null
 cmake --build "$programs" --target interface -- --quiet
 "$programs/interface"
+
+# Python is not instrumented, so the runtimes must be loaded first. It also never frees all its memory.
+unset SOJOURN_REFERENCE_DATA
+LD_PRELOAD="$(clang++ -print-file-name=libclang_rt.asan-x86_64.so) libc++.so.1" ASAN_OPTIONS=detect_leaks=0 \
+    "$work/sanitizers/bin/pytest" --quick --quiet --numprocesses=auto --max-worker-restart=0 --capture=sys \
+    tests/{sas,heist,biofilter,richards,solutes,released} tests/test_{stepper,threads}.py

@@ -31,10 +31,14 @@ def pytest_addoption(parser):
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("quick"):
         return
-    lines = Path(__file__).with_name("slow.txt").read_text(encoding="utf-8").splitlines()
-    slow = tuple(f"tests/{line}" for line in lines if line and not line.startswith("#"))
-    config.hook.pytest_deselected(items=[item for item in items if item.nodeid.startswith(slow)])
-    items[:] = [item for item in items if not item.nodeid.startswith(slow)]
+    listed = set(Path(__file__).with_name("slow.txt").read_text(encoding="utf-8").splitlines())
+
+    def is_slow(item):
+        test = item.nodeid.removeprefix("tests/").partition("[")[0]
+        return test in listed or test.partition("::")[0] in listed
+
+    config.hook.pytest_deselected(items=[item for item in items if is_slow(item)])
+    items[:] = [item for item in items if not is_slow(item)]
 
 
 @pytest.fixture(scope="session")
