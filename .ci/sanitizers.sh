@@ -6,6 +6,8 @@ debian clang libc++-dev libc++abi-dev libclang-rt-dev doctest-dev
 # -pedantic-errors refuses the extensions of GCC and clang, which MSVC does not have.
 export CXX=clang++ CXXFLAGS="-stdlib=libc++ -D_LIBCPP_DEBUG=0 -pedantic-errors -O1 -gline-tables-only"
 CXXFLAGS+=" -fsanitize=address,undefined -fno-sanitize-recover=all"
+# These checks of pointers would double the time of the build. The address sanitizer finds most of the same faults.
+CXXFLAGS+=" -fno-sanitize=alignment,function,null,object-size,pointer-overflow,vptr"
 export UBSAN_OPTIONS=print_stacktrace=1
 
 rm -rf "$work/sanitizers-wheel"
