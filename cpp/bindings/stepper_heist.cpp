@@ -24,8 +24,9 @@ public:
             applied_[i] = *doses_[i].data();
             decay_[i] = *decay_cells_.at(i).data();
         }
-        const heist::Outcome& outcome = recorder_->step(
-            {duration, rain, *max_et_.data(), *storm_duration_.data(), {applied_.data()}, {decay_.data()}});
+        const heist::Row row{duration, rain, *max_et_.data(), *storm_duration_.data(), {applied_.data()}, {decay_.data()}};
+        stepper_.check(row);
+        const heist::Outcome& outcome = recorder_->advance(&row, 1);
 
         const auto write = [&](auto... values) { ((*outputs++ = values), ...); };
         write(rain / duration, outcome.infiltration / duration, outcome.runoff / duration,

@@ -2,76 +2,152 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
-#include "heist/decay.hpp"
+#include "heist/green_ampt.hpp"
+#include "heist/strata.hpp"
 
 namespace sojourn::heist {
 
-Fronts::Fronts(const Soil& soil, EtScheme scheme)
-    : soil_(soil), scheme_(scheme), available_(soil.field_capacity - soil.wilting_point),
-      curve_(scheme == EtScheme::feddes ? DryingCurve(soil) : DryingCurve()) {
-    push(soil.depth, 0, 0);
+namespace {
+
+constexpr double least_depth = 1e-200; // far enough from underflow for fronts above it
+
+} // namespace
+
+Fronts::Fronts(const Model& model, const Strata& strata, const Kernels& kernels)
+    : soil_(strata.root_zone()), scheme_(model.et_scheme), infiltration_(model.infiltration),
+      has_subsoil_(strata.has_subsoil()), full_(soil_.depth * soil_.field_capacity + strata.other_water()), kernels_(kernels),
+      available_(soil_.field_capacity - soil_.wilting_point),
+      curve_(scheme_ == EtScheme::feddes ? DryingCurve(soil_) : DryingCurve()) {
+    // No storm passes a guard, and no layer joins one.
+    fronts_.assign(guards, {INFINITY, available_, 0, -INFINITY, INFINITY});
+    clear();
+    push(soil_.depth, 0, 0);
 }
 
-inline double Fronts::wet(double infiltration) {
-    passages_.clear();
-    double water = infiltration, reach = 0;
-    while (water > 0 && !stack_.empty()) {
-        const Front& front = stack_.back();
-        passages_.emplace_back() = {water + front.deficit * reach, front.deficit};
-        const double room = front.deficit * (front.depth - reach);
-        reach = water < room ? std::min(reach + water / front.deficit, front.depth) : front.depth;
-        water -= room;
-        if (reach == front.depth) stack_.pop_back();
+void Fronts::push(double depth, double deficit, double exposure) {
+    const Front& below = fronts_[top_];
+    const double beneath = top_ < guards ? 0 : below.beneath + below.deficit * (below.depth - depth);
+    if (++top_ == fronts_.size()) fronts_.emplace_back();
+    fronts_[top_] = {depth, deficit, exposure, beneath, beneath + deficit * depth};
+}
+
+inline void Fronts::wet(Front*& top, double& total, double infiltration, simd::Passage* layers,
+                        simd::Storm& storm) const {
+    const double before = total;
+    const double after = before - infiltration;
+    const auto passage = [&](const Front& front) {
+        return simd::Passage{infiltration + (front.total - before), front.deficit};
+    };
+    std::size_t passed = 0;
+    for (std::size_t i = 0; i < guards; ++i) {
+        layers[i] = passage(*(top - i));
+        passed += after <= (top - i)->beneath;
     }
-    if (reach > 0) push(reach, 0, 0);
-    reach_ = reach;
-    return std::max(water, 0.0);
+    if (passed == guards) {
+        for (; after <= (top - passed)->beneath; ++passed) layers[passed] = passage(*(top - passed));
+        layers[passed] = passage(*(top - passed));
+    }
+    top -= passed;
+    // Rounding must not put the new front on the surface, or on the one below.
+    constexpr double just_above = 1 - std::numeric_limits<double>::epsilon();
+    const double deepest = std::min(just_above * top->depth, soil_.depth);
+    const double reach = std::min(std::max(passage(*top).intercept / top->deficit, least_depth), deepest);
+    total = std::max(after, 0.0);
+    *++top = {reach, 0, 0, total, total};
+    storm.layers = layers;
+    storm.count = passed + (after > 0);
+    storm.reach = reach;
+    storm.drainage = total - after;
 }
 
-inline double Fronts::dry_bucket(double share) {
-    const double et = std::max(soil_.depth * available_ - deficit_below(0), 0.0) * share;
+inline double Fronts::dry_bucket(Front*& top, double& total, double share) const {
+    const double et = std::max(soil_.depth * available_ - total, 0.0) * share;
+    total += et;
     // The wettest layer gives water until it is level with the next, and then both give.
-    double wanted = et;
-    for (; stack_.size() > 1; stack_.pop_back()) {
-        const Front &top = stack_.back(), &next = stack_[stack_.size() - 2];
-        const double surplus = (next.deficit - top.deficit) * top.depth;
-        if (surplus > wanted) break;
-        wanted -= surplus;
-    }
-    const double limit = stack_.size() > 1 ? stack_[stack_.size() - 2].deficit : available_;
-    Front& top = stack_.back();
-    top.deficit = std::min(top.deficit + wanted / top.depth, limit);
+    std::size_t joined = 0;
+    for (std::size_t i = 1; i <= guards; ++i) joined += (top - i)->total <= total;
+    top -= joined;
+    if (joined == guards)
+        while (top[-1].total <= total) --top;
+    top->deficit = std::min(std::max((total - top->beneath) / top->depth, top->deficit), top[-1].deficit);
+    top->total = total;
     return et;
 }
 
 double Fronts::dry_feddes(double demand) {
-    previous_.swap(stack_);
-    stack_.clear();
+    const std::size_t last = top_;
+    clear(); // the new stack overwrites only fronts that have been read
     double et = 0;
-    for (std::size_t i = 0; i < previous_.size(); ++i) {
-        const Front& front = previous_[i];
+    for (std::size_t i = guards; i <= last; ++i) {
+        const Front front = fronts_[i];
         const double exposure = front.exposure + demand / soil_.depth;
-        const double limit = stack_.empty() ? available_ : stack_.back().deficit;
+        const double limit = fronts_[top_].deficit;
         const double deficit = std::min(std::max(curve_.deficit(exposure), front.deficit), limit);
-        const double top = i + 1 < previous_.size() ? previous_[i + 1].depth : 0;
+        const double top = i < last ? fronts_[i + 1].depth : 0;
         et += (deficit - front.deficit) * (front.depth - top); // eq. 8
         // A layer that has become as dry as the one below joins it.
-        if (stack_.empty() || deficit < limit) push(front.depth, deficit, exposure);
+        if (i == guards || deficit < limit) push(front.depth, deficit, exposure);
     }
     return et;
 }
 
-Fronts::Losses Fronts::advance(double infiltration, double demand) {
-    if (demand == 0) return {wet(infiltration), 0};
-    if (scheme_ == EtScheme::feddes) return {wet(infiltration), dry_feddes(demand)};
-    // Taken first, the exponential is worked out while the storm's unpredictable branches resolve.
-    const double share = Decay(demand / (soil_.depth * available_)).lost; // eq. 6
-    return {wet(infiltration), dry_bucket(share)};
+template <bool plain>
+void Fronts::advance_rows(Batch& batch) {
+    const Row* const rows = batch.rows;
+    const double capacity = soil_.depth * available_;
+    if (scheme_ == EtScheme::bucket) // eq. 6
+        uptake_.set(kernels_, batch.size, [=](std::size_t i) { return rows[i].max_et * rows[i].duration / capacity; });
+
+    // A storm adds at most one front, and removes all but the last of those that it wets.
+    const std::size_t most_fronts = top_ + 1 + batch.size;
+    if (fronts_.size() < most_fronts) fronts_.resize(most_fronts);
+    if (batch.passages.size() < most_fronts + batch.size) batch.passages.resize(most_fronts + batch.size);
+    simd::Passage* layers = batch.passages.data();
+    simd::Storm* storm = batch.storms.data();
+    Front* top = &fronts_[top_];
+    double total = top->total;
+    const auto note_top = [&] { top_ = static_cast<std::size_t>(top - fronts_.data()); };
+
+    for (std::size_t i = 0, size = batch.size; i < size; ++i) {
+        const Row& row = rows[i];
+        WaterEntry& water = batch.water[i];
+        water = {row.duration, row.rain_depth, row.rain_depth, 0, 0, 0, 0};
+        if (!plain && infiltration_ == Infiltration::green_ampt) {
+            note_top();
+            const double duration = row.storm_duration > 0 ? row.storm_duration : row.duration;
+            water.infiltration = green_ampt(soil_, stack(), has_subsoil_, row.rain_depth, duration);
+            water.runoff = water.rain - water.infiltration;
+        }
+        if (water.infiltration > 0) {
+            wet(top, total, water.infiltration, layers, *storm);
+            storm->row = i;
+            water.drainage = storm->drainage;
+            layers += storm++->count;
+        }
+        if (plain || scheme_ == EtScheme::bucket) {
+            if (uptake_.lost[i] > 0) water.et = dry_bucket(top, total, uptake_.lost[i]);
+        } else if (const double demand = row.max_et * row.duration; demand > 0) {
+            note_top();
+            water.et = dry_feddes(demand);
+            top = &fronts_[top_];
+            total = top->total;
+        }
+        water.storage = full_ - total;
+    }
+    note_top();
+    batch.storm_count = static_cast<std::size_t>(storm - batch.storms.data());
+}
+
+void Fronts::advance(Batch& batch) {
+    if (scheme_ == EtScheme::bucket && infiltration_ == Infiltration::all) return advance_rows<true>(batch);
+    advance_rows<false>(batch);
 }
 
 void Fronts::save(Snapshot& snapshot) const {
-    for (const Front& front : stack_) {
+    for (std::size_t i = guards; i <= top_; ++i) {
+        const Front& front = fronts_[i];
         snapshot["front_depth"].push_back(front.depth);
         snapshot["front_deficit"].push_back(front.deficit);
         snapshot["front_exposure"].push_back(front.exposure);
@@ -83,7 +159,7 @@ void Fronts::restore(const Snapshot& snapshot) {
     const auto& deficit = entry(snapshot, "front_deficit", depth.size());
     const auto& exposure = entry(snapshot, "front_exposure", depth.size());
     if (depth.empty() || depth[0] != soil_.depth) refuse_snapshot("front_depth");
-    stack_.clear();
+    clear();
     for (std::size_t i = 0; i < depth.size(); ++i) {
         if (depth[i] <= 0 || (i > 0 && depth[i] >= depth[i - 1])) refuse_snapshot("front_depth");
         if (deficit[i] < 0 || deficit[i] > (i > 0 ? deficit[i - 1] : available_))

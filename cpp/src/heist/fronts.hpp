@@ -2,13 +2,14 @@
 
 #include <vector>
 
+#include "heist/batch.hpp"
 #include "heist/drying_curve.hpp"
-#include "inlining.hpp"
-#include "simd/loads.hpp"
 #include "sojourn/heist/model.hpp"
 #include "sojourn/snapshot.hpp"
 
 namespace sojourn::heist {
+
+class Strata;
 
 /// A wetting front, with the soil between it and the next one up.
 struct Front {
@@ -16,52 +17,62 @@ struct Front {
     double deficit;  ///< field capacity less the water content
     double exposure; ///< see DryingCurve
     double beneath;  ///< the storage deficit of all the soil below [L]
+    double total;    ///< that of the whole soil, if this layer reached up to the surface [L]
+};
+
+/// The fronts, from the deepest.
+struct Stack {
+    const Front* fronts;
+    std::size_t count;
+
+    std::size_t size() const { return count; }
+    const Front& operator[](std::size_t i) const { return fronts[i]; }
 };
 
 /// The moisture profile. Water content never rises with depth, so storms and roots both work on the top of
 /// a stack, whose first front is the base of the root zone.
 class Fronts {
 public:
-    Fronts(const Soil& soil, EtScheme scheme);
+    Fronts(const Model& model, const Strata& strata, const Kernels& kernels);
 
-    struct Losses {
-        double drainage, et;
-    };
+    /// In each row, lets in the storm and then takes up water. Fills the batch's water and storms.
+    void advance(Batch& batch);
 
-    /// Lets in a storm, and then takes up water for a demand of max_et times the duration.
-    Losses advance(double infiltration, double demand);
-    /// How the last storm passed through the profile that it found.
-    simd::Wetting wetting() const { return {passages_.data(), passages_.size(), reach_}; }
-
-    double storage() const { return soil_.depth * soil_.field_capacity - deficit_below(0); }
-    const std::vector<Front>& stack() const { return stack_; }
+    /// Of the whole soil.
+    double storage() const { return full_ - fronts_[top_].total; }
+    Stack stack() const { return {&fronts_[guards], top_ + 1 - guards}; }
 
     void save(Snapshot& snapshot) const;
     void restore(const Snapshot& snapshot);
 
 private:
-    /// For a depth within the top layer.
-    double deficit_below(double depth) const {
-        const Front& top = stack_.back();
-        return top.beneath + top.deficit * (top.depth - depth);
-    }
-    void push(double depth, double deficit, double exposure) {
-        const double beneath = stack_.empty() ? 0 : deficit_below(depth);
-        stack_.emplace_back() = {depth, deficit, exposure, beneath};
-    }
-    /// Fills the soil from the top (eq. 2), and returns the depth that drains.
-    double wet(double infiltration);
+    /// Storms and roots look at this many fronts at once, since a loop that stopped at the right one would
+    /// spend most of its time on wrong guesses of the processor. So as many guards lie under the stack.
+    static constexpr std::size_t guards = 3;
+
+    /// Compiled apart for the bucket without runoff, whose loop makes no calls and so keeps its registers.
+    template <bool plain>
+    void advance_rows(Batch& batch);
+    void clear() { top_ = guards - 1; }
+    void push(double depth, double deficit, double exposure);
+    /// Fills the soil from the top (eq. 2), and describes the `storm`, whose layers go in `layers`. `top` is the
+    /// top front, and `total` is the soil's deficit.
+    void wet(Front*& top, double& total, double infiltration, simd::Passage* layers, simd::Storm& storm) const;
     /// These return the depth taken: a share of the available water, or what meets a demand.
-    double dry_bucket(double share);
-    SOJOURN_NO_INLINE double dry_feddes(double demand);
+    double dry_bucket(Front*& top, double& total, double share) const;
+    double dry_feddes(double demand);
 
     Soil soil_;
     EtScheme scheme_;
+    Infiltration infiltration_;
+    bool has_subsoil_;
+    double full_; ///< the storage of the whole soil at field capacity
+    Kernels kernels_;
     double available_; ///< field capacity less the wilting point
     DryingCurve curve_;
-    std::vector<Front> stack_, previous_;
-    std::vector<simd::Passage> passages_;
-    double reach_ = 0;
+    std::vector<Front> fronts_; ///< the guards, the stack, and room to grow
+    std::size_t top_ = 0;
+    Decay uptake_; ///< of the available water, under bucket ET
 };
 
 } // namespace sojourn::heist

@@ -33,7 +33,7 @@ double ponded_distance(double depth, double drive, double time) {
 
 } // namespace
 
-double green_ampt(const Soil& soil, const std::vector<Front>& stack, bool subsoil, double rain_depth,
+double green_ampt(const Soil& soil, Stack stack, bool subsoil, double rain_depth,
                   double duration) {
     const double intensity = rain_depth / duration;
     if (intensity <= soil.conductivity) return rain_depth;

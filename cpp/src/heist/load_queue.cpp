@@ -1,53 +1,78 @@
 #include "heist/load_queue.hpp"
 
+#include <algorithm>
+
 #include "sojourn/budget.hpp"
 
 namespace sojourn::heist {
 
-LoadQueue::Kernel LoadQueue::choose_kernel() {
-    using namespace simd;
-#ifdef SOJOURN_X86
-    // Most of a storm is scalar work, which AVX-512 slows down by more than it saves here.
-    if (instruction_set() == InstructionSet::avx512) return avx2::move_loads;
-#endif
-    return SOJOURN_CHOOSE_KERNEL(move_loads);
-}
+LoadQueue::LoadQueue(const Stratum& stratum, double capacity, double rate, const Kernels& kernels)
+    : course_{stratum.top, stratum.bottom, stratum.stretch / capacity, stratum.rooted,
+              stratum.rooted && capacity < stratum.horizon.field_capacity - stratum.horizon.wilting_point},
+      rate_(rate), kernels_(kernels) {}
 
-LoadQueue::LoadQueue(const Stratum& stratum, double capacity, double rate, Kernel kernel)
-    : top_(stratum.top), bottom_(stratum.bottom), mobility_(stratum.stretch / capacity), rate_(rate),
-      outruns_(stratum.rooted && capacity < stratum.horizon.field_capacity - stratum.horizon.wilting_point),
-      kernel_(kernel) {}
-
-/// In a fast tube, eq. 12 would carry a load ahead of the water that brings it, and so let it leach without
-/// drainage. It stops at the wetting front, or goes on with no more water than passes the bottom.
-void LoadQueue::move_behind_front(simd::Wetting wetting) {
-    farthest_ = wetting.reach;
-    if (wetting.reach >= bottom_) {
-        double passing = INFINITY;
-        for (std::size_t i = 0; i < wetting.count; ++i)
-            passing = std::min(passing, wetting.layers[i].intercept - wetting.layers[i].deficit * bottom_);
-        farthest_ = bottom_ + mobility_ * std::max(passing, 0.0);
+void LoadQueue::carry(const Batch& batch, const ByRow<double>& clock, const Crossings& in, double share,
+                      Crossings& out) {
+    make_room(in.count);
+    Held* const arrived = held_.data() + last_;
+    for (std::size_t i = 0, count = in.count; i < count; ++i) {
+        const simd::Crossing& load = in.list[i];
+        arrived[i] = {share * load.mass, load.surviving, clock[load.row]};
     }
-    std::size_t reached = last_;
-    while (reached > first_ && depths_[reached - 1] < wetting.reach) --reached;
-    if (reached == last_) return;
-    kernel_(depths_.data(), first_, last_, wetting, mobility_);
-    for (std::size_t i = reached; i < last_; ++i) depths_[i] = std::min(depths_[i], farthest_);
+    simd::Crossing* const left = out.with_room_for(size() + in.count);
+    out.count = kernels_.carry_loads(depths_.data(), first_, last_, course_, batch.storms.data(),
+                                     batch.storm_count, in.list.data(), left);
+
+    for (std::size_t done = 0; done < out.count; done += batch_rows) {
+        const std::size_t count = std::min(batch_rows, out.count - done);
+        const Held* const held = &held_[first_ + done];
+        simd::Crossing* const loads = left + done;
+        Decay decay;
+        decay.set(kernels_, count, [&](std::size_t i) { return rate_ * (clock[loads[i].row] - held[i].since); });
+        for (std::size_t i = 0; i < count; ++i) {
+            loads[i].mass = held[i].mass;
+            loads[i].surviving = held[i].surviving * decay.kept[i]; // eqs. 13-14
+        }
+    }
+    first_ += out.count;
+    last_ += in.count;
 }
 
-void LoadQueue::make_room() {
+void LoadQueue::account(std::size_t rows, const ByRow<double>& clock, const Decay& decay, const Crossings& in,
+                        const Crossings& out, bool leaches, ByRow<MassEntry>& masses) {
+    const simd::Crossing* arriving = in.list.data();
+    const simd::Crossing* leaving = out.list.data();
+    std::size_t first = first_ - out.count, last = last_ - in.count;
+    double mass = mass_;
+    for (std::size_t row = 0; row < rows; ++row) {
+        for (; arriving->row == row; ++arriving, ++last) mass += held_[last].mass * held_[last].surviving;
+        if (leaving->row == row) {
+            double left = 0;
+            for (; leaving->row == row; ++leaving, ++first) left += leaving->mass * leaving->surviving;
+            mass -= left;
+            if (first == last || mass < mostly_rounding * left) mass = mass_between(first, last, clock[row]);
+            if (leaches) masses[row].leached += left;
+        }
+        masses[row].decayed += decay.take(row, mass);
+        masses[row].stored += mass;
+    }
+    mass_ = mass;
+}
+
+void LoadQueue::make_room(std::size_t arrivals) {
+    if (last_ + arrivals <= depths_.size()) return;
     depths_.erase(depths_.begin(), depths_.begin() + static_cast<std::ptrdiff_t>(first_));
     held_.erase(held_.begin(), held_.begin() + static_cast<std::ptrdiff_t>(first_));
     last_ -= first_;
     first_ = 0;
-    const std::size_t size = (3 * last_ / 2 / simd::load_block + 8) * simd::load_block;
+    const std::size_t size = (3 * (last_ + arrivals) / 2 / simd::load_block + 8) * simd::load_block;
     depths_.resize(size);
     held_.resize(size);
 }
 
-double LoadQueue::count_mass(double clock) const {
+double LoadQueue::mass_between(std::size_t first, std::size_t last, double clock) const {
     Sum mass;
-    for (std::size_t i = 0; i < size(); ++i) mass += held(i).mass * surviving(i, clock);
+    for (std::size_t i = first; i < last; ++i) mass += held_[i].mass * held_[i].surviving_at(clock, rate_);
     return mass.value();
 }
 

@@ -1,14 +1,11 @@
 #pragma once
 
-#include <algorithm>
 #include <cmath>
 #include <vector>
 
 #include "aligned.hpp"
-#include "heist/decay.hpp"
+#include "heist/batch.hpp"
 #include "heist/strata.hpp"
-#include "inlining.hpp"
-#include "simd/loads.hpp"
 
 namespace sojourn::heist {
 
@@ -26,47 +23,36 @@ struct Held {
     }
 };
 
+/// The loads that pass one depth in a batch, in order. The vector only grows, so that it is seldom filled anew.
+struct Crossings {
+    std::vector<simd::Crossing> list;
+    std::size_t count = 0; ///< the entry after these has simd::no_row
+
+    simd::Crossing* with_room_for(std::size_t most) {
+        if (list.size() <= most) list.resize(most + 1);
+        return list.data();
+    }
+};
+
 /// One chemical's loads in one stratum of one stream tube. They never overtake, so they leave in the order in
 /// which they came. Depths are equivalent ones.
 class LoadQueue {
 public:
-    using Kernel = decltype(&simd::baseline::move_loads);
-    static Kernel choose_kernel();
-
     /// `capacity` is the water that moves a load by a unit of true depth, and `rate` is per decay clock.
-    LoadQueue(const Stratum& stratum, double capacity, double rate, Kernel kernel);
+    LoadQueue(const Stratum& stratum, double capacity, double rate, const Kernels& kernels);
 
-    /// Moves the loads that a storm reaches (eq. 12).
-    void move(const simd::Wetting& wetting) {
-        if (outruns_) return move_behind_front(wetting);
-        if (first_ < last_) kernel_(depths_.data(), first_, last_, wetting, mobility_);
-    }
-    /// Takes in a load at the top, after move(), and carries it down with this much `water` (eq. 9).
-    void enter(const Held& held, double water) {
-        push(held, std::min(top_ + water * mobility_, farthest_));
-        mass_ += held.mass * held.surviving;
-    }
-    /// Hands each load that has reached the bottom to `leave(held, depth, water)`, with the water that it has
-    /// not used. Returns their mass.
-    template <class Leave>
-    double release(double clock, Leave leave) {
-        if (first_ == last_ || depths_[first_] < bottom_) return 0;
-        double left = 0;
-        for (; first_ < last_ && depths_[first_] >= bottom_; ++first_) {
-            const Held held{held_[first_].mass, surviving(0, clock), clock};
-            left += held.mass * held.surviving;
-            leave(held, depths_[first_], (depths_[first_] - bottom_) / mobility_);
-        }
-        mass_ -= left;
-        if (first_ == last_ || mass_ < mostly_rounding * left) mass_ = count_mass(clock);
-        return left;
-    }
-    /// Returns the mass that decays.
-    double lose(const Decay& shares) { return shares.take(mass_); }
+    /// Takes in `share` of each load of `in`, moves all with the storms, and lists those that leave in `out`.
+    /// `clock` is the decay clock at the start of each row.
+    void carry(const Batch& batch, const ByRow<double>& clock, const Crossings& in, double share, Crossings& out);
+    /// After carry(), adds what decays and is stored in each row to `masses`, and what `leaches`.
+    void account(std::size_t rows, const ByRow<double>& clock, const Decay& decay, const Crossings& in,
+                 const Crossings& out, bool leaches, ByRow<MassEntry>& masses);
+    /// The water that a load has not used, if it left for this depth.
+    double water_beyond(double depth) const { return (depth - course_.bottom) / course_.mobility; }
 
     /// The running total of count_mass().
     double mass() const { return mass_; }
-    SOJOURN_NO_INLINE double count_mass(double clock) const;
+    double count_mass(double clock) const { return mass_between(first_, last_, clock); }
 
     // Positions count from the oldest, which is the deepest.
     std::size_t size() const { return last_ - first_; }
@@ -78,7 +64,7 @@ public:
 
     /// For restoring a state: push() each load, and then recount().
     void push(const Held& held, double depth) {
-        if (last_ == depths_.size()) make_room();
+        make_room(1);
         depths_[last_] = depth;
         held_[last_++] = held;
     }
@@ -88,13 +74,12 @@ private:
     /// Where less than this share of what has just left remains, the difference is mostly rounding.
     static constexpr double mostly_rounding = 1e-3;
 
-    SOJOURN_NO_INLINE void move_behind_front(simd::Wetting wetting);
-    SOJOURN_NO_INLINE void make_room();
+    void make_room(std::size_t arrivals);
+    double mass_between(std::size_t first, std::size_t last, double clock) const;
 
-    double top_, bottom_, mobility_, rate_;
-    bool outruns_;               ///< whether eq. 12 could carry a load past the wetting front
-    double farthest_ = INFINITY; ///< that the present storm can carry one
-    Kernel kernel_;
+    simd::Course course_;
+    double rate_;
+    Kernels kernels_;
     AlignedVector<simd::load_block * sizeof(double)> depths_;
     std::vector<Held> held_;
     std::size_t first_ = 0, last_ = 0; ///< the part of depths_ and held_ that is in use

@@ -1,11 +1,13 @@
 #include "heist/plume.hpp"
 
+#include <algorithm>
+
 namespace sojourn::heist {
 
 namespace {
 
 /// Departed loads are dropped once they are this many, and this many times the rest, which then seldom move.
-constexpr std::size_t least_batch = 256;
+constexpr std::size_t least_forgotten = 256;
 constexpr std::size_t most_departed = 2;
 
 /// The water that carries a chemical through a unit of this horizon's thickness.
@@ -26,124 +28,130 @@ std::vector<Tube> tubes_for(const Model& model, const Strata& strata, std::size_
 
 } // namespace
 
-Plume::Plume(const Model& model, const Strata& strata, std::size_t chemical)
+Plume::Plume(const Model& model, const Strata& strata, std::size_t chemical, const Kernels& kernels)
     : chemical_(chemical), strata_(strata.all()), tubes_(tubes_for(model, strata, chemical)),
       varies_(model.chemicals[chemical].decay_varies), decays_at_surface_(model.decay_at_surface),
-      has_one_queue_(strata_.size() * tubes_.size() == 1), oldest_in_(tubes_.size(), 0) {
+      oldest_in_(tubes_.size(), 0), kernels_(kernels), decay_(strata_.size()) {
     for (const Stratum& stratum : strata_)
         rates_.push_back((varies_ ? 1 : model.chemicals[chemical].decay) * stratum.horizon.decay_factor);
-    const LoadQueue::Kernel kernel = LoadQueue::choose_kernel();
     for (const Tube& tube : tubes_)
         for (std::size_t i = 0; i < strata_.size(); ++i) {
             const double water = tube.slowness[i] * capacity(model, strata_[i].horizon, chemical);
-            queues_.emplace_back(strata_[i], water, rates_[i], kernel);
+            queues_.emplace_back(strata_[i], water, rates_[i], kernels);
         }
 }
 
-/// Carries in the loads on the surface, moves all within reach, and adds what leaves to `fate`.
-template <bool one_queue>
-inline void Plume::flush(const Event& event, double now, Fate& fate) {
-    const std::size_t strata = one_queue ? 1 : rates_.size();
-    const std::size_t tubes = one_queue ? 1 : tubes_.size();
-    const std::size_t loads = passing_.size();
-    last_storm_ = now;
-    std::size_t wetted = strata;
-    if (event.drainage == 0)
-        while (wetted > 1 && strata_[wetted - 1].top >= event.wetting.reach) --wetted;
-    const double infiltration = event.wetting.layers[0].intercept;
-
-    for (std::size_t i = first_waiting_; i < loads; ++i) passing_[i].load.entered = event.start;
-    if (decays_at_surface_)
-        for (Held& held : on_surface_) held.surviving = held.surviving_at(now, rates_[0]);
-
-    for (std::size_t tube = 0; tube < tubes; ++tube) {
-        LoadQueue* const queues = &queues_[tube * strata];
-        const double share = one_queue ? 1 : tubes_[tube].share;
-        queues[0].move(event.wetting);
-        for (std::size_t i = 1; i < wetted; ++i) {
-            // Below the roots, the water that passes every depth is the drainage.
-            const simd::Passage through{event.drainage, 0};
-            queues[i].move(strata_[i].rooted ? event.wetting : simd::Wetting{&through, 1, INFINITY});
-        }
-        for (std::size_t i = first_waiting_; i < loads; ++i) {
-            const double surviving = decays_at_surface_ ? on_surface_[i - first_waiting_].surviving : 1;
-            queues[0].enter({share * passing_[i].load.mass, surviving, now}, infiltration);
-        }
-        for (std::size_t i = 0; i + 1 < strata && i < wetted; ++i)
-            queues[i].release(
-                now, [&](const Held& held, double, double water) { queues[i + 1].enter(held, water); });
-        if (wetted < strata) continue;
-
-        fate.leached += queues[strata - 1].release(now, [&](const Held& held, double depth, double) {
-            Passing& passing = passing_[oldest_in_[tube]++];
-            const double age = event.start - passing.load.entered;
-            if (tubes > 1)
-                fate.parts.emplace_back() = {tube, share, passing.load.entered, age, held.surviving};
-            passing.travel_time += share * age;
-            passing.delivered += share * held.surviving;
-            if (tubes > 1) passing.delivered = std::min(passing.delivered, 1.0); // shares are rounded
-            if (--passing.parts > 0) return;
-            ++oldest_;
-            const Stratum& last = strata_.back();
-            const double landing = one_queue ? depth : tubes == 1 ? last.true_depth(depth) : last.true_bottom;
-            fate.departures.emplace_back() = {passing.load, landing, passing.travel_time, passing.delivered};
-        });
-    }
-    first_waiting_ = loads;
-    if (decays_at_surface_) on_surface_.clear();
-    surface_mass_ = 0;
-    if (oldest_ >= least_batch && oldest_ >= most_departed * (loads - oldest_)) forget_departed();
-}
-
-template <bool one_queue>
-inline void Plume::advance(const Row& row, const Event& event, Fate& fate) {
-    const std::size_t strata = one_queue ? 1 : rates_.size();
-    const std::size_t tubes = one_queue ? 1 : tubes_.size();
-    const double now = clock(event.start);
-    double passed = event.passed;
-    if (varies_) {
-        exposure_ += row.decay[chemical_] * row.duration;
-        passed = std::max(exposure_.value() - now, 0.0);
-    }
-    // Taken first, the exponential is worked out while the storm's unpredictable branches resolve.
-    const Decay at_top = Decay::by_ratio(rates_[0] * passed);
-    fate.leached = 0;
+void Plume::advance(Batch& batch, Fate& fate) {
+    ByRow<MassEntry>& masses = batch.chemicals[chemical_];
     fate.departures.clear();
-    if (tubes > 1) fate.parts.clear();
+    fate.parts.clear();
+    set_decay(batch);
+    pass_surface(batch, masses);
 
-    double decayed = 0;
-    if (row.applied.data && row.applied[chemical_] > 0) {
-        double mass = row.applied[chemical_];
-        passing_.emplace_back() = {{event.start, NAN, mass}, 0, 0, tubes};
-        if (decays_at_surface_) {
-            const double surviving = row.surviving.data ? row.surviving[chemical_] : 1;
-            on_surface_.push_back({mass, surviving, now});
-            decayed = mass * (1 - surviving);
-            mass *= surviving;
+    LoadQueue* queue = queues_.data();
+    for (std::size_t tube = 0; tube < tubes_.size(); ++tube) {
+        for (std::size_t i = 0; i < strata_.size(); ++i, ++queue) {
+            const Crossings& in = i == 0 ? entering_ : arriving_;
+            const bool at_base = i + 1 == strata_.size();
+            queue->carry(batch, clock_, in, i == 0 ? tubes_[tube].share : 1, leaving_);
+            queue->account(batch.size, clock_, decay_[i], in, leaving_, at_base, masses);
+            if (at_base) continue;
+            std::swap(arriving_, leaving_);
+            for (std::size_t load = 0; load < arriving_.count; ++load)
+                arriving_.list[load].beyond = queue->water_beyond(arriving_.list[load].beyond);
         }
-        surface_mass_ += mass;
+        deliver(batch, tube, leaving_, fate);
     }
-    if (event.infiltrates) flush<one_queue>(event, now, fate);
-
-    if (decays_at_surface_) decayed += at_top.take(surface_mass_);
-    double stored = surface_mass_;
-    for (std::size_t stratum = 0; stratum < strata; ++stratum) {
-        const Decay shares = stratum == 0 ? at_top : Decay::by_ratio(rates_[stratum] * passed);
-        for (std::size_t tube = 0; tube < tubes; ++tube) {
-            LoadQueue& queue = queues_[tube * strata + stratum];
-            decayed += queue.lose(shares);
-            stored += queue.mass();
-        }
-    }
-    fate.decayed = decayed;
-    fate.stored = stored;
+    oldest_ += fate.departures.size();
+    if (batch.storm_count > 0) last_storm_ = clock_[batch.storms[batch.storm_count - 1].row];
+    if (oldest_ >= least_forgotten && oldest_ >= most_departed * (passing_.size() - oldest_)) forget_departed();
 }
 
-void Plume::advance_many(const Row& row, const Event& event, Fate& fate) { advance<false>(row, event, fate); }
+void Plume::set_decay(const Batch& batch) {
+    ByRow<double> passed;
+    for (std::size_t i = 0; i < batch.size; ++i) {
+        clock_[i] = clock(batch.start[i]);
+        passed[i] = batch.passed[i];
+        if (!varies_) continue;
+        exposure_ += batch.rows[i].decay[chemical_] * batch.rows[i].duration;
+        passed[i] = std::max(exposure_.value() - clock_[i], 0.0);
+    }
+    for (std::size_t i = 0; i < strata_.size(); ++i)
+        decay_[i].set(kernels_, batch.size, [&, rate = rates_[i]](std::size_t row) { return rate * passed[row]; });
+}
 
-void Plume::step(const Row& row, const Event& event, Fate& fate) {
-    if (has_one_queue_) return advance<true>(row, event, fate);
-    advance_many(row, event, fate);
+void Plume::pass_surface(const Batch& batch, ByRow<MassEntry>& masses) {
+    const std::size_t rows = batch.size, chemical = chemical_, tubes = tubes_.size(), loads = passing_.size();
+    simd::Crossing* entering = entering_.with_room_for(loads - first_waiting_ + rows);
+    passing_.resize(loads + rows);
+    Passing* waiting = &passing_[first_waiting_];
+    Passing* end = &passing_[loads];
+    double stored = surface_mass_;
+    for (std::size_t i = 0; i < rows; ++i) {
+        const Series& applied = batch.rows[i].applied;
+        if (const double mass = applied.data ? applied[chemical] : 0; mass > 0) {
+            end->load = {batch.start[i], NAN, mass};
+            end->parts = tubes;
+            ++end;
+            stored += mass;
+        }
+        if (const double infiltration = batch.water[i].infiltration; infiltration > 0) {
+            for (; waiting != end; ++waiting) {
+                waiting->load.entered = batch.start[i];
+                *entering++ = {i, infiltration, waiting->load.mass, 1};
+            }
+            stored = 0;
+        }
+        masses[i] = {0, 0, stored};
+    }
+    entering->row = simd::no_row;
+    entering_.count = static_cast<std::size_t>(entering - entering_.list.data());
+    first_waiting_ += entering_.count;
+    passing_.resize(static_cast<std::size_t>(end - passing_.data()));
+    if (decays_at_surface_) decay_on_surface(batch, masses);
+    surface_mass_ = masses[rows - 1].stored;
+}
+
+void Plume::decay_on_surface(const Batch& batch, ByRow<MassEntry>& masses) {
+    simd::Crossing* entering = entering_.list.data();
+    double stored = surface_mass_;
+    for (std::size_t i = 0; i < batch.size; ++i) {
+        const Row& row = batch.rows[i];
+        double decayed = 0;
+        if (const double mass = row.applied.data ? row.applied[chemical_] : 0; mass > 0) {
+            const double surviving = row.surviving.data ? row.surviving[chemical_] : 1;
+            on_surface_.push_back({mass, surviving, clock_[i]});
+            decayed = mass * (1 - surviving);
+            stored += mass * surviving;
+        }
+        if (entering->row == i) {
+            for (const Held& held : on_surface_) (entering++)->surviving = held.surviving_at(clock_[i], rates_[0]);
+            on_surface_.clear();
+            stored = 0;
+        }
+        decayed += decay_[0].take(i, stored);
+        masses[i] = {0, decayed, stored};
+    }
+}
+
+void Plume::deliver(const Batch& batch, std::size_t tube, const Crossings& parts, Fate& fate) {
+    const bool whole = tubes_.size() == 1;
+    const double share = tubes_[tube].share;
+    const Stratum& base = strata_.back();
+    Passing* passing = passing_.data() + oldest_in_[tube];
+    for (const simd::Crossing* part = parts.list.data(); part->row != simd::no_row; ++part, ++passing) {
+        const double age = batch.start[part->row] - passing->load.entered;
+        if (whole) {
+            fate.departures.emplace_back() = {passing->load, base.true_depth(part->beyond), age, part->surviving};
+            continue;
+        }
+        fate.parts.emplace_back() = {tube, share, passing->load.entered, age, part->surviving};
+        passing->travel_time += share * age;
+        passing->delivered = std::min(passing->delivered + share * part->surviving, 1.0); // shares are rounded
+        if (--passing->parts == 0)
+            fate.departures.push_back({passing->load, base.true_bottom, passing->travel_time, passing->delivered});
+    }
+    oldest_in_[tube] += parts.count;
 }
 
 void Plume::forget_departed() {

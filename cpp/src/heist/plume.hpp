@@ -9,21 +9,13 @@
 
 namespace sojourn::heist {
 
-/// What one row does to every chemical.
-struct Event {
-    double start;  ///< the stepper's clock
-    double passed; ///< how far that clock moves over the row
-    bool infiltrates;
-    simd::Wetting wetting;
-    double drainage;
-};
-
 /// All of one chemical: the loads on the surface, and a queue for each stratum of each stream tube.
 class Plume {
 public:
-    Plume(const Model& model, const Strata& strata, std::size_t chemical);
+    Plume(const Model& model, const Strata& strata, std::size_t chemical, const Kernels& kernels);
 
-    void step(const Row& row, const Event& event, Fate& fate);
+    /// Follows a batch whose water is known. Fills its masses, and lists in `fate` what left in any row.
+    void advance(Batch& batch, Fate& fate);
 
     /// The running total of count_mass().
     double mass() const;
@@ -55,14 +47,16 @@ private:
 
     double clock(double time) const { return varies_ ? exposure_.value() : time; }
     /// Whether each load is whole, and its mass follows from its age.
-    bool is_simple() const { return has_one_queue_ && !varies_ && !decays_at_surface_; }
-    /// Compiled apart for one queue, since the loops over tubes and strata would add a tenth to its storms.
-    template <bool one_queue>
-    void advance(const Row& row, const Event& event, Fate& fate);
-    template <bool one_queue>
-    void flush(const Event& event, double now, Fate& fate);
-    SOJOURN_NO_INLINE void advance_many(const Row& row, const Event& event, Fate& fate);
-    SOJOURN_NO_INLINE void forget_departed();
+    bool is_simple() const { return queues_.size() == 1 && !varies_ && !decays_at_surface_; }
+    /// Sets the decay clock and the decay of each row.
+    void set_decay(const Batch& batch);
+    /// Takes the loads that are applied, and lists in `entering_` those that a storm carries in.
+    void pass_surface(const Batch& batch, ByRow<MassEntry>& masses);
+    /// Corrects what pass_surface() gave, where loads decay while they wait.
+    void decay_on_surface(const Batch& batch, ByRow<MassEntry>& masses);
+    /// Notes that these parts have left a tube at its base.
+    void deliver(const Batch& batch, std::size_t tube, const Crossings& parts, Fate& fate);
+    void forget_departed();
     double count_on_surface(double now) const;
     class Reader;
     void restore_surface(const Reader& reader, double time);
@@ -85,7 +79,7 @@ private:
     std::size_t chemical_;
     std::vector<Stratum> strata_;
     std::vector<Tube> tubes_;
-    bool varies_, decays_at_surface_, has_one_queue_;
+    bool varies_, decays_at_surface_;
     std::vector<double> rates_; ///< of decay in each stratum, per decay clock
     Sum exposure_;              ///< the integral of a rate of decay that varies
     double last_storm_ = 0;     ///< on the decay clock
@@ -97,6 +91,12 @@ private:
     std::vector<LoadQueue> queues_;              ///< tube by tube, and in each from the top
     std::vector<Held> on_surface_;               ///< the waiting loads, if they decay
     double surface_mass_ = 0;
+
+    // These hold only within a batch.
+    Kernels kernels_;
+    ByRow<double> clock_ = {}; ///< the decay clock at the start of each row
+    std::vector<Decay> decay_; ///< in each stratum
+    Crossings entering_, arriving_, leaving_; ///< at the surface, and at the top and bottom of a stratum
 };
 
 } // namespace sojourn::heist

@@ -1,6 +1,8 @@
 // A plume in a Snapshot. A simple one has only its loads and their depths; the rest follows from their ages.
 #include "heist/plume.hpp"
 
+#include <algorithm>
+
 namespace sojourn::heist {
 
 namespace {

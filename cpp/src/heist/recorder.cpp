@@ -13,8 +13,6 @@ namespace {
 
 /// Jumps and layers can outnumber rows by hundreds. This many take about a gigabyte.
 constexpr std::size_t most_details = 30'000'000;
-/// Plain sums over this many rows lose almost nothing, and cost far less than compensated ones.
-constexpr std::size_t rows_per_posting = 64;
 
 /// Asks for huge pages where it can, as NumPy does: page faults would take a third of a long simulation.
 template <class Entry>
@@ -26,6 +24,11 @@ void reserve(std::vector<Entry>& entries, std::size_t size) {
     std::size_t bytes = size * sizeof(Entry);
     if (std::align(huge_page, huge_page, start, bytes)) madvise(start, bytes, MADV_HUGEPAGE);
 #endif
+}
+
+template <class Entry>
+void append(std::vector<Entry>& entries, const ByRow<Entry>& rows, std::size_t count) {
+    entries.insert(entries.end(), rows.data(), rows.data() + count);
 }
 
 void add_load(ChemicalHistory& history, const Load& load, double travel_time, double delivery_ratio) {
@@ -46,8 +49,7 @@ std::vector<double> depths_of(const std::vector<Resident>& loads) {
 } // namespace
 
 Recorder::Recorder(Stepper& stepper, const Keep& keep, std::size_t rows, std::size_t loads)
-    : stepper_(stepper), keep_(keep), detailed_(keep.rows || keep.profiles || keep.jumps || keep.parts),
-      recent_mass_(stepper.model().chemicals.size()) {
+    : stepper_(stepper), keep_(keep) {
     if (!keep.rows) rows = 0;
     if (!keep.loads) loads = 0;
     history_.start = history_.end = stepper.elapsed();
@@ -63,67 +65,58 @@ Recorder::Recorder(Stepper& stepper, const Keep& keep, std::size_t rows, std::si
     }
 }
 
-const Outcome& Recorder::step(const Row& row) {
-    const double time = detailed_ ? stepper_.elapsed() : 0;
-    const Outcome& outcome = stepper_.step(row);
-    recent_.rain += row.rain_depth;
-    recent_.runoff += outcome.runoff;
-    recent_.et += outcome.et;
-    recent_.drainage += outcome.drainage;
-    if (detailed_) add_details(row, time);
-
-    const std::size_t chemicals = recent_mass_.size();
-    for (std::size_t i = 0; i < chemicals; ++i) {
-        const Fate& fate = outcome.chemicals[i];
-        RecentMass& recent = recent_mass_[i];
-        if (row.applied.data) recent.applied += row.applied[i];
-        recent.leached += fate.leached;
-        recent.decayed += fate.decayed;
-        if (fate.departures.empty()) continue;
-        ChemicalHistory& one = history_.chemicals[i];
-        one.left += fate.departures.size();
-        if (keep_.loads)
-            for (const Departure& gone : fate.departures)
-                add_load(one, gone.load, gone.travel_time, gone.delivery_ratio);
-    }
-    if (++row_ % rows_per_posting == 0) post_recent();
-    return outcome;
+const Outcome& Recorder::advance(const Row* rows, std::size_t count) {
+    const Batch& batch = stepper_.advance(rows, count);
+    add_water(batch);
+    for (std::size_t i = 0; i < history_.chemicals.size(); ++i) add_chemical(batch, i);
+    row_ += count;
+    return stepper_.outcome();
 }
 
-void Recorder::add_details(const Row& row, double time) {
-    const Outcome& outcome = stepper_.outcome();
+// Plain sums over one batch lose almost nothing, and cost far less than the compensated ones of a budget.
+
+void Recorder::add_water(const Batch& batch) {
+    WaterEntry sum{};
+    for (std::size_t row = 0; row < batch.size; ++row) {
+        sum.rain += batch.water[row].rain;
+        sum.runoff += batch.water[row].runoff;
+        sum.et += batch.water[row].et;
+        sum.drainage += batch.water[row].drainage;
+    }
+    history_.water.enter(sum.rain);
+    history_.runoff += sum.runoff;
+    history_.et += sum.et;
+    history_.drainage += sum.drainage;
     if (keep_.rows) {
-        history_.times.push_back(time);
-        history_.rows.emplace_back() = {row.duration, row.rain_depth,   outcome.infiltration, outcome.runoff,
-                                        outcome.et,   outcome.drainage, outcome.storage};
+        append(history_.times, batch.start, batch.size);
+        append(history_.rows, batch.water, batch.size);
     }
     if (keep_.profiles) add_profile();
-    for (std::size_t i = 0; i < outcome.chemicals.size(); ++i) {
-        const Fate& fate = outcome.chemicals[i];
-        ChemicalHistory& one = history_.chemicals[i];
-        if (keep_.rows) one.rows.emplace_back() = {fate.leached, fate.decayed, fate.stored};
-        if (keep_.parts) each_part_that_left(fate, [&](const Part& part) { add_part(one, part, true); });
-        if (keep_.jumps && outcome.infiltration > 0) add_jumps(i, time);
-    }
 }
 
-void Recorder::post_recent() {
-    history_.water.enter(recent_.rain);
-    history_.runoff += recent_.runoff;
-    history_.et += recent_.et;
-    history_.drainage += recent_.drainage;
-    recent_ = {};
-    for (std::size_t i = 0; i < recent_mass_.size(); ++i) {
-        Budget& budget = history_.chemicals[i].budget;
-        budget.enter(recent_mass_[i].applied);
-        budget.leave(recent_mass_[i].leached);
-        budget.react(recent_mass_[i].decayed);
-        recent_mass_[i] = {};
+void Recorder::add_chemical(const Batch& batch, std::size_t chemical) {
+    const ByRow<MassEntry>& masses = batch.chemicals[chemical];
+    double applied = 0, leached = 0, decayed = 0;
+    for (std::size_t row = 0; row < batch.size; ++row) {
+        if (const Series& doses = batch.rows[row].applied; doses.data) applied += doses[chemical];
+        leached += masses[row].leached;
+        decayed += masses[row].decayed;
     }
+    ChemicalHistory& one = history_.chemicals[chemical];
+    one.budget.enter(applied);
+    one.budget.leave(leached);
+    one.budget.react(decayed);
+
+    const Fate& fate = stepper_.outcome().chemicals[chemical];
+    if (keep_.rows) append(one.rows, masses, batch.size);
+    if (keep_.parts) each_part_that_left(fate, [&](const Part& part) { add_part(one, part, true); });
+    if (keep_.jumps && batch.storm_count > 0) add_jumps(chemical, batch.start[0]);
+    if (keep_.loads)
+        for (const Departure& gone : fate.departures) add_load(one, gone.load, gone.travel_time, gone.delivery_ratio);
+    one.left += fate.departures.size();
 }
 
 History Recorder::finish() {
-    post_recent();
     history_.end = stepper_.elapsed();
     for (const Sum& loss : {history_.runoff, history_.et, history_.drainage})
         history_.water.leave(loss.value());

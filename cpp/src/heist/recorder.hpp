@@ -2,12 +2,12 @@
 
 #include <vector>
 
-#include "inlining.hpp"
+#include "heist/batch.hpp"
 #include "sojourn/heist/run.hpp"
 
 namespace sojourn::heist {
 
-/// Visits each Part that left the soil in a row. Without dispersion these are the whole loads.
+/// Visits each Part that has left the soil. Without dispersion these are the whole loads.
 template <class Visit>
 void each_part_that_left(const Fate& fate, Visit visit) {
     for (const Part& part : fate.parts) visit(part);
@@ -22,30 +22,23 @@ public:
     /// Reserves room for `rows` rows, and for `loads` loads of each chemical.
     Recorder(Stepper& stepper, const Keep& keep, std::size_t rows, std::size_t loads);
 
-    const Outcome& step(const Row& row);
+    /// Takes at most batch_size() rows, which have passed Stepper::check.
+    /// The outcome's lists cover them all, and the rest is of the last.
+    const Outcome& advance(const Row* rows, std::size_t count);
+    /// Profiles and jumps are read from the state after each row.
+    std::size_t batch_size() const { return keep_.profiles || keep_.jumps ? 1 : batch_rows; }
     History finish();
 
 private:
-    /// Fluxes that are not yet in the budgets.
-    struct RecentWater {
-        double rain = 0, runoff = 0, et = 0, drainage = 0;
-    };
-    struct RecentMass {
-        double applied = 0, leached = 0, decayed = 0;
-    };
-
-    SOJOURN_NO_INLINE void post_recent();
-    SOJOURN_NO_INLINE void add_details(const Row& row, double time);
-    SOJOURN_NO_INLINE void add_profile();
-    SOJOURN_NO_INLINE void add_jumps(std::size_t chemical, double time);
+    void add_water(const Batch& batch);
+    void add_chemical(const Batch& batch, std::size_t chemical);
+    void add_profile();
+    void add_jumps(std::size_t chemical, double time);
     void count_detail();
 
     Stepper& stepper_;
     Keep keep_;
-    bool detailed_; ///< whether more than the loads is kept
     History history_;
-    RecentWater recent_;
-    std::vector<RecentMass> recent_mass_;
     std::size_t row_ = 0, details_ = 0;
     std::vector<std::vector<double>> depths_; ///< of each chemical's loads before the storm, to find jumps
 };

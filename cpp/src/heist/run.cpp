@@ -1,7 +1,6 @@
 #include "sojourn/heist/run.hpp"
 
 #include <algorithm>
-#include <array>
 #include <boost/random/exponential_distribution.hpp>
 #include <boost/random/mersenne_twister.hpp>
 #include <cmath>
@@ -15,41 +14,60 @@ namespace {
 
 /// A run that keeps nothing promises bounded memory, which a soil that never drains would break.
 constexpr std::size_t most_loads_inside = 20'000'000;
+/// Loads are counted after this many storms.
+constexpr std::size_t storms_per_count = 1024 * batch_rows;
+
+/// Bounds on an exponential draw with a mean of 1. A row must last, and the upper one is never reached.
+constexpr double least_draw = 1e-18;
+constexpr double greatest_draw = 1000;
+
+constexpr Keep nothing{false, false};
+
+/// Calls `take(done, count)` until `total` rows are done. The last row comes alone, so that the stepper's
+/// outcome is that of one row.
+template <class Take>
+void in_batches(std::size_t total, std::size_t batch_size, Take take) {
+    for (std::size_t done = 0, count = 0; done < total; done += count) {
+        count = std::clamp<std::size_t>(total - done - 1, 1, batch_size);
+        take(done, count);
+    }
+}
 
 /// Boost's distribution draws the same numbers on every platform, which the standard library's does not.
 class StormSource {
 public:
-    explicit StormSource(const Storms& storms) : storms_(storms), mean_interval_(1 / storms.rate) {
+    explicit StormSource(const Storms& storms) : mean_interval_(1 / storms.rate), mean_depth_(storms.mean_depth) {
         std::seed_seq seed(storms.seed.begin(), storms.seed.end());
         engine_.seed(seed);
+        rows_.fill({0, 0, storms.max_et, storms.duration, {}});
     }
 
-    Row next() {
-        return {mean_interval_ * draw(), storms_.mean_depth * draw(), storms_.max_et, storms_.duration, {}};
+    /// Gives the first `count` rows new storms. Their loads stay as they were set.
+    Row* next(std::size_t count) {
+        // Made here, its rate is known to be 1, which spares a division.
+        const boost::random::exponential_distribution<double> exponential;
+        for (std::size_t i = 0; i < count; ++i) {
+            rows_[i].duration = mean_interval_ * std::max(exponential(engine_), least_draw);
+            rows_[i].rain_depth = mean_depth_ * std::max(exponential(engine_), least_draw);
+        }
+        return rows_.data();
+    }
+    void clear_loads() {
+        for (Row& row : rows_) row.applied = row.surviving = {};
     }
 
 private:
-    /// Never zero, since a row must last. Draws made together overlap in the processor.
-    double draw() {
-        if (used_ == draws_.size()) {
-            // Made here, its rate is known to be 1, which spares a division.
-            const boost::random::exponential_distribution<double> exponential;
-            for (double& one : draws_) one = std::max(exponential(engine_), 1e-18);
-            used_ = 0;
-        }
-        return draws_[used_++];
-    }
-
-    const Storms& storms_;
-    double mean_interval_;
+    double mean_interval_, mean_depth_;
     boost::random::mt19937_64 engine_;
-    std::array<double, 128> draws_;
-    std::size_t used_ = draws_.size();
+    ByRow<Row> rows_;
 };
 
-inline void add_departures(const Outcome& outcome, std::vector<Tally>& tallies) {
-    const Fate* fate = outcome.chemicals.data();
-    for (Tally& tally : tallies) each_part_that_left(*fate++, [&](const Part& part) { tally.add(part); });
+void add_departures(const Outcome& outcome, std::vector<Tally>& tallies) {
+    for (std::size_t i = 0; i < tallies.size(); ++i) {
+        Tally tally = tallies[i]; // a copy stays in registers
+        each_part_that_left(outcome.chemicals[i], [&](const Part& part) { tally.add(part); });
+        tallies[i] = tally;
+    }
 }
 
 std::size_t loads_inside(const Stepper& stepper) {
@@ -61,8 +79,11 @@ std::size_t loads_inside(const Stepper& stepper) {
 /// The loads still inside are slower than most, so leaving them out would shorten the mean.
 void follow_up(Stepper stepper, StormSource& source, const Storms& storms, std::vector<Tally>& tallies,
                Monitor& monitor) {
-    for (std::size_t storm = 0; storm < storms.follow_up && loads_inside(stepper) > 0; ++storm) {
-        add_departures(stepper.step(source.next()), tallies);
+    Recorder unrecorded(stepper, nothing, 0, 0);
+    source.clear_loads();
+    for (std::size_t done = 0; done < storms.follow_up && loads_inside(stepper) > 0; done += batch_rows) {
+        const std::size_t count = std::min(batch_rows, storms.follow_up - done);
+        add_departures(unrecorded.advance(source.next(count), count), tallies);
         monitor.tick(storms.count);
     }
     for (std::size_t i = 0; i < tallies.size(); ++i)
@@ -82,34 +103,73 @@ double surviving_on_surface(const Model& model, std::size_t chemical, double cou
     return std::min(earlier * std::exp(-rate * wait), 1.0);
 }
 
+/// The unit loads of a simulation: one with each storm, or one at every `interval`.
+class LoadSource {
+public:
+    LoadSource(const Model& model, double interval)
+        : model_(model), interval_(interval), surviving_(batch_rows * model.chemicals.size()) {
+        masses_.fill(1);
+    }
+
+    void apply(Row* rows, std::size_t count) {
+        for (std::size_t i = 0; i < count; ++i) rows[i].applied = {&masses_[i], 0};
+        if (interval_ == 0) return;
+        const std::size_t chemicals = model_.chemicals.size();
+        for (std::size_t i = 0; i < count; ++i) {
+            const double due = std::floor(elapsed_.value() / interval_) + 1;
+            const double wait = elapsed_.value() - (due - 1) * interval_;
+            masses_[i] = due - applied_;
+            applied_ = due;
+            elapsed_ += rows[i].duration;
+
+            double* const surviving = surviving_.data() + i * chemicals;
+            const bool decays = model_.decay_at_surface && masses_[i] > 0;
+            for (std::size_t chemical = 0; decays && chemical < chemicals; ++chemical)
+                surviving[chemical] = surviving_on_surface(model_, chemical, masses_[i], interval_, wait);
+            rows[i].surviving = {decays ? surviving : nullptr};
+        }
+    }
+
+private:
+    const Model& model_;
+    double interval_;
+    Sum elapsed_;
+    double applied_ = 0; ///< the number of loads so far
+    ByRow<double> masses_;
+    std::vector<double> surviving_; ///< row by row, for each chemical
+};
+
 } // namespace
 
 History run(Stepper& stepper, const Weather& weather, const Keep& keep, Monitor monitor) {
-    std::vector<double> applied(stepper.model().chemicals.size());
-    require(weather.applied.size() == applied.size(), "Give one series of applied mass for each chemical.");
+    const std::size_t chemicals = stepper.model().chemicals.size();
+    require(weather.applied.size() == chemicals, "Give one series of applied mass for each chemical.");
     const auto given = [&](const Series& series) { return series.data || weather.rows == 0; };
     require(given(weather.duration) && given(weather.rain_depth) && given(weather.max_et) &&
                 std::all_of(weather.applied.begin(), weather.applied.end(), given),
             "The weather needs its duration, rain_depth, max_et and applied series.");
 
-    std::vector<double> decay(weather.decay.size());
-    require((decay.empty() || decay.size() == applied.size()) &&
+    const bool gives_decay = !weather.decay.empty();
+    require((!gives_decay || weather.decay.size() == chemicals) &&
                 std::all_of(weather.decay.begin(), weather.decay.end(), given),
             "Give one series of decay for each chemical, or none.");
 
     Recorder recorder(stepper, keep, weather.rows, 0);
-    for (std::size_t row = 0; row < weather.rows; ++row) {
-        for (std::size_t i = 0; i < applied.size(); ++i) applied[i] = weather.applied[i][row];
-        for (std::size_t i = 0; i < decay.size(); ++i) decay[i] = weather.decay[i][row];
-        const double storm_duration = weather.storm_duration.data ? weather.storm_duration[row] : 0;
-        recorder.step({weather.duration[row],
-                       weather.rain_depth[row],
-                       weather.max_et[row],
-                       storm_duration,
-                       {applied.data()},
-                       {decay.empty() ? nullptr : decay.data()}});
-        monitor.tick(row + 1);
-    }
+    ByRow<Row> rows;
+    std::vector<double> applied(batch_rows * chemicals), decay(batch_rows * chemicals);
+    in_batches(weather.rows, recorder.batch_size(), [&](std::size_t done, std::size_t count) {
+        for (std::size_t i = 0, row = done; i < count; ++i, ++row) {
+            double* const masses = applied.data() + i * chemicals;
+            double* const rates = decay.data() + i * chemicals;
+            for (std::size_t j = 0; j < chemicals; ++j) masses[j] = weather.applied[j][row];
+            for (std::size_t j = 0; gives_decay && j < chemicals; ++j) rates[j] = weather.decay[j][row];
+            const double storm_duration = weather.storm_duration.data ? weather.storm_duration[row] : 0;
+            rows[i] = {weather.duration[row], weather.rain_depth[row], weather.max_et[row], storm_duration, {masses}, {gives_decay ? rates : nullptr}};
+            stepper.check(rows[i]);
+        }
+        recorder.advance(rows.data(), count);
+        monitor.tick(done + count);
+    });
     return recorder.finish();
 }
 
@@ -118,43 +178,32 @@ History simulate(Stepper& stepper, const Storms& storms, const Keep& keep, Monit
     require(storms.load_interval >= 0, "load_interval must be zero or more.");
     require(stepper.model().infiltration == Infiltration::all || storms.duration > 0,
             "Green-Ampt infiltration needs the storms' duration.");
+    for (const double draw : {least_draw, greatest_draw}) // these stand for every storm
+        stepper.check({1 / storms.rate * draw, storms.mean_depth * draw, storms.max_et, storms.duration, {}});
     StormSource source(storms);
-    for (std::size_t storm = 0; storm < storms.spin_up; ++storm) {
-        stepper.step(source.next());
+    Recorder unrecorded(stepper, nothing, 0, 0);
+    in_batches(storms.spin_up, batch_rows, [&](std::size_t, std::size_t count) {
+        unrecorded.advance(source.next(count), count);
         monitor.tick(0);
-    }
+    });
 
-    const bool every_storm = storms.load_interval == 0;
-    Recorder recorder(stepper, keep, storms.count, every_storm ? storms.count : 0);
     const Model& model = stepper.model();
+    Recorder recorder(stepper, keep, storms.count, storms.load_interval == 0 ? storms.count : 0);
+    LoadSource loads(model, storms.load_interval);
     std::vector<Tally> tallies(model.chemicals.size());
-    std::vector<double> surviving(model.chemicals.size());
     const bool bounded = (!keep.loads && !keep.rows) || model.soil.dispersivity > 0;
-    const double start = stepper.elapsed();
-    double mass = 1, applications = 0;
-    for (std::size_t storm = 0; storm < storms.count; ++storm) {
-        Row row = source.next();
-        if (!every_storm) {
-            const double elapsed = stepper.elapsed() - start;
-            const double due = std::floor(elapsed / storms.load_interval) + 1;
-            mass = due - applications;
-            applications = due;
-            if (model.decay_at_surface && mass > 0) {
-                const double wait = elapsed - (due - 1) * storms.load_interval;
-                for (std::size_t i = 0; i < surviving.size(); ++i)
-                    surviving[i] = surviving_on_surface(model, i, mass, storms.load_interval, wait);
-                row.surviving = {surviving.data()};
-            }
-        }
-        row.applied = {&mass, 0};
-        add_departures(recorder.step(row), tallies);
-        if (storm % 65536 == 0 && bounded)
+    in_batches(storms.count, recorder.batch_size(), [&](std::size_t done, std::size_t count) {
+        Row* const rows = source.next(count);
+        loads.apply(rows, count);
+        for (std::size_t i = 0; storms.load_interval != 0 && i < count; ++i) stepper.check(rows[i]);
+        add_departures(recorder.advance(rows, count), tallies);
+        if (done % storms_per_count == 0 && bounded)
             require(loads_inside(stepper) < most_loads_inside,
                     "Twenty million loads, or parts of dispersed ones, are in the soil at once, since almost "
                     "no load leaves it. "
                     "Simulate fewer storms, or give a load_interval.");
-        monitor.tick(storm + 1);
-    }
+        monitor.tick(done + count);
+    });
     History history = recorder.finish();
     follow_up(stepper, source, storms, tallies, monitor);
     for (std::size_t i = 0; i < tallies.size(); ++i) history.chemicals[i].tally = tallies[i];

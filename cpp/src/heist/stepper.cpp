@@ -3,9 +3,7 @@
 #include <cmath>
 
 #include "heist/fronts.hpp"
-#include "heist/green_ampt.hpp"
 #include "heist/plume.hpp"
-#include "inlining.hpp"
 #include "sojourn/budget.hpp"
 
 namespace sojourn::heist {
@@ -73,7 +71,7 @@ const Model& checked(const Model& model) {
     return model;
 }
 
-void check(const Row& row, std::size_t chemicals) {
+void check_amounts(const Row& row, std::size_t chemicals) {
     require(positive(row.duration), "A row's duration must be a finite number above zero.");
     require(non_negative(row.rain_depth), "Rain must be a finite number, zero or more.");
     require(non_negative(row.max_et), "max_et must be a finite number, zero or more.");
@@ -82,7 +80,7 @@ void check(const Row& row, std::size_t chemicals) {
         require(non_negative(row.applied[i]), "An applied mass must be a finite number, zero or more.");
 }
 
-SOJOURN_NO_INLINE void check_decay(const Row& row, const Model& model) {
+void check_decay(const Row& row, const Model& model) {
     for (std::size_t i = 0; i < model.chemicals.size(); ++i) {
         require(!model.chemicals[i].decay_varies ||
                     (row.decay.data && non_negative(row.decay[i] * row.duration)),
@@ -103,14 +101,16 @@ struct Stepper::Column {
     Fronts fronts;
     std::vector<Plume> plumes;
     Sum clock;
+    Batch batch;
     Outcome outcome;
     bool decay_varies = false; ///< for any chemical
 
-    explicit Column(const Model& given)
-        : model(given), strata(given), fronts(strata.root_zone(), given.et_scheme) {
-        for (std::size_t i = 0; i < model.chemicals.size(); ++i) plumes.emplace_back(model, strata, i);
+    explicit Column(const Model& given, const Kernels& kernels = choose_kernels())
+        : model(given), strata(given), fronts(given, strata, kernels) {
+        for (std::size_t i = 0; i < model.chemicals.size(); ++i) plumes.emplace_back(model, strata, i, kernels);
         for (const Chemical& chemical : model.chemicals) decay_varies |= chemical.decay_varies;
-        outcome.storage = strata.storage(fronts);
+        batch.chemicals.resize(plumes.size());
+        outcome.storage = fronts.storage();
         outcome.chemicals.resize(plumes.size());
     }
 
@@ -129,32 +129,47 @@ Stepper& Stepper::operator=(const Stepper& other) {
     return *this;
 }
 
-SOJOURN_INLINE_CALLS const Outcome& Stepper::step(const Row& row) {
-    auto& [model, strata, fronts, plumes, clock, outcome, decay_varies] = *column_;
-    check(row, plumes.size());
-    if (decay_varies || row.surviving.data) check_decay(row, model);
-    const double start = clock.value();
-    require(start + row.duration < INFINITY, "The rows' durations add up to more than a number can hold.");
-    clock += row.duration;
-    // Ages are differences of the clock, so decay must follow its rounding for the mass to balance.
-    const double passed = clock.value() - start;
+void Stepper::check(const Row& row) const {
+    check_amounts(row, column_->plumes.size());
+    if (column_->decay_varies || row.surviving.data) check_decay(row, column_->model);
+}
 
-    outcome.infiltration = row.rain_depth;
-    if (model.infiltration == Infiltration::green_ampt) {
-        const double duration = row.storm_duration > 0 ? row.storm_duration : row.duration;
-        outcome.infiltration =
-            green_ampt(strata.root_zone(), fronts.stack(), strata.has_subsoil(), row.rain_depth, duration);
+const Outcome& Stepper::step(const Row& row) {
+    check(row);
+    advance(&row, 1);
+    return column_->outcome;
+}
+
+const Batch& Stepper::advance(const Row* rows, std::size_t count) {
+    auto& [model, strata, fronts, plumes, clock, batch, outcome, decay_varies] = *column_;
+    Sum time = clock;
+    for (std::size_t i = 0; i < count; ++i) {
+        batch.start[i] = time.value();
+        time += rows[i].duration;
+        // Ages are differences of the clock, so decay must follow its rounding for the mass to balance.
+        batch.passed[i] = time.value() - batch.start[i];
     }
-    outcome.runoff = row.rain_depth - outcome.infiltration;
-    const Fronts::Losses losses = fronts.advance(outcome.infiltration, row.max_et * row.duration);
-    outcome.drainage = losses.drainage;
-    outcome.et = losses.et;
-    outcome.storage = strata.storage(fronts);
+    require(time.value() < INFINITY, "The rows' durations add up to more than a number can hold.");
+    clock = time;
+    batch.rows = rows;
+    batch.size = count;
 
-    const Event event{start, passed, outcome.infiltration > 0, fronts.wetting(), outcome.drainage};
-    Fate* fate = outcome.chemicals.data();
-    for (Plume& plume : plumes) plume.step(row, event, *fate++);
-    return outcome;
+    fronts.advance(batch);
+    const WaterEntry& water = batch.water[count - 1];
+    outcome.infiltration = water.infiltration;
+    outcome.runoff = water.runoff;
+    outcome.et = water.et;
+    outcome.drainage = water.drainage;
+    outcome.storage = water.storage;
+    for (std::size_t i = 0; i < plumes.size(); ++i) {
+        Fate& fate = outcome.chemicals[i];
+        plumes[i].advance(batch, fate);
+        const MassEntry& mass = batch.chemicals[i][count - 1];
+        fate.leached = mass.leached;
+        fate.decayed = mass.decayed;
+        fate.stored = mass.stored;
+    }
+    return batch;
 }
 
 const Model& Stepper::model() const { return column_->model; }
@@ -195,7 +210,7 @@ void Stepper::restore(const Snapshot& snapshot) {
     auto column = std::make_unique<Column>(column_->model);
     column->clock = amount_entry(snapshot, "clock");
     column->fronts.restore(snapshot);
-    column->outcome.storage = column->strata.storage(column->fronts);
+    column->outcome.storage = column->fronts.storage();
     const auto& decay = entry(snapshot, "decay", column->plumes.size());
     for (std::size_t i = 0; i < decay.size(); ++i) {
         // A load's mass follows from its age, so another rate would rewrite its past.

@@ -49,13 +49,14 @@ void Strata::add(const Horizon& horizon, double true_bottom, bool rooted) {
 
 std::vector<Layer> Strata::profile(const Fronts& fronts) const {
     std::vector<Layer> layers;
-    auto front = fronts.stack().rbegin();
+    const Stack stack = fronts.stack();
+    const Front* front = &stack[stack.size() - 1];
     for (const Stratum& stratum : strata_) {
         const auto add_layer = [&](double bottom, double deficit) {
             const double top = layers.empty() ? 0 : layers.back().bottom;
             layers.push_back({top, bottom, stratum.horizon.field_capacity - stratum.stretch * deficit});
         };
-        for (; stratum.rooted && front->depth < stratum.bottom; ++front)
+        for (; stratum.rooted && front->depth < stratum.bottom; --front)
             if (front->depth > stratum.top) add_layer(stratum.true_depth(front->depth), front->deficit);
         add_layer(stratum.true_bottom, stratum.rooted ? front->deficit : 0);
     }

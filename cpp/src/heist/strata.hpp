@@ -31,7 +31,8 @@ public:
     const Soil& root_zone() const { return root_zone_; }
     bool has_subsoil() const { return !strata_.back().rooted; }
 
-    double storage(const Fronts& fronts) const { return fronts.storage() + other_water_; }
+    /// What the soil holds beyond the water of root_zone() [L].
+    double other_water() const { return other_water_; }
     /// In true depths and water contents.
     std::vector<Layer> profile(const Fronts& fronts) const;
 
@@ -40,7 +41,7 @@ private:
 
     std::vector<Stratum> strata_;
     Soil root_zone_;
-    double other_water_ = 0; ///< what the soil holds beyond the water of root_zone_ [L]
+    double other_water_ = 0;
 };
 
 } // namespace sojourn::heist

@@ -73,6 +73,8 @@ struct Resident {
     double delivered; ///< the share that has left the soil
 };
 
+struct Batch;
+
 /// Advances a soil a row at a time, from field capacity and no loads.
 ///
 /// A bad argument throws InputError and leaves the state as it was. Copies share nothing.
@@ -84,6 +86,8 @@ public:
     ~Stepper();
 
     const Outcome& step(const Row& row);
+    /// Throws if step() would refuse a number in the row.
+    void check(const Row& row) const;
 
     const Model& model() const;
     /// That of the last row. Before the first, and after restore(), it holds the stores and no fluxes.
@@ -108,6 +112,10 @@ public:
     void restore(const Snapshot& snapshot);
 
 private:
+    friend class Recorder;
+    /// Takes several rows that have been checked. The lists in outcome() then cover all of them.
+    const Batch& advance(const Row* rows, std::size_t count);
+
     struct Column;
     std::unique_ptr<Column> column_;
 };
