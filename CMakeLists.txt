@@ -43,7 +43,7 @@ target_include_directories(sojourn_core PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURC
                                         PRIVATE cpp/src)
 target_include_directories(sojourn_core SYSTEM PRIVATE ${SOJOURN_BOOST_DIR} ${SOJOURN_XSIMD_DIR})
 target_link_libraries(sojourn_core PUBLIC Threads::Threads)
-# The compiler can only inline the calls of a storm if it sees them together: see inlining.hpp.
+# A storm of HEIST is many short calls. The compiler can inline them only if it sees the files together.
 file(GLOB heist_sources cpp/src/heist/*.cpp)
 set_target_properties(sojourn_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 set_source_files_properties(${heist_sources} PROPERTIES UNITY_GROUP heist)

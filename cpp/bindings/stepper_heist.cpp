@@ -24,7 +24,8 @@ public:
             applied_[i] = *doses_[i].data();
             decay_[i] = *decay_cells_.at(i).data();
         }
-        const heist::Row row{duration, rain, *max_et_.data(), *storm_duration_.data(), {applied_.data()}, {decay_.data()}};
+        const heist::Row row{duration,          rain,           *max_et_.data(), *storm_duration_.data(),
+                             {applied_.data()}, {decay_.data()}};
         stepper_.check(row);
         const heist::Outcome& outcome = recorder_->advance(&row, 1);
 

@@ -17,8 +17,8 @@ constexpr double least_depth = 1e-200; // far enough from underflow for fronts a
 
 Fronts::Fronts(const Model& model, const Strata& strata, const Kernels& kernels)
     : soil_(strata.root_zone()), scheme_(model.et_scheme), infiltration_(model.infiltration),
-      has_subsoil_(strata.has_subsoil()), full_(soil_.depth * soil_.field_capacity + strata.other_water()), kernels_(kernels),
-      available_(soil_.field_capacity - soil_.wilting_point),
+      has_subsoil_(strata.has_subsoil()), full_(soil_.depth * soil_.field_capacity + strata.other_water()),
+      kernels_(kernels), available_(soil_.field_capacity - soil_.wilting_point),
       curve_(scheme_ == EtScheme::feddes ? DryingCurve(soil_) : DryingCurve()) {
     // No storm passes a guard, and no layer joins one.
     fronts_.assign(guards, {INFINITY, available_, 0, -INFINITY, INFINITY});
@@ -98,7 +98,8 @@ void Fronts::advance_rows(Batch& batch) {
     const Row* const rows = batch.rows;
     const double capacity = soil_.depth * available_;
     if (scheme_ == EtScheme::bucket) // eq. 6
-        uptake_.set(kernels_, batch.size, [=](std::size_t i) { return rows[i].max_et * rows[i].duration / capacity; });
+        uptake_.set(kernels_, batch.size,
+                    [=](std::size_t i) { return rows[i].max_et * rows[i].duration / capacity; });
 
     // A storm adds at most one front, and removes all but the last of those that it wets.
     const std::size_t most_fronts = top_ + 1 + batch.size;

@@ -55,9 +55,10 @@ private:
     void advance_rows(Batch& batch);
     void clear() { top_ = guards - 1; }
     void push(double depth, double deficit, double exposure);
-    /// Fills the soil from the top (eq. 2), and describes the `storm`, whose layers go in `layers`. `top` is the
-    /// top front, and `total` is the soil's deficit.
-    void wet(Front*& top, double& total, double infiltration, simd::Passage* layers, simd::Storm& storm) const;
+    /// Fills the soil from the top (eq. 2), and describes the `storm`, whose layers go in `layers`. `top` is
+    /// the top front, and `total` is the soil's deficit.
+    void wet(Front*& top, double& total, double infiltration, simd::Passage* layers,
+             simd::Storm& storm) const;
     /// These return the depth taken: a share of the available water, or what meets a demand.
     double dry_bucket(Front*& top, double& total, double share) const;
     double dry_feddes(double demand);

@@ -33,8 +33,7 @@ double ponded_distance(double depth, double drive, double time) {
 
 } // namespace
 
-double green_ampt(const Soil& soil, Stack stack, bool subsoil, double rain_depth,
-                  double duration) {
+double green_ampt(const Soil& soil, Stack stack, bool subsoil, double rain_depth, double duration) {
     const double intensity = rain_depth / duration;
     if (intensity <= soil.conductivity) return rain_depth;
     double depth = 0, time_left = duration, runoff = 0;

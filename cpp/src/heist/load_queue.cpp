@@ -28,7 +28,8 @@ void LoadQueue::carry(const Batch& batch, const ByRow<double>& clock, const Cros
         const Held* const held = &held_[first_ + done];
         simd::Crossing* const loads = left + done;
         Decay decay;
-        decay.set(kernels_, count, [&](std::size_t i) { return rate_ * (clock[loads[i].row] - held[i].since); });
+        decay.set(kernels_, count,
+                  [&](std::size_t i) { return rate_ * (clock[loads[i].row] - held[i].since); });
         for (std::size_t i = 0; i < count; ++i) {
             loads[i].mass = held[i].mass;
             loads[i].surviving = held[i].surviving * decay.kept[i]; // eqs. 13-14

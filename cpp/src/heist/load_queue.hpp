@@ -23,7 +23,8 @@ struct Held {
     }
 };
 
-/// The loads that pass one depth in a batch, in order. The vector only grows, so that it is seldom filled anew.
+/// The loads that pass one depth in a batch, in order. The vector only grows, so that it is seldom filled
+/// anew.
 struct Crossings {
     std::vector<simd::Crossing> list;
     std::size_t count = 0; ///< the entry after these has simd::no_row
@@ -43,7 +44,8 @@ public:
 
     /// Takes in `share` of each load of `in`, moves all with the storms, and lists those that leave in `out`.
     /// `clock` is the decay clock at the start of each row.
-    void carry(const Batch& batch, const ByRow<double>& clock, const Crossings& in, double share, Crossings& out);
+    void carry(const Batch& batch, const ByRow<double>& clock, const Crossings& in, double share,
+               Crossings& out);
     /// After carry(), adds what decays and is stored in each row to `masses`, and what `leaches`.
     void account(std::size_t rows, const ByRow<double>& clock, const Decay& decay, const Crossings& in,
                  const Crossings& out, bool leaches, ByRow<MassEntry>& masses);

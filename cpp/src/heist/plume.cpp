@@ -64,7 +64,8 @@ void Plume::advance(Batch& batch, Fate& fate) {
     }
     oldest_ += fate.departures.size();
     if (batch.storm_count > 0) last_storm_ = clock_[batch.storms[batch.storm_count - 1].row];
-    if (oldest_ >= least_forgotten && oldest_ >= most_departed * (passing_.size() - oldest_)) forget_departed();
+    if (oldest_ >= least_forgotten && oldest_ >= most_departed * (passing_.size() - oldest_))
+        forget_departed();
 }
 
 void Plume::set_decay(const Batch& batch) {
@@ -77,7 +78,8 @@ void Plume::set_decay(const Batch& batch) {
         passed[i] = std::max(exposure_.value() - clock_[i], 0.0);
     }
     for (std::size_t i = 0; i < strata_.size(); ++i)
-        decay_[i].set(kernels_, batch.size, [&, rate = rates_[i]](std::size_t row) { return rate * passed[row]; });
+        decay_[i].set(kernels_, batch.size,
+                      [&, rate = rates_[i]](std::size_t row) { return rate * passed[row]; });
 }
 
 void Plume::pass_surface(const Batch& batch, ByRow<MassEntry>& masses) {
@@ -125,7 +127,8 @@ void Plume::decay_on_surface(const Batch& batch, ByRow<MassEntry>& masses) {
             stored += mass * surviving;
         }
         if (entering->row == i) {
-            for (const Held& held : on_surface_) (entering++)->surviving = held.surviving_at(clock_[i], rates_[0]);
+            for (const Held& held : on_surface_)
+                (entering++)->surviving = held.surviving_at(clock_[i], rates_[0]);
             on_surface_.clear();
             stored = 0;
         }
@@ -142,14 +145,17 @@ void Plume::deliver(const Batch& batch, std::size_t tube, const Crossings& parts
     for (const simd::Crossing* part = parts.list.data(); part->row != simd::no_row; ++part, ++passing) {
         const double age = batch.start[part->row] - passing->load.entered;
         if (whole) {
-            fate.departures.emplace_back() = {passing->load, base.true_depth(part->beyond), age, part->surviving};
+            fate.departures.emplace_back() = {passing->load, base.true_depth(part->beyond), age,
+                                              part->surviving};
             continue;
         }
         fate.parts.emplace_back() = {tube, share, passing->load.entered, age, part->surviving};
         passing->travel_time += share * age;
-        passing->delivered = std::min(passing->delivered + share * part->surviving, 1.0); // shares are rounded
+        passing->delivered =
+            std::min(passing->delivered + share * part->surviving, 1.0); // shares are rounded
         if (--passing->parts == 0)
-            fate.departures.push_back({passing->load, base.true_bottom, passing->travel_time, passing->delivered});
+            fate.departures.push_back(
+                {passing->load, base.true_bottom, passing->travel_time, passing->delivered});
     }
     oldest_in_[tube] += parts.count;
 }

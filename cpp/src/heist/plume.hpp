@@ -94,8 +94,8 @@ private:
 
     // These hold only within a batch.
     Kernels kernels_;
-    ByRow<double> clock_ = {}; ///< the decay clock at the start of each row
-    std::vector<Decay> decay_; ///< in each stratum
+    ByRow<double> clock_ = {};                ///< the decay clock at the start of each row
+    std::vector<Decay> decay_;                ///< in each stratum
     Crossings entering_, arriving_, leaving_; ///< at the surface, and at the top and bottom of a stratum
 };
 

@@ -112,7 +112,8 @@ void Recorder::add_chemical(const Batch& batch, std::size_t chemical) {
     if (keep_.parts) each_part_that_left(fate, [&](const Part& part) { add_part(one, part, true); });
     if (keep_.jumps && batch.storm_count > 0) add_jumps(chemical, batch.start[0]);
     if (keep_.loads)
-        for (const Departure& gone : fate.departures) add_load(one, gone.load, gone.travel_time, gone.delivery_ratio);
+        for (const Departure& gone : fate.departures)
+            add_load(one, gone.load, gone.travel_time, gone.delivery_ratio);
     one.left += fate.departures.size();
 }
 

@@ -36,7 +36,8 @@ void in_batches(std::size_t total, std::size_t batch_size, Take take) {
 /// Boost's distribution draws the same numbers on every platform, which the standard library's does not.
 class StormSource {
 public:
-    explicit StormSource(const Storms& storms) : mean_interval_(1 / storms.rate), mean_depth_(storms.mean_depth) {
+    explicit StormSource(const Storms& storms)
+        : mean_interval_(1 / storms.rate), mean_depth_(storms.mean_depth) {
         std::seed_seq seed(storms.seed.begin(), storms.seed.end());
         engine_.seed(seed);
         rows_.fill({0, 0, storms.max_et, storms.duration, {}});
@@ -164,7 +165,12 @@ History run(Stepper& stepper, const Weather& weather, const Keep& keep, Monitor 
             for (std::size_t j = 0; j < chemicals; ++j) masses[j] = weather.applied[j][row];
             for (std::size_t j = 0; gives_decay && j < chemicals; ++j) rates[j] = weather.decay[j][row];
             const double storm_duration = weather.storm_duration.data ? weather.storm_duration[row] : 0;
-            rows[i] = {weather.duration[row], weather.rain_depth[row], weather.max_et[row], storm_duration, {masses}, {gives_decay ? rates : nullptr}};
+            rows[i] = {weather.duration[row],
+                       weather.rain_depth[row],
+                       weather.max_et[row],
+                       storm_duration,
+                       {masses},
+                       {gives_decay ? rates : nullptr}};
             stepper.check(rows[i]);
         }
         recorder.advance(rows.data(), count);

@@ -107,7 +107,8 @@ struct Stepper::Column {
 
     explicit Column(const Model& given, const Kernels& kernels = choose_kernels())
         : model(given), strata(given), fronts(given, strata, kernels) {
-        for (std::size_t i = 0; i < model.chemicals.size(); ++i) plumes.emplace_back(model, strata, i, kernels);
+        for (std::size_t i = 0; i < model.chemicals.size(); ++i)
+            plumes.emplace_back(model, strata, i, kernels);
         for (const Chemical& chemical : model.chemicals) decay_varies |= chemical.decay_varies;
         batch.chemicals.resize(plumes.size());
         outcome.storage = fronts.storage();

@@ -3,7 +3,6 @@
 // All take one step of Kutta's third-order method, whose weights are Simpson's. What is integrated is each
 // Omega. The rank follows from those integrals, so water is conserved exactly.
 
-#include "inlining.hpp"
 #include "simd/sas_parts.hpp"
 #include "simd/vector_math.hpp"
 
@@ -179,9 +178,10 @@ Mask meet(const Flow& flow, const Paths& paths, const double* densities, std::si
     return rejected;
 }
 
-/// `outflows` is their count, if that is known when compiling, and otherwise 0.
+/// `outflows` is their count, if that is known when compiling, and otherwise 0. The calls are inlined, so
+/// that their loops know it too.
 template <std::size_t outflows>
-SOJOURN_INLINE_CALLS std::size_t advance_all(const Flow& shared_flow, const Paths& shared_paths) {
+[[gnu::flatten]] std::size_t advance_all(const Flow& shared_flow, const Paths& shared_paths) {
     Flow flow = shared_flow; // copies, which the compiler knows that no store changes
     const Paths paths = shared_paths;
     if (outflows > 0) flow.outflows = outflows;

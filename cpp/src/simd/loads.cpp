@@ -39,7 +39,8 @@ XSIMD_INLINE void sweep(double* depths, std::size_t first, std::size_t last, dou
     }
 }
 
-XSIMD_INLINE void move(double* depths, std::size_t first, std::size_t last, const Storm& storm, double mobility) {
+XSIMD_INLINE void move(double* depths, std::size_t first, std::size_t last, const Storm& storm,
+                       double mobility) {
     if (first == last) return;
     const Passage* const layers = storm.layers;
     const std::size_t count = storm.count;
@@ -87,8 +88,8 @@ inline void put(double* depths, std::size_t position, double depth) {
 
 /// Compiled apart for the usual course, which is rooted and in which no load can outrun the front.
 template <bool usual>
-std::size_t carry(double* depths, std::size_t first, std::size_t last, const Course course, const Storm* storms,
-                  std::size_t count, const Crossing* in, Crossing* out) {
+std::size_t carry(double* depths, std::size_t first, std::size_t last, const Course course,
+                  const Storm* storms, std::size_t count, const Crossing* in, Crossing* out) {
     const std::size_t oldest = first;
     for (const Storm* storm = storms; storm != storms + count; ++storm) {
         const bool wetted = storm->reach > course.top || storm->drainage > 0;
@@ -121,7 +122,8 @@ std::size_t carry(double* depths, std::size_t first, std::size_t last, const Cou
 
 std::size_t carry_loads(double* depths, std::size_t first, std::size_t last, const Course& course,
                         const Storm* storms, std::size_t count, const Crossing* in, Crossing* out) {
-    if (course.rooted && !course.outruns) return carry<true>(depths, first, last, course, storms, count, in, out);
+    if (course.rooted && !course.outruns)
+        return carry<true>(depths, first, last, course, storms, count, in, out);
     return carry<false>(depths, first, last, course, storms, count, in, out);
 }
 
@@ -140,7 +142,8 @@ void decay_shares(double* kept, double* lost, std::size_t count) {
         const Batch r4 = r2 * r2;
         const Batch low = fma(r2, fma(r, 1. / 120, 1. / 24), fma(r, 1. / 6, 1. / 2));
         const Batch middle = fma(r2, fma(r, 1. / 362880, 1. / 40320), fma(r, 1. / 5040, 1. / 720));
-        const Batch high = fma(r2, fma(r, 1. / 6227020800, 1. / 479001600), fma(r, 1. / 39916800, 1. / 3628800));
+        const Batch high =
+            fma(r2, fma(r, 1. / 6227020800, 1. / 479001600), fma(r, 1. / 39916800, 1. / 3628800));
         const Batch series = fma(r2, fma(r4, fma(r4, high, middle), low), r);
         // 2^n is made in two steps, since it may lie below the normal numbers.
         const Bits exponent = (xsimd::bitwise_cast<std::uint64_t>(rounded) + Bits(1023 + 100)) << 52;

@@ -49,8 +49,8 @@ SOJOURN_DECLARE_KERNEL(std::size_t carry_loads(double* depths, std::size_t first
                                                const Course& course, const Storm* storms, std::size_t count,
                                                const Crossing* in, Crossing* out))
 
-/// Replaces each x in `kept` by exp(-x), and sets `lost` to 1 - exp(-x). Both are good to rounding. The arrays
-/// must have room for whole blocks.
+/// Replaces each x in `kept` by exp(-x), and sets `lost` to 1 - exp(-x). Both are good to rounding. The
+/// arrays must have room for whole blocks.
 SOJOURN_DECLARE_KERNEL(void decay_shares(double* kept, double* lost, std::size_t count))
 
 } // namespace sojourn::simd
