@@ -31,13 +31,15 @@ double count_even_steps(const Stepper& stepper, const Row& row) {
 /// The instants of Gauss's rule that are as good as `steps` even ones, in a period of so many `rows`.
 ///
 /// The rule has twice the order at the ends of the row. It gains nothing at a kink within the row, such as
-/// where water dries up. But those errors have either sign, and so shrink in the mean over many rows.
+/// where water dries up, so its widest gap must match an even step. But those errors have either sign, and so
+/// shrink in the mean over many rows.
 std::size_t count_instants(double steps, std::size_t rows) {
     constexpr double per_root = 0.8;
     constexpr double offset = 0.8;
+    constexpr double widest_gap = 1.57; // over the mean one
     if (!(steps > 1)) return 0;
     const double for_ends = per_root * std::sqrt(steps) - offset;
-    const double for_kinks = steps / std::sqrt(std::sqrt(static_cast<double>(rows))) - 1;
+    const double for_kinks = widest_gap * steps / std::sqrt(std::sqrt(static_cast<double>(rows))) - 1;
     return static_cast<std::size_t>(std::ceil(std::max({for_ends, for_kinks, 1.0})));
 }
 
