@@ -228,6 +228,23 @@ def test_ages_on_the_reference_forcing_match_a_run_without_thinning(name, shared
     assert errors.max() < TARGET, errors.to_string()
 
 
+@pytest.mark.parametrize("name", ["power_variable", "power_3"])
+def test_ages_over_a_period_match_characteristics(name):
+    """Each instant has the selection function of its own row, even where the next row's is far from it."""
+    parts, start, end, grid = 32, 12, 20, np.array([1, 2, 5.5, 11])
+    forcing = weather(end)
+    functions, omegas = zip(*UNSTEADY[name], strict=True)
+    result = store(*functions).run(forcing, ages=Ages(leaving=[(start, end)], grid=grid))
+    # The midpoint rule, in a unit of time that makes each midpoint the end of a row.
+    rows = split(forcing, parts).copy()
+    rows[["J", "Q", "ET"]] /= parts
+    times = np.arange(start * parts + 1, end * parts, 2)
+    shares = younger_shares(rows, 150, omegas, np.repeat(times, len(grid)), np.tile(grid * parts, len(times)))
+    for outflow, share in zip(("Q", "ET"), shares[:2], strict=True):
+        true = np.average(share.reshape(len(times), -1), axis=0, weights=rows[outflow].iloc[times])
+        assert_allclose(result.outflow_ages()[f"cdf_{outflow}"].loc[grid], true, rtol=0, atol=TARGET)
+
+
 @pytest.mark.parametrize("method", EULER)
 @pytest.mark.parametrize("name", ["uniform", "power_3"])
 def test_unsteady_euler_ages_converge_at_first_order(name, method):
