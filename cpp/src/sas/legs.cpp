@@ -25,9 +25,8 @@ constexpr int most_legs = 512;
 constexpr double most_rides = 1000;
 constexpr std::size_t rides_per_panel = 10;
 /// Solute decays at one pace throughout a leg, although the clock slows as the store grows. That is mended to
-/// first order. What is left counts as a drift, by a share that equals the growth but lies between these.
-constexpr double least_pace_drift = 0.01;
-constexpr double most_pace_drift = 0.1;
+/// first order for water that leaves evenly. Water that dries up does not, so this share counts as a drift.
+constexpr double pace_drift = 0.1;
 
 /// ln(1 + x) / x.
 double mean_slowing(double x) {
@@ -68,7 +67,7 @@ void Passage::choose_frames(const simd::Paths& paths) {
     for (const simd::Fate& fate : fates_) decay = std::max(decay, fate.decay);
     const double growth = finite ? std::abs(storage_end - storage) / std::max(storage, storage_end) : 0;
     drifts_[false] = 0;
-    drifts_[true] = decay * growth * std::clamp(growth, least_pace_drift, most_pace_drift);
+    drifts_[true] = pace_drift * decay * growth;
     framed_[false].clear();
     framed_[true].clear();
     if (steady_) {
