@@ -50,14 +50,21 @@ def test_green_ampt_through_layers_matches_an_ode_solver():
     layers = result.profiles.query("time == 2")
     assert len(layers) == 3
 
-    def rates(_, state):
-        water_content = layers["water_content"].iloc[min(layers["bottom"].searchsorted(state[0]), 2)]
+    def rates(_, state, water_content, bottom):
         rate = min(400, SOIL.conductivity * (1 + capillary_drive(water_content) / max(state[0], 1e-9)))
         return [rate / (SOIL.saturated - water_content), rate]
 
-    solved = solve_ivp(rates, (0, 1), [0, 0], rtol=1e-11, atol=1e-11)
-    assert solved.y[0, -1] > layers["bottom"].iloc[1]
-    assert result.table["infiltration"][3] == pytest.approx(solved.y[1, -1], rel=1e-10)
+    def leaves_layer(_, state, water_content, bottom):
+        return state[0] - bottom
+
+    # The solver would lose its accuracy across the jump between two layers, so it starts again at each.
+    leaves_layer.terminal = True
+    time, state = 0, [0, 0]
+    for layer in zip(layers["water_content"], [*layers["bottom"].iloc[:2], np.inf], strict=True):
+        solved = solve_ivp(rates, (time, 1), state, args=layer, events=leaves_layer, rtol=1e-13, atol=1e-13)
+        time, state = solved.t[-1], solved.y[:, -1]
+    assert state[0] > layers["bottom"].iloc[1]
+    assert result.table["infiltration"][3] == pytest.approx(state[1], rel=1e-10)
 
 
 @pytest.mark.parametrize(("residual", "index"), [(0, 0.282), (0.05, 0.05), (0.0599, 0.5), (0.02, 5)])
