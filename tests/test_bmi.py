@@ -74,15 +74,23 @@ def test_a_value_replaces_the_forcing_for_one_call(start):
     bmi.set_value("et", np.array([0.5]))  # which the forcing lacks, so it stays
     bmi.update_until(4)
     assert bmi.get_value("rain", np.empty(1)) == pytest.approx(forcing["rain"].iloc[4])
-    bmi.set_value_at_indices("rain", np.array([0]), np.array([3.0]))
-    bmi.get_value_ptr("C")[0] = 7
-    bmi.update_until(7)
-    bmi.update_until(10)
-    forcing.loc["2021-03-05":"2021-03-07", ["rain", "C"]] = 3, 7
-    expected = read_case("case.toml").model.run(forcing, time_unit="D").table.iloc[9]
+    bmi.set_value_at_indices("C", np.array([0]), np.array([7.0]))
+    bmi.get_value_ptr("rain")[0] = 3
+    bmi.update_until(9)
+    bmi.update_until(14)
+    forcing.loc["2021-03-05":"2021-03-09", "C"] = 7
+    forcing.loc["2021-03-05", "rain"] = 3  # a value in the array lasts one row
+    expected = read_case("case.toml").model.run(forcing, time_unit="D").table.iloc[13]
     assert_allclose(list(outputs(bmi).values()), expected, rtol=1e-9)
     assert storage[0] == outputs(bmi)["storage"]
-    assert (bmi.get_current_time(), bmi.get_time_step(), bmi.get_time_units()) == (10, 1, "d")
+    assert (bmi.get_current_time(), bmi.get_time_step(), bmi.get_time_units()) == (14, 1, "d")
+
+
+def test_a_value_cannot_be_lost_in_the_output_of_the_same_name(start):
+    bmi, _ = start(CASES["heist"])
+    assert "rain" in set(bmi.get_input_var_names()) & set(bmi.get_output_var_names())
+    with pytest.raises(ValueError, match="read-only"):
+        bmi.get_value_ptr("rain")[:] = 50
 
 
 @pytest.mark.parametrize(

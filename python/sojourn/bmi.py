@@ -71,27 +71,25 @@ class _Run:
 
     def variable(self, name: str, argument: str = "The call") -> Floats:
         """Return a variable's array. A name that is both an input and an output is the output."""
-        variables = self.inputs | self.outputs
-        if name not in variables:
-            raise InputError(f"{argument} names {name!r}, which is no variable. {suggest(name, variables)}")
-        return variables[name]
+        if name in self.outputs:
+            view = self.outputs[name].view()
+            view.flags.writeable = False  # or a value meant for the input of that name would be lost
+            return view
+        if name not in self.inputs:
+            hint = suggest(name, self.inputs | self.outputs)
+            raise InputError(f"{argument} names {name!r}, which is no variable. {hint}")
+        return self.inputs[name]
 
     def advance(self, end: int) -> None:
-        """Take the rows before `end`. What the caller gave, by a call or through an array, holds for all."""
+        """Take the rows before `end`. What ``set_value`` gave holds for all of them."""
         if end == self.row:
             return
-        held = {
-            name: float(value[0])
-            for name, value in self.inputs.items()
-            if name in self.given
-            or name not in self.series
-            or not np.array_equal(value[0], self.series[name][self.row], equal_nan=True)
-        }
-        for name in held.keys() - self.series.keys() - self.given:
-            if np.isnan(held[name]):
+        for name in self.inputs.keys() - self.series.keys() - self.given:
+            if np.isnan(self.inputs[name][0]):
                 raise InputError(f"The forcing has no column {name!r}. Add it, or give it with set_value.")
+        held = {name: float(self.inputs[name][0]) for name in self.given}
         while self.row < end:
-            values = {name: series[self.row] for name, series in self.series.items()} | held
+            values = {name: float(value[0]) for name, value in self.inputs.items()} | held
             try:
                 found = self.stepper.step(float(self.time.durations[self.row]), values)
             except InputError as error:
@@ -197,6 +195,15 @@ class Bmi(bmipy.Bmi):
             self.set_value(name, src)
 
     def get_value_ptr(self, name: str) -> Floats:
+        """Return a variable's own array. That of an output is read-only.
+
+        An input's array shows the forcing of the next row. A value written there replaces that row alone.
+
+        Parameters
+        ----------
+        name
+            An input or an output. A name that is both is the output.
+        """
         return self._now.variable(name)
 
     def get_value(self, name: str, dest: Any) -> Any:
