@@ -152,7 +152,7 @@ class Soil(Properties):
         """Refuse a soil that lacks these values, or whose horizons differ in their water contents."""
         missing = [name for name in names if getattr(self, name) is None]
         if missing:
-            raise InputError(f"{purpose} needs the soil's {' and '.join(missing)}. Give a value for each.")
+            raise InputError(f"{purpose} needs the soil's {' and '.join(missing)}. Add that to the soil.")
         if len({(layer["field_capacity"], layer["wilting_point"]) for layer in self._layers()}) > 1:
             raise InputError(
                 f"{purpose} needs the same field_capacity and wilting_point in all the horizons. Give them "
