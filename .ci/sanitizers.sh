@@ -8,6 +8,8 @@ export CXX=clang++ CXXFLAGS="-stdlib=libc++ -D_LIBCPP_DEBUG=0 -pedantic-errors -
 CXXFLAGS+=" -fsanitize=address,undefined -fno-sanitize-recover=all"
 # These checks of pointers would double the time of the build. The address sanitizer finds most of the same faults.
 CXXFLAGS+=" -fno-sanitize=alignment,function,null,object-size,pointer-overflow,vptr"
+# SciPy and matplotlib load libstdc++, whose exceptions have the same symbols. So our module keeps libc++ to itself.
+export LDFLAGS="-static-libstdc++ -Wl,--exclude-libs,libc++.a:libc++abi.a"
 export UBSAN_OPTIONS=print_stacktrace=1
 
 rm -rf "$work/sanitizers-wheel"
@@ -23,8 +25,8 @@ cmake -S tests/downstream/cpp -B "$programs" \
 cmake --build "$programs" --target interface -- --quiet
 "$programs/interface"
 
-# Python is not instrumented, so the runtimes must be loaded first. It also never frees all its memory.
+# Python is not instrumented, so the sanitizers' runtime must be loaded first. It also never frees all its memory.
 unset SOJOURN_REFERENCE_DATA
-LD_PRELOAD="$(clang++ -print-file-name=libclang_rt.asan-x86_64.so) libc++.so.1" ASAN_OPTIONS=detect_leaks=0 \
+LD_PRELOAD="$(clang++ -print-file-name=libclang_rt.asan-x86_64.so)" ASAN_OPTIONS=detect_leaks=0 \
     "$work/sanitizers/bin/pytest" --quick --quiet --numprocesses=auto --max-worker-restart=0 --capture=sys \
     tests/{sas,heist,biofilter,richards,solutes,released} tests/test_{stepper,threads}.py
