@@ -96,7 +96,7 @@ class Wetness(Step):
             )
         message = (
             f"{_verb(table, self.column)} {self.column}, from 0 to 1. The storage changes by "
-            f"{change / extent:+.0%} of its range from the start to the end."
+            f"{change / extent:+z.0%} of its range from the start to the end."
         )
         if time_unit is not None or not rows.time.dated:
             message += f" That range is {extent:.4g}."
