@@ -110,15 +110,16 @@ bool AgeRecorder::in_period() const {
                        [&](const auto& rows) { return row_ >= rows.first; });
 }
 
-std::size_t AgeRecorder::rows_averaged(const AgeProfile& profile, double duration) const {
+double AgeRecorder::rows_averaged(const AgeProfile& profile, double duration, const double* outflows) const {
     const auto has_begun = [&](const RowRange& rows) { return row_ >= rows.first; };
     if (!on_edges_ || std::any_of(request_.entering.begin(), request_.entering.end(), has_begun)) return 1;
-    std::size_t fewest = std::numeric_limits<std::size_t>::max();
+    double fewest = std::numeric_limits<double>::infinity();
     for (std::size_t i = 0; i < leaving_.size(); ++i) {
-        const RowRange& rows = request_.leaving[i];
-        if (!rows.holds(row_)) continue;
+        if (!request_.leaving[i].holds(row_)) continue;
         if (leaving_[i].will_jump(profile, duration)) return 1;
-        fewest = std::min(fewest, rows.last - rows.first);
+        for (std::size_t q = 0; q < outflows_; ++q)
+            if (outflows[q] > 0)
+                fewest = std::min(fewest, 1 + leaving_[i].total().left[q] / (outflows[q] * duration));
     }
     return fewest;
 }

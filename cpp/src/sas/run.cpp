@@ -113,13 +113,13 @@ Output run(Stepper& stepper, const Record& record, const std::optional<AgeReques
                 recorder.emplace(*ages, stepper.profile(), setup.outflows, solutes, record.rows);
             }
             const double duration = row.duration;
-            for (const Sampling::Leg& leg : sampling.plan(stepper, row, recorder)) {
+            if (recorder) read_values(record.outflows, index, rates);
+            for (const Sampling::Leg& leg : sampling.plan(stepper, row, rates.data(), recorder)) {
                 row.duration = leg.share * duration;
                 stepper.step(row, leg.parts);
                 for (Solute& solute : row.solutes) solute.applied = 0;
                 record_leg(stepper, index, leg.share, sources, output);
                 if (!recorder || !recorder->follows_flow()) continue;
-                read_values(record.outflows, index, rates);
                 const auto weight = leg.weight ? std::optional(*leg.weight * duration) : std::nullopt;
                 recorder->flowed(stepper.profile(), row.duration, row.inflow, rates.data(), weight);
             }

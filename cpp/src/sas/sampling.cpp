@@ -7,6 +7,16 @@
 namespace sojourn::sas {
 namespace {
 
+/// About the largest share of any outflow that is drawn from a `volume` of water of neighbouring ages.
+double largest_share(const AgeProfile& profile, std::size_t outflows, double volume) {
+    double share = 0;
+    for (std::size_t q = 0; q < outflows; ++q) {
+        const double median = profile.selected_rank(q, 0.5);
+        share = std::max({share, profile.selected(q, volume), profile.selected(q, median + volume) - 0.5});
+    }
+    return share;
+}
+
 /// The even steps that the trapezoidal rule would need, by a fit under power laws. They rise with the share
 /// of an outflow's source that the row moves.
 double count_even_steps(const Stepper& stepper, const Row& row) {
@@ -16,30 +26,34 @@ double count_even_steps(const Stepper& stepper, const Row& row) {
     constexpr double most_steps = 100;
     double moved = row.inflow;
     for (const Outflow& outflow : row.outflows) moved += outflow.rate;
-    moved *= row.duration;
-    const AgeProfile& profile = stepper.profile();
-    double share = 0;
-    for (std::size_t q = 0; q < row.outflows.size(); ++q) {
-        const double median = profile.selected_rank(q, 0.5);
-        share = std::max({share, profile.selected(q, moved), profile.selected(q, median + moved) - 0.5});
-    }
+    const double share = largest_share(stepper.profile(), row.outflows.size(), moved * row.duration);
     const double steps =
         factor * std::pow(share, power_of_share) / std::pow(stepper.setup().tolerance, power_of_tolerance);
     return std::min(steps, most_steps);
 }
 
-/// The instants of Gauss's rule that are as good as `steps` even ones, in a period of so many `rows`.
+/// How many times wider the gaps between instants may be, if the errors of so many `rows` are averaged.
+///
+/// The errors at kinks have either sign, and so shrink in the mean. But they add up where the forcing
+/// repeats, which limits the gain. They also grow with the `share` of an outflow that one row's inflow can
+/// make up, because the distribution changes by that much as this water passes an age.
+double widening(double rows, double share) {
+    constexpr double most = 3.5;
+    constexpr double full_share = 0.6; // from which on there is no gain
+    return std::clamp(std::min(std::sqrt(std::sqrt(rows)), full_share / share), 1.0, most);
+}
+
+/// The instants of Gauss's rule that are as good as `steps` even ones.
 ///
 /// The rule has twice the order at the ends of the row. It gains nothing at a kink within the row, such as
-/// where water dries up, so its widest gap must match an even step. But those errors have either sign, and so
-/// shrink in the mean over many rows.
-std::size_t count_instants(double steps, std::size_t rows) {
+/// where water dries up, so its widest gap must match an even step, times the `widening`.
+std::size_t count_instants(double steps, double widening) {
     constexpr double per_root = 0.8;
     constexpr double offset = 0.8;
     constexpr double widest_gap = 1.57; // over the mean one
     if (!(steps > 1)) return 0;
     const double for_ends = per_root * std::sqrt(steps) - offset;
-    const double for_kinks = widest_gap * steps / std::sqrt(std::sqrt(static_cast<double>(rows))) - 1;
+    const double for_kinks = widest_gap * steps / widening - 1;
     return static_cast<std::size_t>(std::ceil(std::max({for_ends, for_kinks, 1.0})));
 }
 
@@ -61,16 +75,19 @@ std::vector<Sampling::Leg> gauss_rule(int count) {
 
 } // namespace
 
-const std::vector<Sampling::Leg>& Sampling::plan(Stepper& stepper, const Row& row,
+const std::vector<Sampling::Leg>& Sampling::plan(Stepper& stepper, const Row& row, const double* outflows,
                                                  std::optional<AgeRecorder>& recorder) {
+    largest_inflow_ = std::max(largest_inflow_, row.inflow * row.duration);
     // The results of the Euler methods are defined by the rows.
     const Method method = stepper.setup().method;
     if (!recorder || !recorder->in_period() || method == Method::euler || method == Method::classic_euler)
         return rules_[0];
     stepper.select(row);
-    const std::size_t count = count_instants(count_even_steps(stepper, row),
-                                             recorder->rows_averaged(stepper.profile(), row.duration));
-    if (count == 0) recorder->reselect(stepper.profile());
+    const AgeProfile& profile = stepper.profile();
+    const double rows = recorder->rows_averaged(profile, row.duration, outflows);
+    const double share = largest_share(profile, row.outflows.size(), largest_inflow_);
+    const std::size_t count = count_instants(count_even_steps(stepper, row), widening(rows, share));
+    if (count == 0) recorder->reselect(profile);
     rules_.resize(std::max(rules_.size(), count + 1));
     if (rules_[count].empty()) rules_[count] = gauss_rule(static_cast<int>(count));
     return rules_[count];

@@ -23,12 +23,14 @@ public:
         std::optional<double> weight;
     };
 
-    /// The legs of the coming row. They are valid until the next call.
-    const std::vector<Leg>& plan(Stepper& stepper, const Row& row, std::optional<AgeRecorder>& recorder);
+    /// The legs of the coming row, whose rates of outflow are `outflows`. They are valid until the next call.
+    const std::vector<Leg>& plan(Stepper& stepper, const Row& row, const double* outflows,
+                                 std::optional<AgeRecorder>& recorder);
 
 private:
     /// By the count of instants within the row. Each is made when it is first needed.
     std::vector<std::vector<Leg>> rules_ = {{{1, 1, std::nullopt}}};
+    double largest_inflow_ = 0; ///< the volume, of any row so far
 };
 
 } // namespace sojourn::sas

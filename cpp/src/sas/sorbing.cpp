@@ -2,15 +2,13 @@
 // sorption. The solutes that sorb alike share one such store, and the water has the one without sorption.
 
 #include <algorithm>
-#include <limits>
 
+#include "sas/limits.hpp"
 #include "sas/solver.hpp"
 #include "sojourn/error.hpp"
 
 namespace sojourn::sas {
 namespace {
-
-constexpr double unknown = std::numeric_limits<double>::quiet_NaN();
 
 struct Store {
     double sorption = 0;
@@ -70,7 +68,7 @@ public:
 
     double water() const override { return stores_[0].solver ? waters().water() : water_.value(); }
     double outflow_concentration(std::size_t s, std::size_t outflow) const override {
-        return dry_ ? unknown : solver(s).outflow_concentration(places_[s].index, outflow);
+        return dry_ ? not_a_number : solver(s).outflow_concentration(places_[s].index, outflow);
     }
     double mass(std::size_t s) const override { return solver(s).mass(places_[s].index); }
     double pooled(std::size_t s) const override { return solver(s).pooled(places_[s].index); }
@@ -153,7 +151,7 @@ private:
     /// A solute that sorbs does not keep the age of its water.
     double concentration(std::size_t solute, double age) const override {
         require(solute < places_.size(), "There is no solute with that index.");
-        return places_[solute].store == 0 ? ages().concentration(places_[solute].index, age) : unknown;
+        return places_[solute].store == 0 ? ages().concentration(places_[solute].index, age) : not_a_number;
     }
 
     std::vector<Store> stores_; ///< the first is the water's, which has no solver if nothing needs one

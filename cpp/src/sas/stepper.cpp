@@ -1,5 +1,6 @@
 #include "sojourn/sas/stepper.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "sas/limits.hpp"
@@ -69,7 +70,8 @@ void check(const Row& row, const Setup& setup, double storage) {
     for (const Chemistry& chemistry : setup.chemistry)
         for (const Parent& parent : chemistry.parents)
             require(row.solutes[parent.solute].equilibrium == 0, "A parent cannot have an equilibrium.");
-    const double available = storage + row.inflow * row.duration;
+    // The storage keeps the rounding of the larger volumes that it has had.
+    const double available = std::max(storage, setup.initial_storage.value_or(0)) + row.inflow * row.duration;
     require(
         !setup.initial_storage || storage + net_inflow(row) * row.duration >= -1e-12 * available,
         "The outflows would take more water than the store holds. Lower them, or raise the initial storage.");

@@ -60,9 +60,9 @@ public:
     bool follows_flow() const { return !leaving_.empty() || !entering_.empty(); }
     /// Whether the coming row counts towards a distribution over a period.
     bool in_period() const;
-    /// The fewest rows that share the errors of the coming row's part in a distribution over a period. It is
-    /// 1 if the row is followed for entering water, or if the ages on the grid are not whole numbers of rows.
-    std::size_t rows_averaged(const AgeProfile& profile, double duration) const;
+    /// The fewest rows like the coming one that would give an outflow's volume in a period so far. It is 1 if
+    /// the row is followed for entering water, or if the ages on the grid are not whole numbers of rows.
+    double rows_averaged(const AgeProfile& profile, double duration, const double* outflows) const;
     /// Call if the selection functions have changed since the last step.
     void reselect(const AgeProfile& profile);
     /// Call after each row, or after each part of one, with the mean rates since the last call. Leaving water
