@@ -4,7 +4,8 @@
 debian qemu-user
 fresh without-avx --compile-bytecode "$(wheel)" # compiling is slow under emulation
 cd "$work/without-avx"
-# NumPy itself needs the SSE4.2 of Nehalem.
+# NumPy itself needs the SSE4.2 of Nehalem. Its BLAS must choose kernels for that, whatever was set for the host.
+unset OPENBLAS_CORETYPE
 emulated=(qemu-x86_64 -cpu Nehalem bin/python -m sojourn)
 "${emulated[@]}" info | tee info.txt
 grep -q "instruction set: baseline" info.txt

@@ -46,7 +46,8 @@ COLUMNS = {
 
 
 def run(program, *arguments, text=""):
-    command = [*os.environ.get("CPP_EMULATOR", "").split(), Path(os.environ["CPP_PROGRAMS"], program)]
+    path = Path(os.environ["CPP_PROGRAMS"], program)
+    command = [*os.environ.get("CPP_EMULATOR", "").split(), path if path.exists() else f"{path}.exe"]
     return subprocess.run([*command, *arguments], input=text, capture_output=True, text=True, timeout=300)
 
 
