@@ -11,6 +11,8 @@ from timing import timed
 
 # All that can be switched off without changing the answer. A `max_age` or a lower order would change it.
 LEAN = {"record_arrays": (), "validate_inputs": False, "warning": False}
+# mesas tabulates each row's function for plots alone, which can take far longer than the run.
+NO_TABLE = {"nsegment": 1}
 
 
 def run_mesas(problem: Problem, repeats: int = 3, substeps: int = 1) -> tuple[np.ndarray, float]:
@@ -30,7 +32,10 @@ def _prepared(problem: Problem, forcing: pd.DataFrame, substeps: int) -> Callabl
 
     solute = problem.model.solutes["C"]
     config = {
-        "sas_specs": {outflow: {"only": deepcopy(spec)} for outflow, spec in problem.functions.items()},
+        "sas_specs": {
+            outflow: {"only": deepcopy(spec) | (NO_TABLE if "func" in spec else {})}
+            for outflow, spec in problem.functions.items()
+        },
         "solute_parameters": {
             "Cin": {"C_old": solute.initial, "alpha": {"Q": 1, "ET": 1, **solute.partition}}
         },
