@@ -10,7 +10,7 @@ import formats
 import pandas as pd
 from timing import Measurement, Row, attempt, best_times, check, sized
 
-from sojourn import Exchange, Solute, examples, sas
+from sojourn import Exchange, Model, Solute, examples, sas
 
 DECAY = 0.01  # a day in the catchment, and an hour in the biofilter
 PARENT = Solute(inflow="tracer_in", decay=DECAY)
@@ -40,7 +40,7 @@ def catchment(repeats: int) -> pd.DataFrame:
     return pd.concat([forcing.assign(tracer_in=forcing["d18O_rain"] + 30)] * repeats, ignore_index=True)
 
 
-def runner(model: Any, solutes: dict[str, Solute], forcing: pd.DataFrame, unit: str) -> Callable[[], Any]:
+def runner(model: Model, solutes: dict[str, Solute], forcing: pd.DataFrame, unit: str) -> Callable[[], Any]:
     """Return a run of the model with these solutes."""
     solids = 400 if any(solute.sorption for solute in solutes.values()) else None
     return partial(
@@ -48,7 +48,7 @@ def runner(model: Any, solutes: dict[str, Solute], forcing: pd.DataFrame, unit: 
     )
 
 
-def beside_decay(name: str, model: Any, forcing: pd.DataFrame, unit: str) -> Iterator[Measurement]:
+def beside_decay(name: str, model: Model, forcing: pd.DataFrame, unit: str) -> Iterator[Measurement]:
     """Time each case in turns with the parent alone."""
     runs = [runner(model, solutes, forcing, unit) for solutes in ({"A": PARENT}, *CASES.values())]
     alone, pooled, fast, chain = (run().balance for run in runs)

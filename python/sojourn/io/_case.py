@@ -17,7 +17,7 @@ from sojourn import prepare
 from sojourn._base import limits
 from sojourn._base.errors import InputError, suggest, warn
 from sojourn._base.expression import parse
-from sojourn._base.model import Model
+from sojourn._base.model import Model, OwnModel
 from sojourn._base.yearly import Assessment, LeachingResult
 from sojourn._batch.call import checked_forcing
 from sojourn.io._build import Builder, no_type
@@ -165,7 +165,7 @@ def _case(path: Path, document: dict[str, Any]) -> Case:
 def _output(
     document: dict[str, Any],
     builder: Builder,
-    model: Any,
+    model: OwnModel,
     forcing: pd.DataFrame | None,
     options: Mapping[str, Any],
 ) -> OutputTable:
