@@ -5,7 +5,7 @@ import importlib
 import re
 import sys
 import tomllib
-from contextlib import nullcontext
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -52,14 +52,24 @@ def empty_folder(tmp_path, monkeypatch):
         pyplot.close("all")
 
 
+def run_block(block, page, namespace):
+    """A block must warn if it says so. pytest.warns would hide the error of a record that is missing."""
+    code = compile(block.code, str(page), "exec")
+    if "# warns" not in block.code:
+        exec(code, namespace)
+        return
+    with warnings.catch_warnings(record=True, action="always", category=sojourn.SojournWarning) as raised:
+        exec(code, namespace)
+    assert any(issubclass(one.category, sojourn.SojournWarning) for one in raised)
+
+
 @pytest.mark.parametrize("page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=page_id)
 def test_page_runs(page, empty_folder, data_cache):
     snippets = [block for block in blocks(page) if block.language == "python"]
     namespace = {"__name__": "__main__"}
     try:
         for block in snippets:
-            with pytest.warns(sojourn.SojournWarning) if "# warns" in block.code else nullcontext():
-                exec(compile(block.code, str(page), "exec"), namespace)
+            run_block(block, page, namespace)
     except ModuleNotFoundError as error:
         if str(error.name).partition(".")[0] not in EXTRAS:
             raise
