@@ -25,6 +25,11 @@ def run(model):
         model.run(forcing)
 
 
+def tabulate():
+    while True:
+        sas.Custom(lambda x: time.sleep(0.01) or x)  # the core calls this, and it lets go of the GIL
+
+
 class Lingering:
     def __del__(self, lock=threading.Lock()):
         # Wait while Python exits, so that every thread asks for the GIL. On Windows, sleep fails by then.
@@ -36,6 +41,7 @@ lingering = sys.modules["lingering"] = Lingering()
 del lingering
 for model in models:
     threading.Thread(target=run, args=[model], daemon=True).start()
+threading.Thread(target=tabulate, daemon=True).start()
 time.sleep(0.3)
 """
 

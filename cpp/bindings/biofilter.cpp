@@ -36,7 +36,8 @@ py::tuple run_record(py::handle setup, py::handle given, const std::optional<py:
     const Columns columns(stepper.setup(), request && ages.attr("mean").cast<bool>());
     StormSums sums(to_storm_request(storms), columns.cells());
     // One block from NumPy, which asks for large pages: faults would otherwise cost as much as the model.
-    Array table = py::module_::import("numpy").attr("zeros")(py::make_tuple(kept.size(), record.rows));
+    Array table =
+        call_python(py::module_::import("numpy").attr("zeros"), py::make_tuple(kept.size(), record.rows));
     Output output;
     output.columns.resize(columns.count + (request ? request->columns(Columns::age_sources) : 0));
     for (std::size_t i = 0; i < kept.size(); ++i)
@@ -101,7 +102,8 @@ Setup to_biofilter_setup(py::handle given) {
 
 Series BiofilterRecord::hold(const py::object& values) {
     // A column of a wider block, or one number that is repeated, is read where it lies.
-    if (const py::array_t<double> given = values; given.ndim() == 1 && given.size() > 1) {
+    if (const auto given = py::reinterpret_borrow<py::array_t<double>>(values);
+        py::isinstance<py::array_t<double>>(values) && given.ndim() == 1 && given.size() > 1) {
         const py::ssize_t stride = given.strides(0) / given.itemsize();
         if (static_cast<std::size_t>(given.size()) == rows && stride >= 0 &&
             stride * given.itemsize() == given.strides(0)) {

@@ -61,7 +61,7 @@ Monitor to_monitor(py::handle progress) {
     return Monitor([progress, thread = PyGILState_GetThisThreadState()](std::size_t done) {
         with_gil(thread, [&] {
             if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-            if (!progress.is_none()) progress(done);
+            if (!progress.is_none()) call_python(py::reinterpret_borrow<py::object>(progress), done);
         });
     });
 }

@@ -2,7 +2,8 @@
 //
 // Before 3.14, an exiting Python ends any daemon thread that asks for the GIL, by unwinding its stack. That
 // aborts the process if it meets a destructor, as it does in pybind11's own guards. Here such a thread
-// sleeps instead until the process ends, which is what later versions of Python do.
+// sleeps instead until the process ends, which is what later versions of Python do. No destructor of a Python
+// object may run first, so the guard must be innermost wherever Python or NumPy can let go of the GIL.
 #pragma once
 
 #include <Python.h>

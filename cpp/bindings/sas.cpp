@@ -37,7 +37,7 @@ std::vector<Series> hold_each(py::handle list, std::size_t rows, std::vector<Arr
 
 TableHandle tabulate(const py::function& cdf, bool unit_interval) {
     const auto call = [&](const std::vector<double>& points, std::vector<double>& values) {
-        const auto result = cdf(to_array(std::vector<double>(points))).cast<Array>();
+        const Array result = call_python(cdf, to_array(std::vector<double>(points)));
         values.assign(result.data(), result.data() + result.size());
     };
     return {sas::tabulate(call, unit_interval)};
@@ -46,9 +46,12 @@ TableHandle tabulate(const py::function& cdf, bool unit_interval) {
 TableHandle tabulate_compiled(const py::capsule& function, bool has_data, bool unit_interval) {
     void *const address = function.get_pointer(), *const data = PyCapsule_GetContext(function.ptr());
     const auto call = [=](const std::vector<double>& points, std::vector<double>& values) {
-        for (std::size_t i = 0; i < points.size(); ++i)
-            values[i] = has_data ? reinterpret_cast<double (*)(double, void*)>(address)(points[i], data)
-                                 : reinterpret_cast<double (*)(double)>(address)(points[i]);
+        // The function may take the GIL.
+        unless_exiting([&] {
+            for (std::size_t i = 0; i < points.size(); ++i)
+                values[i] = has_data ? reinterpret_cast<double (*)(double, void*)>(address)(points[i], data)
+                                     : reinterpret_cast<double (*)(double)>(address)(points[i]);
+        });
     };
     const WithoutGil release;
     return {sas::tabulate(call, unit_interval)};

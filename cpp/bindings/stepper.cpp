@@ -103,7 +103,8 @@ private:
     void warn() {
         warned_ = true;
         const py::gil_scoped_acquire gil;
-        py::module_::import("sojourn._base.work").attr("warn_of_step")(steps_ - 1, engine_.shortfall());
+        call_python(py::module_::import("sojourn._base.work").attr("warn_of_step"), steps_ - 1,
+                    engine_.shortfall());
     }
 
     [[noreturn]] void refuse_counts(std::size_t inputs, std::size_t outputs) const {
@@ -135,8 +136,9 @@ void set_python_error() {
 
 sojourn_stepper* stepper_of(PyObject* object) noexcept {
     try {
-        const py::object driver = py::module_::import("sojourn._stepping.stepper")
-                                      .attr("driver_of")(py::handle(object ? object : Py_None));
+        const py::object driver =
+            call_python(py::module_::import("sojourn._stepping.stepper").attr("driver_of"),
+                        py::handle(object ? object : Py_None));
         return reinterpret_cast<sojourn_stepper*>(&driver.cast<Driver&>());
     } catch (...) {
         set_python_error();
