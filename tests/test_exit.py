@@ -25,9 +25,13 @@ def run(model):
         model.run(forcing)
 
 
-def tabulate():
-    while True:
-        sas.Custom(lambda x: time.sleep(0.01) or x)  # the core calls this, and it lets go of the GIL
+def slow_zeros(shape, *others, zeros=np.zeros, **options):
+    # NumPy lets go of the GIL for an instant when the core asks for a table. This widens that instant.
+    if isinstance(shape, tuple) and shape[1:] == (len(forcing),):
+        shape = list(shape)  # so that only the core holds the tuple
+        inside.set()
+        time.sleep(0.1)
+    return zeros(shape, *others, **options)
 
 
 class Lingering:
@@ -37,12 +41,14 @@ class Lingering:
         lock.acquire(timeout=0.3)
 
 
+np.zeros, inside = slow_zeros, threading.Event()
 lingering = sys.modules["lingering"] = Lingering()
 del lingering
 for model in models:
     threading.Thread(target=run, args=[model], daemon=True).start()
-threading.Thread(target=tabulate, daemon=True).start()
 time.sleep(0.3)
+inside.clear()
+assert inside.wait(100)
 """
 
 
