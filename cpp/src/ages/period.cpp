@@ -2,14 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
+#include "non_finite.hpp"
 #include "sojourn/ages/recorder.hpp"
 
 namespace sojourn {
 namespace {
-
-constexpr double unknown = std::numeric_limits<double>::quiet_NaN();
 
 PeriodAges nothing_yet(const std::vector<double>& ages, std::size_t outflows) {
     return {ages, {outflows, std::vector<double>(ages.size())}, std::vector<double>(outflows)};

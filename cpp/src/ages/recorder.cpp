@@ -2,15 +2,14 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <numeric>
 
+#include "non_finite.hpp"
 #include "sojourn/error.hpp"
 
 namespace sojourn {
 namespace {
 
-constexpr double unknown = std::numeric_limits<double>::quiet_NaN();
 /// A time is a whole number of rows if it is within this share of a row of one.
 constexpr double whole_enough = 1e-3;
 
@@ -113,7 +112,7 @@ bool AgeRecorder::in_period() const {
 double AgeRecorder::rows_averaged(const AgeProfile& profile, double duration, const double* outflows) const {
     const auto has_begun = [&](const RowRange& rows) { return row_ >= rows.first; };
     if (!on_edges_ || std::any_of(request_.entering.begin(), request_.entering.end(), has_begun)) return 1;
-    double fewest = std::numeric_limits<double>::infinity();
+    double fewest = infinity;
     for (std::size_t i = 0; i < leaving_.size(); ++i) {
         if (!request_.leaving[i].holds(row_)) continue;
         if (leaving_[i].will_jump(profile, duration)) return 1;

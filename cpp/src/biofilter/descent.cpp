@@ -1,16 +1,14 @@
 // The part of the Stepper that joins the media to the reservoir below them.
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 #include "biofilter/level.hpp"
+#include "non_finite.hpp"
 #include "sojourn/biofilter/stepper.hpp"
 
 namespace sojourn::biofilter {
 namespace {
 
-constexpr double infinity = std::numeric_limits<double>::infinity();
-constexpr double unknown = std::numeric_limits<double>::quiet_NaN();
 /// The share of the media's solute that a step may renew, for an error of about 1e-6 in the reservoir. Its
 /// inflow's concentration is a parabola in time under uniform selection, and otherwise a line.
 constexpr double uniform_renewal = 0.1, selective_renewal = 0.03;

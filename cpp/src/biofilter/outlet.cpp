@@ -2,16 +2,15 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
+#include "non_finite.hpp"
 #include "sojourn/budget.hpp"
 
 namespace sojourn::biofilter {
 namespace {
 
-constexpr double unknown = std::numeric_limits<double>::quiet_NaN();
 /// A snapshot holds no NaN, so this stands there for the concentration of no water.
-constexpr double no_water = std::numeric_limits<double>::infinity();
+constexpr double no_water = infinity;
 
 } // namespace
 

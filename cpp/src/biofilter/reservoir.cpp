@@ -2,15 +2,14 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 #include "biofilter/level.hpp"
+#include "non_finite.hpp"
 #include "sojourn/monitor.hpp"
 
 namespace sojourn::biofilter {
 namespace {
 
-constexpr double unknown = std::numeric_limits<double>::quiet_NaN();
 /// Solutes cut a step into no shorter shares than this. The method damps what is faster still.
 constexpr double least_span = 1.0 / 1024;
 /// A concentration below this share of the inflow's is followed to an absolute error, not a relative one.

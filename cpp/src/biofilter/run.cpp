@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
-#include <limits>
 #include <numeric>
 
 #include "biofilter/rows.hpp"
+#include "non_finite.hpp"
 
 namespace sojourn::biofilter {
 namespace {
@@ -322,7 +322,7 @@ std::vector<double> shares_since(Stepper& stepper, const Record& record,
         }
         if (index != rows[written]) continue;
         const bool wet = stepper.storage() > 0;
-        double share = wet ? 0 : std::numeric_limits<double>::quiet_NaN();
+        double share = wet ? 0 : unknown;
         for (std::size_t start = wet ? times.size() : starts.size(); start-- > 0;) {
             // Once all the water is younger than one start, it is younger than those before.
             if (share < 1) share = share_since(stepper.profile(), times[start], outflow);

@@ -2,15 +2,13 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
+#include "non_finite.hpp"
 #include "sojourn/monitor.hpp"
 
 namespace sojourn::biofilter {
 namespace {
 
-constexpr double infinity = std::numeric_limits<double>::infinity();
-constexpr double unknown = std::numeric_limits<double>::quiet_NaN();
 const std::string media_prefix = "media.", pond_prefix = "pond.", reservoir_prefix = "reservoir.";
 
 bool non_negative(double value) { return value >= 0 && value < infinity; }

@@ -3,17 +3,16 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <optional>
 
 #include "cash_karp.hpp"
+#include "non_finite.hpp"
 #include "sojourn/biofilter/bucket.hpp"
 #include "sojourn/error.hpp"
 
 namespace sojourn::biofilter {
 namespace {
 
-constexpr double infinity = std::numeric_limits<double>::infinity();
 /// The error of a step in the water that can leave, and in what that water carries.
 constexpr double water_tolerance = 1e-10, transport_tolerance = 1e-8, one_leg_tolerance = 1e-7;
 /// Storages closer than this share of the maximum are not told apart.

@@ -5,6 +5,7 @@
 #include <limits>
 
 #include "mixed/collocation.hpp"
+#include "non_finite.hpp"
 
 namespace sojourn {
 namespace {
@@ -32,8 +33,7 @@ constexpr double vanished = 1e-250;
 
 CoupledSolutes::CoupledSolutes(std::vector<Chemistry> chemistry)
     : chemistry_(std::move(chemistry)), order_(coupled_solutes(chemistry_)), included_(chemistry_.size()),
-      least_sorption_(std::numeric_limits<double>::infinity()), terms_(chemistry_.size()),
-      decaying_(chemistry_.size()) {
+      least_sorption_(infinity), terms_(chemistry_.size()), decaying_(chemistry_.size()) {
     for (const std::size_t s : order_) {
         included_[s] = true;
         least_sorption_ = std::min(least_sorption_, chemistry_[s].sorption);
@@ -168,7 +168,7 @@ void CoupledSolutes::flush() {
             terms.concentration += terms.mobile.value() / terms.carrying;
             terms.mobile = 0;
         } else {
-            terms.concentration = std::numeric_limits<double>::quiet_NaN();
+            terms.concentration = unknown;
         }
     }
 }

@@ -3,15 +3,13 @@
 #include <algorithm>
 #include <boost/math/quadrature/gauss.hpp>
 #include <cmath>
-#include <limits>
 
+#include "non_finite.hpp"
 #include "survival.hpp"
 
 namespace sojourn {
 namespace {
 
-constexpr double infinity = std::numeric_limits<double>::infinity();
-constexpr double unknown = std::numeric_limits<double>::quiet_NaN();
 /// After this dilution, a share of the storage is below rounding.
 constexpr double horizon = 40;
 /// The share by which totals in a snapshot may differ from the sums of their parts.

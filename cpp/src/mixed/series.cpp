@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <limits>
 
+#include "non_finite.hpp"
 #include "survival.hpp"
 
 namespace sojourn {
@@ -154,7 +154,7 @@ void integrate_dry(Sum& mass, double duration, const MixedBalance& balance, Mixe
     const double mean_added = x > 1e-3 ? (1 - mean) / x : 0.5 - x * (1.0 / 6 - x * (1.0 / 24 - x / 120));
     integrals.mass += (held * mean + added * mean_added) * duration;
     mass += (added - held * x) * mean;
-    if (held != 0) integrals.concentration = std::numeric_limits<double>::quiet_NaN();
+    if (held != 0) integrals.concentration = unknown;
 }
 
 } // namespace

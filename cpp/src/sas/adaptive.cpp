@@ -293,7 +293,7 @@ private:
             for (std::size_t q = 0; q < outflows_; ++q)
                 tracer.exposure[q] = taking > 0                ? (residues[s] + entering) / taking
                                      : passage_.volumes[q] > 0 ? 0
-                                                               : not_a_number;
+                                                               : unknown;
         }
         if (reactions_) reactions_.pass_through(passage_, residues, terms_);
         for (std::size_t s = 0; s < tracers_; ++s) report(s, share);

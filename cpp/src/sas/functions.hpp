@@ -5,7 +5,7 @@
 #include <memory>
 #include <vector>
 
-#include "sas/limits.hpp"
+#include "non_finite.hpp"
 #include "simd/sas_kernels.hpp"
 #include "sojourn/sas/selection.hpp"
 

@@ -359,7 +359,7 @@ double Mesh::concentration(std::size_t tracer, std::size_t parcel, double place)
     const Element& element = element_of(parcel);
     const Span span = this->span(parcel);
     const double volume = span.older - span.younger;
-    if (!(volume > 0)) return not_a_number;
+    if (!(volume > 0)) return unknown;
     if (!element.is_group())
         return (cell_mass(tracer, element.cell) + place * tilt(tracer, &element - elements_.data())) / volume;
     double tilt = tilted_ ? tilts_[tracer][parcel] : 0;

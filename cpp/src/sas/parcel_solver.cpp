@@ -42,7 +42,7 @@ ParcelSolver::ParcelSolver(const Setup& setup)
     : outflows_(setup.outflows), solutes_(setup.initial_concentrations.size()),
       tracers_(solutes_ + (setup.ages && setup.initial_age)), finite_(setup.initial_storage),
       initial_(setup.initial_concentrations), functions_(outflows_),
-      water_(setup.initial_storage.value_or(0)), concentrations_(tracers_ * outflows_, not_a_number),
+      water_(setup.initial_storage.value_or(0)), concentrations_(tracers_ * outflows_, unknown),
       reacted_(tracers_) {
     if (tracers_ > solutes_) initial_.push_back(-*setup.initial_age);
     for (const double concentration : initial_) masses_.push_back(concentration * water_.value());
@@ -140,8 +140,8 @@ double ParcelSolver::density(double age) const {
 double ParcelSolver::concentration(std::size_t solute, double age) const {
     require(solute < solutes_, "There is no solute with that index.");
     if (age > elapsed() && !finite_) return initial_[solute];
-    if (age > elapsed()) return entry_times().initial ? parcel_concentration(solute, 0, 0) : not_a_number;
-    if (!(density(age) > 0)) return not_a_number;
+    if (age > elapsed()) return entry_times().initial ? parcel_concentration(solute, 0, 0) : unknown;
+    if (!(density(age) > 0)) return unknown;
     const std::size_t j = parcel_aged(std::max(age, rounding * elapsed()));
     return parcel_concentration(solute, j, 1 - 2 * share_older(j, span(j), age));
 }

@@ -7,6 +7,9 @@
 
 namespace sojourn::sas {
 
+/// The tolerance at which the limits on a step were set. Other tolerances scale them.
+constexpr double usual_tolerance = 1e-5;
+
 /// What Stepper asks of a method. Stepper has checked the sizes and ranges of each row, but not its
 /// functions.
 class Solver {

@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "sas/limits.hpp"
+#include "non_finite.hpp"
 #include "sas/solver.hpp"
 #include "sojourn/error.hpp"
 
@@ -68,7 +68,7 @@ public:
 
     double water() const override { return stores_[0].solver ? waters().water() : water_.value(); }
     double outflow_concentration(std::size_t s, std::size_t outflow) const override {
-        return dry_ ? not_a_number : solver(s).outflow_concentration(places_[s].index, outflow);
+        return dry_ ? unknown : solver(s).outflow_concentration(places_[s].index, outflow);
     }
     double mass(std::size_t s) const override { return solver(s).mass(places_[s].index); }
     double pooled(std::size_t s) const override { return solver(s).pooled(places_[s].index); }
@@ -151,7 +151,7 @@ private:
     /// A solute that sorbs does not keep the age of its water.
     double concentration(std::size_t solute, double age) const override {
         require(solute < places_.size(), "There is no solute with that index.");
-        return places_[solute].store == 0 ? ages().concentration(places_[solute].index, age) : not_a_number;
+        return places_[solute].store == 0 ? ages().concentration(places_[solute].index, age) : unknown;
     }
 
     std::vector<Store> stores_; ///< the first is the water's, which has no solver if nothing needs one

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "sas/limits.hpp"
+#include "non_finite.hpp"
 #include "sas/solver.hpp"
 #include "sojourn/error.hpp"
 
@@ -151,7 +151,7 @@ Masses Stepper::masses(std::size_t solute) const {
 
 double Stepper::storage_concentration(std::size_t solute) const {
     require(solute < solutes_.size(), "There is no such solute.");
-    return setup_.initial_storage && storage() > 0 ? solver_->storage_concentration(solute) : not_a_number;
+    return setup_.initial_storage && storage() > 0 ? solver_->storage_concentration(solute) : unknown;
 }
 
 double Stepper::mean_age(std::size_t outflow) const {
@@ -162,7 +162,7 @@ double Stepper::mean_age(std::size_t outflow) const {
 
 double Stepper::storage_mean_age() const {
     require_mean_ages();
-    return setup_.initial_storage && storage() > 0 ? solver_->storage_mean_age() : not_a_number;
+    return setup_.initial_storage && storage() > 0 ? solver_->storage_mean_age() : unknown;
 }
 
 void Stepper::require_mean_ages() const {
