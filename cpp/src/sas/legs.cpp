@@ -24,9 +24,12 @@ constexpr int most_legs = 512;
 /// default.
 constexpr double most_rides = 1000;
 constexpr std::size_t rides_per_panel = 10;
-/// Solute decays at one pace throughout a leg, although the clock slows as the store grows. That is mended to
-/// first order for water that leaves evenly. Water that dries up does not, so this share counts as a drift.
-constexpr double pace_drift = 0.1;
+/// Solute decays at one pace throughout a leg, although the clock slows as the store grows. The ride mends
+/// that to first order. What is left counts as a drift: a share of the decay times the growth. That share
+/// rises with the growth, between two limits.
+constexpr double pace_drift_per_growth = 0.3;
+constexpr double least_pace_drift = 0.002;
+constexpr double most_pace_drift = 0.1;
 
 /// ln(1 + x) / x.
 double mean_slowing(double x) {
@@ -67,7 +70,8 @@ void Passage::choose_frames(const simd::Paths& paths) {
     for (const simd::Fate& fate : fates_) decay = std::max(decay, fate.decay);
     const double growth = finite ? std::abs(storage_end - storage) / std::max(storage, storage_end) : 0;
     drifts_[false] = 0;
-    drifts_[true] = pace_drift * decay * growth;
+    drifts_[true] =
+        decay * growth * std::clamp(pace_drift_per_growth * growth, least_pace_drift, most_pace_drift);
     framed_[false].clear();
     framed_[true].clear();
     if (steady_) {
@@ -149,7 +153,6 @@ void Passage::ride_leg(const simd::Paths& paths, const double* until, const std:
     double* const place = paths.scratch;
     double* const clock = place + paths.stride;
     double* const weight = clock + paths.stride;
-    double* const lead = weight + paths.stride;
     std::fill(clock + list.front(), clock + list.back() + 1, 0.0);
     riding_.clear();
     for (const std::uint32_t i : list) {
@@ -161,26 +164,11 @@ void Passage::ride_leg(const simd::Paths& paths, const double* until, const std:
         place[i] = std::clamp(paths.rank_end[i] / weight[i], 0.0, relative ? frozen : infinity);
         riding_.push_back(i);
     }
-    // Solute decays by the clock at the leg's pace, which leads the time. Undo the mean lead in what leaves,
-    // and the final one in what stays.
-    const auto undo = [&](auto lead_of) {
-        for (std::size_t f = 0; f < flow_.fate_count && paths.kept && growth != 0; ++f) {
-            if (fates_[f].decay == 0) continue;
-            for (const std::size_t i : riding_)
-                paths.kept[f * paths.stride + i] *= 1 + fates_[f].decay * lead_of(i);
-        }
-    };
-    const auto life = [&](std::size_t i) { return end - std::max(paths.birth[i], start); };
-    undo([&](std::size_t i) {
-        const double swelling = (weight_end - weight[i]) / (weight_end + weight[i]);
-        return lead[i] = (leg.pace * clock[i] - life(i)) / 2 + leg.pace * clock[i] * swelling / 6;
-    });
     Orbits& orbits = chart(relative, index, legs, leg);
     const std::size_t fits = orbits.fits();
     orbits.move(riding_, {0, 0, place, clock, weight}, paths);
     shortfall_ = std::max(shortfall_, orbits.shortfall());
     rides_ += rides_per_panel * (orbits.fits() - fits);
-    undo([&](std::size_t i) { return leg.pace * clock[i] - life(i) - lead[i]; });
     for (const std::size_t i : riding_) paths.rank_end[i] = place[i] * weight_end;
 }
 

@@ -16,7 +16,7 @@ constexpr double least_reach = 1e-3;
 constexpr double far_away = 4;
 
 // The widths of panels, in the logarithmic coordinate. The error grows as about the eighth power of a width.
-constexpr double first_width = 3;
+constexpr double first_width = 4;
 constexpr double safety = 0.8;
 constexpr double least_growth = 0.25;
 constexpr double most_growth = 2.5;
@@ -289,7 +289,9 @@ bool Orbits::add_panels(Entry& entry, const Train& train, double start, double f
         const simd::Fit fit = kernels_->fit(flow, leg, orbit, panel, integrals);
         ++fits_;
         const double taken = panel.to - panel.from;
-        const double growth = std::clamp(safety / std::sqrt(std::sqrt(std::sqrt(fit.error + simd::tiny))),
+        // The errors are in time, so they will be larger in the next panel if the clock goes on slowing.
+        const double expected = fit.error <= 1 ? fit.error * std::max(fit.slowing, 1.0) : fit.error;
+        const double growth = std::clamp(safety / std::sqrt(std::sqrt(std::sqrt(expected + simd::tiny))),
                                          least_growth, most_growth);
         if (!(fit.error <= 1) && taken > least_width) {
             // At a singular corner the error falls little faster than the width.

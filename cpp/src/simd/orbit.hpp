@@ -46,6 +46,7 @@ constexpr std::size_t integral_count(std::size_t outflows, std::size_t fates) {
 struct Fit {
     double error;    ///< over what is allowed; infinite if the speed changes sign
     double slowness; ///< d clock / du at the end
+    double slowing;  ///< that, over its value at the start
     /// How far the Omegas are from straight lines to the target: the greatest gap at the end, and the
     /// greatest relative change of a slope that matters.
     double gap, bend;

@@ -75,9 +75,9 @@ public:
             onward = onward && xsimd::all((slowness > Vector(0)) & (slowness < Vector(1 / tiny)));
             store(slowness_ + i, slowness);
         }
-        if (!onward) return {1 / tiny, 0, 0, 0};
+        if (!onward) return {1 / tiny, 0, 0, 0, 0};
 
-        Fit fit{0, slowness_[last] / half_, 0, 0};
+        Fit fit{0, slowness_[last] / half_, slowness_[last] / slowness_[0], 0, 0};
         if (orbit_.resting) find_bend(fit);
         fit_clock();
         if (flow_.fate_count > 0) fit_fates();

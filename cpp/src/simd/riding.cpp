@@ -18,13 +18,38 @@ constexpr int most_passes = 8;
 
 inline Vector falling(Vector exponent) { return only(exponent < Vector(gone), quick_exp(-exponent)); }
 
+/// The tables let solute decay by the clock, at the leg's mean pace. As the store grows or shrinks, that runs
+/// ahead of the true time by a small *lead*, which is about a parabola over each stretch.
+struct Lead {
+    Vector start = 0;
+    Vector rise = 0;
+    Vector bulge = 0; ///< four times its height above the straight line
+
+    Vector end() const { return start + rise; }
+    Vector mean() const { return start + rise * 0.5 + bulge * (1. / 6); }
+    /// Its mean under a weight that falls by the logarithm `loss`. That weight's centre and variance, on a
+    /// stretch from 0 to 1, are right for a small loss and for a large one.
+    Vector mean(Vector loss) const {
+        loss = xsimd::min(loss, Vector(gone));
+        const Vector centre = (6 + loss) / fma(loss, loss + 4, 12);
+        const Vector variance = 1 / fma(loss, loss, 12);
+        return start + rise * centre + bulge * (centre * (1 - centre) - variance);
+    }
+};
+
+bool has_lead(const Flow& flow, const Leg& leg, const Paths& paths) {
+    bool decays = false;
+    for (std::size_t f = 0; f < flow.fate_count; ++f) decays = decays || flow.fates[f].decay > 0;
+    return decays && paths.kept && leg.growth != 0;
+}
+
 /// One vector of riders. Those that have no time left go through each stretch unchanged.
 class Ride {
 public:
     Ride(const Flow& flow, const Leg& leg, const Orbit& orbit, const Riders& riders, const Paths& paths,
          std::size_t i)
         : flow_(flow), leg_(leg), orbit_(orbit), paths_(paths), i_(i),
-          fates_(paths.kept ? flow.fate_count : 0),
+          fates_(paths.kept ? flow.fate_count : 0), leads_(has_lead(flow, leg, paths)),
           left_(only(before(i, riders.end), load(riders.clock + i))), riding_(left_ > Vector(0)),
           weight_(only(riding_, load(riders.weight + i))), place_(only(riding_, load(riders.place + i))) {
         if (xsimd::none(riding_)) return;
@@ -32,6 +57,8 @@ public:
         if (orbit.count > 0) take_panels();
         if (xsimd::any(left_ > Vector(0))) take_straight(orbit.tail, left_);
         store(riders.place + i, xsimd::select(riding_, place_, load(riders.place + i)));
+        for (std::size_t f = 0; f < fates_ && leads_; ++f)
+            store(kept(f), load(kept(f)) * undecayed(f, lead_.end()));
     }
 
 private:
@@ -40,6 +67,14 @@ private:
     void add_mean(std::size_t q, Vector term) const { add(paths_.mean + q * paths_.stride + i_, term); }
     void expose(std::size_t f, std::size_t q, Vector term) const {
         add(paths_.exposure + (f * flow_.outflows + q) * paths_.stride + i_, term);
+    }
+
+    /// The factor that undoes the decay during a lead.
+    Vector undecayed(std::size_t f, Vector lead) const { return fma(lead, flow_.fates[f].decay, 1); }
+    /// Moves the lead on to a stretch that takes `clock`, and `elapsed` of time for each unit of weight.
+    void begin_stretch(Vector clock, Vector elapsed, Vector swelling) {
+        const Vector time = weight_ * elapsed;
+        lead_ = {lead_.end(), leg_.pace * clock - time, time * (swelling - 1) / (swelling + 1)};
     }
 
     /// How fast a straight stretch draws two paths together.
@@ -81,12 +116,14 @@ private:
         for (std::size_t q = 0; q < flow_.outflows; ++q)
             add_mean(q, weight_ * fma(elapsed, straight.shares[q], moved * straight.slopes[q]));
 
+        if (leads_) begin_stretch(clock, elapsed, swelling);
         for (std::size_t f = 0; f < fates_; ++f) {
             double losing = flow_.fates[f].decay * leg_.pace;
             for (std::size_t q = 0; q < flow_.outflows; ++q)
                 losing += flow_.fates[f].taking[q] * straight.densities[q];
             const Vector remaining = xsimd::select(moving, falling(losing * clock), Vector(1));
-            const Vector dwelling = load(kept(f)) * clock * mean_growth(-losing * clock, remaining);
+            Vector dwelling = load(kept(f)) * clock * mean_growth(-losing * clock, remaining);
+            if (leads_) dwelling *= undecayed(f, lead_.mean(losing * clock));
             for (std::size_t q = 0; q < flow_.outflows; ++q) expose(f, q, dwelling * straight.densities[q]);
             store(kept(f), load(kept(f)) * remaining);
         }
@@ -170,10 +207,12 @@ private:
             add_mean(q, weight_ * fma(elapsed, share.base, unskipped * (until(share) - since(share))));
         }
 
+        if (leads_) begin_stretch(taken, elapsed, swelling);
         for (std::size_t f = 0; f < fates_; ++f) {
             const Integral* const fate = integrals + (1 + f) * (1 + flow_.outflows);
             const Vector spared = clamp(since(fate[0]), 0, most_spared);
-            const Vector unit = only(inside, load(kept(f)) * (late ? quick_exp(spared) : Vector(1)));
+            Vector unit = only(inside, load(kept(f)) * (late ? quick_exp(spared) : Vector(1)));
+            if (leads_) unit *= undecayed(f, lead_.mean());
             for (std::size_t q = 0; q < flow_.outflows; ++q)
                 expose(f, q, unit * xsimd::max(until(fate[1 + q]) - since(fate[1 + q]), Vector(0)));
             const Vector remaining = late || early ? falling(xsimd::max(until(fate[0]) - spared, Vector(0)))
@@ -190,6 +229,8 @@ private:
     const Orbit& orbit_;
     const Paths& paths_;
     const std::size_t i_, fates_;
+    const bool leads_;
+    Lead lead_;   ///< over the last stretch
     Vector left_; ///< on the clock
     const Mask riding_;
     Vector weight_, place_;
