@@ -216,3 +216,27 @@ def test_drizzle_that_evaporates_leaves_its_solute_at_the_rank_where_it_went():
     rate = flow * k * (rank / scale) ** k / rank
     on_the_way = flow / (flow + et)  # for k = 0.5
     assert_allclose(found, inflow / flow * (on_the_way + 1 + np.expm1(-rate) / rate), rtol=0.02)
+
+
+@pytest.mark.parametrize("decay", [0.1, 0.3, 0.5, 2])
+@pytest.mark.parametrize(("k", "bound"), [(0.5, 3e-4), (2, 1.5e-3)])  # the second is a faint tail
+def test_a_decaying_storm_dries_up_in_a_store_that_shrinks(k, bound, decay):
+    """ET takes the share y = sqrt(x), so (1 - y) * sqrt(storage) is constant on a characteristic."""
+    storm, full, et, rows = 20, 200, 4, 7
+
+    def concentration(time):
+        shrinkage = np.sqrt(1 - et * time / full)
+        oldest = 1 - (1 - np.sqrt(storm / full)) / shrinkage
+
+        def drawn(y):
+            age = time + (1 - (1 - y) * shrinkage) ** 2 * full / storm
+            return np.exp(-decay * age) * 2 * k * y ** (2 * k - 1)
+
+        return integrate.quad(drawn, 0, oldest, epsabs=0)[0]
+
+    outflows = {"Q": sas.Power(k), "ET": sas.Power(0.5)}
+    solutes = {"C": Solute(1, decay=decay)}
+    model = sas.Model(inflow="J", outflows=outflows, initial_storage=full - storm, solutes=solutes)
+    forcing = pd.DataFrame({"J": [storm] + [0] * rows, "Q": 0, "ET": [0] + [et] * rows})
+    expected = row_means(np.vectorize(concentration), np.arange(rows + 1))
+    assert_allclose(model.run(forcing).table["C_Q"][1:], expected, rtol=bound)
