@@ -69,9 +69,18 @@ TEST_CASE("splitting a group gives its parcels back") {
 TEST_CASE("a parcel is found by its rank, also within a group") {
     Mesh mesh = uneven();
     mesh.merge(5, 30);
-    for (std::size_t j = 0; j < parcels; ++j) {
-        CHECK(mesh.parcel_at((rank_of(j) + rank_of(j + 1)) / 2) == j);
-        CHECK(mesh.span(j).older == doctest::Approx(rank_of(j)).epsilon(1e-12));
+    for (std::size_t j = 0; j < parcels; ++j) CHECK(mesh.parcel_at((rank_of(j) + rank_of(j + 1)) / 2) == j);
+}
+
+TEST_CASE("parcels give their ranks, alone or within a group, and however often they are asked") {
+    Mesh mesh = uneven();
+    mesh.merge(5, 30);
+    const std::size_t asked[] = {parcels - 1, 30, 29, 17, 17, 5, 4, 4, 0};
+    Span spans[std::size(asked)];
+    mesh.spans(asked, std::size(asked), spans);
+    for (std::size_t n = 0; n < std::size(asked); ++n) {
+        CHECK(spans[n].older == doctest::Approx(rank_of(asked[n])).epsilon(1e-12));
+        CHECK(spans[n].younger == doctest::Approx(rank_of(asked[n] + 1)).epsilon(1e-12));
     }
 }
 

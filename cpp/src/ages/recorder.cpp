@@ -56,6 +56,8 @@ void check(const AgeRequest& request, std::size_t rows) {
     for (const auto* ages : {&request.younger_than, &request.grid})
         require(std::all_of(ages->begin(), ages->end(), is_age),
                 "Each age must be finite, and zero or more.");
+    require(request.leaving.empty() || std::is_sorted(request.grid.begin(), request.grid.end()),
+            "The ages of the grid must rise.");
     for (const std::size_t moment : request.moments)
         require(moment <= rows, "A moment lies after the last row.");
     for (const auto* periods : {&request.leaving, &request.entering})

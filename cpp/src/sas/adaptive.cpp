@@ -309,7 +309,9 @@ private:
     }
 
     const EntryTimes& entry_times() const override { return mesh_.times(); }
-    Span span(std::size_t parcel) const override { return mesh_.span(parcel); }
+    void spans(const std::size_t* parcels, std::size_t count, Span* found) const override {
+        mesh_.spans(parcels, count, found);
+    }
     std::size_t parcel_at(double rank) const override { return mesh_.parcel_at(rank); }
     double parcel_concentration(std::size_t tracer, std::size_t parcel, double place) const override {
         return mesh_.concentration(tracer, parcel, place);

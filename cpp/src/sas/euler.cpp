@@ -116,7 +116,9 @@ private:
     }
 
     const EntryTimes& entry_times() const override { return times_; }
-    Span span(std::size_t parcel) const override { return {edges_[parcel], older_edge(parcel + 1)}; }
+    void spans(const std::size_t* parcels, std::size_t count, Span* found) const override {
+        for (std::size_t n = 0; n < count; ++n) found[n] = {edges_[parcels[n]], older_edge(parcels[n] + 1)};
+    }
     double older_edge(std::size_t parcel) const { return parcel < edges_.size() ? edges_[parcel] : 0; }
     std::size_t parcel_at(double rank) const override {
         return std::partition_point(edges_.begin() + 1, edges_.end(),

@@ -326,16 +326,25 @@ const Mesh::Element& Mesh::element_of(std::size_t parcel) const {
                                 elements_.size())];
 }
 
-Span Mesh::span(std::size_t parcel) const {
-    const Element& element = parcel == 0 ? elements_[0] : element_of(parcel);
-    const double* const nodes = ranks() + element.cell;
-    const double tilt = tilted_ ? tilts_.back()[parcel] : 0;
-    if (!element.is_group()) return {nodes[0], nodes[1], tilt};
-    const Ranks at(nodes);
-    const double older = parcel == element.parcel ? -2 : edges_[parcel - 1];
-    return {parcel == element.parcel ? nodes[0] : at.within(older),
-            parcel + 1 == element.parcel + element.parcels ? nodes[4] : at.within(edges_[parcel]),
-            std::clamp(tilt - at.tilt(older, edges_[parcel]), -1.0, 1.0)};
+void Mesh::spans(const std::size_t* parcels, std::size_t count, Span* found) const {
+    const Element* element = count > 0 ? &element_of(parcels[0]) : nullptr;
+    for (std::size_t n = 0; n < count;) {
+        while (element->parcel > parcels[n]) --element;
+        const double* const nodes = ranks() + element->cell;
+        const Ranks at(nodes);
+        for (; n < count && parcels[n] >= element->parcel; ++n) {
+            const std::size_t j = parcels[n];
+            const double tilt = tilted_ ? tilts_.back()[j] : 0;
+            if (!element->is_group()) {
+                found[n] = {nodes[0], nodes[1], tilt};
+                continue;
+            }
+            const double older = j == element->parcel ? -2 : edges_[j - 1];
+            found[n] = {j == element->parcel ? nodes[0] : at.within(older),
+                        j + 1 == element->parcel + element->parcels ? nodes[4] : at.within(edges_[j]),
+                        std::clamp(tilt - at.tilt(older, edges_[j]), -1.0, 1.0)};
+        }
+    }
 }
 
 std::size_t Mesh::parcel_at(double rank) const {
@@ -357,7 +366,8 @@ std::size_t Mesh::parcel_at(double rank) const {
 
 double Mesh::concentration(std::size_t tracer, std::size_t parcel, double place) const {
     const Element& element = element_of(parcel);
-    const Span span = this->span(parcel);
+    Span span;
+    spans(&parcel, 1, &span);
     const double volume = span.older - span.younger;
     if (!(volume > 0)) return unknown;
     if (!element.is_group())

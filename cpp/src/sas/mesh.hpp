@@ -105,7 +105,7 @@ public:
     void fuse_within(std::size_t element, const std::function<bool(double, double)>& small);
 
     /// As in ParcelSolver.
-    Span span(std::size_t parcel) const;
+    void spans(const std::size_t* parcels, std::size_t count, Span* found) const;
     std::size_t parcel_at(double rank) const;
     double concentration(std::size_t tracer, std::size_t parcel, double place) const;
 

@@ -74,6 +74,12 @@ void ParcelSolver::restore_common(const Snapshot& snapshot) {
     initial_.resize(tracers_);
 }
 
+Span ParcelSolver::span(std::size_t parcel) const {
+    Span found;
+    spans(&parcel, 1, &found);
+    return found;
+}
+
 std::size_t ParcelSolver::parcel_aged(double age) const {
     const EntryTimes& times = entry_times();
     const double entered = elapsed() - age;
@@ -90,32 +96,37 @@ double ParcelSolver::share_older(std::size_t parcel, const Span& span, double ag
     return inside > 0 ? span.volume_of(std::min(inside / (times.to[parcel] - times.from[parcel]), 1.0)) : 0;
 }
 
-double ParcelSolver::rank_in(std::size_t parcel, double age) const {
-    if (parcel == entry_times().size()) return 0;
-    const Span span = this->span(parcel);
+double ParcelSolver::rank_in(std::size_t parcel, const Span& span, double age) const {
     return span.older - (span.older - span.younger) * share_older(parcel, span, age);
 }
 
 double ParcelSolver::rank(double age) const {
-    return rank_in(age >= elapsed() ? entry_times().initial : parcel_aged(age), age);
+    const std::size_t parcel = age >= elapsed() ? entry_times().initial : parcel_aged(age);
+    return parcel == entry_times().size() ? 0 : rank_in(parcel, span(parcel), age);
 }
 
+/// In three short loops, whose turns the processor can overlap.
 void ParcelSolver::ranks(const std::vector<double>& ages, std::vector<double>& found) const {
     constexpr int most_tries = 4;
     const EntryTimes& times = entry_times();
     const double now = elapsed();
-    found.resize(ages.size());
-    last_found_.resize(ages.size());
-    for (std::size_t i = 0; i < ages.size(); ++i) {
-        if (ages[i] >= now) return std::fill(found.begin() + i, found.end(), rank(now));
+    const std::size_t count = std::lower_bound(ages.begin(), ages.end(), now) - ages.begin();
+    last_found_.resize(count);
+    std::size_t first = 0; // no water is younger than the ages before this one
+    for (std::size_t i = 0; i < count; ++i) {
         const double entered = now - ages[i];
         std::size_t j = std::clamp<std::size_t>(last_found_[i], times.initial, times.size());
         const auto is_older = [&] { return j < times.size() && times.to[j] <= entered; };
         for (int n = 0; n < most_tries && is_older(); ++n) ++j;
         if (is_older() || (j > times.initial && times.to[j - 1] > entered)) j = parcel_aged(ages[i]);
         last_found_[i] = j;
-        found[i] = rank_in(j, ages[i]);
+        first += j == times.size();
     }
+    spans_.resize(count);
+    spans(last_found_.data() + first, count - first, spans_.data() + first);
+    found.assign(first, 0);
+    found.resize(ages.size(), rank(now));
+    for (std::size_t i = first; i < count; ++i) found[i] = rank_in(last_found_[i], spans_[i], ages[i]);
 }
 
 double ParcelSolver::age(double rank) const {

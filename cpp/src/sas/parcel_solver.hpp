@@ -56,7 +56,8 @@ protected:
     void restore_common(const Snapshot& snapshot);
 
     virtual const EntryTimes& entry_times() const = 0;
-    virtual Span span(std::size_t parcel) const = 0;
+    /// The parcels must be in order from young to old.
+    virtual void spans(const std::size_t* parcels, std::size_t count, Span* found) const = 0;
     /// The youngest parcel whose older edge reaches `rank`, which is above 0.
     virtual std::size_t parcel_at(double rank) const = 0;
     /// At a place from -1 at the parcel's young edge to 1 at its old one.
@@ -74,12 +75,13 @@ protected:
     std::vector<double> concentrations_, masses_, reacted_;
 
 private:
+    Span span(std::size_t parcel) const;
     /// The oldest parcel that holds water no older than `age`, or the count of parcels.
     std::size_t parcel_aged(double age) const;
     /// The share of a parcel's volume that is older than `age`.
     double share_older(std::size_t parcel, const Span& span, double age) const;
     /// The rank of an age that lies in a parcel, or just beyond its older edge.
-    double rank_in(std::size_t parcel, double age) const;
+    double rank_in(std::size_t parcel, const Span& span, double age) const;
     const Function& function(std::size_t outflow) const;
 
     double rank(double age) const final;
@@ -95,6 +97,7 @@ private:
 
     /// Where the last call of ranks() found each age. The next finds it nearby.
     mutable std::vector<std::size_t> last_found_;
+    mutable std::vector<Span> spans_;
     mutable std::vector<double> padded_;
 };
 
