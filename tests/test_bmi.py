@@ -86,6 +86,18 @@ def test_a_value_replaces_the_forcing_for_one_call(start):
     assert (bmi.get_current_time(), bmi.get_time_step(), bmi.get_time_units()) == (14, 1, "d")
 
 
+def test_the_forcing_returns_after_a_call_that_failed_on_its_way(start):
+    bmi, forcing = start(CASES["sas"])
+    bmi.set_value("Q", np.array([140.0]))
+    bmi.set_value("rain", np.array([0.0]))
+    with pytest.raises(sojourn.InputError, match="more water than the store holds"):
+        bmi.update_until(20)
+    assert bmi.get_current_time() == 3
+    bmi.update_until(13)
+    expected = 500 - 3 * 140 + (forcing["rain"] - forcing["Q"]).iloc[3:13].sum()
+    assert outputs(bmi)["storage"] == pytest.approx(expected)
+
+
 def test_a_value_cannot_be_lost_in_the_output_of_the_same_name(start):
     bmi, _ = start(CASES["heist"])
     assert "rain" in set(bmi.get_input_var_names()) & set(bmi.get_output_var_names())

@@ -98,9 +98,9 @@ class _Run:
             for name, value in found.items():
                 self.outputs[name][0] = value
             self._read_forcing()
-        self.given -= self.series.keys()
 
     def _read_forcing(self) -> None:
+        self.given -= self.series.keys()
         for name, series in self.series.items():
             self.inputs[name][0] = series[self.row] if self.row < len(series) else np.nan
 
