@@ -125,9 +125,11 @@ double AgeRecorder::rows_averaged(const AgeProfile& profile, double duration, co
     return fewest;
 }
 
-void AgeRecorder::reselect(const AgeProfile& profile) {
-    for (std::size_t i = 0; i < leaving_.size(); ++i)
+void AgeRecorder::reselect(const AgeProfile& profile, bool weighted) {
+    for (std::size_t i = 0; i < leaving_.size() && !weighted; ++i)
         if (request_.leaving[i].holds(row_)) leaving_[i].sample(profile);
+    for (std::size_t i = 0; i < entering_.size(); ++i)
+        if (row_ >= request_.entering[i].first) entering_[i].begin(profile);
 }
 
 void AgeRecorder::flowed(const AgeProfile& profile, double duration, double inflow, const double* outflows,

@@ -88,6 +88,7 @@ void Stepper::step(const Row& row, AgeRecorder* recorder) {
 /// Takes a checked row, whose inflow carries any applications.
 void Stepper::take(const Row& row, AgeRecorder* recorder) {
     if (recorder && !recorder->follows_flow()) recorder = nullptr;
+    if (recorder && setup_.selective) recorder->reselect(media_.profile());
     for (std::size_t solute = 0; solute < entering_.size(); ++solute)
         entering_[solute] = row.solutes[solute].inflow;
     double reaction = 0;

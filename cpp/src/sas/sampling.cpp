@@ -78,16 +78,18 @@ std::vector<Sampling::Leg> gauss_rule(int count) {
 const std::vector<Sampling::Leg>& Sampling::plan(Stepper& stepper, const Row& row, const double* outflows,
                                                  std::optional<AgeRecorder>& recorder) {
     largest_inflow_ = std::max(largest_inflow_, row.inflow * row.duration);
-    // The results of the Euler methods are defined by the rows.
-    const Method method = stepper.setup().method;
-    if (!recorder || !recorder->in_period() || method == Method::euler || method == Method::classic_euler)
-        return rules_[0];
+    if (!recorder || !recorder->in_period()) return rules_[0];
     stepper.select(row);
     const AgeProfile& profile = stepper.profile();
-    const double rows = recorder->rows_averaged(profile, row.duration, outflows);
-    const double share = largest_share(profile, row.outflows.size(), largest_inflow_);
-    const std::size_t count = count_instants(count_even_steps(stepper, row), widening(rows, share));
-    if (count == 0) recorder->reselect(profile);
+    std::size_t count = 0;
+    // The results of the Euler methods are defined by the rows.
+    if (const Method method = stepper.setup().method;
+        method != Method::euler && method != Method::classic_euler) {
+        const double rows = recorder->rows_averaged(profile, row.duration, outflows);
+        const double share = largest_share(profile, row.outflows.size(), largest_inflow_);
+        count = count_instants(count_even_steps(stepper, row), widening(rows, share));
+    }
+    recorder->reselect(profile, count > 0);
     rules_.resize(std::max(rules_.size(), count + 1));
     if (rules_[count].empty()) rules_[count] = gauss_rule(static_cast<int>(count));
     return rules_[count];

@@ -53,6 +53,7 @@ class EnteringWater {
 public:
     EnteringWater(const std::vector<double>& ages, std::size_t outflows);
 
+    /// Takes the distributions at the start of a step.
     void begin(const AgeProfile& profile);
     /// `entering` says whether this step lies in the period.
     void flowed(const AgeProfile& profile, double duration, double inflow, const double* outflows,

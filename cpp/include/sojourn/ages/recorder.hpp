@@ -63,8 +63,9 @@ public:
     /// The fewest rows like the coming one that would give an outflow's volume in a period so far. It is 1 if
     /// the row is followed for entering water, or if the ages on the grid are not whole numbers of rows.
     double rows_averaged(const AgeProfile& profile, double duration, const double* outflows) const;
-    /// Call if the selection functions have changed since the last step.
-    void reselect(const AgeProfile& profile);
+    /// Call before a row whose selection functions may differ from those of the last. With `weighted`,
+    /// flowed() will be given weights, and leaving water then has no use for this instant.
+    void reselect(const AgeProfile& profile, bool weighted = false);
     /// Call after each row, or after each part of one, with the mean rates since the last call. Leaving water
     /// is summed by the trapezoidal rule, unless `weight` gives the time that this instant stands for.
     void flowed(const AgeProfile& profile, double duration, double inflow, const double* outflows,
