@@ -20,7 +20,7 @@ from sojourn._base.panels import (
 
 _TITLES = {
     "age_distributions": "share of that age or less",
-    "outflow_ages": "flow-weighted share of that age or less",
+    "outflow_ages": "flow-weighted share\nof that age or less",
     "transit_times": "share of the inflow that has left",
 }
 _LINES = ("-", "--", ":", "-.")

@@ -40,8 +40,8 @@ class AccuracyWarning(SojournWarning):
 def warn(message: str, category: type[SojournWarning] = SojournWarning) -> None:
     """Issue a warning that points at the caller's own code."""
     frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "sojourn":
+    level, inner = 1, ("sojourn", "contextlib")
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in inner:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

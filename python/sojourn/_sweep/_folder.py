@@ -173,7 +173,8 @@ def _check_same(stored: Mapping[str, Any], wanted: Mapping[str, Any], folder: Pa
     if stored["version"] != wanted["version"]:
         warn(
             f"{folder} was begun by sojourn {stored['version']}, and this is {wanted['version']}, whose "
-            "results may differ. Overwrite it to have every member from one version."
+            "results may differ. Columns that only one version has are NaN for the members of the other. "
+            "Overwrite it to have every member from one version."
         )
 
 
