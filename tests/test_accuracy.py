@@ -89,7 +89,8 @@ def workers(request):
             yield {"executor": executor}
     else:
         client = pytest.importorskip("distributed").Client
-        with client(processes=False, n_workers=1, dashboard_address=None, silence_logs=50) as executor:
+        pages = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
+        with client(processes=False, n_workers=1, silence_logs=50, **pages) as executor:
             yield {"executor": executor}
 
 

@@ -34,7 +34,7 @@ def client():
     with (
         # By default the cluster gives up a worker that takes 15 s to restart, as one may on a busy machine.
         dask.config.set({"distributed.deploy.lost-worker-timeout": "10m"}),
-        distributed.LocalCluster(dashboard_address=None, **options) as cluster,
+        distributed.LocalCluster(dashboard_address="127.0.0.1:0", **options) as cluster,
         distributed.Client(cluster) as client,
     ):
         yield client

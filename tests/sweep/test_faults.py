@@ -109,7 +109,7 @@ def test_no_worker_outlives_a_sweep(arguments, name, tmp_path):
 
 def test_a_lost_scheduler_says_how_to_resume(tmp_path):
     distributed = pytest.importorskip("distributed")
-    options = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    options = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with (
         distributed.LocalCluster(processes=False, protocol="tcp://", **options) as cluster,
         distributed.Client(cluster.scheduler_address) as client,
