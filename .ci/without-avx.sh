@@ -6,10 +6,15 @@ fresh without-avx --compile-bytecode "$(wheel)" # compiling is slow under emulat
 cd "$work/without-avx"
 # NumPy itself needs the SSE4.2 of Nehalem. Its BLAS must choose kernels for that, whatever was set for the host.
 unset OPENBLAS_CORETYPE
-emulated=(qemu-x86_64 -cpu Nehalem bin/python -m sojourn)
-"${emulated[@]}" info | tee info.txt
-grep -q "instruction set: baseline" info.txt
-generated_examples without-avx | xargs -n 1 -P "$(nproc)" "${emulated[@]}" example >/dev/null
+# One process does it all, since importing is slow under emulation too.
+qemu-x86_64 -cpu Nehalem bin/python - >output.txt <<'END'
+from sojourn import cli, examples
+
+assert cli.main(["info"]) == 0
+for name in examples.names():
+    assert cli.main(["example", name]) == 0, name
+END
+grep "instruction set: baseline" output.txt
 for name in $(generated_examples without-avx); do ls "$name-example/summary.json"; done
 
 core
