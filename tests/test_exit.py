@@ -46,9 +46,11 @@ lingering = sys.modules["lingering"] = Lingering()
 del lingering
 for model in models:
     threading.Thread(target=run, args=[model], daemon=True).start()
-time.sleep(0.3)
-inside.clear()
 assert inside.wait(100)
+time.sleep(0.5)
+if len(forcing) < 10_000:  # long runs are still under way, and short ones soon ask again
+    inside.clear()
+    assert inside.wait(100)
 """
 
 
