@@ -38,20 +38,16 @@ def two_threads() -> Measurement:
     return Measurement(f"A sweep of {len(table)} catchments on two threads", two, "One thread", one)
 
 
-def resident_megabytes() -> float:
-    import psutil
-
-    return psutil.Process().memory_info().rss / 1e6
-
-
 def memory(members: int) -> Measurement:
     """Sample the process's memory at every tenth of a sweep of tiny members."""
+    import psutil  # not in `measure`, where its absence would count as the failure of a member
+
     model = sas.Model(inflow=1, outflows={"Q": sas.Uniform()}, initial_storage=1, method="exact")
     sizes = []
 
     def measure(result: Any) -> dict[str, float]:
         if result.model.initial_storage % (members // 10) == 0:
-            sizes.append(resident_megabytes())
+            sizes.append(psutil.Process().memory_info().rss / 1e6)
         return {"storage": result.table["storage"].iloc[-1]}
 
     forcing, grid = pd.DataFrame({"Q": [0.5, 0.5]}), {"initial_storage": range(1, members + 1)}
