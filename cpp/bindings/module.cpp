@@ -4,6 +4,7 @@
 
 namespace sojourn::bindings {
 
+void register_formula(py::module_& module);
 void register_stepper(py::module_& module);
 void register_sas(py::module_& module);
 void register_heist(py::module_& module);
@@ -30,6 +31,7 @@ PYBIND11_MODULE(_core, module) {
         for (const auto set : available_instruction_sets()) names.push_back(to_string(set));
         return names;
     });
+    register_formula(module);
     register_stepper(module);
     register_sas(module);
     register_heist(module);

@@ -8,36 +8,6 @@
 
 namespace sojourn::bindings {
 
-/// In the order of sojourn._stepping.tracing.OPERATIONS.
-enum class Program::Operation {
-    add,
-    subtract,
-    multiply,
-    divide,
-    minimum,
-    maximum,
-    absolute,
-    power,
-    exp,
-    log,
-    sqrt,
-    tanh,
-    sin,
-    cos,
-    less,
-    less_equal,
-    greater,
-    greater_equal,
-    equal,
-    is_nan,
-    both,
-    either,
-    negate,
-    where,
-    require,      ///< that b holds; a is the value to quote
-    require_range ///< that a is from b to c, and no code for a missing value
-};
-
 Program::Program(py::handle traced)
     : duration_(hold(traced.attr("time").attr("durations"))),
       missing_codes_(traced.attr("missing_codes").cast<std::vector<double>>()), smallest_code_(INFINITY) {
@@ -50,9 +20,13 @@ Program::Program(py::handle traced)
     for (const auto given : traced.attr("instructions")) {
         const py::list operands = given.attr("operands");
         const auto operand = [&](std::size_t n) { return hold(operands[n < operands.size() ? n : 0]); };
-        instructions_.push_back({static_cast<Operation>(given.attr("operation").cast<int>()),
-                                 hold(given.attr("result")), operand(0), operand(1), operand(2),
-                                 messages_.size()});
+        const auto name = given.attr("operation").cast<std::string>();
+        const Kind kind = name == "require"         ? Kind::require
+                          : name == "require_range" ? Kind::require_range
+                                                    : Kind::compute;
+        const auto operation = kind == Kind::compute ? formula::operation_named(name) : formula::Operation{};
+        instructions_.push_back({kind, operation, hold(given.attr("result")), operand(0), operand(1),
+                                 operand(2), messages_.size()});
         messages_.push_back(
             {given.attr("rule").cast<std::string>(), given.attr("remedy").cast<std::string>()});
     }
@@ -87,40 +61,15 @@ void Program::run(double elapsed, double duration, const double* inputs) {
     if (same) return;
     accepted_ = false;
     for (const Instruction& next : instructions_) {
-        const double a = *next.a, b = *next.b;
-        double& result = *next.result;
-        // clang-format off
-        switch (next.operation) {
-        case Operation::add:           result = a + b; break;
-        case Operation::subtract:      result = a - b; break;
-        case Operation::multiply:      result = a * b; break;
-        case Operation::divide:        result = a / b; break;
-        case Operation::minimum:       result = std::isnan(b) ? b : std::min(a, b); break;
-        case Operation::maximum:       result = std::isnan(b) ? b : std::max(a, b); break;
-        case Operation::absolute:      result = std::abs(a); break;
-        case Operation::power:         result = std::pow(a, b); break;
-        case Operation::exp:           result = std::exp(a); break;
-        case Operation::log:           result = std::log(a); break;
-        case Operation::sqrt:          result = std::sqrt(a); break;
-        case Operation::tanh:          result = std::tanh(a); break;
-        case Operation::sin:           result = std::sin(a); break;
-        case Operation::cos:           result = std::cos(a); break;
-        case Operation::less:          result = a < b; break;
-        case Operation::less_equal:    result = a <= b; break;
-        case Operation::greater:       result = a > b; break;
-        case Operation::greater_equal: result = a >= b; break;
-        case Operation::equal:         result = a == b; break;
-        case Operation::is_nan:        result = std::isnan(a); break;
-        case Operation::both:          result = a != 0 && b != 0; break;
-        case Operation::either:        result = a != 0 || b != 0; break;
-        case Operation::negate:        result = a == 0; break;
-        case Operation::where:         result = a != 0 ? b : *next.c; break;
-        case Operation::require:       if (b == 0) refuse(next); break;
-        case Operation::require_range:
+        const double a = *next.a;
+        if (next.kind == Kind::compute) {
+            *next.result = formula::apply(next.operation, a, *next.b, *next.c);
+        } else if (next.kind == Kind::require) {
+            if (*next.b == 0) refuse(next);
+        } else {
             if (is_missing_code(a)) refuse(next, "That looks like a code for a missing value: fill it.");
-            if (!(a >= b && a <= *next.c)) refuse(next);
+            if (!(a >= *next.b && a <= *next.c)) refuse(next);
         }
-        // clang-format on
     }
     accepted_ = true;
 }

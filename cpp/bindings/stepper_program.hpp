@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "convert.hpp"
+#include "formula/operations.hpp"
 
 namespace sojourn::bindings {
 
@@ -21,9 +22,14 @@ public:
     void commit();
 
 private:
-    enum class Operation;
+    enum class Kind {
+        compute,
+        require,      ///< that b holds; a is the value to quote
+        require_range ///< that a is from b to c, and no code for a missing value
+    };
     struct Instruction {
-        Operation operation;
+        Kind kind;
+        formula::Operation operation; ///< to compute
         double* result;
         const double *a, *b, *c;
         std::size_t message; ///< of a check

@@ -4,12 +4,13 @@ import ast
 import functools
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sojourn._base.checks import instance
+from sojourn._base.core import _core
 from sojourn._base.errors import InputError, suggest
 
 LONGEST = 1000  # characters; it bounds the work that a case file can ask for on each row
@@ -27,51 +28,54 @@ _REMEDIES = {
 }
 _SYNTAX = f"Check its brackets, and write * for every product. {_BACKTICKS}"
 
-
-def _comparison(holds: Any) -> Callable[[Any, Any], Any]:
-    """Return a comparison that gives 1 or 0, and does not hide a value that is not a number."""
-    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, holds(a, b))
-
-
-def _where(condition: Any, a: Any, b: Any) -> Any:
-    return np.where(np.isnan(condition), np.nan, np.where(np.equal(condition, 0), b, a))
-
-
-def _clip(value: Any, lower: Any, upper: Any) -> Any:
-    return np.where(np.less_equal(lower, upper), np.minimum(np.maximum(value, lower), upper), np.nan)
-
-
-def _folded(pair: Any) -> Callable[..., Any]:
-    return lambda *values: functools.reduce(pair, values)
-
-
-# Each function with its number of arguments. None is two or more.
-_FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
-    **{name: (getattr(np, name), 1) for name in ("exp", "log", "sqrt", "tanh", "sin", "cos", "abs")},
-    "min": (_folded(np.minimum), None),
-    "max": (_folded(np.maximum), None),
-    "clip": (_clip, 3),
-    "where": (_where, 3),
+# Each function's operation in the core, with its number of arguments. None is two or more.
+_FUNCTIONS: dict[str, tuple[str, int | None]] = {
+    **{name: (name, 1) for name in ("exp", "log", "sqrt", "tanh", "sin", "cos")},
+    "abs": ("absolute", 1),
+    "min": ("minimum", None),
+    "max": ("maximum", None),
+    "clip": ("clip", 3),
+    "where": ("where", 3),
 }
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Pow: np.power,
-    ast.UAdd: functools.partial(np.multiply, 1.0),
-    ast.USub: functools.partial(np.subtract, 0.0),
-    ast.Lt: _comparison(np.less),
-    ast.LtE: _comparison(np.less_equal),
-    ast.Gt: _comparison(np.greater),
-    ast.GtE: _comparison(np.greater_equal),
-    ast.Eq: _comparison(np.equal),
-    ast.NotEq: _comparison(lambda a, b: ~np.equal(a, b)),
+_OPERATORS: dict[type, str] = {
+    ast.Add: "add",
+    ast.Sub: "subtract",
+    ast.Mult: "multiply",
+    ast.Div: "divide",
+    ast.Pow: "power",
+    ast.Lt: "less",
+    ast.LtE: "less_equal",
+    ast.Gt: "greater",
+    ast.GtE: "greater_equal",
+    ast.Eq: "equal",
+    ast.NotEq: "not_equal",
 }
+
+_Function = Callable[[Sequence[Any]], Any]
+
+
+class Deferred:
+    """A value that is not known yet. It records each operation, for the core to work out later."""
+
+    def record(self, operation: str, operands: Sequence[Any]) -> "Deferred":
+        raise NotImplementedError
+
+
+def operate(operation: str, operands: Sequence[Any]) -> Any:
+    """Apply one of the core's operations to numbers, columns or `Deferred` values.
+
+    NumPy's functions can differ from the core's in the last bit, and a solver may magnify that.
+    """
+    for operand in operands:
+        if isinstance(operand, Deferred):
+            return operand.record(operation, operands)
+    rows = [len(operand) for operand in operands if np.ndim(operand)]
+    values = _core.formula_apply(operation, operands, rows[0] if rows else 1)
+    return values if rows else values[0]
 
 
 class _Call(NamedTuple):
-    function: Callable[..., Any]
+    function: _Function
     arguments: int
 
 
@@ -88,12 +92,11 @@ class Expression(NamedTuple):
     def evaluate(self, values: Mapping[str, Any]) -> Any:
         """Return the value, which is NaN wherever it depends on a gap or is not defined."""
         stack: list[Any] = []
-        with np.errstate(all="ignore"):
-            for term in self.terms:
-                if isinstance(term, _Call):
-                    stack[-term.arguments :] = [term.function(*stack[-term.arguments :])]
-                else:
-                    stack.append(values[term] if isinstance(term, str) else term)
+        for term in self.terms:
+            if isinstance(term, _Call):
+                stack[-term.arguments :] = [term.function(stack[-term.arguments :])]
+            else:
+                stack.append(values[term] if isinstance(term, str) else term)
         return stack[0]
 
 
@@ -146,17 +149,22 @@ def _outline(text: str) -> tuple[str, dict[str, float | str]]:
     return " ".join(words), leaves
 
 
-def _operation(node: ast.expr, leaves: Mapping[str, Any]) -> tuple[Callable[..., Any], list[ast.expr]]:
+def _folded(operation: str) -> _Function:
+    return lambda values: functools.reduce(lambda a, b: operate(operation, (a, b)), values)
+
+
+def _operation(node: ast.expr, leaves: Mapping[str, Any]) -> tuple[_Function, list[ast.expr]]:
     """Return the function and the arguments of a node."""
     if isinstance(node, ast.BinOp):
-        return _OPERATORS[type(node.op)], [node.left, node.right]
+        return _folded(_OPERATORS[type(node.op)]), [node.left, node.right]
     if isinstance(node, ast.UnaryOp):
-        return _OPERATORS[type(node.op)], [node.operand]
+        negative = isinstance(node.op, ast.USub)
+        return lambda values: operate("subtract", (0.0, *values)) if negative else values[0], [node.operand]
     if isinstance(node, ast.Compare):
         tests = [_OPERATORS[type(sign)] for sign in node.ops]
 
-        def chain(*values: Any) -> Any:
-            return math.prod(test(*values[i : i + 2]) for i, test in enumerate(tests))
+        def chain(values: Sequence[Any]) -> Any:
+            return _folded("multiply")([operate(test, values[i : i + 2]) for i, test in enumerate(tests)])
 
         return chain, [node.left, *node.comparators]
     if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name)) or node.keywords:
@@ -166,7 +174,7 @@ def _operation(node: ast.expr, leaves: Mapping[str, Any]) -> tuple[Callable[...,
         raise InputError(
             f"calls {name!r}, which is not one of its functions. {suggest(name, _FUNCTIONS)} {_SYNTAX}"
         )
-    function, count = _FUNCTIONS[name]
+    operation, count = _FUNCTIONS[name]
     if len(node.args) != (count or max(len(node.args), 2)):
         raise InputError(f"gives {name} {len(node.args)} arguments. Give it {count or '2 or more'}.")
-    return function, node.args
+    return functools.partial(operate, operation) if count else _folded(operation), node.args

@@ -6,6 +6,7 @@ is done to them, and the core replays the record for each row without Python.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -15,23 +16,28 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from sojourn._base.checks import Floats, Range
 from sojourn._base.codes import MISSING_CODES
+from sojourn._base.expression import Deferred
 from sojourn._base.forcing import Forcing
 from sojourn._base.schedule import Applications, Schedule
 from sojourn._base.time import TimeAxis
 
-# In the order of Program::Operation.
-OPERATIONS = (
-    *(np.add, np.subtract, np.multiply, np.divide, np.minimum, np.maximum, np.absolute),
-    *(np.power, np.exp, np.log, np.sqrt, np.tanh, np.sin, np.cos),
-    *(np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.isnan),
-    *(np.bitwise_and, np.bitwise_or, np.invert, np.where, "require", "require range"),
-)
+# The core's name for each NumPy function that a cell takes. All are exact or rounded correctly, so that a run
+# and a stepper agree to the last bit. Anything else must go through a formula.
+_OPERATIONS: dict[Any, str] = {
+    **{one: one.__name__ for one in (np.add, np.subtract, np.multiply, np.minimum, np.maximum, np.absolute)},
+    np.divide: "divide",
+    np.isnan: "is_nan",
+    np.bitwise_and: "both",
+    np.bitwise_or: "either",
+    np.invert: "negate",
+}
+_COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal)
 
 
 class Instruction(NamedTuple):
     """One operation, as the core reads it. A check has the words for its refusal."""
 
-    operation: int
+    operation: str
     result: "Cell"
     operands: list[Floats]
     rule: str
@@ -47,7 +53,7 @@ class Timetable(NamedTuple):
     horizon: float  # up to which they are known
 
 
-class Cell(NDArrayOperatorsMixin):
+class Cell(NDArrayOperatorsMixin, Deferred):
     """A value that changes from row to row.
 
     As an array it is the one number that the core rewrites at each step. That starts as NaN, so arithmetic
@@ -64,25 +70,30 @@ class Cell(NDArrayOperatorsMixin):
     def __bool__(self) -> bool:
         raise TypeError("A cell has no value until a row is given.")
 
+    def record(self, operation: str, operands: Sequence[Any]) -> "Cell":
+        return _record(self._instructions, operation, operands)
+
     def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> Any:
-        if ufunc not in OPERATIONS or method != "__call__" or options:
+        if method != "__call__" or options:
             return NotImplemented
-        return _record(self._instructions, ufunc, operands)
+        if ufunc in _COMPARISONS:  # with NaN, NumPy's are false, and the core's are NaN
+            return self.record(ufunc.__name__, operands) & True
+        return self.record(_OPERATIONS[ufunc], operands) if ufunc in _OPERATIONS else NotImplemented
 
     def __array_function__(self, function: Any, types: Any, operands: Any, options: Any) -> Any:
         if function is np.clip:
             _, lower, upper = operands
             raised = self if lower is None else np.maximum(self, lower)
             return raised if upper is None else np.minimum(raised, upper)
-        return _record(self._instructions, function, operands) if function is np.where else NotImplemented
+        return self.record("where", operands) if function is np.where else NotImplemented
 
 
 def _record(
-    instructions: list[Instruction], operation: Any, operands: Any, rule: str = "", remedy: str = ""
+    instructions: list[Instruction], operation: str, operands: Any, rule: str = "", remedy: str = ""
 ) -> Cell:
     result = Cell(instructions)
     arrays = [np.asarray(operand, dtype=float) for operand in operands]
-    instructions.append(Instruction(OPERATIONS.index(operation), result, arrays, rule, remedy))
+    instructions.append(Instruction(operation, result, arrays, rule, remedy))
     return result
 
 
@@ -128,4 +139,4 @@ class TracedForcing(Forcing):
             for bound, inward in ((allowed.lower, math.inf), (allowed.upper, -math.inf))
         )
         rule = f"{subject} must be {allowed.wording}"
-        _record(self.instructions, "require range", (values, lower, upper), rule, "Correct the value.")
+        _record(self.instructions, "require_range", (values, lower, upper), rule, "Correct the value.")
