@@ -183,3 +183,14 @@ def test_a_state_with_tilts_continues():
     state = State.load(Path(__file__).with_name("mesh_2.state"))
     found = model.run(forcing[12:], ages=ages, state=state).table
     assert_allclose(found, model.run(forcing, ages=ages).table[12:], rtol=2e-3)
+
+
+@pytest.mark.parametrize(("exponent", "storage"), [(0.3, 750), (0.3, 500), (0.4, 2000)])
+def test_an_isotope_has_no_spike_when_rain_ends_a_dry_spell(shared, exponent, storage):
+    forcing = sojourn.read_table(shared / "reference" / "sas_forcing.csv").iloc[:1461]
+    forcing["delta"] = -9 + (forcing["Cin"] - 50) / 8
+    isotope = sojourn.Isotope(inflow="delta", initial=-8, fractionation={"ET": 0.991})
+    stream = powers(exponent, 1, isotope, initial_storage=storage).run(forcing, time_unit="h").table["C_Q"]
+    assert stream.max() < -4
+    if storage == 750:
+        assert stream.iloc[1308] == pytest.approx(-6.84, abs=0.005)

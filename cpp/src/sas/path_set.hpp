@@ -49,6 +49,7 @@ public:
     const double* birth() const { return grid_[birth_row]; }
     const double* rank_end() const { return grid_[rank_end_row]; }
     const double* mean(std::size_t outflow) const { return grid_[row(means, outflow)]; }
+    const double* moment(std::size_t outflow) const { return grid_[row(moments, outflow)]; }
     const double* first(std::size_t outflow) const { return grid_[row(firsts, outflow)]; }
     const double* last(std::size_t outflow) const { return grid_[row(lasts, outflow)]; }
     const double* kept(std::size_t fate) const { return grid_[row(kinds, fate)]; }

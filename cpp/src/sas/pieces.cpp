@@ -169,8 +169,14 @@ void Pieces::choose_sources(const std::vector<Tracer>& tracers) {
     const double* const end = edges_->rank_end();
     const auto collapses = [&](std::size_t i) {
         const double volume = start[i] - start[i + 1];
-        return reactive && !(volume > simd::thin * start[i] + narrowest + simd::tiny &&
-                             strongest * std::abs(volume - (end[i] - end[i + 1])) < plain_loss * volume);
+        const double loss = std::abs(volume - (end[i] - end[i + 1]));
+        // A true moment is at most half of the loss. That of a fast path is a guess, which can dwarf a thin
+        // cell.
+        double moment = 0;
+        for (std::size_t q = 0; q < passage_->outflows(); ++q)
+            moment += passage_->volumes[q] * std::abs(edges_->moment(q)[i] - edges_->moment(q)[i + 1]);
+        return reactive && !(volume > simd::thin * start[i] + narrowest + simd::tiny && 2 * moment <= loss &&
+                             strongest * loss < plain_loss * volume);
     };
     for (std::size_t e = 0; e < mesh.elements().size(); ++e) {
         const Mesh::Element& element = mesh.elements()[e];
