@@ -4,7 +4,7 @@ from pathlib import Path
 
 from suite import Report
 
-from sojourn._base.panels import finish, new_figure
+from sojourn._figures.panels import finish, new_figure
 
 
 def draw(report: Report, path: Path) -> None:

@@ -53,7 +53,7 @@ Array to_array(std::vector<double>&& values);
 /// The fields of sojourn._base.balance.Budget.
 py::tuple to_tuple(const Budget& budget);
 
-/// Reads a list of sojourn._base.reactions.Chemistry.
+/// Reads a list of sojourn._chemistry.reactions.Chemistry.
 std::vector<Chemistry> to_chemistry(py::handle given);
 
 py::dict to_dict(Snapshot&& snapshot);

@@ -5,8 +5,8 @@ from pages import draw, output_folder
 
 import sojourn
 from sojourn import biofilter, sas
-from sojourn._base.panels import new_figure
 from sojourn._base.scores import nse
+from sojourn._figures.panels import new_figure
 
 
 def kortright() -> Figure:

@@ -8,7 +8,7 @@ import pandas as pd
 from pages import draw, output_folder
 
 from sojourn import heist
-from sojourn._base.panels import new_figure
+from sojourn._figures.panels import new_figure
 
 MODEL = heist.Model(
     soil=heist.Soil.preset("coarse"),

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import sojourn
 from sojourn import heist
-from sojourn._base.panels import new_figure
+from sojourn._figures.panels import new_figure
 
 CASES = 400
 ORGANIC_MATTER = 2.5  # percent; the paper does not give it

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.patches import Patch
 
 from sojourn import SojournWarning, heist
-from sojourn._base.panels import new_figure
+from sojourn._figures.panels import new_figure
 from sojourn.heist._distribution_plots import draw_distribution
 from sojourn.heist._plots import draw_paths
 

@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.lines import Line2D
 
 from sojourn import Ages, Linear, SojournWarning, Solute, datasets, sas
-from sojourn._base.panels import new_figure
+from sojourn._figures.panels import new_figure
 
 STEPS = (1, 2, 3, 4, 6, 8, 12, 24)  # hours
 STORAGES = (300, 500, 1000, 2000)

@@ -6,15 +6,15 @@ import typing as _typing
 from sojourn import biofilter, calibration, datasets, examples, heist, io, network, prepare, richards, sas
 from sojourn._ages.request import Ages
 from sojourn._base.errors import AccuracyWarning, ConvergenceError, InputError, SojournWarning
-from sojourn._base.isotope import Isotope
 from sojourn._base.model import Model
 from sojourn._base.parameters import Formula, Linear
 from sojourn._base.result import Result
-from sojourn._base.schedule import Schedule
-from sojourn._base.solute import Exchange, Solute
 from sojourn._base.spin_up import SpinUp
 from sojourn._base.state import State
 from sojourn._base.version import __version__ as __version__
+from sojourn._chemistry.isotope import Isotope
+from sojourn._chemistry.schedule import Schedule
+from sojourn._chemistry.solute import Exchange, Solute
 from sojourn._stepping.stepper import Stepper, get_include
 from sojourn._sweep import Sweep, sweep
 from sojourn.calibration import calibrate

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import sojourn
-from sojourn._base.thinning import rows_to_draw, thinned
+from sojourn._figures.thinning import rows_to_draw, thinned
 from sojourn.cli import main
 from sojourn.io import read_case
 from sojourn.io._write import write_csv

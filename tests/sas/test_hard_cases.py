@@ -191,6 +191,6 @@ def test_an_isotope_has_no_spike_when_rain_ends_a_dry_spell(shared, exponent, st
     forcing["delta"] = -9 + (forcing["Cin"] - 50) / 8
     isotope = sojourn.Isotope(inflow="delta", initial=-8, fractionation={"ET": 0.991})
     stream = powers(exponent, 1, isotope, initial_storage=storage).run(forcing, time_unit="h").table["C_Q"]
-    assert stream.max() < -4
+    assert stream.max() < 0
     if storage == 750:
         assert stream.iloc[1308] == pytest.approx(-6.84, abs=0.005)

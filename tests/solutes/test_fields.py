@@ -8,7 +8,8 @@ import pytest
 import sojourn
 from sojourn import Exchange, InputError, Schedule, Solute, biofilter, heist, richards, sas
 from sojourn._base.forcing import Forcing
-from sojourn._base.solute import chain_order
+from sojourn._chemistry.series import applied
+from sojourn._chemistry.solute import chain_order
 
 
 def store(**solutes):
@@ -76,9 +77,9 @@ def test_a_chain_that_cannot_be_followed_is_refused(solutes, message):
 
 def test_applications_are_masses_in_rows():
     forcing = Forcing.of(pd.DataFrame({"dose": [0, 3.0, 0]}, index=[0, 2, 4]), None)
-    assert forcing.applied("applications", "dose").tolist() == [0, 3, 0]
-    assert forcing.applied("applications", Schedule(dates=[0, 1, 5], mass=2)).tolist() == [4, 0, 2]
-    assert forcing.applied("applications", None) == 0
+    assert applied(forcing, "applications", "dose").tolist() == [0, 3, 0]
+    assert applied(forcing, "applications", Schedule(dates=[0, 1, 5], mass=2)).tolist() == [4, 0, 2]
+    assert applied(forcing, "applications", None) == 0
 
 
 POOL = Exchange(capacity=5, rate=1)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from sojourn._ages.results import AgeReport, AgeResult
 from sojourn._base.errors import InputError
-from sojourn._base.panels import (
+from sojourn._figures.panels import (
     at_row_ends,
     draw_means,
     draw_states,

@@ -11,15 +11,14 @@ import pandas as pd
 from sojourn._ages.request import AgeRequest, Period, age_columns, row_range
 from sojourn._base.balance import Budget
 from sojourn._base.checks import Floats
-from sojourn._base.drawing import drawing
 from sojourn._base.errors import InputError
 from sojourn._base.forcing import Forcing
 from sojourn._base.model import Model
-from sojourn._base.result import Result, check_names
-from sojourn._base.solute import Solute
+from sojourn._base.result import Result, check_names, drawing
 from sojourn._base.state import State
 from sojourn._base.time import Moment
 from sojourn._base.work import Shortfalls, Work
+from sojourn._chemistry.solute import Solute
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,1 +1,1 @@
-"""What every model shares: errors, checks, time, forcing, solutes, results, states and figure panels."""
+"""What every model shares: errors, checks, time, forcing, formulas, results and states."""

@@ -3,12 +3,10 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from numbers import Real
 
 from sojourn._base.balance import Budget
 from sojourn._base.errors import AccuracyWarning, warn
 from sojourn._base.forcing import Forcing
-from sojourn._base.isotope import misread_delta
 from sojourn._base.model import Model, traits
 
 # Balances close to 1e-10 or better. This leaves room for the rounding of a very long run.
@@ -49,11 +47,8 @@ def warn_if_audited(message: str) -> None:
 def misread_deltas(model: Model, forcing: Forcing | None) -> Iterator[str]:
     """Yield a warning for each solute that should be an isotope. Without a forcing, only numbers are seen."""
     for name, solute in traits(model)._solved_solutes().items():
-        if solute.partition and not solute._offset:
-            inflow = solute.inflow
-            negative = forcing.goes_negative(inflow) if forcing else isinstance(inflow, Real) and inflow < 0
-            if message := misread_delta(name, solute, negative):
-                yield message
+        if message := solute._misread_delta(name, forcing):
+            yield message
 
 
 def warn_of_idle(model: Model) -> None:

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,23 +12,19 @@ from sojourn._base.checks import FINITE, NON_NEGATIVE, Floats, Range, number
 from sojourn._base.codes import is_missing_code, may_hold_code
 from sojourn._base.errors import InputError, loose, suggest
 from sojourn._base.parameters import Formula, Linear, Parameter
-from sojourn._base.schedule import Applications, as_applications
-from sojourn._base.solute import Solute
 from sojourn._base.time import Step, TimeAxis
 from sojourn._base.uneven import question_wet_rows
 
 _DATE = re.compile(r"\d{1,4}([-/.])(\d\d?|[A-Za-z]{3,9})\1\d{1,4}(?![^\sT])")
 
 
-class SoluteSeries(NamedTuple):
-    """A solute's parameters as arrays, with a partition for each outflow."""
+class Dated(Protocol):
+    """Equal masses that are given on dates: a `Schedule`."""
 
-    inflow: Floats
-    decay: Floats
-    equilibrium: Floats
-    partition: list[Floats]
-    exchange: Floats  # its rate
-    applied: Floats  # the mass in each row
+    @property
+    def mass(self) -> float: ...
+    def _masses(self, time: TimeAxis) -> Floats: ...
+    def _times_ahead(self, time: TimeAxis) -> tuple[list[float], float]: ...
 
 
 @dataclass(frozen=True)
@@ -120,12 +116,9 @@ class Forcing:
         marks.question_amount(self.frame, name, column)
         return amounts
 
-    def applied(self, name: str, applications: Applications | None) -> Floats:
-        """Return the mass that `applications` bring in each row."""
-        if applications is None:
-            return np.zeros(())
-        given = as_applications(name, applications)
-        return self.amount(name, given) if isinstance(given, str) else given._masses(self.time)
+    def scheduled(self, schedule: Dated) -> Floats:
+        """Return the mass that a schedule brings in each row."""
+        return schedule._masses(self.time)
 
     def parameter(self, name: str, value: Parameter, allowed: Range = FINITE, needed: Any = None) -> Floats:
         """Return a parameter's values, all in range. Where the mask `needed` is False, a gap becomes 0.
@@ -154,22 +147,6 @@ class Forcing:
                 "Change the intercept or the slope, or give lower= and upper=.",
             )
         return values
-
-    def solute(self, name: str, solute: Solute, inflow: Floats, outflows: list[str]) -> SoluteSeries:
-        """Return the parameters of the solute `name`, for a model with this inflow and these outflows."""
-        path = f"solutes.{name}"
-        key, allowed = solute._partition_field
-        entering = self.parameter(f"{path}.inflow", solute.inflow, solute._values, lambda: inflow > 0)
-        return SoluteSeries(
-            solute._carried(entering),
-            self.parameter(f"{path}.decay", solute.decay, NON_NEGATIVE),
-            self.parameter(f"{path}.equilibrium", solute.equilibrium),
-            [self.parameter(f"{path}.{key}.{q}", solute.partition.get(q, 1.0), allowed) for q in outflows],
-            self.parameter(
-                f"{path}.exchange.rate", solute.exchange.rate if solute.exchange else 0, NON_NEGATIVE
-            ),
-            self.applied(f"{path}.applications", solute.applications),
-        )
 
     def goes_negative(self, value: Parameter) -> bool:
         """Say whether a parameter is below zero on any row that has a value."""

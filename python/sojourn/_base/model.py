@@ -7,7 +7,6 @@ from sojourn._base.checks import Floats
 from sojourn._base.columns import Meaning
 from sojourn._base.forcing import Forcing
 from sojourn._base.parameters import Parameter
-from sojourn._base.solute import Solute
 from sojourn._base.state import State
 from sojourn._base.time import TimeAxis
 
@@ -42,6 +41,18 @@ class Derived(Protocol):
     """A flux that a model works out from the forcing, such as a catchment's runoff."""
 
     def _inflow(self, forcing: Forcing) -> Floats: ...
+
+
+class Carried(Protocol):
+    """What results and their checks need of a `Solute`."""
+
+    _offset: ClassVar[float]  # what a solver adds to each value
+
+    @property
+    def parents(self) -> Mapping[str, float]: ...
+
+    def _misread_delta(self, name: str, forcing: Forcing | None) -> str | None:
+        """Return a warning if this seems to be a delta value with a partition."""
 
 
 class GivenFlux(NamedTuple):
@@ -81,7 +92,7 @@ class OwnModel:
         """Return the fluxes that the forcing gives, by the field that names each."""
         return {}
 
-    def _solved_solutes(self) -> Mapping[str, Solute]:
+    def _solved_solutes(self) -> Mapping[str, Carried]:
         """Return the solutes that this model hands to a solver of its own."""
         return {}
 

@@ -1,5 +1,6 @@
 """What a run returns."""
 
+import importlib
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -11,17 +12,22 @@ from sojourn._base.audit import audit, misread_deltas
 from sojourn._base.balance import Budget, balance_table
 from sojourn._base.checks import Floats
 from sojourn._base.columns import Chosen, Meaning
-from sojourn._base.drawing import drawing
-from sojourn._base.errors import InputError
+from sojourn._base.errors import InputError, import_extra
 from sojourn._base.forcing import Forcing
-from sojourn._base.isotope import budgets_in_per_mil, offsets
 from sojourn._base.model import Model, traits
+from sojourn._base.offsets import budgets_in_per_mil, offsets
 from sojourn._base.state import State
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Observed = Mapping[str, "str | pd.Series"]
+
+
+def drawing(package: str) -> Any:
+    """Return the figures of one of sojourn's packages, such as ``"sas"``. They need an extra."""
+    import_extra("matplotlib", "plot")
+    return importlib.import_module(f"sojourn.{package}._plots")
 
 
 def check_names(names: Iterable[str], what: str = "columns of the result") -> None:
@@ -97,7 +103,7 @@ class Result:
         """
         self._needs("plot")
         figure = self._drawing().plot(self, {} if observed is None else observed)
-        return drawing("_base").with_log_axes(figure) if log else figure
+        return drawing("_figures").with_log_axes(figure) if log else figure
 
     def __repr__(self) -> str:
         names = ", ".join(self.table.columns) or "no columns"

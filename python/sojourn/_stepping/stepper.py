@@ -15,8 +15,8 @@ from sojourn._base.balance import Budget, balance_table
 from sojourn._base.checks import Floats, instance
 from sojourn._base.core import _core
 from sojourn._base.errors import InputError, suggest, warn
-from sojourn._base.isotope import budgets_in_per_mil, offsets
 from sojourn._base.model import Model, traits
+from sojourn._base.offsets import budgets_in_per_mil, offsets
 from sojourn._base.result import check_names
 from sojourn._base.state import State, resume
 from sojourn._base.time import Moment, Step, TimeAxis, _step_length, refuse_ambiguous_date

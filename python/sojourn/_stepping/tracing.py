@@ -17,8 +17,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from sojourn._base.checks import Floats, Range
 from sojourn._base.codes import MISSING_CODES
 from sojourn._base.expression import Deferred
-from sojourn._base.forcing import Forcing
-from sojourn._base.schedule import Applications, Schedule
+from sojourn._base.forcing import Dated, Forcing
 from sojourn._base.time import TimeAxis
 
 # The core's name for each NumPy function that a cell takes. All are exact or rounded correctly, so that a run
@@ -120,11 +119,11 @@ class TracedForcing(Forcing):
     def column(self, name: str, column: str) -> Any:
         return self.columns.setdefault(column, Cell(self.instructions))
 
-    def applied(self, name: str, applications: Applications | None) -> Any:
-        if not isinstance(applications, Schedule) or self.start is None:
-            return super().applied(name, applications)
+    def scheduled(self, schedule: Dated) -> Any:
+        if self.start is None:
+            return super().scheduled(schedule)
         cell = Cell(self.instructions)
-        self.timetables.append(Timetable(cell, applications.mass, *applications._times_ahead(self.start)))
+        self.timetables.append(Timetable(cell, schedule.mass, *schedule._times_ahead(self.start)))
         return cell
 
     def require(self, holds: Any, rule: str, values: Floats, remedy: str) -> None:

@@ -26,8 +26,8 @@ _BY_NAME = (type, types.ModuleType, types.BuiltinFunctionType, np.ufunc)
 # Folders of format 1 digest these fields even at their defaults, so the list can never change.
 _ALWAYS_DIGESTED = {
     "_ages.Ages": ("quantiles", "younger_than", "at", "leaving", "entering", "grid"),
-    "_base.Schedule": ("dates",),
-    "_base.Solute": ("partition",),
+    "_chemistry.Schedule": ("dates",),
+    "_chemistry.Solute": ("partition",),
     "_base.SpinUp": ("period",),
     "biofilter.Parameters": ("selection", "solutes"),
     "heist.Parameters": ("chemicals",),

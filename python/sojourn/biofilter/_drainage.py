@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn._base.checks import NON_NEGATIVE, POSITIVE, Floats, number
-from sojourn._base.drawing import drawing
 from sojourn._base.errors import ConvergenceError, InputError
+from sojourn._base.result import drawing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,7 +10,7 @@ import numpy as np
 
 from sojourn._base.checks import Floats
 from sojourn._base.parameters import varies
-from sojourn._base.solute import chain_order
+from sojourn._chemistry.solute import chain_order
 from sojourn.biofilter._parameters import Parameters
 
 

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from sojourn._base.checks import Floats
-from sojourn._base.forcing import SoluteSeries
-from sojourn._base.reactions import Chemistry
+from sojourn._chemistry.reactions import Chemistry
+from sojourn._chemistry.series import SoluteSeries
 from sojourn.sas._selection import Component
 
 OUTFLOWS = ["drainage", "et"]

@@ -16,13 +16,14 @@ from sojourn._base.columns import Chosen, chosen_columns
 from sojourn._base.core import _core
 from sojourn._base.forcing import Forcing
 from sojourn._base.progress import progress_bar
-from sojourn._base.reactions import reaction_of
 from sojourn._base.result import check_names
-from sojourn._base.solute import warn_of_missed_applications
 from sojourn._base.spin_up import SpinUp, run_after_spin_up
 from sojourn._base.state import State, resume
 from sojourn._base.time import Moment, Step, TimeAxis
 from sojourn._base.work import Shortfalls, Work
+from sojourn._chemistry.reactions import reaction_of
+from sojourn._chemistry.series import solute_series
+from sojourn._chemistry.solute import warn_of_missed_applications
 from sojourn._stepping.parts import StepperParts
 from sojourn.biofilter._drying import drying_doubts, exposed_products
 from sojourn.biofilter._inputs import OUTFLOWS, Inputs, Record
@@ -225,7 +226,9 @@ class Model(Parameters):
             inflow, gain = forcing.flux("inflow", self.inflow), 1.0
         et, conductivity = forcing.flux("et", self.et), forcing.flux("conductivity", self.conductivity)
         fraction = forcing.parameter("underdrain_fraction", self.underdrain_fraction, FRACTION)
-        solutes = {name: forcing.solute(name, one, inflow, OUTFLOWS) for name, one in self.solutes.items()}
+        solutes = {
+            name: solute_series(forcing, name, one, inflow, OUTFLOWS) for name, one in self.solutes.items()
+        }
         if isinstance(self.inflow, Rational):
             for name in self.inflow.rain_concentrations:
                 solute = self.solutes[name]

@@ -19,12 +19,12 @@ from sojourn._base.checks import (
 )
 from sojourn._base.columns import Meaning, meanings_of
 from sojourn._base.errors import InputError
-from sojourn._base.isotope import Isotope, isotope_layout
 from sojourn._base.model import GivenFlux, OwnModel
 from sojourn._base.parameters import Parameter, check_parameter, varies
-from sojourn._base.reactions import check_solids, chemistry, idle_solids, mass_columns, reaction_layout
 from sojourn._base.result import check_names
-from sojourn._base.solute import Solute, check_partitions, checked_solutes, idle_in
+from sojourn._chemistry.isotope import Isotope, isotope_layout
+from sojourn._chemistry.reactions import check_solids, chemistry, idle_solids, mass_columns, reaction_layout
+from sojourn._chemistry.solute import Solute, check_partitions, checked_solutes, idle_in
 from sojourn.biofilter._inputs import OUTFLOWS, Setup
 from sojourn.biofilter._reservoir import Reservoir
 from sojourn.biofilter._runoff import Rational

@@ -7,9 +7,10 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from sojourn._ages import _plots as age_plots
-from sojourn._base import isotope
 from sojourn._base.checks import choice
-from sojourn._base.panels import (
+from sojourn._base.result import Observed
+from sojourn._chemistry import isotope
+from sojourn._figures.panels import (
     draw_means,
     draw_observed,
     draw_remaining,
@@ -22,7 +23,6 @@ from sojourn._base.panels import (
     positions,
     time_panels,
 )
-from sojourn._base.result import Observed
 from sojourn.biofilter._drainage import DrainageFit
 from sojourn.biofilter._inputs import OUTFLOWS
 from sojourn.biofilter._result import Result

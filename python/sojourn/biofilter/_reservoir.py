@@ -7,11 +7,12 @@ from typing import Self
 
 from sojourn._base.checks import NON_NEGATIVE, NOT_GIVEN, POSITIVE, LeftOut, Range, choice, named, number
 from sojourn._base.errors import InputError, suggest
-from sojourn._base.forcing import Forcing, SoluteSeries
+from sojourn._base.forcing import Forcing
 from sojourn._base.parameters import Linear, Parameter, check_parameter
-from sojourn._base.solute import Solute
 from sojourn._base.time import SECONDS
 from sojourn._base.units import METRES, SQUARE_METRES
+from sojourn._chemistry.series import SoluteSeries
+from sojourn._chemistry.solute import Solute
 from sojourn.biofilter._inputs import ReservoirRecord, ReservoirSetup
 
 _GRAVITY = 9.80665  # m/s2

@@ -12,8 +12,8 @@ from sojourn._base.checks import Floats, choice, listed
 from sojourn._base.core import _core
 from sojourn._base.errors import InputError, suggest
 from sojourn._base.parameters import varies
-from sojourn._base.reactions import dissolved_applications
 from sojourn._base.time import Moment
+from sojourn._chemistry.reactions import dissolved_applications
 from sojourn.biofilter._inputs import OUTFLOWS, Inputs
 from sojourn.biofilter._parameters import Parameters
 from sojourn.biofilter._performance import Sums, performance

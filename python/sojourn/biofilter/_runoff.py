@@ -8,7 +8,7 @@ from sojourn._base.checks import FRACTION, NON_NEGATIVE, POSITIVE, Floats, insta
 from sojourn._base.errors import InputError, suggest
 from sojourn._base.forcing import Forcing
 from sojourn._base.parameters import Parameter, check_parameter, varies
-from sojourn._base.solute import Solute
+from sojourn._chemistry.solute import Solute
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sojourn._base.checks import Floats
-from sojourn._base.drawing import drawing
 from sojourn._base.model import Model
+from sojourn._base.result import drawing
 from sojourn.calibration._likelihood import Likelihood
 from sojourn.calibration._optimum import Optimum
 from sojourn.calibration._posterior import Posterior, sample

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from sojourn._base.panels import finish, literal, new_figure, positions, time_panels
 from sojourn._batch.call import table_of
+from sojourn._figures.panels import finish, literal, new_figure, positions, time_panels
 from sojourn.calibration._fit import Fit
 from sojourn.calibration._optimum import Optimum
 from sojourn.calibration._posterior import Posterior

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sojourn._base.checks import Floats, Range, count, number
-from sojourn._base.drawing import drawing
 from sojourn._base.errors import InputError, warn
+from sojourn._base.result import drawing
 from sojourn._batch.call import table_of
 from sojourn.calibration._chains import LENGTH, R_HAT, Chains, walk
 from sojourn.calibration._likelihood import Likelihood

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sojourn._base.checks import Floats, count
-from sojourn._base.drawing import drawing
 from sojourn._base.errors import InputError
 from sojourn._base.model import Model
+from sojourn._base.result import drawing
 from sojourn._base.scores import rmse
 from sojourn._base.time import Moment
 from sojourn._batch.call import table_of

@@ -16,12 +16,13 @@ from sojourn._base.errors import InputError, install_command, suggest, warn
 from sojourn._base.forcing import Forcing
 from sojourn._base.matching import Measurements, rows_holding
 from sojourn._base.model import traits
-from sojourn._base.reactions import reaction_of
 from sojourn._base.result import Observed, Result
 from sojourn._base.scores import scores
-from sojourn._base.thinning import thinned
 from sojourn._base.version import __version__
-from sojourn._base.yearly import Assessment, LeachingResult
+from sojourn._chemistry.reactions import reaction_of
+from sojourn._chemistry.solute import Solute
+from sojourn._chemistry.yearly import Assessment, LeachingResult
+from sojourn._figures.thinning import thinned
 from sojourn.cli._output import Output
 from sojourn.io import Case
 
@@ -71,7 +72,8 @@ def _add_figures(output: Output, result: Result, observed: Observed) -> None:
     with thinned():
         for stem, figure in result._drawing().figures(result, observed).items():
             output.add_figure(stem, figure)
-        if any(map(reaction_of, traits(result.model)._solved_solutes().values())):
+        solutes = traits(result.model)._solved_solutes().values()
+        if any(isinstance(one, Solute) and reaction_of(one) for one in solutes):
             output.add_figure("tails", result.plot(observed, log=True))
 
 

@@ -14,8 +14,8 @@ from sojourn._base.errors import warn
 from sojourn._base.forcing import Forcing
 from sojourn._base.model import traits
 from sojourn._base.parameters import Formula, Linear, columns_of, varies
-from sojourn._base.solute import Solute
 from sojourn._batch.call import checked_forcing
+from sojourn._chemistry.solute import Solute
 from sojourn.cli import _water
 from sojourn.cli._report import measured
 from sojourn.io import Case, read_case

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from sojourn._base.drawing import drawing
 from sojourn._base.errors import InputError, import_extra, suggest
+from sojourn._base.result import drawing
 from sojourn._base.time import Moment
 from sojourn.calibration import Fit, Posterior, Samples, Sensitivity, calibrate, sobol
 from sojourn.calibration._periods import Period

@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from sojourn import sas
 from sojourn._base.parameters import Linear
-from sojourn._base.solute import Solute
+from sojourn._chemistry.solute import Solute
 
 
 def forcing(years: int = 6, seed: int = 2018) -> pd.DataFrame:

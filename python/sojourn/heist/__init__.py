@@ -5,7 +5,7 @@ and vegetation controls on the temporal variability of vadose zone transport. Wa
 W00J13. doi:10.1029/2010WR010194
 """
 
-from sojourn._base.schedule import Schedule
+from sojourn._chemistry.schedule import Schedule
 from sojourn.heist._chemical import Chemical
 from sojourn.heist._climate import Climate
 from sojourn.heist._horizon import Horizon

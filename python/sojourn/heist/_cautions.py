@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn._base.checks import Floats
 from sojourn._base.errors import warn
-from sojourn._base.yearly import SLIGHT_DISPERSIVITY
+from sojourn._chemistry.yearly import SLIGHT_DISPERSIVITY
 from sojourn.heist._parameters import Parameters
 from sojourn.heist._result import Result
 from sojourn.heist._simulation import Simulation

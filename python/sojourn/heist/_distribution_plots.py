@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sojourn._base.errors import InputError
-from sojourn._base.panels import literal, new_figure
+from sojourn._figures.panels import literal, new_figure
 from sojourn.heist._distributions import DeliveryRatio, Distribution
 from sojourn.heist._simulation import Simulation
 from sojourn.heist._theory import beyond_theory

@@ -17,10 +17,10 @@ from sojourn._base.errors import InputError, warn
 from sojourn._base.forcing import Forcing
 from sojourn._base.parameters import varies
 from sojourn._base.progress import progress_bar
-from sojourn._base.schedule import Schedule, warn_of_missed_dates
 from sojourn._base.spin_up import SpinUp, run_after_spin_up
 from sojourn._base.state import State, resume
 from sojourn._base.time import Step, TimeAxis
+from sojourn._chemistry.schedule import Schedule, warn_of_missed_dates
 from sojourn._stepping.parts import StepperParts
 from sojourn.heist._cautions import question_run, question_simulation
 from sojourn.heist._chemical import require_constant_decay

@@ -10,7 +10,7 @@ from sojourn._base.forcing import Forcing
 from sojourn._base.model import GivenFlux, OwnModel
 from sojourn._base.parameters import Parameter, check_parameter, varies
 from sojourn._base.result import check_names
-from sojourn._base.schedule import Applications
+from sojourn._chemistry.schedule import Applications
 from sojourn.heist._chemical import Chemical
 from sojourn.heist._properties import Properties, common_unit, require_numbers
 from sojourn.heist._schedule import checked_applications

@@ -10,7 +10,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
-from sojourn._base.panels import (
+from sojourn._base.result import Observed
+from sojourn._figures.panels import (
     draw_means,
     draw_observed,
     draw_remaining,
@@ -22,7 +23,6 @@ from sojourn._base.panels import (
     row_edges,
     time_panels,
 )
-from sojourn._base.result import Observed
 from sojourn.heist._distribution_plots import plot_distributions
 from sojourn.heist._result import Result
 from sojourn.heist._simulation import Simulation

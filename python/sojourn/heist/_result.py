@@ -14,7 +14,7 @@ from sojourn._base.errors import InputError
 from sojourn._base.forcing import Forcing
 from sojourn._base.state import State
 from sojourn._base.time import SECONDS
-from sojourn._base.yearly import LeachingResult
+from sojourn._chemistry.yearly import LeachingResult
 from sojourn.heist._parameters import Parameters
 from sojourn.heist._statistics import Tally, statistics, tally_of_parts, unresolved_share
 

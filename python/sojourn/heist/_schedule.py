@@ -8,7 +8,8 @@ import numpy as np
 from sojourn._base.checks import Floats
 from sojourn._base.errors import InputError, suggest
 from sojourn._base.forcing import Forcing
-from sojourn._base.schedule import as_applications
+from sojourn._chemistry.schedule import as_applications
+from sojourn._chemistry.series import applied
 
 
 def checked_applications(given: Any, chemicals: Iterable[str]) -> Any:
@@ -31,4 +32,4 @@ def applied_mass(applications: Any, forcing: Forcing, rain_depth: Floats) -> Flo
     """Return the mass that one chemical's applications put on the soil in each row."""
     if applications is None:
         return np.where(rain_depth > 0, 1.0, 0.0)
-    return forcing.applied("applications", applications)
+    return applied(forcing, "applications", applications)

@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn._base.checks import FRACTION, NON_NEGATIVE, POSITIVE, Range, instance, listed
 from sojourn._base.errors import InputError
-from sojourn._base.sorbent import check_sorbent
+from sojourn._chemistry.sorbent import check_sorbent
 from sojourn.heist._chemical import Chemical
 from sojourn.heist._horizon import Horizon, check_water_contents
 from sojourn.heist._properties import Properties, Values, first_where

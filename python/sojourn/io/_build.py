@@ -13,9 +13,9 @@ from typing import Any
 import pandas as pd
 
 from sojourn._base.errors import InputError, suggest
-from sojourn._base.isotope import Isotope
 from sojourn._base.parameters import Formula, Linear
 from sojourn._base.state import State
+from sojourn._chemistry.isotope import Isotope
 from sojourn.io._hints import Keyword, alternatives, is_class, keywords, nested_keys, origin, tag
 from sojourn.io._names import matches, unit_in
 from sojourn.io._table import read_table

@@ -18,8 +18,8 @@ from sojourn._base import limits
 from sojourn._base.errors import InputError, suggest, warn
 from sojourn._base.expression import parse
 from sojourn._base.model import Model, OwnModel
-from sojourn._base.yearly import Assessment, LeachingResult
 from sojourn._batch.call import checked_forcing
+from sojourn._chemistry.yearly import Assessment, LeachingResult
 from sojourn.io._build import Builder, no_type
 from sojourn.io._hints import keywords
 from sojourn.io._output import OutputTable

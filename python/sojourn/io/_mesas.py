@@ -15,7 +15,7 @@ from sojourn._base.audit import misread_deltas
 from sojourn._base.checks import NON_NEGATIVE, POSITIVE, count, instance, named, number
 from sojourn._base.errors import InputError, warn
 from sojourn._base.forcing import Forcing
-from sojourn._base.solute import Solute
+from sojourn._chemistry.solute import Solute
 from sojourn.io._build import Builder
 from sojourn.io._case import Case, _naming
 from sojourn.io._mesas_functions import selection

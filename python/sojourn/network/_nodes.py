@@ -13,6 +13,7 @@ from sojourn._base.errors import InputError
 from sojourn._base.forcing import Forcing
 from sojourn._base.parameters import Parameter, check_parameter
 from sojourn._base.state import State
+from sojourn._chemistry.series import applied
 from sojourn.network._streams import Stream
 
 
@@ -91,7 +92,7 @@ def additions(store: Store, table: pd.DataFrame, forcing: Forcing, solutes: Sequ
         rising = {name: forcing.parameter("groundwater", store._groundwater(name)) for name in solutes}
         amounts += Stream(table["capillary_rise"].to_numpy(), rising).amounts(forcing.time.durations)
     for line, name in zip(amounts[1:], solutes, strict=True):
-        line += forcing.applied(f"solutes.{name}.applications", store.solutes[name].applications)
+        line += applied(forcing, f"solutes.{name}.applications", store.solutes[name].applications)
     return amounts
 
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 from sojourn import sas
 from sojourn._base.checks import POSITIVE, choice, instance, named, number
 from sojourn._base.errors import InputError, suggest
-from sojourn._base.isotope import Isotope
 from sojourn._base.model import GivenFlux, OwnModel
 from sojourn._base.state import State
+from sojourn._chemistry.isotope import Isotope
 from sojourn.network._links import Link, Wiring
 from sojourn.network._nodes import Junction, Node, Store, state_of, stated_area
 

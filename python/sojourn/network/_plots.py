@@ -4,8 +4,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from sojourn._base import isotope, panels
 from sojourn._base.result import Observed
+from sojourn._chemistry import isotope
+from sojourn._figures import panels
 from sojourn.network._nodes import outflows
 from sojourn.network._result import Result
 

@@ -12,10 +12,10 @@ from sojourn._base.columns import chosen_columns
 from sojourn._base.errors import InputError, warn
 from sojourn._base.forcing import Forcing
 from sojourn._base.marks import question_axis
-from sojourn._base.solute import warn_of_missed_applications
 from sojourn._base.spin_up import SpinUp, run_after_spin_up
 from sojourn._base.state import State
 from sojourn._base.time import Moment, Step, TimeAxis
+from sojourn._chemistry.solute import warn_of_missed_applications
 from sojourn.richards._parameters import Parameters
 from sojourn.richards._result import Result
 from sojourn.richards._run import checked_series, column_names, profile_times, solve

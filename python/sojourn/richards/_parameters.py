@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, Literal, cast
 
-from sojourn._base import solute as _solute
 from sojourn._base.checks import (
     FINITE,
     FRACTION,
@@ -21,10 +20,11 @@ from sojourn._base.checks import (
 )
 from sojourn._base.columns import Meaning, meanings_of
 from sojourn._base.errors import InputError
-from sojourn._base.isotope import Isotope, isotope_layout
 from sojourn._base.model import GivenFlux, OwnModel
 from sojourn._base.parameters import Parameter, check_parameter, varies
-from sojourn._base.yearly import SLIGHT_DISPERSIVITY
+from sojourn._chemistry import solute as _solute
+from sojourn._chemistry.isotope import Isotope, isotope_layout
+from sojourn._chemistry.yearly import SLIGHT_DISPERSIVITY
 from sojourn.richards._parts import HEAD, Feddes, FixedHead, Layer, Solute, each_layer, is_sequence, numbers
 from sojourn.richards._solutes import for_column, groundwater_of, idle_in, sorption_by_layer
 from sojourn.richards._temperature import celsius, doubts_of

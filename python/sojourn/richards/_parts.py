@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sojourn._base import solute as _solute
 from sojourn._base.checks import FINITE, FRACTION, NON_NEGATIVE, POSITIVE, Range, changed, number
 from sojourn._base.errors import InputError
 from sojourn._base.parameters import Parameter, check_parameter
-from sojourn._base.sorbent import check_sorbent
+from sojourn._chemistry import solute as _solute
+from sojourn._chemistry.sorbent import check_sorbent
 from sojourn.richards._soils import MILLIMETRES, BrooksCorey, VanGenuchten
 from sojourn.richards._temperature import celsius
 

@@ -8,11 +8,12 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sojourn._base import isotope
 from sojourn._base import result as _result
 from sojourn._base.checks import Floats
 from sojourn._base.errors import InputError
-from sojourn._base.panels import (
+from sojourn._base.result import Observed
+from sojourn._chemistry import isotope
+from sojourn._figures.panels import (
     draw_means,
     draw_observed,
     draw_remaining,
@@ -24,7 +25,6 @@ from sojourn._base.panels import (
     observations,
     time_panels,
 )
-from sojourn._base.result import Observed
 from sojourn.richards._result import Result
 
 _FLUXES = ("infiltration", "drainage", "overflow", "et", "capillary_rise")

@@ -11,7 +11,7 @@ from sojourn._base.balance import Budget
 from sojourn._base.checks import Floats
 from sojourn._base.forcing import Forcing
 from sojourn._base.state import State
-from sojourn._base.yearly import LeachingResult
+from sojourn._chemistry.yearly import LeachingResult
 from sojourn.richards._parameters import Parameters
 
 if TYPE_CHECKING:

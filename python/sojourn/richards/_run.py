@@ -14,9 +14,9 @@ from sojourn._base.errors import ConvergenceError, InputError
 from sojourn._base.forcing import Forcing
 from sojourn._base.progress import progress_bar
 from sojourn._base.result import check_names
-from sojourn._base.solute import chain_order
 from sojourn._base.state import State, resume
 from sojourn._base.time import Moment, TimeAxis
+from sojourn._chemistry.solute import chain_order
 from sojourn.richards._parameters import Parameters
 from sojourn.richards._parts import FixedHead, each_layer, is_sequence
 from sojourn.richards._result import Result

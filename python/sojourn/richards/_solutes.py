@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from sojourn._base import isotope
-from sojourn._base import solute as _solute
 from sojourn._base.checks import Floats, changed
 from sojourn._base.errors import InputError
 from sojourn._base.forcing import Forcing
 from sojourn._base.parameters import Parameter
+from sojourn._chemistry import isotope
+from sojourn._chemistry import solute as _solute
+from sojourn._chemistry.series import solute_series
 from sojourn.richards._parts import ON_ISOTHERM, Layer, Solute, each_layer
 
 _AS_GIVEN = (
@@ -77,7 +78,7 @@ def described(
 ) -> dict[str, Any]:
     """Describe a solute to the solver, which has all of them in `order`."""
     path = f"solutes.{name}"
-    series = forcing.solute(name, solute, inflow, ["et"])
+    series = solute_series(forcing, name, solute, inflow, ["et"])
     initial = each_layer(f"{path}.initial", solute.initial, len(layers))
     groundwater = groundwater_of(solute)
     allowed = solute._values if solute.freundlich == 1 else ON_ISOTHERM

@@ -15,15 +15,16 @@ from sojourn._base.checks import Floats, instance
 from sojourn._base.columns import chosen_columns
 from sojourn._base.core import _core
 from sojourn._base.errors import InputError, warn
-from sojourn._base.forcing import Forcing, SoluteSeries
-from sojourn._base.isotope import tolerance_for
+from sojourn._base.forcing import Forcing
 from sojourn._base.progress import progress_bar
-from sojourn._base.reactions import chemistry
-from sojourn._base.solute import warn_of_missed_applications
 from sojourn._base.spin_up import SpinUp, run_after_spin_up
 from sojourn._base.state import State, resume
 from sojourn._base.time import Step, TimeAxis
 from sojourn._base.work import Work
+from sojourn._chemistry.isotope import tolerance_for
+from sojourn._chemistry.reactions import chemistry
+from sojourn._chemistry.series import SoluteSeries, solute_series
+from sojourn._chemistry.solute import warn_of_missed_applications
 from sojourn._stepping.parts import StepperParts
 from sojourn.sas._parameters import EULER, TOLERANCE, Parameters
 from sojourn.sas._reactions import check_rates
@@ -175,7 +176,7 @@ class Model(Parameters):
             inflow,
             [forcing.flux(*self._rate(name)) for name in names],
             [self.outflows[name]._components(f"outflows.{name}", forcing) for name in names],
-            [forcing.solute(name, solute, inflow, names) for name, solute in self.solutes.items()],
+            [solute_series(forcing, name, solute, inflow, names) for name, solute in self.solutes.items()],
         )
 
     def _stepper_parts(self, forcing: Forcing, time: TimeAxis, ages: Ages | None) -> StepperParts:

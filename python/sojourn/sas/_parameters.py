@@ -8,13 +8,13 @@ from sojourn._base.checks import NON_NEGATIVE, POSITIVE, Floats, Range, choice, 
 from sojourn._base.columns import Meaning, meanings_of
 from sojourn._base.errors import InputError
 from sojourn._base.forcing import Forcing
-from sojourn._base.isotope import Isotope, isotope_layout
 from sojourn._base.model import GivenFlux, OwnModel
 from sojourn._base.parameters import Parameter, check_parameter
-from sojourn._base.reactions import check_solids, idle_solids, mass_columns, reaction_layout, reaction_of
 from sojourn._base.result import check_names
-from sojourn._base.solute import Solute, check_partitions, checked_solutes, idle_in
 from sojourn._base.state import State
+from sojourn._chemistry.isotope import Isotope, isotope_layout
+from sojourn._chemistry.reactions import check_solids, idle_solids, mass_columns, reaction_layout, reaction_of
+from sojourn._chemistry.solute import Solute, check_partitions, checked_solutes, idle_in
 from sojourn.sas._custom import as_selection
 from sojourn.sas._families import Power, Uniform
 from sojourn.sas._reactions import check_reactions

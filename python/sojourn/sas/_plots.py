@@ -4,8 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sojourn._ages import _plots as age_plots
-from sojourn._base import isotope, panels
 from sojourn._base.result import Observed
+from sojourn._chemistry import isotope
+from sojourn._figures import panels
 from sojourn.sas._result import Result
 
 

@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from sojourn._base.errors import InputError
-from sojourn._base.forcing import Forcing, SoluteSeries
-from sojourn._base.solute import Solute
+from sojourn._base.forcing import Forcing
+from sojourn._chemistry.series import SoluteSeries
+from sojourn._chemistry.solute import Solute
 from sojourn.sas._mixture import Mixture
 from sojourn.sas._selection import Selection
 

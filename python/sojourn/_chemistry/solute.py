@@ -3,7 +3,10 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
 from graphlib import CycleError, TopologicalSorter
+from numbers import Real
 from typing import Any, ClassVar
+
+import numpy as np
 
 from sojourn._base.checks import (
     FINITE,
@@ -17,9 +20,10 @@ from sojourn._base.checks import (
     number,
 )
 from sojourn._base.errors import InputError, suggest, warn
+from sojourn._base.forcing import Forcing
 from sojourn._base.parameters import Parameter, check_parameter
-from sojourn._base.schedule import Applications, Schedule, as_applications, warn_of_missed_dates
 from sojourn._base.time import TimeAxis
+from sojourn._chemistry.schedule import Applications, Schedule, as_applications, warn_of_missed_dates
 
 # The models that take solutes, by their modules.
 MODELS = ("sas", "biofilter", "richards")
@@ -138,6 +142,21 @@ class Solute:
     def _carried(self, value: Any) -> Any:
         """Return a concentration as the solvers carry it."""
         return value + self._offset if self._offset else value
+
+    def _misread_delta(self, name: str, forcing: Forcing | None) -> str | None:
+        outflow = next((outflow for outflow, value in self.partition.items() if value != 1), None)
+        if outflow is None or self._offset:
+            return None
+        inflow = self.inflow
+        negative = forcing.goes_negative(inflow) if forcing else isinstance(inflow, Real) and inflow < 0
+        if not (negative or np.min(self.initial) < 0):
+            return None
+        return (
+            f"solutes.{name} has negative values, and a partition other than 1 in {outflow}. If they are "
+            "delta values, the result is wrong, since a partition multiplies delta and not the isotope "
+            f"ratio. Use sojourn.Isotope(inflow=..., initial=..., fractionation={{{outflow!r}: ...}}), or in "
+            "a case file write fractionation in place of partition."
+        )
 
     def _checked_sorption(self) -> Any:
         value = number("Solute's sorption", self.sorption, NON_NEGATIVE)

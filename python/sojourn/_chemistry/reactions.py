@@ -7,7 +7,7 @@ import numpy as np
 
 from sojourn._base.checks import POSITIVE, Floats, LeftOut, number
 from sojourn._base.errors import InputError
-from sojourn._base.solute import Solute
+from sojourn._chemistry.solute import Solute
 
 _MASSES = ("dissolved", "sorbed", "pooled")  # in the order of Masses in the core
 

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from sojourn._base.errors import InputError, suggest
 from sojourn._base.matching import Measurements
 from sojourn._base.result import Observed, Result
-from sojourn._base.thinning import rows_to_draw
 from sojourn._base.time import TimeAxis
+from sojourn._figures.thinning import rows_to_draw
 
 _PANEL_HEIGHT = 2.2  # inches
 _BACKDROP = "backdrop"

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sojourn._base.panels import SOLUTE, finish, new_figure
-from sojourn._base.yearly import Assessment, LeachingResult
+from sojourn._chemistry.yearly import Assessment, LeachingResult
+from sojourn._figures.panels import SOLUTE, finish, new_figure
 
 _FAR_LIMIT = 20  # a limit this many times the highest year would flatten the bars, so only the legend has it
 _DECADES = 6  # that a logarithmic axis shows below its top, unless samples lie lower

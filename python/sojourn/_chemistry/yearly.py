@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from sojourn._base.checks import POSITIVE, Floats, Range, count, number
-from sojourn._base.drawing import drawing
 from sojourn._base.errors import InputError, warn
-from sojourn._base.result import Result
+from sojourn._base.result import Result, drawing
 from sojourn._base.time import TimeAxis
 
 if TYPE_CHECKING:
@@ -114,7 +113,7 @@ class LeachingResult(Result):
         assessment = Assessment(limit=limit, percentile=percentile, warm_up_years=warm_up_years)
         if not self._leaching:
             raise InputError("The model has no chemical or solute, so there is nothing to draw. Give it one.")
-        return drawing("_base").plot_yearly(self, assessment)
+        return drawing("_figures").plot_yearly(self, assessment)
 
     def _drained(self) -> Floats:
         """Return the depth that drains in each row."""

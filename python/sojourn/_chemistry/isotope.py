@@ -1,21 +1,19 @@
-"""Stable isotopes in per mil. The solvers carry ``1000 + delta``, and this module converts both ways."""
+"""Stable isotopes in per mil. The solvers carry ``1000 + delta``."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
 
-from sojourn._base.balance import Budget
 from sojourn._base.checks import NON_NEGATIVE, Range, listed, named, number
 from sojourn._base.parameters import Parameter, check_parameter
-from sojourn._base.solute import Solute
+from sojourn._chemistry.solute import Solute
 
 PER_MIL = 1000.0
 DELTA = Range("a delta value in per mil, -1000 or more", -PER_MIL)
 # Real factors are close to 1. The limits catch one that is given in per mil.
 FACTOR = Range("a factor above 0 and at most 2, such as 0.991 for -9 per mil", 0, 2, open_below=True)
-_AMOUNTS = ("initial", "entered", "left", "stored")  # the terms of a budget that water has too
 _TIGHTER = 0.1  # on the tolerance; it holds deuterium's error to about that of a tracer without fractionation
 _FINEST = 1e-10  # the least tolerance that a solver takes
 
@@ -85,25 +83,6 @@ class Isotope(Solute):
             )
 
 
-def offsets(solutes: Mapping[str, Solute], carriers: Iterable[str]) -> dict[str, float]:
-    """Return what to take from each column ``<isotope>_<carrier>`` of a solver, to have it in per mil."""
-    return {f"{name}_{c}": one._offset for c in carriers for name, one in solutes.items() if one._offset}
-
-
-def budgets_in_per_mil(solutes: Mapping[str, Solute], budgets: Mapping[str, Budget]) -> dict[str, Budget]:
-    """Return a solver's budgets with those of isotopes in per mil times water.
-
-    The turnover stays that of ``1000 + delta``: this is what is conserved, and delta itself may be zero.
-    """
-    converted = dict(budgets)
-    for name, solute in solutes.items():
-        if solute._offset:
-            own, water = budgets[name], budgets["water"]
-            terms = {key: getattr(own, key) - solute._offset * getattr(water, key) for key in _AMOUNTS}
-            converted[name] = own._replace(**terms, turnover=own.turnover + own.initial)
-    return converted
-
-
 def tolerance_for(solutes: Mapping[str, Solute], tolerance: float) -> float:
     """Return a solver's tolerance. Fractionation acts on ``1000 + delta``, and so magnifies its errors."""
     fractionates = any(solute._offset and solute.partition for solute in solutes.values())
@@ -119,16 +98,3 @@ def isotope_layout(solutes: Mapping[str, Solute]) -> dict[str, list[str]]:
 def label(name: str, solute: Solute | None, otherwise: str = "") -> str:
     """Return the label of a solute's axis. `otherwise` follows the name of one that is not an isotope."""
     return f"{name} [\N{PER MILLE SIGN}]" if isinstance(solute, Isotope) else f"{name} {otherwise}".strip()
-
-
-def misread_delta(name: str, solute: Solute, negative_inflow: bool) -> str | None:
-    """Return a warning for a solute that seems to be a delta value with a partition."""
-    outflow = next((outflow for outflow, value in solute.partition.items() if value != 1), None)
-    if outflow is None or isinstance(solute, Isotope) or not (negative_inflow or np.min(solute.initial) < 0):
-        return None
-    return (
-        f"solutes.{name} has negative values, and a partition other than 1 in {outflow}. If they are delta "
-        "values, the result is wrong, since a partition multiplies delta and not the isotope ratio. Use "
-        f"sojourn.Isotope(inflow=..., initial=..., fractionation={{{outflow!r}: ...}}), or in a case file "
-        "write fractionation in place of partition."
-    )

@@ -1,0 +1,1 @@
+"""What the water carries: solutes, isotopes, reactions, sorbents, applications and yearly leaching."""
