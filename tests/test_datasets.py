@@ -95,7 +95,7 @@ def test_a_cache_that_cannot_be_made_is_named(server, cache):
         fetch(INVENTED)
 
 
-@pytest.mark.parametrize(("loader", "files"), list(zip(LOADERS, [2, 2, 2, 1], strict=True)))
+@pytest.mark.parametrize(("loader", "files"), list(zip(LOADERS, [1, 2, 2, 2, 1], strict=True)))
 def test_the_error_lists_every_missing_file(cache, loader, files):
     assert os.environ["SOJOURN_DATA_URL"] == "none"  # as in every test
     with pytest.raises(InputError, match="SOJOURN_DATA_URL is 'none'") as caught:
@@ -168,3 +168,19 @@ def test_de_bilt_has_the_dates_of_knmi(published, shared):
     np.testing.assert_allclose(table["rain"], knmi["RH"].replace(-1, 0.25) / 10)
     np.testing.assert_allclose(table["PET"], knmi["EV24"] / 10)
     assert (table.index[0], table.index[-1]) == (pd.Timestamp("1980-01-01"), pd.Timestamp("2020-03-27"))
+
+
+def test_alptal(published, shared):
+    table = datasets.alptal()
+    printed = sojourn.read_table(shared / "reference/conceptual_forcing.csv")
+    assert table.index.equals(printed.index)
+    for name in ["P", "T", "d18O_in", "Q_obs", "d18O_obs"]:
+        np.testing.assert_allclose(table[name], printed[name.replace("d18O", "tracer")], atol=5.001e-4)
+    alp = datasets.alptal("Alp")
+    assert alp.index.equals(table.index)
+    assert (table["d18O_obs"].count(), alp["d18O_obs"].count()) == (1376, 1241)
+
+
+def test_alptal_has_two_catchments():
+    with pytest.raises(InputError, match="Did you mean 'Erlenbach'"):
+        datasets.alptal("erlenbach")

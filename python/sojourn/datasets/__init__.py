@@ -9,6 +9,6 @@ downloads. If a file cannot be had, the error gives its address and the folder t
 both an `InputError` and an ``OSError``.
 """
 
-from sojourn.datasets._loaders import de_bilt, kortright, lower_hafren, transas
+from sojourn.datasets._loaders import alptal, de_bilt, kortright, lower_hafren, transas
 
-__all__ = ["de_bilt", "kortright", "lower_hafren", "transas"]
+__all__ = ["alptal", "de_bilt", "kortright", "lower_hafren", "transas"]

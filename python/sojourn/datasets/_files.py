@@ -40,3 +40,9 @@ DE_BILT_ET = DE_BILT_RAIN._replace(
     path="doc/examples/data/evap_260.csv",
     sha256="2415a13036d433804cf98d4bb4359b6910196df3703ee3dd11deaa9d8a9b79f0",
 )
+ALPTAL = Published(
+    "tamnva/hydroecolstm",
+    "1ebb80e0f04e4369b304d34308a8e2915b8812c7",
+    "examples/2_streamflow_isotope_simulation/data/timeseries_data.csv",
+    "35a4120728bae7973fc874f6db5d7e03ac9e209320f73429948b0f332805677c",
+)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sojourn._base.checks import count
+from sojourn._base.checks import choice, count
 from sojourn._base.errors import import_extra
 from sojourn._base.marks import mark_axis
 from sojourn.datasets import _files
@@ -145,6 +145,45 @@ def de_bilt() -> pd.DataFrame:
     """
     rain, et = (read_table(file).iloc[:, 0] for file in fetch(_files.DE_BILT_RAIN, _files.DE_BILT_ET))
     return _table(rain.index.shift(-1, "D").rename("date"), rain=(rain, "mm/d"), PET=(et, "mm/d"))
+
+
+def alptal(catchment: str = "Erlenbach") -> pd.DataFrame:
+    """Return water and oxygen-18 of a catchment in the Swiss Alptal, daily from June 2015 to May 2019.
+
+    Run it with ``time_unit="D"``. The record has no PET. `sojourn.prepare.PotentialET` can estimate it from
+    ``T``, at a latitude of 47 degrees north.
+
+    Cite von Freyberg et al. (2022), Scientific Data 9, 46. The file is the copy in
+    github.com/tamnva/hydroecolstm, under the GPL, version 3.
+
+    Parameters
+    ----------
+    catchment
+        "Erlenbach", a steep headwater, or "Alp", the river that it flows into.
+
+    Returns
+    -------
+    pandas.DataFrame
+        1,441 rows, by date.
+
+        - ``P``, ``Q_obs``: precipitation and streamflow [mm/d].
+        - ``T``, ``humidity``: air temperature [degC] and relative humidity [%], the same for both catchments.
+        - ``d18O_in``: oxygen-18 in the precipitation [per mil]. In this copy, days without a sample were
+          interpolated. They hold at least 7% of the precipitation at Erlenbach, and 17% at the Alp.
+        - ``d18O_obs``: oxygen-18 in the stream [per mil], with gaps where there is no sample.
+    """
+    choice("catchment", catchment, ["Erlenbach", "Alp"])
+    both = pd.read_csv(*fetch(_files.ALPTAL), index_col="time", parse_dates=True)
+    record = both[both["object_id"] == catchment]
+    return _table(
+        record.index.rename("date"),
+        P=(record["precipitation"], "mm/d"),
+        T=(record["temperature"], "degC"),
+        humidity=(record["relative_humidity"], "%"),
+        d18O_in=(record["oxygen_isotope_precipitation"], "per mil"),
+        Q_obs=(record["streamflow"], "mm/d"),
+        d18O_obs=(record["oxygen_isotope_streamflow"], "per mil"),
+    )
 
 
 def _table(index: pd.Index, **columns: tuple[pd.Series | np.ndarray, str]) -> pd.DataFrame:
