@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sojourn import State, Stepper, Sweep, sweep
+from sojourn import SpinUp, State, Stepper, Sweep, read_table, sweep
 from sojourn.cli import _report, main
 from sojourn.io import read_case
 
@@ -19,6 +19,8 @@ HERE = Path(__file__).parent
 STORED = HERE / "0.1.0"
 samples = SimpleNamespace(**runpy.run_path(str(HERE / "samples.py")))
 second = SimpleNamespace(**runpy.run_path(str(HERE / "samples_0_2.py")))
+states = SimpleNamespace(**runpy.run_path(str(HERE / "states_0_2.py")))
+study = SimpleNamespace(**runpy.run_path(str(HERE / "study_0_2.py")))
 SAVED = [name for name in second.NAMES if name != second.FITTED]
 pytestmark = pytest.mark.filterwarnings("ignore:.*was begun by sojourn")
 
@@ -128,3 +130,61 @@ def test_a_sweep_of_0_2_resumes(name, tmp_path):
     swept = second.command("sweep", name, tmp_path)
     assert_resumed(swept / "sweep", whole)
     assert_summary_agrees(swept / "summary.json", second.STORED / name / "sweep.summary.json")
+
+
+def assert_continues(name, table):
+    """The stored rows are those of an unbroken, converged run, so no solver's own error is in them."""
+    stored = pd.read_csv(states.STORED / f"{name}.csv")
+    assert_agrees(table[:: states.EVERY], stored, LEFT_BEHIND if name.startswith("left-behind") else USUAL)
+
+
+@pytest.mark.parametrize("name", states.STATES)
+def test_each_class_of_sas_state_of_0_2_continues(name, tmp_path):
+    (model, options), later = states.STATES[name], states.FORCING[states.SAVED_AT :]
+    state = State.load(states.STORED / f"{name}.state")
+    result = model.run(later, state=state, time_unit="D", **options)
+    assert_continues(name, result.table)
+    assert result.balance["relative_error"].max() < (1e-3 if name == "euler" else 1e-10)
+
+    # A stepper takes it too, and can save it before it has moved.
+    Stepper(model, state=state, **options).state.save(tmp_path / "again")
+    stepper = Stepper(model, state=State.load(tmp_path / "again"), **options)
+    assert_continues(name, pd.DataFrame([stepper.step(1.0, row) for _, row in later.iterrows()]))
+
+
+@pytest.mark.parametrize("name", ["conservative", "left-behind", "ages", "products-and-pools", "sorption"])
+def test_a_sas_state_of_0_2_spins_up_with_its_storage_held(name):
+    (model, options), later = states.STATES[name], states.FORCING[states.SAVED_AT :]
+    options = {"time_unit": "D", "spin_up": SpinUp(cycles=1, hold_storage=True), **options}
+    old, own = State.load(states.STORED / f"{name}.state"), states.saved(name)
+    tables = [model.run(later, state=state, **options).table for state in (old, own)]
+    assert_agrees(*tables, LEFT_BEHIND if name == "left-behind" else USUAL)
+
+
+@pytest.mark.filterwarnings("ignore:The chains have not converged")
+def test_the_folder_of_a_fit_of_0_2_opens_and_can_be_replaced(tmp_path):
+    pytest.importorskip("emcee")
+    pytest.importorskip("netCDF4")
+    stored = study.STORED / "fit"
+    shutil.copytree(stored, tmp_path / "fit")
+    fitted = study.command("fit", tmp_path, "--overwrite")
+    assert_agrees(read_table(fitted / "table.nc"), read_table(stored / "table.nc"))
+    assert State.load(stored / "state.zip").time == State.load(fitted / "state.zip").time
+    for path in stored.glob("*.csv"):
+        assert set(pd.read_csv(path)) <= set(pd.read_csv(fitted / path.name)), path.name
+    for name in ("parameters.csv", "pairs.csv", "scores.csv", "sobol.csv"):
+        assert_agrees(
+            pd.read_csv(fitted / name), pd.read_csv(stored / name).filter(regex="^(?!.*_(lower|upper))")
+        )
+    new, old = (
+        pd.json_normalize(json.loads((one / "summary.json").read_bytes())) for one in (fitted, stored)
+    )
+    assert set(old) <= set(new)
+
+
+def test_a_sweep_of_0_2_with_scores_and_series_resumes(tmp_path):
+    whole = interrupted(study.STORED / "sweep/sweep", tmp_path / "sweep/sweep")
+    swept = study.command("sweep", tmp_path)
+    assert_resumed(swept / "sweep", whole)
+    assert_agrees(Sweep(swept / "sweep").series("C_Q"), whole.series("C_Q"))
+    assert_summary_agrees(swept / "summary.json", study.STORED / "sweep/summary.json")
