@@ -62,7 +62,10 @@ BIOFILTER = biofilter.Model(
     solutes=SOLUTES,
 )
 MIXTURE = sas.Mixture([sas.Beta("w", 2), sas.Mixture([sas.Power(2), sas.Uniform()], [0.3, 0.7])], ["w", None])
-SCHEDULES = {"a": heist.Schedule(yearly="01-15", mass=3), "b": ["2020-12-01", "2021-02-03 06:00"]}
+SCHEDULES = {
+    "a": heist.Schedule(yearly=["01-15", 9], mass=[3, 0.7]),
+    "b": ["2020-12-01", "2021-02-03 06:00"],
+}
 RUNOFF = biofilter.Rational(
     rain="J", catchment_area=3, filter_area=2, runoff_coefficient="w", direct_rain=True
 )

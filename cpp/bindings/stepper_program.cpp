@@ -14,8 +14,8 @@ Program::Program(py::handle traced)
     for (const double code : missing_codes_) smallest_code_ = std::min(smallest_code_, std::abs(code));
     for (const auto cell : traced.attr("columns").attr("values")()) inputs_.push_back(hold(cell));
     for (const auto given : traced.attr("timetables"))
-        timetables_.push_back({hold(given.attr("cell")), given.attr("mass").cast<double>(),
-                               given.attr("times").cast<std::vector<double>>(),
+        timetables_.push_back({hold(given.attr("cell")), given.attr("times").cast<std::vector<double>>(),
+                               given.attr("masses").cast<std::vector<double>>(),
                                given.attr("horizon").cast<double>()});
     for (const auto given : traced.attr("instructions")) {
         const py::list operands = given.attr("operands");
@@ -54,7 +54,8 @@ void Program::run(double elapsed, double duration, const double* inputs) {
                                           "Continue with its copy(), which lays out the next.");
         const auto& times = timetable.times;
         timetable.due = std::lower_bound(times.begin() + timetable.given, times.end(), end) - times.begin();
-        const double mass = timetable.mass * static_cast<double>(timetable.due - timetable.given);
+        double mass = 0;
+        for (std::size_t i = timetable.given; i < timetable.due; ++i) mass += timetable.masses[i];
         same &= *timetable.cell == mass;
         *timetable.cell = mass;
     }

@@ -40,9 +40,9 @@ private:
 
     /// The applications of a Schedule.
     struct Timetable {
-        double* cell; ///< the mass that falls in the row
-        double mass;
+        double* cell;                   ///< the mass that falls in the row
         std::vector<double> times;      ///< since the start, rising
+        std::vector<double> masses;     ///< at those times
         double horizon;                 ///< up to which they are known
         std::size_t given = 0, due = 0; ///< how many come before the row's start, and before its end
     };

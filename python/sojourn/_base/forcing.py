@@ -19,12 +19,10 @@ _DATE = re.compile(r"\d{1,4}([-/.])(\d\d?|[A-Za-z]{3,9})\1\d{1,4}(?![^\sT])")
 
 
 class Dated(Protocol):
-    """Equal masses that are given on dates: a `Schedule`."""
+    """Masses that are given on dates: a `Schedule`."""
 
-    @property
-    def mass(self) -> float: ...
     def _masses(self, time: TimeAxis) -> Floats: ...
-    def _times_ahead(self, time: TimeAxis) -> tuple[list[float], float]: ...
+    def _times_ahead(self, time: TimeAxis) -> tuple[list[float], list[float], float]: ...
 
 
 @dataclass(frozen=True)

@@ -47,8 +47,8 @@ class Timetable(NamedTuple):
     """A `Schedule`, as the core reads it. For each row, it writes the mass that is applied to `cell`."""
 
     cell: "Cell"
-    mass: float
     times: list[float]  # since the start, rising
+    masses: list[float]
     horizon: float  # up to which they are known
 
 
@@ -123,7 +123,7 @@ class TracedForcing(Forcing):
         if self.start is None:
             return super().scheduled(schedule)
         cell = Cell(self.instructions)
-        self.timetables.append(Timetable(cell, schedule.mass, *schedule._times_ahead(self.start)))
+        self.timetables.append(Timetable(cell, *schedule._times_ahead(self.start)))
         return cell
 
     def require(self, holds: Any, rule: str, values: Floats, remedy: str) -> None:
