@@ -139,6 +139,34 @@ def test_a_spill_waits_until_the_store_has_refilled():
     assert table["a.storage"].to_list() == pytest.approx([5, 4, 3, 4, 5, 5])
 
 
+@pytest.mark.parametrize("column", ["Q", "a.inflow", "a.C_inflow"])
+def test_what_a_network_computes_hides_no_column_of_the_forcing(column):
+    forcing = pd.DataFrame({"J": np.full(100, 5.0), column: 6.0})
+    outflows = {"Q": sas.Uniform(), "pump": sas.Uniform()}
+    store = tank(5, "J", outflows=outflows, rates={"pump": sojourn.Formula(f"0.5 * `{column}`")})
+    table = network.Model(nodes={"a": store}, spills={"a": "Q"}).run(forcing).table
+    assert (table["a.pump"].sum(), table["a.Q"].sum()) == (300, 200)
+    assert table["a.storage"].to_numpy() == pytest.approx(5)
+
+
+def test_an_isotope_that_reacts_in_another_store_is_questioned():
+    upper = replace(tank(1, 1), solutes={"C": sojourn.Isotope(inflow=-8, initial=-8)})
+
+    def run(solute):
+        nodes = {"a": upper, "b": replace(tank(), solutes={"C": solute})}
+        return network.Model(nodes=nodes, links=[Link("a", "b")]).run(steady(1, 5)).table
+
+    assert run(Solute(initial=-8))["b.C_Q"].to_numpy() == pytest.approx(-8)
+    with pytest.warns(sojourn.SojournWarning, match="nodes.b: solutes.C is a Solute with decay.* an Isotope"):
+        run(Solute(initial=-8, decay=0.1))
+
+
+def test_a_concentration_without_an_inflow_is_questioned():
+    model = network.Model(nodes={"a": tank(1, 1), "b": tank(concentration=3)}, links=[Link("a", "b")])
+    with pytest.warns(sojourn.SojournWarning, match="nodes.b: solutes.C.inflow has no effect"):
+        assert model.run(steady(1, 5)).table["b.C_Q"].max() == 0
+
+
 @pytest.mark.filterwarnings("ignore:.* has negative values")
 @settings(max_examples=15)
 @given(

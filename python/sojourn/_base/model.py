@@ -1,6 +1,7 @@
 """What a model is, and what the code that serves every model may ask of one."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from importlib import import_module, resources
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol, runtime_checkable
 
 from sojourn._base.checks import Floats
@@ -137,3 +138,16 @@ class OwnModel:
 def traits(model: Model) -> OwnModel:
     """Return the object that answers for a model."""
     return model if isinstance(model, OwnModel) else OwnModel()
+
+
+def model_packages() -> list[str]:
+    """Name this package's models, such as "sas". Each is a folder with a module ``_model``."""
+    folders = resources.files("sojourn").iterdir()
+    return sorted((folder.name for folder in folders if folder.joinpath("_model.py").is_file()), reverse=True)
+
+
+def any_of(base: type, *others: str) -> str:
+    """Return words such as "a sas.Model or a heist.Model", for the models that derive from `base`."""
+    able = [name for name in model_packages() if issubclass(import_module(f"sojourn.{name}").Model, base)]
+    *first, last = (f"a {name}" for name in [*(f"{name}.Model" for name in able), *others])
+    return f"{', '.join(first)} or {last}"

@@ -25,11 +25,9 @@ from sojourn._base.parameters import Parameter, check_parameter
 from sojourn._base.time import TimeAxis
 from sojourn._chemistry.schedule import Applications, Schedule, as_applications, warn_of_missed_dates
 
-# The models that take solutes, by their modules.
-MODELS = ("sas", "biofilter", "richards")
 # Fields of a column's solute that mean nothing in a store, so that one solute may serve both.
 _HARMLESS_IN_A_STORE = ("diffusion", "groundwater")
-# The fields of Solute that only some of them honour. For the fields of a subclass, see Solute._models.
+# The fields of Solute that only some models honour. For the fields of a subclass, see Solute._models.
 _HONOURED_BY = {"exchange": ("sas", "biofilter")}
 
 
@@ -164,12 +162,12 @@ class Solute:
 
 
 def checked_solutes(given: object, model: str) -> dict[str, Solute]:
-    """Return the solutes of one of `MODELS`, which must honour every field that they set."""
+    """Return the solutes of the model in the module `model`, which must honour every field that they set."""
     solutes = named("solutes", given, Solute)
     for name, solute in solutes.items():
         common = {solute._partition_field[0], *(one.name for one in fields(Solute))}
         for key in (one.name for one in fields(solute)):
-            able = _HONOURED_BY.get(key, MODELS) if key in common else solute._models
+            able = _HONOURED_BY.get(key, (model,)) if key in common else solute._models
             if isinstance(getattr(solute, key), tuple):  # one for each layer
                 able = solute._models
             if model not in able and changed(solute, key):

@@ -15,7 +15,7 @@ from sojourn._base.balance import Budget, balance_table
 from sojourn._base.checks import Floats, instance
 from sojourn._base.core import _core
 from sojourn._base.errors import InputError, suggest, warn
-from sojourn._base.model import Model, traits
+from sojourn._base.model import Model, any_of, traits
 from sojourn._base.offsets import budgets_in_per_mil, offsets
 from sojourn._base.result import check_names
 from sojourn._base.state import State, resume
@@ -70,9 +70,7 @@ class Stepper:
         ages: Ages | None = None,
     ) -> None:
         if isinstance(model, type) or not isinstance(model, Steppable):
-            raise InputError(
-                f"A Stepper needs a sas.Model, a heist.Model or a biofilter.Model, but it has {model!r}."
-            )
+            raise InputError(f"A Stepper needs {any_of(Steppable)}, but it has {model!r}.")
         if ages is not None and (instance("ages", ages, Ages).at or ages.leaving or ages.entering):
             raise InputError(
                 "A Stepper gives mean ages, quantiles and young fractions, but ages asks for whole "

@@ -1,15 +1,18 @@
 """The parameters of a biofilter, and their checks."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from sojourn._base.checks import (
     FRACTION,
     NON_NEGATIVE,
     NOT_GIVEN,
     POSITIVE,
+    Floats,
     LeftOut,
     changed,
     choice,
@@ -19,12 +22,15 @@ from sojourn._base.checks import (
 )
 from sojourn._base.columns import Meaning, meanings_of
 from sojourn._base.errors import InputError
-from sojourn._base.model import GivenFlux, OwnModel
+from sojourn._base.forcing import Forcing
+from sojourn._base.model import GivenFlux
 from sojourn._base.parameters import Parameter, check_parameter, varies
 from sojourn._base.result import check_names
 from sojourn._chemistry.isotope import Isotope, isotope_layout
 from sojourn._chemistry.reactions import check_solids, chemistry, idle_solids, mass_columns, reaction_layout
 from sojourn._chemistry.solute import Solute, check_partitions, checked_solutes, idle_in
+from sojourn._linking.store import Linkable, Pipe
+from sojourn._linking.streams import Stream
 from sojourn.biofilter._inputs import OUTFLOWS, Setup
 from sojourn.biofilter._reservoir import Reservoir
 from sojourn.biofilter._runoff import Rational
@@ -47,7 +53,7 @@ class Recession(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Parameters(OwnModel):
+class Parameters(Linkable):
     """The fields of `Model`, which explains each, and all that follows from them without a run."""
 
     inflow: Parameter | Rational
@@ -166,7 +172,6 @@ class Parameters(OwnModel):
         return [*names, "age_mean_underdrain"] if mean_ages and self.reservoir else names
 
     def _carrier(self, flux: str) -> str:
-        """Name the flux whose columns hold the concentrations of this one."""
         return "drainage" if flux in _FROM_RESERVOIR and not self.reservoir else flux
 
     @property
@@ -219,3 +224,28 @@ class Parameters(OwnModel):
             yield "stress_storage has no effect while et is 0."
         if not self._selective and changed(self, "tolerance"):
             yield "tolerance has no effect, since uniform selection is solved exactly. Leave it out."
+
+    def _outflows(self) -> list[str]:
+        return ["outlet" if self.outlet_lag > 0 else "underdrain", "exfiltration", "overflow", "et"]
+
+    def _outflow_aliases(self) -> dict[str, list[str]]:
+        pipe = self._outflows()[0]  # it is named by whether it has a lag
+        return {"drainage": [pipe, "exfiltration"], "underdrain": [pipe], "outlet": [pipe]}
+
+    def _stated_area(self) -> float | None:
+        return self.inflow.filter_area if isinstance(self.inflow, Rational) else None
+
+    def _own_inflow(self, forcing: Forcing, solutes: Sequence[str]) -> Stream:
+        if not isinstance(self.inflow, Rational):
+            return super()._own_inflow(forcing, solutes)
+        flow = np.broadcast_to(self.inflow._inflow(forcing), len(forcing))
+        carried = {s: self.inflow._concentration(forcing, s, self.solutes[s], flow > 0) for s in solutes}
+        return Stream(flow, carried)
+
+    def _pipe(self) -> Pipe | None:
+        return Pipe("underdrain", "outlet", self.max_storage) if self.outlet_lag > 0 else None
+
+    def _water_in_pipe(self, arrays: Mapping[str, Floats]) -> float:
+        # Each part of the pipe has a duration, a rate and the concentrations.
+        parts = arrays["outlet"].reshape(-1, 2 + len(self.solutes))
+        return float(parts[:, 0] @ parts[:, 1])

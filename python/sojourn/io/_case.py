@@ -17,7 +17,7 @@ from sojourn import prepare
 from sojourn._base import limits
 from sojourn._base.errors import InputError, suggest, warn
 from sojourn._base.expression import parse
-from sojourn._base.model import Model, OwnModel
+from sojourn._base.model import Model, OwnModel, model_packages
 from sojourn._batch.call import checked_forcing
 from sojourn._chemistry.yearly import Assessment, LeachingResult
 from sojourn.io._build import Builder, no_type
@@ -28,7 +28,7 @@ from sojourn.io._toml import read_toml, walk
 from sojourn.prepare._step import numbers
 
 FORMAT = 1
-MODELS = {name: f"sojourn.{name}" for name in ("sas", "heist", "biofilter", "richards", "network")}
+MODELS = {name: f"sojourn.{name}" for name in model_packages()}
 # These are read by the commands of the same name, through `Case._arguments`.
 _COMMAND_TABLES = ("fit", "sweep")
 _SITE = re.compile(r"station|site|stn|gauge", re.IGNORECASE)

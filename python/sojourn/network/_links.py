@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sojourn import biofilter
 from sojourn._base.checks import FRACTION, Floats, instance
 from sojourn._base.errors import InputError, suggest
 from sojourn._base.forcing import Forcing
 from sojourn._base.parameters import Parameter, check_parameter, varies
-from sojourn.network._nodes import Node, outflows
+from sojourn.network._nodes import Node
 
 _ROUNDING = 1e-12  # fractions this close to a whole are the whole
 
@@ -54,7 +53,7 @@ class Wiring(NamedTuple):
     def of(cls, nodes: Mapping[str, Node], links: Sequence[Link]) -> "Wiring":
         """Check that the links join these nodes, share out no more than there is, and form no cycle."""
         by_outflow: dict[tuple[str, str], dict[int, Link]] = {
-            (name, outflow): {} for name, node in nodes.items() for outflow in outflows(node)
+            (name, outflow): {} for name, node in nodes.items() for outflow in node._outflows()
         }
         upstream: dict[str, list[str]] = {name: [] for name in nodes}
         for position, link in enumerate(links):
@@ -62,6 +61,11 @@ class Wiring(NamedTuple):
                 raise InputError(
                     f"links.{position}.target is {link.target!r}, which is not a node. "
                     f"{suggest(link.target, nodes)} An outlet is a node too: a Junction()."
+                )
+            if not nodes[link.target]._takes_links:
+                raise InputError(
+                    f"links.{position}.target is {link.target!r}, which takes its water from the forcing "
+                    "alone. Lead the link to another node."
                 )
             for name, outflow in _sources(f"links.{position}.source", link.source, nodes):
                 by_outflow[name, outflow][position] = link
@@ -96,16 +100,13 @@ def _sources(place: str, source: str, nodes: Mapping[str, Node]) -> list[tuple[s
     name, dot, outflow = source.partition(".")
     if name not in nodes:
         raise InputError(f"{place} is {source!r}, but there is no node {name!r}. {suggest(name, nodes)}")
-    known = outflows(nodes[name])
+    known = nodes[name]._outflows()
     if outflow in known:
         return [(name, outflow)]
     if not dot and len(known) == 1:
         return [(name, known[0])]
-    if isinstance(nodes[name], biofilter.Model):
-        if outflow == "drainage":
-            return [(name, known[0]), (name, "exfiltration")]
-        if outflow in ("underdrain", "outlet"):  # one pipe, named by whether it has a lag
-            return [(name, known[0])]
+    if meant := nodes[name]._outflow_aliases().get(outflow):
+        return [(name, one) for one in meant]
     choices = ", ".join(repr(f"{name}.{one}") for one in known)
     raise InputError(f"{place} is {source!r}, which does not name one outflow. Choose from {choices}.")
 

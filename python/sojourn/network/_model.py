@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from sojourn import richards
 from sojourn._ages.request import Ages
 from sojourn._base.checks import instance
 from sojourn._base.columns import Meaning, chosen_columns, meanings_of
@@ -85,7 +84,7 @@ class Model(Parameters):
         checked = Forcing.of(forcing, time_unit, step, uneven)
         if ages is not None:
             instance("ages", ages, Ages)
-            if all(isinstance(store, richards.Model) for store in self._stores.values()):
+            if not any(store._has_ages for store in self._stores.values()):
                 warn(
                     "ages has no effect, since junctions hold no water and soil columns keep no ages. Add a "
                     "SAS store or a biofilter, or leave it out."

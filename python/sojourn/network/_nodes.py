@@ -1,20 +1,19 @@
-"""What a network is made of, and what it needs to know of each kind."""
+"""What a network is made of."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 
-from sojourn import biofilter, richards, sas
-from sojourn._base.checks import NON_NEGATIVE, Floats, named
+from sojourn._base.checks import NON_NEGATIVE, named
 from sojourn._base.errors import InputError
 from sojourn._base.forcing import Forcing
+from sojourn._base.model import GivenFlux
 from sojourn._base.parameters import Parameter, check_parameter
 from sojourn._base.state import State
-from sojourn._chemistry.series import applied
-from sojourn.network._streams import Stream
+from sojourn._linking.store import Linkable
+from sojourn._linking.streams import Stream
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +31,8 @@ class Junction:
     inflow: Parameter = 0.0
     concentrations: Mapping[str, Parameter] = field(default_factory=dict)
 
+    _takes_links = True
+
     def __post_init__(self) -> None:
         check_parameter("Junction's inflow", self.inflow, NON_NEGATIVE)
         concentrations = named("Junction's concentrations", self.concentrations, object)
@@ -39,73 +40,30 @@ class Junction:
             check_parameter(f"Junction's concentrations.{solute}", value)
         object.__setattr__(self, "concentrations", concentrations)
 
-
-Store: TypeAlias = sas.Model | biofilter.Model | richards.Model
-Node: TypeAlias = Store | Junction
-
-
-def outflows(node: Node) -> list[str]:
-    """Name the ways out of a node. Together they carry all that leaves it, once."""
-    if isinstance(node, Junction):
+    def _outflows(self) -> list[str]:
         return ["outflow"]
-    if isinstance(node, sas.Model):
-        return list(node.outflows)
-    if isinstance(node, richards.Model):
-        return ["drainage", "overflow", "et"]
-    return ["outlet" if node.outlet_lag > 0 else "underdrain", "exfiltration", "overflow", "et"]
 
+    def _outflow_aliases(self) -> dict[str, list[str]]:
+        return {}
 
-def stated_area(node: Node) -> float | None:
-    """Return the area that a node's own fields give it."""
-    return node.inflow.filter_area if isinstance(node.inflow, biofilter.Rational) else None
+    def _stated_area(self) -> None:
+        return None
 
+    def _given_fluxes(self) -> dict[str, GivenFlux]:
+        return {"inflow": GivenFlux("inflow", self.inflow)}
 
-def own_inflow(node: Node, forcing: Forcing, solutes: Sequence[str]) -> Stream:
-    """Return what a node takes from outside the network."""
-    if isinstance(node.inflow, biofilter.Rational):
-        flow = node.inflow._inflow(forcing)
-    else:
-        flow = forcing.flux("inflow", node.inflow)
-    flow = np.broadcast_to(flow, len(forcing))
-    concentrations = {}
-    for solute in solutes:
-        if isinstance(node, biofilter.Model) and isinstance(node.inflow, biofilter.Rational):
-            concentrations[solute] = node.inflow._concentration(
-                forcing, solute, node.solutes[solute], flow > 0
+    def _own_inflow(self, forcing: Forcing, solutes: Sequence[str]) -> Stream:
+        flow = np.broadcast_to(forcing.flux("inflow", self.inflow), len(forcing))
+        carried = {
+            name: forcing.parameter(
+                f"concentrations.{name}", self.concentrations.get(name, 0.0), needed=flow > 0
             )
-            continue
-        if isinstance(node, Junction):
-            name, value = f"concentrations.{solute}", node.concentrations.get(solute, 0.0)
-        else:
-            name, value = f"solutes.{solute}.inflow", node.solutes[solute].inflow
-        concentrations[solute] = forcing.parameter(name, value, needed=flow > 0)
-    return Stream(flow, concentrations)
+            for name in solutes
+        }
+        return Stream(flow, carried)
 
 
-def additions(store: Store, table: pd.DataFrame, forcing: Forcing, solutes: Sequence[str]) -> Floats:
-    """Return what entered a store other than with its inflow: applications, and rising groundwater.
-
-    There is a line for the water and then one for each solute, with the amount in each row.
-    """
-    amounts = np.zeros((1 + len(solutes), len(forcing)))
-    if isinstance(store, richards.Model) and "capillary_rise" in table:
-        rising = {name: forcing.parameter("groundwater", store._groundwater(name)) for name in solutes}
-        amounts += Stream(table["capillary_rise"].to_numpy(), rising).amounts(forcing.time.durations)
-    for line, name in zip(amounts[1:], solutes, strict=True):
-        line += applied(forcing, f"solutes.{name}.applications", store.solutes[name].applications)
-    return amounts
-
-
-def leaving(
-    store: Store, outflow: str, table: pd.DataFrame, forcing: Forcing, solutes: Sequence[str]
-) -> Stream:
-    """Return one outflow of a store that has been run."""
-    if isinstance(store, sas.Model):
-        flow, carrier = np.broadcast_to(forcing.parameter(*store._rate(outflow)), len(forcing)), outflow
-    else:
-        flow = table[outflow].to_numpy()
-        carrier = store._carrier(outflow) if isinstance(store, biofilter.Model) else outflow
-    return Stream(flow, {solute: table[f"{solute}_{carrier}"].to_numpy() for solute in solutes})
+Node: TypeAlias = Linkable | Junction
 
 
 def state_of(state: State, name: str) -> State:

@@ -4,15 +4,16 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from sojourn import sas
-from sojourn._base.checks import POSITIVE, choice, instance, named, number
+from sojourn._base.checks import POSITIVE, changed, choice, instance, named, number
 from sojourn._base.errors import InputError, suggest
-from sojourn._base.model import GivenFlux, OwnModel
+from sojourn._base.model import GivenFlux, OwnModel, any_of
 from sojourn._base.state import State
 from sojourn._chemistry.isotope import Isotope
+from sojourn._linking.store import Linkable
 from sojourn.network._links import Link, Wiring
-from sojourn.network._nodes import Junction, Node, Store, state_of, stated_area
+from sojourn.network._nodes import Junction, Node, state_of
 
+_REACTIONS = ("decay", "partition", "sorption", "koc", "exchange", "parents", "applications")
 _SAME_AREA = 1e-3  # a share by which two statements of one area may differ, as when one is rounded
 # Square metres in a hectare, km2, ft2 and acre, and square feet in an acre.
 _AREA_UNITS = (1e4, 1e6, 0.09290304, 4046.8564224, 43560)
@@ -43,7 +44,7 @@ class Parameters(OwnModel):
         Wiring.of(self.nodes, self.links)
 
     @property
-    def _stores(self) -> dict[str, Store]:
+    def _stores(self) -> dict[str, Linkable]:
         return {name: node for name, node in self.nodes.items() if not isinstance(node, Junction)}
 
     @property
@@ -64,11 +65,11 @@ class Parameters(OwnModel):
         """Return the area over which a node's fluxes are depths."""
         if not self.areas:
             return 1.0
-        return float(self.areas.get(name) or stated_area(self.nodes[name]) or 1)
+        return float(self.areas.get(name) or self.nodes[name]._stated_area() or 1)
 
     def _mismatched_areas(self) -> dict[str, float]:
         """Return each filter_area that is not the number which `areas` gives for its filter."""
-        stated = {name: own for name in self.areas if (own := stated_area(self.nodes[name]))}
+        stated = {name: own for name in self.areas if (own := self.nodes[name]._stated_area())}
         return {
             name: own
             for name, own in stated.items()
@@ -82,13 +83,8 @@ class Parameters(OwnModel):
         fluxes = {}
         for name, node in self.nodes.items():
             prefix, linked = f"nodes.{name}.", any(link.target == name for link in self.links)
-            own = (
-                {"inflow": GivenFlux("inflow", node.inflow)}
-                if isinstance(node, Junction)
-                else node._given_fluxes()
-            )
-            for key, flux in own.items():
-                if flux.role != "outflow" or flux.source != self.spills.get(name):
+            for key, flux in node._given_fluxes().items():
+                if name not in self.spills or key != f"outflows.{self.spills[name]}":
                     fluxes[prefix + key] = flux._replace(store=prefix, linked=linked or name in self.spills)
         return fluxes
 
@@ -122,11 +118,35 @@ class Parameters(OwnModel):
             )
         for name, node in self.nodes.items():
             if not isinstance(node, Junction):
-                yield from (f"nodes.{name}: {message}" for message in node._idle_arguments())
+                messages = [*node._idle_arguments(), *self._idle_inflows(node), *self._reacting_deltas(node)]
+                yield from (f"nodes.{name}: {message}" for message in messages)
             elif node.inflow == 0 and any(value != 0 for value in node.concentrations.values()):
                 yield (
                     f"nodes.{name}.concentrations has no effect, since it describes the junction's own "
                     "inflow, which is 0. Give an inflow, or leave it out."
+                )
+
+    def _idle_inflows(self, store: Linkable) -> Iterator[str]:
+        """Yield a warning for each concentration of an inflow that is 0. Stores may share their solutes."""
+        if not store._takes_links or store.inflow != 0:
+            return
+        fed = [other for other in self._stores.values() if not other._takes_links or other.inflow != 0]
+        for name, solute in store.solutes.items():
+            if solute.inflow not in (0, *(other.solutes[name].inflow for other in fed)):
+                yield (
+                    f"solutes.{name}.inflow has no effect, since it describes the store's own inflow, which "
+                    "is 0. Links bring the concentrations of their sources. Give it there, or leave it out."
+                )
+
+    def _reacting_deltas(self, store: Linkable) -> Iterator[str]:
+        """Yield a warning for each isotope of another store that this one treats as a reactive solute."""
+        for name in self._isotopes:
+            solute = store.solutes[name]
+            if not isinstance(solute, Isotope) and (key := changed(solute, *_REACTIONS)):
+                yield (
+                    f"solutes.{name} is a Solute with {key}, but another store carries it as an Isotope. "
+                    f"The {key} acts on its delta values as on a concentration, so they are wrong from here "
+                    "on. Use an Isotope in every store, or give the two substances different names."
                 )
 
     def _check_nodes(self) -> None:
@@ -139,10 +159,7 @@ class Parameters(OwnModel):
                 )
             if not isinstance(node, Node):
                 kind = f"{type(node).__module__.partition('._')[0]}.{type(node).__name__}"
-                raise InputError(
-                    f"nodes.{name} is a {kind}. Give a sas.Model, a biofilter.Model, a richards.Model or a "
-                    "network.Junction."
-                )
+                raise InputError(f"nodes.{name} is a {kind}. Give {any_of(Linkable, 'network.Junction')}.")
 
     def _check_solutes(self) -> None:
         solutes = self._solutes
@@ -175,7 +192,7 @@ class Parameters(OwnModel):
         for name, area in self.areas.items():
             choice("A key of areas", name, list(self.nodes))
             number(f"areas.{name}", area, POSITIVE)
-        stated = {name: own for name, node in self._stores.items() if (own := stated_area(node))}
+        stated = {name: own for name, node in self._stores.items() if (own := node._stated_area())}
         for name, area in self._mismatched_areas().items():
             if not _in_another_unit(name, stated, self.areas):
                 raise InputError(
@@ -193,14 +210,16 @@ class Parameters(OwnModel):
 
     def _check_spills(self) -> None:
         for name, outflow in self.spills.items():
-            node = self.nodes[choice("A key of spills", name, list(self.nodes))]
-            if not isinstance(node, sas.Model):
+            store = self._stores.get(choice("A key of spills", name, list(self.nodes)))
+            given = store._given_outflows() if store else {}
+            if not given:
                 raise InputError(
                     f"spills names {name!r}, which finds its own outflows. Name only SAS stores."
                 )
-            if choice(f"spills.{name}", outflow, list(node.outflows)) in node.rates:
+            place, _ = given[choice(f"spills.{name}", outflow, list(given))]
+            if place != f"outflows.{outflow}":
                 raise InputError(
-                    f"nodes.{name}.rates.{outflow} has no effect, since that outflow spills. Leave one out."
+                    f"nodes.{name}.{place} has no effect, since that outflow spills. Leave one out."
                 )
 
 

@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 from sojourn._base.result import Observed
 from sojourn._chemistry import isotope
 from sojourn._figures import panels
-from sojourn.network._nodes import outflows
 from sojourn.network._result import Result
 
 
@@ -74,7 +73,7 @@ def _flows_to_show(result: Result, measured: Any) -> list[tuple[str, str]]:
     linked = {one.source for one in result._transfers if one.target and one.totals[0] > 0}
     shown = []
     for name, node in result.model.nodes.items():
-        for position, outflow in enumerate(outflows(node)):
+        for position, outflow in enumerate(node._outflows()):
             columns = [f"{name}.{outflow}", *(f"{name}.{s}_{outflow}" for s in result.model._solutes)]
             if position == 0 or columns[0] in linked or any(column in measured for column in columns):
                 shown.append((name, outflow))
@@ -94,5 +93,5 @@ def _styles(nodes: list[str], shown: list[tuple[str, str]]) -> dict[tuple[str, s
 
 
 def _concentration(result: Result, name: str, outflow: str, solute: str) -> str:
-    column = f"{name}.{solute}_{outflow}"
-    return column if column in result.table else f"{name}.{solute}_drainage"
+    store = result.model._stores.get(name)
+    return f"{name}.{solute}_{store._carrier(outflow) if store else outflow}"

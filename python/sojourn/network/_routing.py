@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from sojourn import biofilter, richards, sas
 from sojourn._ages.request import Ages
 from sojourn._base import result as _result
 from sojourn._base.audit import unaudited
@@ -17,11 +16,12 @@ from sojourn._base.errors import ConvergenceError, InputError
 from sojourn._base.forcing import Forcing
 from sojourn._base.state import State, resume
 from sojourn._base.time import TimeAxis
+from sojourn._linking.store import Linkable, Pipe
+from sojourn._linking.streams import Stream, mix, spill
 from sojourn.network._links import Wiring
-from sojourn.network._nodes import Junction, Store, additions, leaving, outflows, own_inflow, state_of
+from sojourn.network._nodes import Junction, state_of
 from sojourn.network._parameters import Parameters
 from sojourn.network._result import Result, Transfer
-from sojourn.network._streams import Stream, mix, spill
 
 _TRANSIT_ROUNDING = 1e-6  # of the water that a filter and its pipe hold
 
@@ -38,12 +38,10 @@ def column_names(model: Parameters, time: TimeAxis, ages: Ages | None) -> list[s
     names = []
     for name, node in model.nodes.items():
         label = "outflow" if isinstance(node, Junction) else "inflow"
-        own = [label, *(f"{solute}_{label}" for solute in model._solutes)]
-        if isinstance(node, sas.Model):
-            own += outflows(node)
+        own = [label, *(f"{solute}_{label}" for solute in model._solutes)] * node._takes_links
         if not isinstance(node, Junction):
             with _naming(name):
-                own += node._table_columns(time, ages)
+                own += [*node._given_outflows(), *node._table_columns(time, ages)]
         names += [f"{name}.{column}" for column in own]
     return names
 
@@ -92,7 +90,7 @@ class _Pass:
         for name, node in self.model.nodes.items():
             with _naming(name):
                 self._send(
-                    None, name, own_inflow(node, self.forcing, self.solutes).times(self.model._area(name))
+                    None, name, node._own_inflow(self.forcing, self.solutes).times(self.model._area(name))
                 )
         for name in wiring.order:
             for outflow, stream in self._run_node(name).items():
@@ -138,7 +136,8 @@ class _Pass:
     def _run_node(self, name: str) -> dict[str, Stream]:
         node = self.model.nodes[name]
         inflow = mix(self.arriving.pop(name)).times(1 / self.model._area(name))
-        self._report(name, "outflow" if isinstance(node, Junction) else "inflow", inflow)
+        if node._takes_links:
+            self._report(name, "outflow" if isinstance(node, Junction) else "inflow", inflow)
         if isinstance(node, Junction):
             return {"outflow": inflow}
         with _naming(name), unaudited():
@@ -148,40 +147,44 @@ class _Pass:
         carried = [(f"{solute}_{label}", values) for solute, values in stream.concentrations.items()]
         self.columns[name] += [(label, stream.flow), *carried]
 
-    def _run_store(self, name: str, store: Store, inflow: Stream) -> dict[str, Stream]:
+    def _run_store(self, name: str, store: Linkable, inflow: Stream) -> dict[str, Stream]:
         time = self.forcing.time
         frame = self.forcing.frame.copy(deep=False)
-        for column, values in self.columns[name]:
-            frame[f"{name}.{column}"] = values
-        if name in self.model.spills and isinstance(store, sas.Model):
-            frame[self.model.spills[name]] = self._spill(name, store, inflow.flow)
-        solutes: Any = {s: replace(one, inflow=f"{name}.{s}_inflow") for s, one in store.solutes.items()}
-        options = dict(self.options)
-        if isinstance(store, richards.Model):
-            del options["ages"]
-        result = replace(store, inflow=f"{name}.inflow", solutes=solutes).run(
-            frame,
-            time_unit=time.unit,
-            step=float(time.durations[-1]),
-            uneven=True,
-            state=self.state and state_of(self.state, name),
-            **options,
+
+        def added(column: str, values: Floats) -> str:
+            """Add a column to the store's forcing, under a name that hides none of the user's."""
+            while column in frame:
+                column += "'"
+            frame[column] = values
+            return column
+
+        if store._takes_links:
+            spills = [self.model.spills[name]] if name in self.model.spills else []
+            store = store._fed(
+                added(f"{name}.inflow", inflow.flow),
+                {s: added(f"{name}.{s}_inflow", values) for s, values in inflow.concentrations.items()},
+                {outflow: added(outflow, self._spill(name, store, inflow.flow)) for outflow in spills},
+            )
+        state = self.state and state_of(self.state, name)
+        options = {key: value for key, value in self.options.items() if key != "ages" or store._has_ages}
+        result = store.run(
+            frame, time_unit=time.unit, step=float(time.durations[-1]), uneven=True, state=state, **options
         )
         self.results[name] = result
-        self._add(name, additions(store, result.table, result._forcing, self.solutes))
-        streams = {q: leaving(store, q, result.table, result._forcing, self.solutes) for q in outflows(store)}
-        if isinstance(store, sas.Model):
-            self.columns[name] += [(outflow, stream.flow) for outflow, stream in streams.items()]
+        self._add(name, store._additions(result, self.solutes))
+        streams = {outflow: store._leaving(result, outflow, self.solutes) for outflow in store._outflows()}
+        self.columns[name] += [(outflow, streams[outflow].flow) for outflow in store._given_outflows()]
         self.columns[name] += [(column, values.to_numpy()) for column, values in result.table.items()]
         self._keep(name, result)
-        if isinstance(store, biofilter.Model) and store.outlet_lag > 0:
-            underdrain = leaving(store, "underdrain", result.table, result._forcing, self.solutes)
-            self._keep_in_transit(name, underdrain, streams["outlet"], store.max_storage)
+        if pipe := store._pipe():
+            water = store._water_in_pipe(state._arrays) if state else 0.0
+            entering = store._leaving(result, pipe.entrance, self.solutes)
+            self._keep_in_transit(name, pipe, water, entering, streams[pipe.exit])
         return streams
 
-    def _spill(self, name: str, store: sas.Model, inflow: Floats) -> Floats:
-        others = [q for q in outflows(store) if q != self.model.spills[name]]
-        net_inflow = inflow - sum(self.forcing.flux(*store._rate(q)) for q in others)
+    def _spill(self, name: str, store: Linkable, inflow: Floats) -> Floats:
+        others = [rate for q, rate in store._given_outflows().items() if q != self.model.spills[name]]
+        net_inflow = inflow - sum(self.forcing.flux(*rate) for rate in others)
         (deficit,) = self._earlier(f"deficit.{name}", 1)
         if deficit < 0:
             raise _unusable(f"deficit.{name}")
@@ -199,17 +202,15 @@ class _Pass:
             self.model._area(name) * (abs(budget.reacted) + abs(budget.formed)) for budget in budgets
         ]
 
-    def _keep_in_transit(self, name: str, underdrain: Stream, outlet: Stream, capacity: float) -> None:
-        """Count what is on its way to an outlet: it has left the filter, but not the network."""
+    def _keep_in_transit(
+        self, name: str, pipe: Pipe, water: float, entering: Stream, leaving: Stream
+    ) -> None:
+        """Count what is in a pipe, which began with `water`: it has left the store, but not the network."""
         durations = self.forcing.time.durations
         initial = self._earlier(f"transit.{name}", 1 + len(self.solutes))
-        if self.before is not None:
-            # Each part of the pipe has a duration, a rate and the concentrations.
-            pipe = self.before[f"store.{name}.outlet"].reshape(-1, 2 + len(self.solutes))
-            water = pipe[:, 0] @ pipe[:, 1]
-            if abs(initial[0] - water) > _TRANSIT_ROUNDING * (water + capacity):
-                raise _unusable(f"transit.{name}")
-        stored = initial + (underdrain.amounts(durations) - outlet.amounts(durations)).sum(axis=1)
+        if abs(initial[0] - water) > _TRANSIT_ROUNDING * (water + pipe.capacity):
+            raise _unusable(f"transit.{name}")
+        stored = initial + (entering.amounts(durations) - leaving.amounts(durations)).sum(axis=1)
         self.after[f"transit.{name}"] = stored
         self.terms["initial"] += self.model._area(name) * initial
         self.terms["stored"] += self.model._area(name) * stored

@@ -11,6 +11,7 @@ from sojourn._base.checks import (
     NON_NEGATIVE,
     NOT_GIVEN,
     POSITIVE,
+    Floats,
     LeftOut,
     Range,
     changed,
@@ -20,11 +21,14 @@ from sojourn._base.checks import (
 )
 from sojourn._base.columns import Meaning, meanings_of
 from sojourn._base.errors import InputError
-from sojourn._base.model import GivenFlux, OwnModel
+from sojourn._base.model import GivenFlux
 from sojourn._base.parameters import Parameter, check_parameter, varies
+from sojourn._base.result import Result
 from sojourn._chemistry import solute as _solute
 from sojourn._chemistry.isotope import Isotope, isotope_layout
 from sojourn._chemistry.yearly import SLIGHT_DISPERSIVITY
+from sojourn._linking.store import Linkable
+from sojourn._linking.streams import Stream
 from sojourn.richards._parts import HEAD, Feddes, FixedHead, Layer, Solute, each_layer, is_sequence, numbers
 from sojourn.richards._solutes import for_column, groundwater_of, idle_in, sorption_by_layer
 from sojourn.richards._temperature import celsius, doubts_of
@@ -34,7 +38,7 @@ _STATE_VERSION = 1  # of the arrays in a saved state
 
 
 @dataclass(frozen=True, kw_only=True)
-class Parameters(OwnModel):
+class Parameters(Linkable):
     """The fields of `Model`, which explains each, and all that follows from them without a run."""
 
     layers: Sequence[Layer]
@@ -52,6 +56,8 @@ class Parameters(OwnModel):
     temperature: Parameter | None = None
     thermal_diffusivity: float | None = None
     initial_temperature: float | None = None
+
+    _has_ages = False
 
     def __post_init__(self) -> None:
         self._check_layers()
@@ -238,3 +244,15 @@ class Parameters(OwnModel):
 
     def _given_fluxes(self) -> dict[str, GivenFlux]:
         return {"inflow": GivenFlux("inflow", self.inflow), "et": GivenFlux("et", self.et)}
+
+    def _outflows(self) -> list[str]:
+        return ["drainage", "overflow", "et"]
+
+    def _additions(self, result: Result, solutes: Sequence[str]) -> Floats:
+        amounts, forcing = super()._additions(result, solutes), result._forcing
+        if "capillary_rise" in result.table:
+            rising = {name: forcing.parameter("groundwater", self._groundwater(name)) for name in solutes}
+            amounts += Stream(result.table["capillary_rise"].to_numpy(), rising).amounts(
+                forcing.time.durations
+            )
+        return amounts

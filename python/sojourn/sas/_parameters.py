@@ -1,20 +1,21 @@
 """The parameters of a SAS model, and their checks."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 from sojourn._base.checks import NON_NEGATIVE, POSITIVE, Floats, Range, choice, named, number
 from sojourn._base.columns import Meaning, meanings_of
 from sojourn._base.errors import InputError
 from sojourn._base.forcing import Forcing
-from sojourn._base.model import GivenFlux, OwnModel
+from sojourn._base.model import GivenFlux
 from sojourn._base.parameters import Parameter, check_parameter
 from sojourn._base.result import check_names
 from sojourn._base.state import State
 from sojourn._chemistry.isotope import Isotope, isotope_layout
 from sojourn._chemistry.reactions import check_solids, idle_solids, mass_columns, reaction_layout, reaction_of
 from sojourn._chemistry.solute import Solute, check_partitions, checked_solutes, idle_in
+from sojourn._linking.store import Linkable
 from sojourn.sas._custom import as_selection
 from sojourn.sas._families import Power, Uniform
 from sojourn.sas._reactions import check_reactions
@@ -27,7 +28,7 @@ _UNIFORM = (Uniform(), Power(1))
 
 
 @dataclass(frozen=True, kw_only=True)
-class Parameters(OwnModel):
+class Parameters(Linkable):
     """The fields of `Model`, which explains each, and all that follows from them without a run."""
 
     inflow: Parameter
@@ -179,3 +180,13 @@ class Parameters(OwnModel):
     def _given_fluxes(self) -> dict[str, GivenFlux]:
         outflows = {place: GivenFlux("outflow", rate) for place, rate in map(self._rate, self.outflows)}
         return {"inflow": GivenFlux("inflow", self.inflow), **outflows}
+
+    def _outflows(self) -> list[str]:
+        return list(self.outflows)
+
+    def _given_outflows(self) -> dict[str, tuple[str, Parameter]]:
+        return {name: self._rate(name) for name in self.outflows}
+
+    def _fed(self, inflow: str, concentrations: Mapping[str, str], outflows: Mapping[str, str]) -> Self:
+        fed = super()._fed(inflow, concentrations, outflows)
+        return replace(fed, rates={**self.rates, **outflows})

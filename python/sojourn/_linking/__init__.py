@@ -1,0 +1,1 @@
+"""What a network needs of its stores, and the streams that pass between them."""
