@@ -77,7 +77,7 @@ def test_an_idle_argument_is_warned_of_once(name, call):
         pytest.importorskip("spotpy")
     with pytest.warns(SojournWarning, match=f"{name} has no effect") as raised:
         call()
-    assert sum(one.category is SojournWarning for one in raised) == 1
+    assert sum("has no effect" in str(one.message) for one in raised) == 1
 
 
 def test_a_sweep_from_a_state_questions_initial_values():

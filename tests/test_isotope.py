@@ -98,7 +98,8 @@ def test_the_error_is_small_beside_the_variation_of_delta(factor):
 @pytest.mark.parametrize("model", [*MODELS.values(), replace(STORE, method="euler")], ids=[*MODELS, "euler"])
 def test_without_fractionation_every_report_is_that_of_a_solute(model):
     options = {} if model is COLUMN else {"ages": Ages(mean=False, at=[30], grid=[0.5, 2.5, 7.5, 20.5])}
-    ours, plain = (carrying(model, kind("rain", -50)).run(SHORT, **options) for kind in (Isotope, Solute))
+    forcing = SHORT.fillna({"rain": -40})  # a gap shows in the overflow: as NaN for one, and 0 for the other
+    ours, plain = (carrying(model, kind("rain", -50)).run(forcing, **options) for kind in (Isotope, Solute))
     pd.testing.assert_frame_equal(ours.balance.iloc[:, :5], plain.balance.iloc[:, :5], rtol=1e-7, atol=1e-6)
     for name, table in ours._tables().items():
         pd.testing.assert_frame_equal(table, plain._tables()[name][table.columns], rtol=1e-5, atol=1e-4)

@@ -97,7 +97,8 @@ Setup to_biofilter_setup(py::handle given) {
             given.attr("selective").cast<bool>(),
             number("tolerance"),
             to_chemistry(given.attr("chemistry")),
-            to_reservoir(given.attr("reservoir"))};
+            to_reservoir(given.attr("reservoir")),
+            given.attr("gap_concentrations").cast<std::vector<std::optional<double>>>()};
 }
 
 Series BiofilterRecord::hold(const py::object& values) {

@@ -183,7 +183,7 @@ private:
             };
             for (const auto carrier : {Columns::in_drainage, Columns::in_et, Columns::in_storage})
                 fill(carrier, stepper_.storage_concentration(solute));
-            fill(Columns::in_overflow, row.solutes[solute].inflow);
+            fill(Columns::in_overflow, stepper_.bypass_concentration(row, solute));
         }
     }
 

@@ -23,6 +23,7 @@ Stepper::Stepper(Setup setup)
     require(storage() <= setup_.design.max_storage, "initial_storage must not be above max_storage.");
     const std::size_t solutes = setup_.initial_concentrations.size();
     setup_.chemistry.resize(solutes);
+    setup_.gap_concentrations.resize(solutes);
     applications_ = Applications(solutes);
     if (setup_.reservoir)
         reservoir_.emplace(*setup_.reservoir, setup_.design.max_storage, setup_.initial_concentrations,
@@ -125,7 +126,7 @@ bool Stepper::recede(const Row& row, double reaction) {
     fluxes_ = {0, mean.drainage, underdrain, mean.drainage - underdrain, 0, mean.et, underdrain};
     for (std::size_t solute = 0; solute < concentrations_.size(); ++solute)
         concentrations_[solute] = {{media_.concentration(solute, drainage), media_.concentration(solute, et)},
-                                   row.solutes[solute].inflow};
+                                   bypass_concentration(row, solute)};
     mean_ages_ = {media_.mean_age(drainage), media_.mean_age(et)};
     if (reservoir_) soak(mean.drainage, row.duration);
     return true;
@@ -205,6 +206,11 @@ double Stepper::pond_duration(const Row& row, double reaction) const {
     return std::max(two_level_duration(contrast * inflow / ponding(), rate), negligible);
 }
 
+double Stepper::bypass_concentration(const Row& row, std::size_t solute) const {
+    const double given = row.solutes[known_solute(solute)].inflow;
+    return row.weather.inflow == 0 && given == setup_.gap_concentrations[solute] ? unknown : given;
+}
+
 /// Finds the concentrations that infiltrate and overflow. Where they change, it splits the stretch in two.
 void Stepper::mix_pond(const Row& row, Stretch& stretch) {
     const double inflow = row.weather.inflow;
@@ -225,7 +231,8 @@ void Stepper::mix_pond(const Row& row, Stretch& stretch) {
     }
     for (std::size_t solute = 0; solute < carried_.size(); ++solute) {
         const double mean = (early[solute] + late[solute]) / 2;
-        carried_[solute].overflow.add(mean, whole.overflow, stretch.duration);
+        const double spilling = ponded ? mean : bypass_concentration(row, solute);
+        carried_[solute].overflow.add(spilling, whole.overflow, stretch.duration);
         if (whole.overflow > 0) surface_[solute].leave(mean * whole.overflow * stretch.duration);
         if (!ponded) continue;
         // The two levels with the true first moment, which must not pass the inflow's concentration.

@@ -1,14 +1,15 @@
 """Spin-up: repeating a period so that a run forgets its initial state."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from sojourn._base.audit import unaudited, warn_if_audited
-from sojourn._base.checks import POSITIVE, changed, count, instance, number
+from sojourn._base.checks import POSITIVE, Floats, changed, count, instance, number
 from sojourn._base.errors import ConvergenceError, InputError, warn
 from sojourn._base.forcing import Forcing
 from sojourn._base.model import OwnModel
@@ -17,9 +18,13 @@ from sojourn._base.state import State
 from sojourn._base.time import Moment
 
 R = TypeVar("R", bound=Result)
+_Course: TypeAlias = dict[str, tuple[float, float, float]]  # each column's first value, last value and size
 # How the advice starts for a store that runs dry. It knows of one record only, so a spin-up replaces it.
-DRY_ADVICE = " An initial_storage of "
+_DRY_ADVICE = re.compile(" An initial_storage of | The state sets the storage")
 _DRIFT = 0.05  # of a storage; a spin-up that moves it further runs another store than the one stated
+_UNSETTLED = 0.05  # of a column's size; a run that starts further from its settled value gets a warning
+_STEADY = 1e-3  # of a storage; with more drift than this, there is no settled value to tend to
+_MOST_AHEAD = 100  # cycles over which a change is extrapolated
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +36,8 @@ class SpinUp:
     period
         The ``(start, end)`` to repeat, without its end. The default is the whole forcing.
     cycles
-        How many times to repeat it. The default is until the results settle.
+        How many times to repeat it. The default is until the results settle. A number that leaves an age, a
+        concentration or a storage more than 5% from its settled value gives a warning.
     tolerance
         They have settled when no column is expected to move by more than this share of its size [-].
     max_cycles
@@ -98,8 +104,11 @@ def run_after_spin_up(
             "does not spill. Leave it out."
         )
 
+    passes: list[_Course] = []
+
     def one_cycle(before: State | None) -> tuple[pd.DataFrame, State | None]:
         result = (cycle or run)(period, before and before.undated())
+        passes.append(_course_of(result, len(period)) if plan.cycles else {})
         after = result.state and result.state.undated()
         if after and plan.hold_storage:
             after = stores._with_storages(after, stores._drifting_storages(state))
@@ -110,23 +119,32 @@ def run_after_spin_up(
             spun = _repeat(one_cycle, state, plan)
         result = None if isinstance(plan, _OnlySpinUp) else run(forcing, spun)
     except InputError as error:
-        fact, dry, _ = str(error).partition(DRY_ADVICE)
-        if dry and (advice := _dry_advice(stores, period, forcing, state, plan)):
-            raise InputError(f"{fact} {advice}") from None
+        fact, *advice = _DRY_ADVICE.split(str(error))
+        if advice and plan.cycles != 0:
+            raise InputError(f"{fact} {_dry_advice(stores, period, forcing, state, plan)}") from None
         raise
-    _warn_of_drift(stores._drifting_storages(state), stores._drifting_storages(spun))
+    drift = _question_drift(stores._drifting_storages(state), stores._drifting_storages(spun))
+    if plan.cycles and drift <= _DRIFT:
+        if result is not None and period.time.index[0] == forcing.time.index[0]:
+            again = _course_of(result, len(period))
+            passes += [again] if again.keys() >= passes[0].keys() else []
+        _question_cycles(passes, int(plan.cycles), drift > _STEADY)
     if result is None:
         raise _Spun(spun)
     return result
 
 
-def enough(storage: float) -> str:
-    """Return a number of four digits that is just above a storage."""
+def would_do(storage: float, from_state: bool) -> str:
+    """Advise a storage at the start that is just above this one."""
     digits = 10 ** (np.floor(np.log10(storage)) - 3)
-    return f"{np.floor(storage / digits + 1.001) * digits:.6g}"
+    enough = f"{np.floor(storage / digits + 1.001) * digits:.6g} or more would do"
+    if from_state:
+        return f"The state sets the storage, in place of initial_storage. A state that holds {enough}"
+    return f"An initial_storage of {enough}"
 
 
-def _warn_of_drift(before: Mapping[str, float], after: Mapping[str, float]) -> None:
+def _question_drift(before: Mapping[str, float], after: Mapping[str, float]) -> float:
+    """Return the largest share by which the spin-up moved a storage, and warn if that is much."""
     for store, start in before.items():
         if abs(after[store] - start) > _DRIFT * start:
             of = f" of {store.rstrip('.')}" if store else ""
@@ -135,32 +153,63 @@ def _warn_of_drift(before: Mapping[str, float], after: Mapping[str, float]) -> N
                 "starts from there: the water balance of the repeated period does not close. To start from "
                 f"{start:.6g}, give SpinUp(hold_storage=True). Or repeat a period whose balance closes."
             )
+    return max((abs(after[store] / start - 1) for store, start in before.items() if start), default=0.0)
 
 
-def _dry_advice(
-    model: OwnModel, period: Forcing, forcing: Forcing, state: State | None, plan: SpinUp
-) -> str | None:
-    """Return what keeps a store wet through all the cycles and the run, or None if its own advice does."""
+def _course_of(result: Result, rows: int) -> _Course:
+    """Describe the first `rows` of a result. Fluxes follow the states, so they are left out."""
+    columns = {
+        name: result.table[name].to_numpy()[:rows]
+        for name, (kind, _) in result._meanings().items()
+        if kind in ("state", "carried") and not name.startswith(("initial_share_", "storage_change"))
+    }
+    return {name: (values[0], values[-1], _size(name, values)) for name, values in columns.items()}
+
+
+def _question_cycles(passes: list[_Course], cycles: int, drifts: bool) -> None:
+    """Warn if more cycles would start the run from other values. The run may be the last of the `passes`.
+
+    The difference between two passes through the period shrinks from its first row to its last by a ratio r.
+    Each further pass adds r times what the one before added. If it does not shrink, only one is counted.
+    """
+    ahead = np.arange(cycles if drifts else _MOST_AHEAD) + (len(passes) == cycles)
+    to_come = {}
+    for name in passes[0] if len(passes) > 1 else ():
+        early, late, _ = np.subtract(passes[-1][name], passes[-2][name])
+        if late and np.isfinite(early + late):
+            shrinks = early / late > 1
+            to_come[name] = late * np.sum((late / early) ** ahead) if shrinks else late
+    shares = {name: abs(change) / max(one[name][2] for one in passes) for name, change in to_come.items()}
+    if max(shares.values(), default=0) > _UNSETTLED:
+        name = max(shares, key=shares.__getitem__)
+        reached = passes[cycles - 1][name][1]
+        warn_if_audited(
+            f"The spin-up has not settled: after cycle {cycles}, {name!r} is {reached:.4g}, and more cycles "
+            f"would take it towards {reached + to_come[name]:.3g}. Give more, or give SpinUp() without "
+            "cycles, which repeats until the results settle."
+        )
+
+
+def _dry_advice(model: OwnModel, period: Forcing, forcing: Forcing, state: State | None, plan: SpinUp) -> str:
+    """Return what keeps a store wet through all the cycles and the run."""
     hold = "Give SpinUp(hold_storage=True), which restores the storage after each cycle"
     in_cycle, in_run = model._storage_changes(period), model._storage_changes(forcing)
-    if plan.cycles == 0:
-        return None
+    from_state = state is not None
     if in_cycle is None or in_run is None:
-        return None if plan.hold_storage else f"{hold}, or a larger initial_storage."
-    initial, start = (model._drifting_storages(one)[""] for one in (None, state))
+        larger = "a state that holds more water" if from_state else "a larger initial_storage"
+        return f"Give {larger}." if plan.hold_storage else f"{hold}, or {larger}."
     drift = 0.0 if plan.hold_storage else float(in_cycle[-1])
     cycles = plan.cycles or plan.max_cycles
-    lowest = min(in_cycle.min() + min(0, (cycles - 1) * drift), in_run.min() + cycles * drift)
-    needed, if_held = (initial - start - one for one in (lowest, min(in_cycle.min(), in_run.min())))
-    held = hold + (f", and an initial_storage of {enough(if_held)} or more." if if_held >= initial else ".")
+    needed = -min(in_cycle.min() + min(0, (cycles - 1) * drift), in_run.min() + cycles * drift)
     if abs(cycles * drift) <= _DRIFT * needed:
-        return (
-            f"{DRY_ADVICE}{enough(needed)} or more would do; or check the fluxes and their time_unit.".strip()
-        )
+        return f"{would_do(needed, from_state)}; or check the fluxes and their time_unit."
+    if_held, held = -min(in_cycle.min(), in_run.min()), f"{hold}."
+    if if_held >= model._drifting_storages(state)[""]:
+        held += f" {would_do(if_held, from_state)} then."
     change = f"Each cycle of the spin-up changes the storage by {drift:+.4g}."
     if plan.cycles is None:  # with such a drift, no storage lets the cycles settle
         return f"{change} {held}"
-    return f"{change}{DRY_ADVICE}{enough(needed)} or more would do. Or: {held}"
+    return f"{change} {would_do(needed, from_state)}. Or: {held}"
 
 
 def _repeat(
@@ -199,7 +248,13 @@ def _largest_change(before: pd.DataFrame, after: pd.DataFrame) -> tuple[str, flo
         if (np.isfinite(old) != np.isfinite(new)).any():
             changes[name] = 1.0
         elif known.any():
-            size = 1.0 if name.startswith(("initial_share_", "young_")) else np.abs(new[known]).max()
-            changes[name] = float(np.abs(new[known] - old[known]).max() / max(size, 1e-300))
+            changes[name] = float(np.abs(new[known] - old[known]).max() / _size(name, new))
     worst = max(changes, key=changes.__getitem__)
     return worst, changes[worst]
+
+
+def _size(name: str, values: Floats) -> float:
+    """Return what a change in a column is compared with."""
+    if name.startswith(("initial_share_", "young_")):
+        return 1.0
+    return float(np.abs(values).max(initial=1e-300, where=np.isfinite(values)))

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sojourn._base.checks import Floats, instance
+from sojourn._base.checks import Floats, instance, number
 from sojourn._base.dotted import is_number
 from sojourn._base.errors import InputError
 from sojourn._base.files import whole_file
@@ -44,10 +44,12 @@ class State:
     # What the continuing model must share with the one that made the state, as JSON values.
     _layout: Mapping[str, Any] = field(repr=False)
     _arrays: Mapping[str, Floats] = field(repr=False)
+    # The time that an undated stepper has counted, if its schedules depend on that.
+    _clock: float | None = field(default=None, repr=False, kw_only=True)
 
     def undated(self) -> "State":
         """Return this state without its time, to start a forcing that does not follow on from it."""
-        return replace(self, time=None)
+        return replace(self, time=None, _clock=None)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the state to a file: a zip archive of a JSON header and arrays of little-endian doubles.
@@ -71,6 +73,7 @@ class State:
             "time_unit": self.time_unit,
             "layout": self._layout,
             "arrays": {name: len(values) for name, values in self._arrays.items()},
+            **({} if self._clock is None else {"clock": self._clock}),
         }
         with whole_file(path) as stream, zipfile.ZipFile(stream, "w") as archive:
             archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1))
@@ -114,7 +117,9 @@ class State:
             time = pd.Timedelta(time) if time.lstrip("-").startswith("P") else pd.Timestamp(time)
         if time is not None and (pd.isna(time) or (is_number(time) and np.isinf(time))):
             raise ValueError(f"its time is {time}")
-        return cls(str(header["kind"]), time, header["time_unit"], dict(header["layout"]), arrays)
+        clock = number("its clock", header["clock"]) if "clock" in header else None
+        kind, layout = str(header["kind"]), dict(header["layout"])
+        return cls(kind, time, header["time_unit"], layout, arrays, _clock=clock)
 
 
 def _entry(archive: zipfile.ZipFile, name: str) -> bytes:

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from sojourn._base.checks import NON_NEGATIVE, Range, listed, named, number
+from sojourn._base.audit import warn_if_audited
+from sojourn._base.checks import NON_NEGATIVE, NOT_GIVEN, LeftOut, Range, listed, named, number
+from sojourn._base.expression import Deferred
 from sojourn._base.parameters import Parameter, check_parameter
 from sojourn._chemistry.solute import Solute
 
@@ -28,7 +30,8 @@ class Isotope(Solute):
     Parameters
     ----------
     inflow
-        The delta value of the inflow [per mil]. It may be missing on rows without inflow.
+        The delta value of the inflow [per mil]. It may be missing on rows without inflow. Leave it out only
+        if no water enters from outside.
     initial
         The delta value of the initial water [per mil]. A soil column also takes one for each layer.
     fractionation
@@ -41,6 +44,7 @@ class Isotope(Solute):
         `initial`.
     """
 
+    inflow: Parameter = NOT_GIVEN
     initial: float | Sequence[float] = 0.0  # type: ignore[assignment]
     fractionation: Mapping[str, Parameter] = field(default_factory=dict)
     _: KW_ONLY
@@ -51,7 +55,7 @@ class Isotope(Solute):
     decay: Parameter = field(default=0.0, init=False, repr=False)
     equilibrium: Parameter = field(default=0.0, init=False, repr=False)
     partition: Mapping[str, Parameter] = field(default_factory=dict, init=False, repr=False)
-    sorption: float = field(default=0.0, init=False, repr=False)
+    sorption: float = field(default=NOT_GIVEN, init=False, repr=False)
     exchange: None = field(default=None, init=False, repr=False)
     parents: Mapping[str, float] = field(default_factory=dict, init=False, repr=False)
     applications: None = field(default=None, init=False, repr=False)
@@ -72,6 +76,14 @@ class Isotope(Solute):
         object.__setattr__(self, "fractionation", factors)
         object.__setattr__(self, "partition", factors)
         super().__post_init__()
+
+    def _question_inflow(self, name: str, flow: Any) -> None:
+        # A stepper does not know its flow yet, unless that is a constant.
+        if isinstance(self.inflow, LeftOut) and (isinstance(flow, Deferred) or np.any(flow)):
+            warn_if_audited(
+                f"solutes.{name} has no inflow, so water enters at 0 per mil, as ocean water would. Give the "
+                "delta value of the inflow, or inflow=0 if that is meant."
+            )
 
     def _check_initial(self) -> None:
         if np.ndim(self.initial) == 0:

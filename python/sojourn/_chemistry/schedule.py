@@ -13,6 +13,7 @@ from sojourn._base.checks import POSITIVE, Floats, changed, count, number
 from sojourn._base.errors import InputError, warn
 from sojourn._base.time import COMMON_YEAR, SECONDS, Moment, TimeAxis
 
+_ROUNDING = 1e-6  # of a unit of time, by which a date may precede a stepper's start
 _YEARS_AHEAD = 100  # for which a stepper knows the yearly applications
 
 Day: TypeAlias = int | str  # of every year
@@ -97,7 +98,7 @@ class Schedule:
         """Return the rising times since the start, which may lie outside the record, and the mass at each."""
         yearly = [yearly_times("A yearly application", day, time) for day in self._days]
         times = np.concatenate([self._dated_times(time), *yearly])
-        repeats = np.array([1] * len(self.dates) + [len(one) for one in yearly], dtype=int)
+        repeats = np.array([1] * len(self.dates) + [len(one) for one in yearly], dtype=np.intp)
         masses = np.repeat(np.broadcast_to(np.asarray(self.mass, dtype=float), len(repeats)), repeats)
         order = np.argsort(times, kind="stable")
         return times[order], masses[order]
@@ -108,6 +109,15 @@ class Schedule:
         rows = _rows(time, times)
         within = (rows >= 0) & (rows < len(time))
         return np.bincount(rows[within], masses[within], len(time)).astype(float)
+
+    def _question_start(self, time: TimeAxis) -> None:
+        """For a stepper that starts where `time` does, from no state: warn of a date that has passed."""
+        times = self._dated_times(time)
+        if times.min(initial=0) < -_ROUNDING:
+            warn(
+                f"The application at {self.dates[int(times.argmin())]} is before the start, {time.index[0]}, so "
+                "it is left out. Correct the date, or give an earlier start."
+            )
 
     def _times_ahead(self, time: TimeAxis) -> tuple[list[float], list[float], float]:
         """For a stepper that starts where `time` does: times, masses, and up to when they are known."""
@@ -122,7 +132,7 @@ class Schedule:
             horizon = _YEARS_AHEAD * COMMON_YEAR * SECONDS["D"] / SECONDS[time.unit or "D"]
             time = replace(time, durations=np.array([horizon]))
         times, masses = self._applications(time)
-        ahead = times >= -1e-6
+        ahead = times >= -_ROUNDING
         return times[ahead].tolist(), masses[ahead].tolist(), horizon
 
 

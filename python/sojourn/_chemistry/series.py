@@ -27,6 +27,7 @@ def solute_series(
     """Return the parameters of the solute `name`, for a model with this inflow and these outflows."""
     path = f"solutes.{name}"
     key, allowed = solute._partition_field
+    solute._question_inflow(name, inflow)
     entering = forcing.parameter(f"{path}.inflow", solute.inflow, solute._values, lambda: inflow > 0)
     return SoluteSeries(
         solute._carried(entering),

@@ -1,6 +1,6 @@
 """What the water carries."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
 from graphlib import CycleError, TopologicalSorter
 from numbers import Real
@@ -141,6 +141,9 @@ class Solute:
         """Return a concentration as the solvers carry it."""
         return value + self._offset if self._offset else value
 
+    def _question_inflow(self, name: str, flow: Any) -> None:
+        """Warn if water enters at the rate `flow`, and what it carries was left out and cannot be none."""
+
     def _misread_delta(self, name: str, forcing: Forcing | None) -> str | None:
         outflow = next((outflow for outflow, value in self.partition.items() if value != 1), None)
         if outflow is None or self._offset:
@@ -207,13 +210,16 @@ def chain_order(solutes: Mapping[str, Solute]) -> list[str]:
         ) from None
 
 
-def idle_in(solutes: Mapping[str, Solute]) -> Iterator[str]:
-    """Yield a warning for each argument of these solutes that has no effect."""
+def idle_in(solutes: Mapping[str, Solute], decaying: Collection[str] = ()) -> Iterator[str]:
+    """Yield a warning for each argument that has no effect. The model itself gives `decaying` a decay."""
+    stable = {
+        name for name, one in solutes.items() if isinstance(one.decay, LeftOut) and name not in decaying
+    }
     for name, solute in solutes.items():
-        if isinstance(solute.decay, LeftOut) and solute.equilibrium != 0:
+        if name in stable and solute.equilibrium != 0:
             yield f"solutes.{name}.equilibrium has no effect without a decay. Give one, or leave it out."
         for parent in solute.parents:
-            if isinstance(solutes[parent].decay, LeftOut):
+            if parent in stable:
                 yield f"solutes.{name}.parents.{parent} has no effect until {parent} has a decay. Give one."
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._ages.request import Ages
-from sojourn._base.audit import misread_deltas, warn_if_open, warn_of_idle
+from sojourn._base.audit import misread_deltas, unaudited, warn_if_open, warn_of_idle
 from sojourn._base.balance import Budget, balance_table
 from sojourn._base.checks import Floats, instance
 from sojourn._base.core import _core
@@ -44,7 +44,8 @@ class Stepper:
         require it. The default is that of `state`.
     start
         The date or number at which the first step starts. The default is the time of `state`. Without
-        either, time counts from zero, and the stepper's states are undated.
+        either, time counts from zero, and the stepper's states are undated. If the model has a `Schedule`,
+        a stepper that continues from such a state goes on counting.
     state
         Where to start, from a result or from another stepper.
     ages
@@ -83,6 +84,9 @@ class Stepper:
         self.model, self._ages = model, ages
         self._open(time_unit, start, state, steps=0, budgets=None)
         warn_of_idle(model)
+        if state is None:
+            for schedule in self._schedules:
+                schedule._question_start(self._axis)
         if state is not None and self._parts.question_state:
             self._parts.question_state(state)
         for message in misread_deltas(model, None):
@@ -91,9 +95,11 @@ class Stepper:
     def _open(
         self, time_unit: str | None, start: Any, state: State | None, steps: int, budgets: list[Budget] | None
     ) -> None:
-        self._axis, self._undated = _axis(start, time_unit), start is None
+        self._undated = start is None
+        self._axis = _axis(state._clock if state and self._undated else start, time_unit)
         forcing = TracedForcing.starting(self._axis)
         self._parts = parts = self.model._stepper_parts(forcing, self._axis, self._ages)
+        self._schedules = list(dict.fromkeys(forcing.schedules))
         check_names(parts.outputs)
         arrays = resume(state, parts.kind, parts.layout, self._axis)
         if arrays is not None:
@@ -164,7 +170,9 @@ class Stepper:
     def state(self) -> State:
         """The state now, which can be saved, and which a model's ``run`` or another stepper can continue."""
         time = None if self._undated else self.time
-        return State(self._parts.kind, time, self._axis.unit, self._parts.layout, self._driver.save())
+        clock = self.time if self._undated and self._schedules else None
+        parts = self._parts
+        return State(parts.kind, time, self._axis.unit, parts.layout, self._driver.save(), _clock=clock)
 
     @property
     def balance(self) -> pd.DataFrame:
@@ -193,7 +201,8 @@ class Stepper:
 
     def __setstate__(self, saved: tuple[Any, ...]) -> None:
         self.model, self._ages, time, state, steps, budgets = saved
-        self._open(state.time_unit, time, state, steps, budgets)
+        with unaudited():
+            self._open(state.time_unit, time, state, steps, budgets)
         self._undated = state.time is None
 
     def __repr__(self) -> str:

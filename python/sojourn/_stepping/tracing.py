@@ -103,6 +103,7 @@ class TracedForcing(Forcing):
     instructions: list[Instruction]
     columns: dict[str, Cell] = field(default_factory=dict)
     timetables: list[Timetable] = field(default_factory=list)
+    schedules: list[Dated] = field(default_factory=list)
     start: TimeAxis | None = None  # a first row of any length
     missing_codes = tuple(MISSING_CODES.tolist())
 
@@ -123,6 +124,7 @@ class TracedForcing(Forcing):
         if self.start is None:
             return super().scheduled(schedule)
         cell = Cell(self.instructions)
+        self.schedules.append(schedule)
         self.timetables.append(Timetable(cell, *schedule._times_ahead(self.start)))
         return cell
 

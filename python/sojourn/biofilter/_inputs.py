@@ -45,6 +45,7 @@ class Setup(NamedTuple):
     tolerance: float
     chemistry: list[Chemistry]
     reservoir: ReservoirSetup | None
+    gap_concentrations: list[float | None]
 
 
 class Record(NamedTuple):

@@ -197,6 +197,7 @@ class Parameters(Linkable):
             tolerance=self.tolerance,
             chemistry=chemistry(self.solutes, self.solids),
             reservoir=self.reservoir._setup() if self.reservoir else None,
+            gap_concentrations=[solute._offset or None for solute in self.solutes.values()],
         )
 
     def _given_fluxes(self) -> dict[str, GivenFlux]:
@@ -216,7 +217,7 @@ class Parameters(Linkable):
         return [*_CARRIERS, "outlet", *_FROM_RESERVOIR]
 
     def _idle_arguments(self) -> Iterator[str]:
-        yield from idle_in(self.solutes)
+        yield from idle_in(self.solutes, self.reservoir.decay if self.reservoir else ())
         yield from idle_solids(self.solutes, self.solids)
         if self.reservoir:
             yield from self.reservoir._idle_arguments()

@@ -89,9 +89,10 @@ class _Pass:
         shares = {source: wiring.shares(*source, self.forcing) for source in wiring.links}
         for name, node in self.model.nodes.items():
             with _naming(name):
-                self._send(
-                    None, name, node._own_inflow(self.forcing, self.solutes).times(self.model._area(name))
-                )
+                own = node._own_inflow(self.forcing, self.solutes)
+            for solute, one in ({} if isinstance(node, Junction) else node.solutes).items():
+                one._question_inflow(solute, own.flow)
+            self._send(None, name, own.times(self.model._area(name)))
         for name in wiring.order:
             for outflow, stream in self._run_node(name).items():
                 for target, share in shares[name, outflow]:

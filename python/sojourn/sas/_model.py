@@ -203,7 +203,7 @@ class Model(Parameters):
         if not (options.get("state") or options.get("spin_up")):
             self._checked_record(forcing, self.initial_storage)
 
-    def _checked_record(self, forcing: Forcing, storage: float | None) -> Record:
+    def _checked_record(self, forcing: Forcing, storage: float | None, from_state: bool = False) -> Record:
         """Return the record, if the model can run through it from this storage."""
         record = self._record(forcing)
         series = dict(zip(self.solutes, record.solutes, strict=True))
@@ -213,7 +213,7 @@ class Model(Parameters):
         least = None
         if self.initial_storage is not None and storage is not None:
             net_inflow = record.inflow - sum(record.outflows)
-            least = least_storage(forcing, net_inflow, storage, self.initial_storage)
+            least = least_storage(forcing, net_inflow, storage, from_state)
         check_storage(record.components, forcing, least)
         return record
 
@@ -222,7 +222,7 @@ class Model(Parameters):
     ) -> Result:
         time = forcing.time
         solver = self._solver(ages, resume(state, "sas", self._layout(), time))
-        record = self._checked_record(forcing, solver.storage)
+        record = self._checked_record(forcing, solver.storage, state is not None)
         with progress_bar(len(forcing), "rows", progress) as report:
             storage, concentrations, means, answers, work = solver.run(record, ages, time.place, report)
         result = Result(

@@ -8,7 +8,7 @@ import numpy as np
 from sojourn._base.checks import Floats
 from sojourn._base.errors import InputError
 from sojourn._base.forcing import Forcing
-from sojourn._base.spin_up import DRY_ADVICE, enough
+from sojourn._base.spin_up import would_do
 from sojourn._base.state import State
 
 # The solvers' saved arrays that hold volumes, masses or fluxes. The others hold times, shares and
@@ -18,16 +18,14 @@ _AMOUNTS = re.compile(r"water|storage|masses|ranks|edges|(parcel_mass|parcel_til
 _RECORDS = {"tracer_": (7, [2, 3, 4]), "entries": (7, [3, 4, 5, 6]), "entry_solutes": (6, [3])}
 
 
-def least_storage(forcing: Forcing, net_inflow: Floats, start: float, initial: float) -> Floats:
+def least_storage(forcing: Forcing, net_inflow: Floats, start: float, from_state: bool) -> Floats:
     """Return each row's least storage, or refuse a store that would run dry."""
     storage = start + np.cumsum(np.append(0.0, net_inflow * forcing.time.durations))
     if storage.min() <= 0:
-        drift = "" if start == initial else " Earlier runs or spin-up cycles have changed the storage too."
         raise InputError(
             f"The store would run dry in {forcing.time.place(int((storage[1:] <= 0).argmax()))}: "
-            f"the outflows take more than initial_storage ({initial:g}) and the inflow supply.{drift}"
-            f"{DRY_ADVICE}{enough(initial - storage.min())} or more would do; or check the fluxes and their "
-            "time_unit."
+            f"the outflows take more than the storage at the start ({start:g}) and the inflow supply. "
+            f"{would_do(start - storage.min(), from_state)}; or check the fluxes and their time_unit."
         )
     return np.minimum(storage[:-1], storage[1:])
 

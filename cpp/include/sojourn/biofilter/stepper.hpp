@@ -27,6 +27,8 @@ struct Setup {
     double tolerance = 1e-6;               ///< of the SAS solver, if the stepper is selective
     std::vector<Chemistry> chemistry = {}; ///< in the media: one for each solute, or none
     std::optional<ReservoirDesign> reservoir = std::nullopt;
+    /// For each solute, or for none: the concentration that stands for a gap on a row without inflow.
+    std::vector<std::optional<double>> gap_concentrations = {};
 };
 
 /// The fluxes and parameters of one row, constant within it. Keep one, and change its numbers for each step.
@@ -83,6 +85,8 @@ public:
     double overflow_concentration(std::size_t solute) const {
         return concentrations_[known_solute(solute)].overflow;
     }
+    /// What would overflow without a pond: the row's inflow, or NaN if that has a gap.
+    double bypass_concentration(const Row& row, std::size_t solute) const;
     double underdrain_concentration(std::size_t solute) const {
         return leaving(solute, Reservoir::underdrain);
     }
