@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from sojourn import InputError, SojournWarning
 from sojourn._base.forcing import Forcing
 from sojourn.calibration import Samples
-from sojourn.calibration._samples import Target
+from sojourn.calibration._samples import Target, arrays_of
 
 # Rows of two hours.
 FORCING = pd.DataFrame({"Q": [1.0, 3, 0, 2]}, pd.date_range("2020-01-01", periods=4, freq="2h"))
@@ -18,7 +18,9 @@ TABLE = pd.DataFrame({"C": [10.0, 20, 30, 40], "gappy": [10, 20, np.nan, 40], "x
 
 def simulated(hours, column="C", **how):
     values = pd.Series(1.0, FORCING.index[0] + pd.to_timedelta(hours, unit="h"))
-    return Target(column, Samples(values, **how), Forcing.of(FORCING, "h")).simulated(TABLE).tolist()
+    return (
+        Target(column, Samples(values, **how), Forcing.of(FORCING, "h")).simulated(arrays_of(TABLE)).tolist()
+    )
 
 
 @pytest.mark.parametrize(

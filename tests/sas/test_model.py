@@ -121,7 +121,7 @@ from sojourn import Solute, sas
 
 def interrupt(main=threading.get_ident()):
     places = []
-    while len(places) < 10 or len(set(places[-10:])) > 1 or places[-1][0] != "_run":
+    while len(places) < 10 or len(set(places[-10:])) > 1 or places[-1][0] != "_advance":
         time.sleep(0.02)
         frame = sys._current_frames()[main]
         places.append((frame.f_code.co_name, frame.f_lasti))

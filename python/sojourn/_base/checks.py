@@ -38,7 +38,7 @@ FRACTION = Range("a fraction from 0 to 1", 0, 1)
 
 def number(name: str, value: Any, allowed: Range = FINITE) -> float:
     """Return `value` as a float, if it is a number in range."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if type(value) is not float and (isinstance(value, bool) or not isinstance(value, numbers.Real)):
         raise InputError(f"{name} must be {allowed.wording}, but it is {value!r}. Give a number.")
     result = float(value)
     if not allowed.holds(result):

@@ -2,7 +2,8 @@
 
 import dataclasses
 import numbers
-from collections.abc import Iterator, Mapping
+import operator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -23,12 +24,17 @@ def get(model: object, name: str) -> Any:
 
 def replace(model: T, values: Mapping[str, Any]) -> T:
     """Return a copy with new `values`. Each part is rebuilt once, so only their combination is checked."""
-    paths = {name: _path(model, name) for name in values}
+    return setter(model, list(values))(list(values.values()))
+
+
+def setter(model: T, names: Sequence[str]) -> Callable[[Sequence[Any]], T]:
+    """Find `names` once, and return the function that does `replace` with a value for each."""
+    paths = {name: _path(model, name) for name in names}
     for name, path in paths.items():
         for outer, start in paths.items():
             if outer != name and path[: len(start)] == start:
                 raise InputError(f"{name!r} is a part of {outer!r}. Set only one of them.")
-    return _rebuilt(model, {paths[name]: value for name, value in values.items()})
+    return _rebuilder(model, {paths[name]: place for place, name in enumerate(names)})
 
 
 def numeric(model: object) -> dict[str, float]:
@@ -105,19 +111,25 @@ def _advice(model: object, name: str) -> str:
     return suggest(name, settable)
 
 
-def _rebuilt(node: Any, values: Mapping[_Path, Any]) -> Any:
-    if () in values:
-        return values[()]
+def _rebuilder(node: Any, places: Mapping[_Path, int]) -> Callable[[Sequence[Any]], Any]:
+    """Return the function that builds `node` anew. `places` says where among the values each path's is."""
+    if () in places:
+        return operator.itemgetter(places[()])
     parts = _parts(node)
-    changed = {
-        key: _rebuilt(parts[key], {path[1:]: value for path, value in values.items() if path[0] == key})
-        for key in dict.fromkeys(path[0] for path in values)
+    inner = {
+        key: _rebuilder(parts[key], {path[1:]: place for path, place in places.items() if path[0] == key})
+        for key in dict.fromkeys(path[0] for path in places)
     }
+    build = _constructor(node)
+    return lambda values: build(parts | {key: rebuild(values) for key, rebuild in inner.items()})
+
+
+def _constructor(node: Any) -> Callable[[dict[str, Any]], Any]:
+    """Return the inverse of `_parts` for objects like `node`."""
+    kind = type(node)
     if is_instance(node):
-        return dataclasses.replace(node, **changed)
+        return lambda parts: kind(**parts)
     if isinstance(node, Mapping):
-        return {key: changed.get(str(key), item) for key, item in node.items()}
-    items = list((parts | changed).values())
-    if isinstance(node, np.ndarray):
-        return np.array(items)
-    return node._make(items) if hasattr(node, "_fields") else type(node)(items)
+        return lambda parts: dict(zip(node, parts.values(), strict=True))
+    make = np.array if isinstance(node, np.ndarray) else getattr(node, "_make", kind)
+    return lambda parts: make(list(parts.values()))

@@ -153,7 +153,7 @@ class Forcing:
 
     def require(self, holds: Any, rule: str, values: Floats, remedy: str) -> None:
         """Refuse the first row on which `holds` is False, quoting `rule` and that row of `values`."""
-        if np.all(holds):
+        if np.asarray(holds).all():
             return
         row = int(np.argmin(holds))
         where = f" at {self.time.place(row)}" if np.ndim(holds) else ""

@@ -1,9 +1,11 @@
 """What a model is, and what the code that serves every model may ask of one."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from importlib import import_module, resources
-from typing import Any, ClassVar, Literal, NamedTuple, Protocol, runtime_checkable
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self, runtime_checkable
 
+from sojourn._base import dotted
+from sojourn._base.balance import Budget
 from sojourn._base.checks import Floats
 from sojourn._base.columns import Meaning
 from sojourn._base.forcing import Forcing
@@ -70,6 +72,20 @@ class GivenFlux(NamedTuple):
     linked: bool = False
 
 
+class Solved(NamedTuple):
+    """What a solver gives, in the forms that a result is made from.
+
+    `ages` is an ``AgeReport``, and `work` says by its ``shortfall`` where the tolerance was missed. `volumes`
+    has the water in each row of any outflow that is not among the `columns`.
+    """
+
+    columns: Iterable[tuple[str, Floats]]
+    budgets: Iterable[tuple[str, Budget]]
+    ages: Any = None
+    work: Any = None
+    volumes: Mapping[str, Floats] = {}
+
+
 class OwnModel:
     """The base of this package's models. Its answers also stand for those of a user's model: see `traits`."""
 
@@ -80,6 +96,17 @@ class OwnModel:
 
     def run(self, forcing: Any, /, *args: Any, **options: Any) -> Any:
         raise NotImplementedError
+
+    def _solve(self, forcing: Forcing, state: State | None, ages: Any) -> Solved:
+        """Do what `run` does with this state and these `Ages`, but stop at the solver's arrays.
+
+        A fit runs a model that has this method through a `Trial`, and any other through `run`.
+        """
+        raise NotImplementedError
+
+    def _varying(self, names: Sequence[str]) -> Callable[[Sequence[float]], Self]:
+        """Return the function from values of these dotted names to a model that has passed its checks."""
+        return dotted.setter(self, names)
 
     def _table_columns(self, time: TimeAxis, ages: Any) -> list[str]:
         """Name all the columns of a run on these rows, with this request for `Ages` or None."""

@@ -61,6 +61,8 @@ class Result:
     _row_tables: ClassVar[tuple[str, ...]] = ("table",)
     # The columns that the table lacks because the run was not asked for them.
     _dropped: tuple[str, ...] = ()
+    # The water in each row of any outflow that is not a column.
+    _volumes: Mapping[str, Floats] = {}
 
     def __init__(
         self,
@@ -140,6 +142,8 @@ class Result:
 
     def _volumes_of(self, flow: str) -> Floats:
         """Return the water that a flux carries in each row."""
+        if flow in self._volumes:
+            return self._volumes[flow]
         self._needs("A mean weighted by flow", [flow])
         return self.table[flow].to_numpy() * self._forcing.time.durations
 

@@ -22,7 +22,7 @@ class Work(NamedTuple):
 
     def shortfall(self, time: TimeAxis) -> str | None:
         """Return the warning about the rows in which the solver met a bound, if there are any."""
-        rows = np.flatnonzero(self.likely_error)
+        [rows] = self.likely_error.nonzero()
         message = Shortfalls(rows, self.likely_error[rows]).shortfall(time)
         return message and f"{message} result.diagnostics gives the error of each row."
 

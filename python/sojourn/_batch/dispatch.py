@@ -85,8 +85,10 @@ class Dispatcher:
             tick(len(batch))
 
         if self._workers.ours and min(len(items), self._workers.size()) == 1:
-            for item in items:  # here, where Ctrl-C can stop a run part way
-                record([Done(item, *_run_batch([(0, item)], job)[0][0])])
+            with collected() as raised:
+                for item in items:  # here, where Ctrl-C can stop a run part way
+                    record([Done(item, job(item), raised.copy())])
+                    raised.clear()
         else:
             self.run((Order(job, item) for item in items), len(items), record)
         return [finished[places[id(item)]] for item in items]

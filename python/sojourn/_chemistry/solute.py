@@ -186,6 +186,8 @@ def checked_solutes(given: object, model: str) -> dict[str, Solute]:
 
 def chain_order(solutes: Mapping[str, Solute]) -> list[str]:
     """Return the names with each parent before its products. Refuse parents that cannot be followed."""
+    if not any(solute.parents for solute in solutes.values()):
+        return list(solutes)
     for name, solute in solutes.items():
         for parent in solute.parents:
             if parent not in solutes:

@@ -41,4 +41,4 @@ class Objective:
 
     def loss(self, simulated: Floats) -> float:
         """Return the number to minimise."""
-        return float(np.sum(self.residuals(simulated) ** 2))
+        return float((self.residuals(simulated) ** 2).sum())

@@ -9,12 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from sojourn._batch.call import table_of
 from sojourn._figures.panels import finish, literal, new_figure, positions, time_panels
 from sojourn.calibration._fit import Fit
 from sojourn.calibration._optimum import Optimum
 from sojourn.calibration._posterior import Posterior
-from sojourn.calibration._samples import Target
+from sojourn.calibration._samples import Target, arrays_of
 from sojourn.calibration._sobol import Sensitivity
 
 _MODEL = "tab:blue"
@@ -29,7 +28,7 @@ def fit(found: Fit) -> Figure:
     grid = figure.add_gridspec(len(targets), 2, width_ratios=[3, 1])
     for row, (panel, target) in enumerate(zip(axes, targets.values(), strict=True)):
         panel.set_subplotspec(grid[row, 0])
-        curve = target.curve(table_of(found.result))
+        curve = target.curve(arrays_of(found.result))
         panel.plot(_positions(found, target), curve, color=_MODEL, linewidth=0.8, label="fitted")
         _observations(panel, found, target)
         _agreement(figure.add_subplot(grid[row, 1]), found, target.column)

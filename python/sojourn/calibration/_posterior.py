@@ -14,7 +14,7 @@ from sojourn.calibration._chains import LENGTH, R_HAT, Chains, walk
 from sojourn.calibration._likelihood import Likelihood
 from sojourn.calibration._optimum import Optimum
 from sojourn.calibration._problem import Problem
-from sojourn.calibration._samples import column_of
+from sojourn.calibration._samples import arrays_of, column_of
 from sojourn.calibration._trials import Rejection, running
 
 if TYPE_CHECKING:
@@ -196,7 +196,7 @@ def sample(
 
 def _with_curve(problem: Problem, column: str, result: Any) -> Floats | Rejection:
     """Return what a run gives for the observations, and then a whole column."""
-    simulated, target, table = problem.simulated(result), problem.targets.get(column), table_of(result)
+    simulated, target, table = problem.simulated(result), problem.targets.get(column), arrays_of(result)
     curve = target.curve(table) if target else column_of(table, column, "bands")
     return simulated if isinstance(simulated, Rejection) else np.append(simulated, curve)
 

@@ -9,9 +9,8 @@ import pandas as pd
 from sojourn._base.checks import Floats
 from sojourn._base.errors import InputError
 from sojourn._base.scores import scores
-from sojourn._batch.call import table_of
 from sojourn.calibration._periods import Periods
-from sojourn.calibration._samples import Samples, Target
+from sojourn.calibration._samples import Samples, Target, arrays_of
 from sojourn.calibration._trials import Experiment, Rejection
 
 Observations: TypeAlias = Mapping[str, str | pd.Series | Samples]
@@ -67,7 +66,7 @@ class Problem:
         """Return what a run gives for `observed`. A run cannot improve its score by skipping a sample."""
         series = []
         for column, target in self.targets.items():
-            values = target.simulated(table_of(result))[self._fitted[column]]
+            values = target.simulated(arrays_of(result))[self._fitted[column]]
             if not np.isfinite(values).all():
                 label = target.labels[self._fitted[column]][np.isfinite(values).argmin()]
                 return Rejection(f"{column} has no value at {label}, where it was observed.")
@@ -82,7 +81,7 @@ class Problem:
                     "series": column,
                     "period": self._periods[column],
                     "observed": target.values,
-                    "simulated": target.simulated(table_of(result)),
+                    "simulated": target.simulated(arrays_of(result)),
                 },
                 index=target.labels,
             )

@@ -10,7 +10,10 @@ from sojourn._base.checks import POSITIVE, Floats, choice, instance, number
 from sojourn._base.errors import InputError, suggest, warn
 from sojourn._base.forcing import Forcing
 from sojourn._base.matching import Measurements, rows_holding, snap
+from sojourn._base.result import Result
 from sojourn._base.time import SECONDS, Step, TimeAxis
+from sojourn._base.trial import Arrays
+from sojourn._batch.call import table_of
 
 Kind = Literal["row", "state", "cumulative", "mean", "total"]
 _COMPOSITE = ("mean", "total")
@@ -35,8 +38,8 @@ class Samples:
         How long a composite is collected: a number [T], a duration such as ``"7D"``, or a Series of either on
         the index of `values`. By default it is until the next time in the index of a Series.
     flow
-        A column of the result or of the forcing [L/T]. It weights a mean, and turns the total of a
-        concentration into a mass.
+        An outflow of the model, or else a column of the result or of the forcing [L/T]. It weights a mean,
+        and turns the total of a concentration into a mass.
     weight
         The weight of this series beside the others [-], in the objective.
     """
@@ -106,20 +109,20 @@ class Target:
         """Whether each sample was collected over a time."""
         return self.samples.kind in _COMPOSITE
 
-    def simulated(self, table: pd.DataFrame) -> Floats:
+    def simulated(self, run: Arrays) -> Floats:
         """Return what a run gives for each sample."""
-        curve = self.curve(table)
+        curve = self.curve(run)
         if self.samples.kind == "state":
             return np.interp(self.starts, self._forcing.time.edges[1:], curve)
         return curve if self.composite else curve[self._rows]
 
-    def curve(self, table: pd.DataFrame) -> Floats:
+    def curve(self, run: Arrays) -> Floats:
         """Return the measured quantity on every row, or else for every composite."""
-        values, durations = column_of(table, self.column, "observed"), self._forcing.time.durations
+        values, durations = column_of(run, self.column, "observed"), self._forcing.time.durations
         kind, flow = self.samples.kind, self.samples.flow
         if kind in ("row", "state"):
             return values
-        weights = durations if flow is None else durations * self._flow(table, flow)
+        weights = durations if flow is None else self._volumes(run, flow)
         if kind != "mean" and flow is None and self.column.endswith(_AMOUNTS):
             weights = np.ones(len(values))
         amounts = np.where(weights == 0, 0.0, values * weights)
@@ -135,10 +138,18 @@ class Target:
         )
         return np.divide(totals, volumes, out=plain, where=volumes != 0)
 
-    def _flow(self, table: pd.DataFrame, flow: str) -> Floats:
-        if flow in table or flow not in self._forcing.frame:
-            return column_of(table, flow, f"The flow of observed[{self.column!r}]")
-        return self._forcing.flux(f"the flow of observed[{self.column!r}]", flow)
+    def _volumes(self, run: Arrays, flow: str) -> Floats:
+        """Return the water of `flow` in each row. A model's own flow goes before a column of the forcing."""
+        node, dot, _ = self.column.partition(".")
+        if dot and self.column.endswith(f"_{flow}") and f"{node}.{flow}" in run.table:
+            flow = f"{node}.{flow}"
+        if flow in run.volumes:
+            return run.volumes[flow]
+        if flow in run.table or flow not in self._forcing.frame:
+            rates = column_of(run, flow, f"The flow of observed[{self.column!r}]")
+        else:
+            rates = self._forcing.flux(f"the flow of observed[{self.column!r}]", flow)
+        return rates * self._forcing.time.durations
 
     def _collected(self, amounts: Floats) -> Floats:
         """Return each composite's share of the rows' amounts, or NaN if one that it draws on is unknown."""
@@ -151,11 +162,19 @@ class Target:
         return np.where(within(unknown) > 0, np.nan, within(np.where(unknown, 0.0, amounts)))
 
 
-def column_of(table: pd.DataFrame, column: str, asker: str) -> Floats:
+def arrays_of(result: Any) -> Arrays:
+    """Return the columns of what a trial or any model's ``run`` gave."""
+    if isinstance(result, Arrays):
+        return result
+    return Arrays(table_of(result), result._volumes if isinstance(result, Result) else {})
+
+
+def column_of(run: Arrays, column: str, asker: str) -> Floats:
     """Return a column of a result."""
-    if column not in table:
-        raise InputError(f"{asker} names {column!r}, which the result lacks. {suggest(column, table)}")
-    return table[column].to_numpy(dtype=float)
+    if column not in run.table:
+        raise InputError(f"{asker} names {column!r}, which the result lacks. {suggest(column, run.table)}")
+    values = run.table[column]
+    return values.to_numpy(dtype=float) if isinstance(values, pd.Series) else values
 
 
 def _durations(name: str, samples: Samples, starts: Floats, time: TimeAxis) -> Any:

@@ -13,10 +13,9 @@ from sojourn._base.model import Model
 from sojourn._base.result import drawing
 from sojourn._base.scores import rmse
 from sojourn._base.time import Moment
-from sojourn._batch.call import table_of
 from sojourn.calibration._periods import Periods, Spans
 from sojourn.calibration._problem import Observations, Problem
-from sojourn.calibration._samples import column_of
+from sojourn.calibration._samples import arrays_of, column_of
 from sojourn.calibration._search import sobol_design
 from sojourn.calibration._space import Bounds
 from sojourn.calibration._trials import Experiment, Rejection, Trials, running
@@ -147,7 +146,7 @@ def _measured(
 
 
 def _mean(column: str, weights: Floats, result: Any) -> float:
-    values = column_of(table_of(result), column, "outputs")
+    values = column_of(arrays_of(result), column, "outputs")
     known = ~np.isnan(values) & (weights > 0)
     return float(np.average(values[known], weights=weights[known])) if known.any() else np.nan
 

@@ -40,7 +40,7 @@ class Space:
     def values(self, points: Floats) -> Floats:
         """Return the parameters at a point, or at each row of an array."""
         scaled = self._origin + self._width * points
-        return np.clip(np.exp(scaled, out=scaled, where=self.log), self.lower, self.upper)
+        return np.minimum(np.maximum(np.exp(scaled, out=scaled, where=self.log), self.lower), self.upper)
 
     def named(self, point: Floats) -> dict[str, float]:
         """Return the parameters at a point, by name."""

@@ -5,7 +5,7 @@ import dataclasses
 import inspect
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -18,6 +18,7 @@ from sojourn._base.errors import AccuracyWarning, ConvergenceError, InputError, 
 from sojourn._base.forcing import Forcing
 from sojourn._base.model import Model, traits
 from sojourn._base.progress import progress_bar
+from sojourn._base.trial import Trial
 from sojourn._batch.call import Call, checked_forcing, table_of
 from sojourn._batch.dispatch import Dispatcher, reason
 from sojourn._batch.warned import collected, count_of_inaccurate, inaccuracy
@@ -61,25 +62,34 @@ class Experiment:
         time = checked_forcing(forcing, options).time
         # A fit is sampled and drawn later, by when the caller may have edited the table.
         self.forcing = Forcing(forcing.copy(), time)
+        self._whole = True  # whether a measure may read any part of a result, and not only its columns
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_trial"}
+
+    @cached_property
+    def _trial(self) -> Trial | None:
+        model: Any = self.model
+        if self._whole or not Trial.serves(model, self._options):
+            return None
+        return Trial(model, self.space.names, self.forcing, self._options)
 
     def only(self, columns: Collection[str]) -> "Experiment":
-        """Return this experiment without the reports that these columns of a result do not need."""
+        """Return this experiment for a measure that reads only these columns, as `Arrays`."""
         reports = traits(self.model)._reports
         options = {name: value for name, value in self._options.items() if name not in reports}
         for name in reports:
             if isinstance(ages := self._options.get(name), Ages):
                 options[name] = ages._only(columns)
-        if all(self._options.get(name) == options.get(name) for name in reports):
-            return self
         lean = copy.copy(self)
-        lean._options = options
+        lean._options, lean._whole = options, False
         return lean
 
     def checked_only(self, columns: Collection[str], measure: Measure) -> "Experiment":
         """Return `only` those columns, but first refuse a fault in a report that the trials will not meet."""
         lean = self.only(columns)
-        if lean is self:
-            return self
+        if all(self._options.get(name) == lean._options.get(name) for name in traits(self.model)._reports):
+            return lean
         start = self.space.start
         with collected():
             whole = self.attempt(measure, start)
@@ -98,10 +108,12 @@ class Experiment:
     def attempt(self, measure: Measure, point: Floats) -> Floats | Rejection:
         """Run the model at a point, and `measure` its result. An error in measuring is not a rejection."""
         try:
-            result = self.run(self.model_at(point))
+            trial = self._trial
+            result = trial(self.space.values(point)) if trial else self.run(self.model_at(point))
         except (InputError, ConvergenceError) as error:
             return Rejection(str(error))
-        table_of(result, len(self.forcing))
+        if trial is None:
+            table_of(result, len(self.forcing))
         return measure(result)
 
 

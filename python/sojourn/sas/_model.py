@@ -1,6 +1,6 @@
 """The SAS model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ from sojourn._base.columns import chosen_columns
 from sojourn._base.core import _core
 from sojourn._base.errors import InputError, warn
 from sojourn._base.forcing import Forcing
+from sojourn._base.model import Solved
 from sojourn._base.progress import progress_bar
 from sojourn._base.spin_up import SpinUp, run_after_spin_up
 from sojourn._base.state import State, resume
@@ -224,17 +225,33 @@ class Model(Parameters):
         solver = self._solver(ages, resume(state, "sas", self._layout(), time))
         record = self._checked_record(forcing, solver.storage, state is not None)
         with progress_bar(len(forcing), "rows", progress) as report:
-            storage, concentrations, means, answers, work = solver.run(record, ages, time.place, report)
-        result = Result(
-            self,
-            forcing,
+            solved = self._advance(solver, record, time, ages, report)
+        end = State("sas", time.end, time.unit, self._layout(), solver.save())
+        result = Result(self, forcing, solved.columns, solved.budgets, end, solved.ages, solved.work)
+        result._volumes = solved.volumes
+        return result
+
+    def _solve(self, forcing: Forcing, state: State | None, ages: Ages | None) -> Solved:
+        request = age_request(ages, forcing.time, self.initial_age)
+        arrays = None if state is None else resume(state, "sas", self._layout(), forcing.time)
+        solver = self._solver(request, arrays)
+        record = self._checked_record(forcing, solver.storage, state is not None)
+        return self._advance(solver, record, forcing.time, request, None)
+
+    def _advance(
+        self,
+        solver: "_core.SasStepper",
+        record: Record,
+        time: TimeAxis,
+        ages: AgeRequest | None,
+        report: Callable[[int], None] | None,
+    ) -> Solved:
+        """Take a solver through the rows."""
+        storage, concentrations, means, answers, work = solver.run(record, ages, time.place, report)
+        return Solved(
             zip(self._columns(), [storage, *concentrations], strict=True),
             zip(["water", *self.solutes], (Budget(*terms) for terms in solver.budgets()), strict=True),
-            State("sas", time.end, time.unit, self._layout(), solver.save()),
             AgeReport.of(ages, answers, self.outflows, self.solutes, means),
             Work(*work),
+            {q: rate * time.durations for q, rate in zip(self.outflows, record.outflows, strict=True)},
         )
-        result._volumes = {
-            q: rate * time.durations for q, rate in zip(self.outflows, record.outflows, strict=True)
-        }
-        return result

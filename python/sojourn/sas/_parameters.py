@@ -118,8 +118,8 @@ class Parameters(Linkable):
     @property
     def _solver_method(self) -> str:
         """The method that runs. In a mixed store, solutes that are held or formed need no characteristics."""
-        mixed = self.initial_storage is not None and all(one in _UNIFORM for one in self.outflows.values())
-        return "exact" if mixed and any(map(reaction_of, self.solutes.values())) else self.method
+        held = self.initial_storage is not None and any(map(reaction_of, self.solutes.values()))
+        return "exact" if held and all(one in _UNIFORM for one in self.outflows.values()) else self.method
 
     def _columns(self) -> list[str]:
         finite = self.initial_storage is not None

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from sojourn._ages.results import AgeResult
-from sojourn._base.checks import Floats
 from sojourn._base.columns import Chosen
 from sojourn._base.result import kept_part
 from sojourn.sas._parameters import Parameters
@@ -32,7 +31,6 @@ class Result(AgeResult):
 
     _kind = "sas"
     _row_tables = ("table", "error")
-    _volumes: dict[str, Floats]  # of each outflow, in each row
     model: Parameters
     error: pd.DataFrame | None = None
 
@@ -56,9 +54,6 @@ class Result(AgeResult):
 
     def _settle(self) -> None:
         _ = self.summary
-
-    def _volumes_of(self, flow: str) -> Floats:
-        return self._volumes[flow]
 
     def _keeping(self, chosen: Chosen) -> Self:
         if chosen is not None and self.error is not None:

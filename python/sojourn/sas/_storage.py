@@ -20,7 +20,7 @@ _RECORDS = {"tracer_": (7, [2, 3, 4]), "entries": (7, [3, 4, 5, 6]), "entry_solu
 
 def least_storage(forcing: Forcing, net_inflow: Floats, start: float, from_state: bool) -> Floats:
     """Return each row's least storage, or refuse a store that would run dry."""
-    storage = start + np.cumsum(np.append(0.0, net_inflow * forcing.time.durations))
+    storage = start + np.concatenate([[0.0], net_inflow * forcing.time.durations]).cumsum()
     if storage.min() <= 0:
         raise InputError(
             f"The store would run dry in {forcing.time.place(int((storage[1:] <= 0).argmax()))}: "
