@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ import pytest
 
 import sojourn
 from sojourn import InputError, datasets
-from sojourn.datasets import _files
+from sojourn.datasets import _cache, _files
 from sojourn.datasets._cache import Published, cache_folder, fetch
 
 CONTENT = b"date,rain\n2020-01-01,1\n"
@@ -34,6 +35,9 @@ class Handler(BaseHTTPRequestHandler):
         self.server.requests.append(self.path)
         if self.server.hangs_up:
             return
+        if self.server.errors:
+            self.send_error(self.server.errors.pop())
+            return
         if self.path not in self.server.files:
             self.send_error(404)
             return
@@ -51,6 +55,8 @@ def server(cache, monkeypatch):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.files, server.requests, server.hangs_up = {ROUTE: CONTENT}, [], False
         monkeypatch.setenv("SOJOURN_DATA_URL", f"http://127.0.0.1:{server.server_port}/")
+        server.errors = []
+        monkeypatch.setattr(_cache, "_PAUSES", (0, 0, 0))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server
@@ -87,6 +93,38 @@ def test_without_a_connection_the_error_gives_the_address_and_the_folder(server,
     with pytest.raises(OSError, match=r"connection to .* failed") as caught:
         fetch(INVENTED)
     assert str(caught.value).endswith(f"{cache}\n  https://raw.githubusercontent.com{ROUTE}")
+
+
+def test_a_busy_server_is_asked_again_but_not_for_ever(server):
+    server.errors = [503] * 5 + [429]
+    with pytest.raises(InputError, match="error 503"):
+        fetch(INVENTED)
+    assert len(server.requests) == 4
+    assert fetch(INVENTED)[0].read_bytes() == CONTENT
+
+
+def test_a_file_that_is_not_there_is_asked_for_once(server):
+    server.files.clear()
+    with pytest.raises(InputError, match="error 404"):
+        fetch(INVENTED)
+    assert server.requests == [ROUTE]
+
+
+def test_a_download_has_the_permissions_of_any_new_file(server, cache):
+    (path,) = fetch(INVENTED)
+    (cache / "other").touch()
+    assert path.stat().st_mode == (cache / "other").stat().st_mode
+
+
+def test_a_cache_that_is_closed_to_this_user_gives_the_reason(server, monkeypatch):
+    def closed(*_, **__):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr(Path, "open", closed)
+    monkeypatch.setattr(Path, "read_bytes", closed)
+    with pytest.raises(InputError, match=r"cannot be read \(Permission denied.*written \(Permission denied"):
+        fetch(INVENTED)
+    assert not server.requests
 
 
 def test_a_cache_that_cannot_be_made_is_named(server, cache):

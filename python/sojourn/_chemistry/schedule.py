@@ -114,9 +114,10 @@ class Schedule:
         """For a stepper that starts where `time` does, from no state: warn of a date that has passed."""
         times = self._dated_times(time)
         if times.min(initial=0) < -_ROUNDING:
+            first = self.dates[int(times.argmin())]
             warn(
-                f"The application at {self.dates[int(times.argmin())]} is before the start, {time.index[0]}, so "
-                "it is left out. Correct the date, or give an earlier start."
+                f"The application at {first} is before the start, {time.index[0]}, so it is left out. "
+                "Correct the date, or give an earlier start."
             )
 
     def _times_ahead(self, time: TimeAxis) -> tuple[list[float], list[float], float]:
