@@ -3,8 +3,8 @@
 #include <optional>
 #include <vector>
 
-#include "sas/functions.hpp"
 #include "sas/grid.hpp"
+#include "sas/selection/functions.hpp"
 #include "simd/orbit.hpp"
 
 namespace sojourn::sas {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "sas/functions.hpp"
+#include "sas/selection/functions.hpp"
 #include "sas/solver.hpp"
 
 namespace sojourn::sas {

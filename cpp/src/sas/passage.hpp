@@ -3,9 +3,9 @@
 #include <cstdint>
 #include <vector>
 
-#include "sas/functions.hpp"
 #include "sas/orbits.hpp"
 #include "sas/path_set.hpp"
+#include "sas/selection/functions.hpp"
 
 namespace sojourn::sas {
 

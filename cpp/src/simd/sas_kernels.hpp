@@ -36,7 +36,7 @@ struct Polynomials {
 struct Curve {
     enum Form { linear, power, inverse_power, kumaraswamy, beta, gamma, normal, piecewise, tabulated };
     Form form;
-    double a, b, c, d;     ///< the form's constants; see sas/functions.cpp
+    double a, b, c, d;     ///< the form's constants; see sas/selection/functions.cpp
     const double* corners; ///< piecewise: `count` points, then their probabilities
     std::size_t count;
     Polynomials table;

@@ -1,4 +1,4 @@
-#include "sas/table.hpp"
+#include "sas/selection/table.hpp"
 
 #include <algorithm>
 #include <array>

@@ -1,11 +1,11 @@
-#include "sas/functions.hpp"
+#include "sas/selection/functions.hpp"
 
 #include <algorithm>
 #include <boost/math/special_functions/gamma.hpp>
 #include <boost/math/tools/toms748_solve.hpp>
 #include <cmath>
 
-#include "sas/table.hpp"
+#include "sas/selection/table.hpp"
 #include "sojourn/error.hpp"
 
 namespace sojourn::sas {

@@ -1,6 +1,6 @@
 // Uniform selection, which has a closed form (Benettin and Bertuzzo 2018, eq. 7).
 
-#include "sas/functions.hpp"
+#include "sas/selection/functions.hpp"
 #include "sas/solver.hpp"
 #include "sojourn/mixed/store.hpp"
 
