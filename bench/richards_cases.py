@@ -53,7 +53,7 @@ FATE = richards.Model(
     et="pet",
     roots=richards.Feddes(depth=500),
     initial_head=-1000,
-    solutes={"parent": replace(PARENT, freundlich=0.9), "metabolite": METABOLITE},
+    solutes={"parent": replace(PARENT, freundlich=0.9, reference_concentration=1), "metabolite": METABOLITE},
 )
 
 

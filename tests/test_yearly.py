@@ -83,6 +83,17 @@ def test_the_80th_percentile_of_20_years_is_the_mean_of_the_16th_and_17th():
         result.yearly_percentile(0.8)
 
 
+def test_periods_divide_their_mass_by_their_water():
+    result = flushed([99, 6, 0, 0, 12, 0, 0, 50])  # 2002 to 2004 has a leap day, and 2008 is a part period
+    low, high = (result.yearly_percentile(p, warm_up_years=1, period_years=3)["c"] for p in (0, 100))
+    assert (low, high) == pytest.approx((6 * 365 / 1096, 4))
+    with pytest.warns(sojourn.SojournWarning, match="no whole period of 9 years"):
+        assert result.yearly_percentile(period_years=9).isna().all()
+    assert result.yearly_percentile(depth=100).equals(result.yearly_percentile())
+    with pytest.raises(InputError, match="only at the bottom"):
+        result.yearly_percentile(depth=50)
+
+
 def test_the_plot_shows_the_percentile_and_the_limit():
     pyplot = pytest.importorskip("matplotlib.pyplot")
     figure = flushed([9, 1, 2, 3, 4, 5]).plot_yearly(limit=2, warm_up_years=1)
@@ -113,3 +124,39 @@ def test_the_command_writes_the_table_and_judges_it(tmp_path, capsys):
     case.write_text(CASE + 'type = "biofilter"\ninflow = "P"\nmax_storage = 9\nconductivity = 4')
     with pytest.raises(InputError, match=r"\[yearly\] has no effect"):
         sojourn.io.read_case(case)
+
+
+SWEPT = """format = 1
+forcing.path = "weather.csv"
+run.time_unit = "D"
+output = { columns = ["c_flux_50"], step = "YS", figures = false }
+sweep.grid."solutes.c.decay" = [0.01, 0.1]
+yearly = { depth = 50, period_years = 2, limit = 0.1 }
+[model]
+type = "richards"
+layers = [{ thickness = 100, soil = "loam" }]
+inflow = "P"
+initial_head = -300
+refinement = 0.3
+solutes.c = { inflow = 1, decay = 0.1 }
+"""
+
+
+def test_a_sweep_keeps_the_percentile_that_a_run_prints(tmp_path, capsys):
+    WEATHER.loc[:"2002"].resample("MS").mean().to_csv(tmp_path / "weather.csv")
+    case = tmp_path / "case.toml"
+    case.write_text(SWEPT)
+    assert main(["run", str(case), "-o", str(tmp_path / "run")]) == 0
+    assert "of 1 2-year concentrations at depth 50" in capsys.readouterr().out
+    expected = sojourn.io.read_case(case).run().yearly_percentile(depth=50, period_years=2)["c"]
+    command = ["sweep", str(case), "-o", str(tmp_path / "sweep")]
+    assert main(command) == main(command) == 0
+    members = pd.read_csv(tmp_path / "sweep/members.csv")
+    assert (
+        members["yearly.concentration.c"][0] > members["yearly.concentration.c"][1] == pytest.approx(expected)
+    )
+    assert members["yearly.years"].tolist() == [2, 2]
+
+    case.write_text(SWEPT.replace("period_years = 2", "period_years = 1"))
+    assert main(command) != 0
+    assert "differs in its measure" in capsys.readouterr().err

@@ -50,6 +50,7 @@ Column to_column(const py::dict& fields) {
     column.tolerance = field(fields, "tolerance");
     column.conduction = {field(fields, "thermal_diffusivity"), field(fields, "thermal_depth"),
                          field<std::optional<double>>(fields, "initial_temperature")};
+    column.min_surface_head = field(fields, "min_surface_head");
     return column;
 }
 
@@ -66,7 +67,8 @@ Forcing to_forcing(const py::dict& fields, std::deque<Array>& arrays) {
                     series(fields, "bottom_head"),
                     {},
                     series(fields, "root_depth"),
-                    series(fields, "temperature")};
+                    series(fields, "temperature"),
+                    series(fields, "evaporation")};
     for (const py::handle given : fields["solutes"]) {
         Solute& solute = forcing.solutes.emplace_back();
         solute.diffusion = field(given, "diffusion");
@@ -76,6 +78,7 @@ Forcing to_forcing(const py::dict& fields, std::deque<Array>& arrays) {
         solute.decay = series(given, "decay");
         solute.equilibrium = series(given, "equilibrium");
         solute.et_partition = series(given, "et_partition");
+        solute.evaporation_partition = series(given, "evaporation_partition");
         solute.applications = series(given, "applications");
         for (const auto& [parent, yield] :
              field<std::vector<std::pair<std::size_t, double>>>(given, "parents"))
@@ -105,6 +108,8 @@ py::dict from_output(Output&& out) {
                                  {"capillary_rise", &out.capillary_rise},
                                  {"overflow", &out.overflow},
                                  {"et", &out.et},
+                                 {"evaporation", &out.evaporation},
+                                 {"fluxes", &out.fluxes},
                                  {"discharge", &out.discharge},
                                  {"depths", &out.depths},
                                  {"heads", &out.heads},
@@ -114,6 +119,8 @@ py::dict from_output(Output&& out) {
     for (SoluteOutput& solute : out.solutes) {
         py::dict columns = to_arrays({{"drainage", &solute.drainage},
                                       {"et", &solute.et},
+                                      {"evaporation", &solute.evaporation},
+                                      {"fluxes", &solute.fluxes},
                                       {"overflow", &solute.overflow},
                                       {"storage", &solute.storage},
                                       {"ponding", &solute.ponding},
@@ -130,13 +137,14 @@ py::dict from_output(Output&& out) {
 }
 
 py::dict run_column(const py::dict& column_fields, const py::dict& forcing_fields,
-                    const std::vector<std::pair<std::size_t, double>>& profiles, std::size_t max_steps,
+                    const std::vector<std::pair<std::size_t, double>>& profiles,
+                    const std::vector<double>& flux_depths, std::size_t max_steps,
                     const std::optional<py::dict>& state, const py::object& progress) {
     std::deque<Array> arrays;
     const Column column = to_column(column_fields);
     const Forcing forcing = to_forcing(forcing_fields, arrays);
     const Snapshot start = state ? to_snapshot(*state) : Snapshot{};
-    Options options{{}, max_steps, state ? &start : nullptr};
+    Options options{{}, max_steps, state ? &start : nullptr, flux_depths};
     for (const auto& [row, elapsed] : profiles) options.profiles.push_back({row, elapsed});
     Output out;
     try {
@@ -153,7 +161,7 @@ py::dict run_column(const py::dict& column_fields, const py::dict& forcing_field
 
 void register_richards(py::module_& module) {
     module.def("richards_run", &run_column, py::arg("column"), py::arg("forcing"), py::arg("profiles"),
-               py::arg("max_steps"), py::arg("state"), py::arg("progress"));
+               py::arg("flux_depths"), py::arg("max_steps"), py::arg("state"), py::arg("progress"));
 }
 
 } // namespace sojourn::bindings

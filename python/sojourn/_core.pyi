@@ -94,6 +94,7 @@ def richards_run(
     column: dict[str, Any],
     forcing: dict[str, Any],
     profiles: list[tuple[int, float]],
+    flux_depths: list[float],
     max_steps: int,
     state: dict[str, Floats] | None,
     progress: Callable[[int], None] | None,

@@ -22,7 +22,9 @@ FIELD = richards.Model(
     initial_head=-200,
     bottom=richards.FixedHead(0),
     solutes={
-        "parent": richards.Solute(applications="dose", sorption=0.2, freundlich=0.9, decay=0.03),
+        "parent": richards.Solute(
+            applications="dose", sorption=0.2, freundlich=0.9, reference_concentration=1, decay=0.03
+        ),
         "product": richards.Solute(parents={"parent": 0.5}, groundwater=0.1),
     },
     refinement=0.5,

@@ -61,7 +61,9 @@ def test_a_branched_chain_in_steady_flow():
 
 @pytest.mark.parametrize("freundlich", [1, 0.6])
 def test_a_chain_that_cannot_leave_follows_bateman(freundlich):
-    parent = replace(CHAIN["a"], freundlich=freundlich, applications=Schedule(dates=[0], mass=7))
+    parent = replace(
+        CHAIN["a"], freundlich=freundlich, reference_concentration=1, applications=Schedule(dates=[0], mass=7)
+    )
     result = still(CHAIN | {"a": parent}).run(rows(3, 100))
     masses = result.table[["a_storage", "b_storage", "c_storage"]].mul(result.table["storage"], axis=0)
     exact = [expm(REACTIONS * time) @ [7, 0, 0] for time in (100, 200, 300)]
@@ -94,7 +96,9 @@ def test_a_freundlich_front_has_the_speed_and_shape_of_the_travelling_wave(freun
 def test_the_other_side_of_a_pulse_spreads_as_a_fan(freundlich):
     # Each concentration moves at the flux over the slope of the mass.
     ends = {"initial": 1} if freundlich < 1 else {"inflow": 1}
-    profile = last_profile(steady(0, c=Solute(sorption=1, freundlich=freundlich, **ends)), 600 / FLUX)["c"]
+    profile = last_profile(
+        steady(0, c=Solute(sorption=1, freundlich=freundlich, reference_concentration=1, **ends)), 600 / FLUX
+    )["c"]
     levels = np.array([0.2, 0.4, 0.6])
     depths = 600 / (CONTENT + DENSITY * freundlich * levels ** (freundlich - 1))
     np.testing.assert_allclose(np.interp(depths, profile.index, profile), levels, atol=0.02)
@@ -158,7 +162,10 @@ def test_each_layer_starts_with_its_own_concentration_and_carbon(freundlich):
         Layer(thickness=100, soil=soil, bulk_density=DENSITY, organic_carbon=share)
         for soil, share in zip(soils, carbon, strict=True)
     ]
-    result = still({"c": Solute(initial=initial, koc=60, freundlich=freundlich)}, layers=layers).run(rows(2))
+    result = still(
+        {"c": Solute(initial=initial, koc=60, freundlich=freundlich, reference_concentration=1)},
+        layers=layers,
+    ).run(rows(2))
     contents = np.array([soil.water_content(HEAD) for soil in soils])
     mass = 100 * (contents @ initial + DENSITY * 60 * carbon @ initial**freundlich)
     assert result.balance.loc["c", "initial"] == pytest.approx(mass, rel=1e-7)
@@ -191,7 +198,14 @@ def test_roots_take_water_down_to_the_depth_of_each_row():
 
 
 def test_the_exponent_and_q10_can_be_fitted():
-    solute = Solute(applications=Schedule(dates=[0]), sorption=0.1, freundlich=0.8, decay=0.02, q10=2.5)
+    solute = Solute(
+        applications=Schedule(dates=[0]),
+        sorption=0.1,
+        freundlich=0.8,
+        reference_concentration=1,
+        decay=0.02,
+        q10=2.5,
+    )
     model = replace(steady(50), solutes={"c": solute}, temperature="T", refinement=0.25)
     forcing = rows(20, 2, T=np.linspace(0, 20, 20))
     forcing["seen"] = model.run(forcing).table["c_storage"]

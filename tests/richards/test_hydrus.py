@@ -90,7 +90,14 @@ def differences_in_fate(shared, file, freundlich, refinement):
     ]
     left = {"et": 0}
     solutes = {
-        "parent": Solute("parent_in", decay=np.log(2) / 30, partition=left, koc=60, freundlich=freundlich),
+        "parent": Solute(
+            "parent_in",
+            decay=np.log(2) / 30,
+            partition=left,
+            koc=60,
+            freundlich=freundlich,
+            reference_concentration=1,
+        ),
         "metabolite": Solute(decay=np.log(2) / 60, partition=left, koc=20, parents={"parent": 0.5}),
     }
     forcing = pd.read_csv(shared / "reference/fate_forcing.csv", index_col=0, parse_dates=True)

@@ -74,6 +74,7 @@ def de_bilt(shared):
 
 
 @pytest.mark.parametrize("textures", COLUMNS)
+@pytest.mark.filterwarnings("ignore:Water stands")
 def test_a_year_of_dutch_weather(textures, de_bilt):
     check_sound(column(textures, initial_head=-1000).run(de_bilt), de_bilt)
 

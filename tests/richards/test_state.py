@@ -27,6 +27,7 @@ PARENT = Solute(
     applications=Schedule(yearly="05-01", mass=100),
     koc=30,
     freundlich=0.8,
+    reference_concentration=1,
     decay=0.05,
     q10=2.58,
     moisture_exponent=0.7,
@@ -72,7 +73,7 @@ def state():
 )
 def test_a_restart_equals_a_straight_run(soils, dispersivity, exponents, bottom, max_ponding, cut):
     solutes = {
-        "product": replace(PRODUCT, freundlich=exponents[0]),
+        "product": replace(PRODUCT, freundlich=exponents[0], reference_concentration=1),
         "parent": replace(PARENT, freundlich=exponents[1]),
     }
     model = replace(column(*soils, dispersivity, solutes=solutes, max_ponding=max_ponding), bottom=bottom)

@@ -73,6 +73,13 @@ double root_share(const Roots& roots, double depth, const Node& node) {
            roots_above(roots, (node.depth - node.above) / depth);
 }
 
+Level::Level(const Grid& grid, double depth) {
+    const std::vector<Node>& nodes = grid.nodes;
+    while (node + 1 < nodes.size() && nodes[node].depth + nodes[node].below < depth) ++node;
+    const Node& holder = nodes[node];
+    share_above = std::clamp((depth - holder.depth + holder.above) / holder.length(), 0.0, 1.0);
+}
+
 Grid::Grid(const Column& column) {
     require(!column.layers.empty(), "A column needs a layer.");
     require(column.refinement > 0 && column.refinement <= 1000, "The refinement must be from 0 to 1000.");

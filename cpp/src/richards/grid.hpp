@@ -35,6 +35,20 @@ struct Grid {
     double length_scale; ///< over which the water content can be expected to change [L]
 };
 
+/// A depth at which fluxes are kept. Fluxes are known at the *faces* between nodes: face i is above node i.
+struct Level {
+    Level(const Grid& grid, double depth);
+
+    /// Interpolates between the faces of the node that holds this depth.
+    template <class AtFace>
+    double flux(AtFace at_face) const {
+        return (1 - share_above) * at_face(node) + share_above * at_face(node + 1);
+    }
+
+    std::size_t node = 0;
+    double share_above; ///< of the node's length
+};
+
 /// A node's share of roots that reach `depth` [L].
 double root_share(const Roots& roots, double depth, const Node& node);
 

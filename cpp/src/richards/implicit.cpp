@@ -18,6 +18,7 @@ ImplicitSolver::ImplicitSolver(const Column& column, const Grid& grid)
       system_(grid.nodes.size()), allowed_(grid.nodes.size()), gravity_(grid.nodes.size(), 1.0),
       seen_(grid.nodes.size() + 1) {
     for (const Node& node : grid.nodes) driest_.push_back(grid.soils[node.lead].driest());
+    air_dry_ = std::max(grid.soils.front().wetness(column.min_surface_head), driest_.front());
     wettest_.front() = grid.soils.front().wetness(column.max_ponding);
     if (bottom_ == Bottom::seepage_face) wettest_.back() = grid.soils.back().wetness(0);
 }
@@ -36,6 +37,7 @@ bool ImplicitSolver::solve(const Weather& weather, const std::vector<double>& kn
         if (!std::isfinite(error)) return false;
         ++iterations_;
         system_.solve();
+        const double surface_before = heads[0].wetness - air_dry_;
         std::size_t saturated = 0;
         for (std::size_t i = 0; i < nodes; ++i) {
             const double wetness = heads[i].wetness, change = system_.right[i];
@@ -48,6 +50,9 @@ bool ImplicitSolver::solve(const Weather& weather, const std::vector<double>& kn
                 return false;
             saturated += heads[i].wetness >= 0;
         }
+        // Evaporation jumps at air dryness, so the surface stops there before it goes on.
+        if (weather.evaporation > 0 && surface_before * (heads[0].wetness - air_dry_) < 0)
+            heads.set(0, air_dry_);
         if (!seen_[saturated]) --counted;
         seen_[saturated] = true;
     }
@@ -90,6 +95,7 @@ double ImplicitSolver::linearise(const Problem& problem) {
         in = out;
     }
 
+    flows.evaporation = evaporate(problem);
     const auto spills = [&](std::size_t i) {
         return problem.heads[i].wetness >= wettest_[i] && system_.right[i] >= 0;
     };
@@ -104,6 +110,16 @@ double ImplicitSolver::linearise(const Problem& problem) {
         sum += error;
     }
     return std::isfinite(sum) ? worst : sum;
+}
+
+double ImplicitSolver::evaporate(const Problem& problem) {
+    const double wetness = problem.heads[0].wetness;
+    const double demand = problem.dt * problem.weather.evaporation;
+    double& spare = system_.right[0];
+    if (wetness < air_dry_ || (wetness == air_dry_ && spare <= 0)) return 0;
+    if (wetness == air_dry_ && spare < demand) return pin(0, problem.dt);
+    spare -= demand;
+    return problem.weather.evaporation;
 }
 
 double ImplicitSolver::pin(std::size_t node, double dt) {

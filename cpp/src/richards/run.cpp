@@ -13,7 +13,7 @@ constexpr int max_rejections = 40; // in a row, by when the step is 1e-24 of wha
 
 /// The water that has crossed each boundary in a row [L].
 struct Volumes {
-    double infiltration = 0, drainage = 0, capillary_rise = 0, overflow = 0, et = 0;
+    double infiltration = 0, drainage = 0, capillary_rise = 0, overflow = 0, et = 0, evaporation = 0;
 };
 
 /// The value of a series that may be left out.
@@ -39,10 +39,11 @@ Water starting_water(const Column& column, const Grid& grid, const Snapshot* sta
 /// The water, its heat and its solutes, part of the way through a row.
 class Simulation {
 public:
-    Simulation(const Column& column, const Grid& grid, const Forcing& forcing, const Snapshot* state)
-        : root_depth_(column.roots.depth), water_(starting_water(column, grid, state)),
+    Simulation(const Column& column, const Grid& grid, const std::vector<Level>& levels,
+               const Forcing& forcing, const Snapshot* state)
+        : levels_(&levels), root_depth_(column.roots.depth), water_(starting_water(column, grid, state)),
           heat_(column, grid, forcing.rows > 0 ? optional(forcing.temperature, 0, 0) : 0),
-          solutes_(column, grid, forcing.solutes, water_) {
+          solutes_(column, grid, levels, forcing.solutes, water_) {
         if (!state) return;
         heat_.restore(*state);
         solutes_.restore(*state);
@@ -51,9 +52,11 @@ public:
     void begin_row(const Forcing& forcing, std::size_t row) {
         now_ = {row, 0};
         volumes_ = {};
+        passed_.assign(levels_->size(), 0);
         steps_ = 0;
         water_.set_weather({forcing.inflow[row], forcing.et[row], forcing.bottom_head[row],
-                            optional(forcing.root_depth, row, root_depth_)});
+                            optional(forcing.root_depth, row, root_depth_),
+                            optional(forcing.evaporation, row, 0)});
         heat_.begin_row(optional(forcing.temperature, row, 0), forcing.duration[row]);
         solutes_.begin_row(row);
     }
@@ -87,9 +90,11 @@ public:
         out.capillary_rise.push_back(volumes_.capillary_rise / duration);
         out.overflow.push_back(volumes_.overflow / duration);
         out.et.push_back(volumes_.et / duration);
+        out.evaporation.push_back(volumes_.evaporation / duration);
+        for (const double volume : passed_) out.fluxes.push_back(volume / duration);
         for (const double volume : {water_.weather().inflow * duration, volumes_.capillary_rise})
             out.budget.enter(volume);
-        for (const double volume : {volumes_.drainage, volumes_.overflow, volumes_.et})
+        for (const double volume : {volumes_.drainage, volumes_.overflow, volumes_.et, volumes_.evaporation})
             out.budget.leave(volume);
         out.steps += steps_;
 
@@ -103,6 +108,9 @@ public:
             columns.drainage.push_back(
                 weighted(gone.drainage, volumes_.drainage, solute.concentration(out.depths.size() - 1)));
             columns.et.push_back(weighted(gone.et, volumes_.et, solute.root_concentration(water_)));
+            columns.evaporation.push_back(
+                weighted(gone.evaporation, volumes_.evaporation, solute.vapour_concentration()));
+            for (const double mass : solute.passed()) columns.fluxes.push_back(mass / duration);
             columns.overflow.push_back(
                 weighted(gone.overflow, volumes_.overflow, solute.pond_concentration()));
             columns.storage.push_back(solute.soil_mass() / storage);
@@ -140,14 +148,19 @@ private:
         volumes_.capillary_rise += dt * std::max(-flows.down.back(), 0.0);
         volumes_.overflow += dt * flows.overflow;
         volumes_.et += dt * std::accumulate(flows.uptake.begin(), flows.uptake.end(), 0.0);
+        volumes_.evaporation += dt * flows.evaporation;
+        for (std::size_t i = 0; i < passed_.size(); ++i)
+            passed_[i] += dt * (*levels_)[i].flux([&](std::size_t face) { return water_.through(face); });
     }
 
+    const std::vector<Level>* levels_;
     double root_depth_;
     Water water_;
     Heat heat_;
     Solutes solutes_;
     Moment now_;
     Volumes volumes_;
+    std::vector<double> passed_; ///< the net water that has gone down past each level in this row [L]
     std::size_t steps_ = 0;
 };
 
@@ -168,8 +181,10 @@ void check(const Column& column, const Forcing& forcing) {
     for (std::size_t row = 0; row < forcing.rows; ++row) {
         require(forcing.duration[row] > 0 && forcing.duration[row] < unlimited,
                 "Each row needs a finite duration above zero.");
-        for (const double flux : {forcing.inflow[row], forcing.et[row]})
-            require(flux >= 0 && flux < unlimited, "The inflow and ET must be finite, and zero or more.");
+        for (const double flux :
+             {forcing.inflow[row], forcing.et[row], optional(forcing.evaporation, row, 0)})
+            require(flux >= 0 && flux < unlimited,
+                    "The inflow, ET and evaporation must be finite, and zero or more.");
     }
 }
 
@@ -178,7 +193,9 @@ void check(const Column& column, const Forcing& forcing) {
 Output run(const Column& column, const Forcing& forcing, const Options& options, Monitor monitor) {
     check(column, forcing);
     const Grid grid(column);
-    Simulation simulation(column, grid, forcing, options.state);
+    std::vector<Level> levels;
+    for (const double depth : options.flux_depths) levels.emplace_back(grid, depth);
+    Simulation simulation(column, grid, levels, forcing, options.state);
     Output out;
     out.solutes.resize(forcing.solutes.size());
     out.budget.initial = simulation.stored();

@@ -27,10 +27,10 @@ std::string prefix(std::size_t solute) { return "solute" + std::to_string(solute
 
 } // namespace
 
-Solutes::Solutes(const Column& column, const Grid& grid, const std::vector<Solute>& solutes,
-                 const Water& water)
+Solutes::Solutes(const Column& column, const Grid& grid, const std::vector<Level>& levels,
+                 const std::vector<Solute>& solutes, const Water& water)
     : solutes_(&solutes), families_(find_families(solutes)) {
-    for (const Solute& solute : solutes) transports_.emplace_back(column, grid, solute, water);
+    for (const Solute& solute : solutes) transports_.emplace_back(column, grid, levels, solute, water);
 }
 
 void Solutes::begin_row(std::size_t row) {

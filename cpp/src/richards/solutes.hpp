@@ -11,7 +11,8 @@ namespace sojourn::richards {
 class Solutes {
 public:
     /// All but the water must outlive this.
-    Solutes(const Column& column, const Grid& grid, const std::vector<Solute>& solutes, const Water& water);
+    Solutes(const Column& column, const Grid& grid, const std::vector<Level>& levels,
+            const std::vector<Solute>& solutes, const Water& water);
 
     void begin_row(std::size_t row);
     /// Follows the step of length `dt` that the water and the heat have just taken.

@@ -29,8 +29,9 @@ double small_tanh(double x) {
 
 } // namespace
 
-Transport::Transport(const Column& column, const Grid& grid, const Solute& solute, const Water& water)
-    : column_(&column), grid_(&grid), solute_(&solute), stores_(grid, solute, water),
+Transport::Transport(const Column& column, const Grid& grid, const std::vector<Level>& levels,
+                     const Solute& solute, const Water& water)
+    : column_(&column), grid_(&grid), levels_(&levels), solute_(&solute), stores_(grid, solute, water),
       system_(stores_.size()) {
     for (auto* values : {&previous_, &final_water_, &next_, &carried_, &mixed_, &taken_, &early_flow_,
                          &early_mixing_, &rates_, &early_decay_, &late_decay_, &formed_, &decayed_})
@@ -49,11 +50,14 @@ void Transport::begin_row(std::size_t row) {
     decay_ = solute_->decay[row];
     equilibrium_ = solute_->equilibrium[row];
     et_partition_ = solute_->et_partition[row];
+    evaporation_partition_ = solute_->evaporation_partition.data ? solute_->evaporation_partition[row] : 0;
     exports_ = {};
+    passed_.assign(levels_->size(), 0);
     const double applied = solute_->applications.data ? solute_->applications[row] : 0;
     if (applied == 0) return;
     stores_.hold(1, stores_.mass(1) + applied);
     budget_.enter(applied);
+    pass_levels([&](std::size_t face) { return face == 0 ? applied : 0; });
 }
 
 std::size_t Transport::begin_step(const Water& water, const Heat& heat, double dt) {
@@ -143,6 +147,7 @@ void Transport::measure_exchanges(const Water& water, double dt) {
     spilled_ = dt * flows.overflow;
     drained_ = dt * std::max(flows.down.back(), 0.0);
     risen_ = dt * std::max(-flows.down.back(), 0.0);
+    evaporated_ = dt * evaporation_partition_ * flows.evaporation;
     carried_[0] = dt * water.infiltration();
     for (std::size_t k = 1; k < taken_.size(); ++k) taken_[k] = dt * et_partition_ * flows.uptake[k - 1];
     for (std::size_t k = 1; k <= grid_->cells.size(); ++k) {
@@ -168,7 +173,7 @@ void Transport::exchange() {
     const double spare_share = 0.9 * stores_.isotherm.flattening();
     const auto positive = [](double volume) { return std::max(volume, 0.0); };
     const auto leaving = [&](std::size_t k) {
-        return taken_[k] + (k == 0 ? spilled_ : positive(-carried_[k - 1])) +
+        return taken_[k] + (k == 1 ? evaporated_ : 0) + (k == 0 ? spilled_ : positive(-carried_[k - 1])) +
                (k == last ? drained_ : positive(carried_[k]));
     };
     // Half of each exchange acts at the old concentration (Crank and Nicolson), unless a store would then
@@ -241,10 +246,7 @@ bool Transport::sorb(int pass) {
 void Transport::account() {
     const std::vector<double>& c = stores_.concentration;
     const std::size_t last = c.size() - 1;
-    const auto mean = [&](std::size_t k) {
-        return early_flow_[k] * previous_[k] + (1 - early_flow_[k]) * c[k];
-    };
-    Exports gone{drained_ * mean(last), 0, spilled_ * mean(0)};
+    Exports gone{drained_ * mean(last), 0, spilled_ * mean(0), evaporated_ * mean(1)};
     double reacted = 0;
     for (std::size_t k = 1; k <= last; ++k) {
         gone.et += taken_[k] * mean(k);
@@ -254,9 +256,22 @@ void Transport::account() {
         formed_[k] = 0;
     }
     budget_.react(reacted);
-    exports_ = {exports_.drainage + gone.drainage, exports_.et + gone.et, exports_.overflow + gone.overflow};
+    exports_ = {exports_.drainage + gone.drainage, exports_.et + gone.et, exports_.overflow + gone.overflow,
+                exports_.evaporation + gone.evaporation};
     for (const double mass : {rained_ * inflow_, risen_ * groundwater_}) budget_.enter(mass);
-    for (const double mass : {gone.drainage, gone.et, gone.overflow}) budget_.leave(mass);
+    for (const double mass : {gone.drainage, gone.et, gone.overflow, gone.evaporation}) budget_.leave(mass);
+    pass_levels([&](std::size_t face) { return through(face); });
+}
+
+double Transport::through(std::size_t face) const {
+    const std::vector<double>& c = stores_.concentration;
+    if (face + 1 == c.size()) return drained_ * mean(face) - risen_ * groundwater_;
+    const double advected = carried_[face] * mean(carried_[face] > 0 ? face : face + 1);
+    if (face == 0) return advected - evaporated_ * mean(1);
+    const double early = std::min(early_mixing_[face], early_mixing_[face + 1]);
+    const double drop =
+        early * (previous_[face] - previous_[face + 1]) + (1 - early) * (c[face] - c[face + 1]);
+    return advected + std::max(mixed_[face], 0.0) * drop;
 }
 
 // Flux-corrected transport (Boris and Book 1973), towards a third-order upwind flux.
@@ -280,7 +295,8 @@ void Transport::sharpen() {
         any = true;
     }
     if (!any) return;
-    moved[0] = moved[last - 1] = 0;
+    moved[0] = moved[last - 1] = moved[last] = 0;
+    pass_levels([&](std::size_t face) { return moved[face]; });
     for (std::size_t k = 1; k < last; ++k)
         if (moved[k - 1] != moved[k]) stores_.hold(k, stores_.mass(k) + (moved[k - 1] - moved[k]));
 }

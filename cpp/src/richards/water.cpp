@@ -26,6 +26,8 @@ Water::Water(const Column& column, const Grid& grid)
         trial_.set(i, std::max(soil.wetness(column.roots.wilting_head), soil.driest()));
         wilted_.push_back(trial_[i].water);
     }
+    trial_.set(0, solver_.air_dry());
+    air_dry_ = trial_[0].water;
     weather_.bottom_head = head(water_.size() - 1);
     measure_pond();
 }
@@ -79,6 +81,7 @@ double Water::integrate(double dt) {
     for (std::size_t i = 0; i < mean_.down.size(); ++i) blend(first_.down[i], mean_.down[i]);
     for (std::size_t i = 0; i < mean_.uptake.size(); ++i) blend(first_.uptake[i], mean_.uptake[i]);
     blend(first_.overflow, mean_.overflow);
+    blend(first_.evaporation, mean_.evaporation);
     return error;
 }
 
@@ -86,11 +89,15 @@ bool Water::extrapolate(double dt) {
     const double span = (1 - stage) * dt;
     for (std::size_t i = 0; i < water_.size(); ++i) {
         known_[i] = water_[i] + span * first_.net(i);
-        if (known_[i] < wilted_[i]) { // Roots stop at the wilting point, whatever their earlier rate.
-            const double spared = std::min(first_.uptake[i], (wilted_[i] - known_[i]) / span);
-            first_.uptake[i] -= spared;
+        // Evaporation stops at air dryness and roots at the wilting point, whatever their earlier rates.
+        const auto stop_at = [&](double least, double& loss) {
+            if (known_[i] >= least) return;
+            const double spared = std::min(loss, (least - known_[i]) / span);
+            loss -= spared;
             known_[i] += span * spared;
-        }
+        };
+        if (i == 0) stop_at(air_dry_, first_.evaporation);
+        stop_at(wilted_[i], first_.uptake[i]);
         const bool supplied = fixed_head_ && i + 1 == water_.size();
         if (known_[i] < 0.5 * std::min(wilted_[i], trial_[i].water) && !supplied) return false;
     }
@@ -100,7 +107,8 @@ bool Water::extrapolate(double dt) {
 double Water::disagreement() const {
     // A change in a fixed head fills or drains the bottom node at once, which is no error.
     const std::size_t depths = mean_.down.size() - (fixed_head_ ? 1 : 0);
-    double worst = 0, uptake = 0;
+    double worst = 0;
+    double uptake = std::abs(mean_.evaporation - first_.evaporation);
     for (std::size_t i = 0; i < depths; ++i)
         worst = std::max(worst, std::abs(mean_.down[i] - first_.down[i]));
     for (std::size_t i = 0; i < water_.size(); ++i) uptake += std::abs(mean_.uptake[i] - first_.uptake[i]);

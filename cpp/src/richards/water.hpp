@@ -23,6 +23,10 @@ public:
     /// The mean flows of the last step.
     const Flows& flows() const { return mean_; }
     double infiltration() const { return infiltration_; }
+    /// The mean flow down through a face of the grid in the last step [L/T].
+    double through(std::size_t face) const {
+        return face == 0 ? infiltration_ - mean_.evaporation : mean_.down[face];
+    }
     /// The flow out of the bottom at the end of the last step [L/T].
     double discharge() const { return discharge_; }
     const Weather& weather() const { return weather_; }
@@ -59,6 +63,7 @@ private:
     Weather weather_;
     Heads heads_, trial_;
     std::vector<double> water_, wilted_, known_; ///< above the residual [L]
+    double air_dry_;                             ///< the same, of the surface node where evaporation stops
     Flows first_, mean_;
     double ponding_ = 0, infiltration_ = 0, discharge_ = 0;
     double step_ = unlimited, growth_ = 4; ///< the next step, and the most that it may grow by

@@ -112,6 +112,10 @@ class OwnModel:
         """Name all the columns of a run on these rows, with this request for `Ages` or None."""
         raise NotImplementedError
 
+    def _run_columns(self, time: TimeAxis, options: Mapping[str, Any]) -> list[str]:
+        """Do the same for all the options of a run."""
+        return self._table_columns(time, options.get("ages"))
+
     def _meanings(self) -> dict[str, Meaning]:
         """Describe every column that a run may have, but for the states."""
         return {}

@@ -3,6 +3,7 @@
 import importlib.util
 import sys
 import tempfile
+from contextlib import nullcontext
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -11,8 +12,9 @@ from typing import Any, BinaryIO
 import numpy as np
 import pandas as pd
 
+from sojourn._base.audit import unaudited
 from sojourn._base.core import _core
-from sojourn._base.errors import InputError, install_command, suggest, warn
+from sojourn._base.errors import InputError, install_command, suggest
 from sojourn._base.forcing import Forcing
 from sojourn._base.matching import Measurements, rows_holding
 from sojourn._base.model import traits
@@ -79,16 +81,19 @@ def _add_figures(output: Output, result: Result, observed: Observed) -> None:
 
 def _assess(result: LeachingResult, assessment: Assessment) -> dict[str, Any]:
     """Print each chemical's percentile of the yearly concentrations, and return the summary's entry."""
-    years, limit = int(assessment.counted(result.yearly).sum()), assessment.limit
-    percentiles = result._percentiles(assessment)
-    for name, value in percentiles.dropna().items():
-        line = f"{name}: percentile {assessment.percentile:g} of {years} yearly concentrations is {value:.3g}"
+    # Without [yearly], nobody has asked a short run for a percentile.
+    with unaudited() if assessment == Assessment() else nullcontext():
+        found = result._assessed(assessment)
+    length, limit = assessment.period_years, assessment.limit
+    values = f"{found['years'] // length} {'yearly' if length == 1 else f'{length}-year'} concentrations"
+    if assessment.depth is not None:
+        values += f" at depth {assessment.depth:g}"
+    for name, value in found["concentration"].dropna().items():
+        line = f"{name}: percentile {assessment.percentile:g} of {values} is {value:.3g}"
         if limit is not None:
             line += f", {'above' if value > limit else 'within'} the limit of {limit:g}"
         print(line)
-    if not years and assessment != Assessment():
-        warn("The run has no whole year after any warm_up_years, so [yearly] has no percentile to judge.")
-    return {**asdict(assessment), "years": years, "concentration": percentiles}
+    return asdict(assessment) | found
 
 
 def can_draw() -> bool:

@@ -4,23 +4,26 @@ import argparse
 import logging
 import multiprocessing
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from sojourn import prepare
 from sojourn._base.checks import count
-from sojourn._base.errors import InputError, import_extra, loose
+from sojourn._base.errors import InputError, import_extra, loose, warn
 from sojourn._base.result import Observed
 from sojourn._batch.signals import Terminated, end_with_parent
 from sojourn._batch.workers import LostClusterError
+from sojourn._chemistry.yearly import Assessment
 from sojourn._sweep import sweep
-from sojourn._sweep._folder import HEADER
+from sojourn._sweep._fingerprint import fingerprint
+from sojourn._sweep._folder import HEADER, read_header, read_records
 from sojourn._sweep._members import SITE
 from sojourn._sweep._summary import flattened, summary
 from sojourn.cli._output import Output, add_case_arguments, folder_for
@@ -72,7 +75,7 @@ def main(arguments: argparse.Namespace) -> int:
                 options.pop("climate") if forcing is None else forcing,
                 members,
                 grid=table.grid and dict(_dotted_keys(table.grid)),
-                measure=partial(_scored, observed=case.observed) if case.observed else None,
+                measure=_measure(case, None if arguments.overwrite else folder / _STORE),
                 keep=table.keep,
                 output=folder / _STORE,
                 overwrite=arguments.overwrite,
@@ -159,6 +162,30 @@ def _dotted_keys(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
 def _scored(result: Any, observed: Observed) -> dict[str, Any]:
     """Sweep folders know this function by its module and name, so it cannot move."""
     return flattened({"scores": _scores(result, observed)}) | summary(result)
+
+
+def _assessed(result: Any, observed: Observed, assessment: Assessment) -> dict[str, Any]:
+    """The same holds for this one."""
+    return flattened({"yearly": result._assessed(assessment)}) | _scored(result, observed)
+
+
+def _measure(case: Case, resumed: Path | None) -> Callable[[Any], dict[str, Any]] | None:
+    """Return what is kept of each member. A sweep that was begun without percentiles goes on without."""
+    plain = partial(_scored, observed=case.observed) if case.observed else None
+    if "yearly" not in case._document:
+        return plain
+    if (
+        resumed
+        and (resumed / HEADER).exists()
+        and any(read_records(resumed, sys.maxsize))
+        and read_header(resumed)["inputs"].get("measure") == fingerprint(plain)
+    ):
+        warn(
+            "This sweep was begun without the percentiles of [yearly], so it goes on without them. To get "
+            "them, run it again with --overwrite."
+        )
+        return plain
+    return partial(_assessed, observed=case.observed, assessment=replace(case._assessment, limit=None))
 
 
 def _executor(arguments: argparse.Namespace) -> AbstractContextManager[Any]:

@@ -9,7 +9,8 @@ from sojourn.examples import leaching
 def forcing() -> pd.DataFrame:
     """Return synthetic rain ``P`` and potential ET ``PET`` [mm/d], ``T`` [Celsius] and ``root_depth`` [mm].
 
-    The crop grows from mid-April and is harvested in September. Bare soil dries to a depth of 100 mm.
+    The roots are those of a cover that is never bare. For a crop with bare soil between its seasons, use
+    `sojourn.prepare.Crop`, which makes its own ``root_depth``.
     """
     table = leaching.forcing().loc[:"2008"]
     day = pd.DatetimeIndex(table.index).day_of_year.to_numpy()

@@ -1,5 +1,6 @@
 """The parameters of a soil and its chemicals, and their checks."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -60,6 +61,21 @@ class Parameters(OwnModel):
     def _idle_arguments(self) -> Iterator[str]:
         if self.applications and not self.chemicals:
             yield "applications has no effect without chemicals. Give some, or leave it out."
+
+    @property
+    def _depth(self) -> float:
+        return float(self.soil.depth)
+
+    def _options_for(self, options: Mapping[str, Any], depth: float) -> dict[str, Any]:
+        if not math.isclose(depth, self._depth):
+            raise InputError(self._only_at_bottom(depth))
+        return {}
+
+    def _only_at_bottom(self, depth: float) -> str:
+        return (
+            f"depth is {depth:g}, but HEIST has leaching only at the bottom of its soil, at {self._depth:g}. "
+            f"Give the soil a depth of {depth:g}."
+        )
 
     def _applications(self) -> list[Any]:
         given = self.applications

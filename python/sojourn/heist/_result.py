@@ -14,7 +14,7 @@ from sojourn._base.errors import InputError
 from sojourn._base.forcing import Forcing
 from sojourn._base.state import State
 from sojourn._base.time import SECONDS
-from sojourn._chemistry.yearly import LeachingResult
+from sojourn._chemistry.yearly import Leachate, LeachingResult
 from sojourn.heist._parameters import Parameters
 from sojourn.heist._statistics import Tally, statistics, tally_of_parts, unresolved_share
 
@@ -211,8 +211,16 @@ class Result(LeachingResult):
         chemicals = [{**one, "rows": {}} for one in self._history["chemicals"]]
         self._history = {**self._history, "rows": {}, "chemicals": chemicals}
 
-    def _leached(self) -> dict[str, Floats]:
-        return {name: self.table[f"{name}_leached"].to_numpy() for name in self.model.chemicals}
+    def _leachate(self) -> Leachate:
+        masses = {name: self.table[f"{name}_leached"].to_numpy() for name in self.model.chemicals}
+        return Leachate(self._drained(), masses)
+
+    def _drained(self) -> Floats:
+        """Return the depth that drains in each row."""
+        return self._volumes_of("drainage")
+
+    def _unknown_depth(self, depth: float) -> str:
+        return self.model._only_at_bottom(depth)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         names = ["profiles"] * self._keep.profiles

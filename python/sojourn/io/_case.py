@@ -19,8 +19,8 @@ from sojourn._base.errors import InputError, suggest, warn
 from sojourn._base.expression import parse
 from sojourn._base.model import Model, OwnModel, model_packages
 from sojourn._batch.call import checked_forcing
-from sojourn._chemistry.yearly import Assessment, LeachingResult
-from sojourn.io._build import Builder, no_type
+from sojourn._chemistry.yearly import Assessment, Leaches, LeachingResult
+from sojourn.io._build import Builder, call, no_type
 from sojourn.io._hints import keywords
 from sojourn.io._output import OutputTable
 from sojourn.io._table import read_table
@@ -177,16 +177,21 @@ def _output(
 
 
 def _assessment(
-    document: dict[str, Any], builder: Builder, model: Model, options: Mapping[str, Any]
+    document: dict[str, Any], builder: Builder, model: Model, options: dict[str, Any]
 ) -> Assessment:
-    """Return what [yearly] asks for, having checked that the run will have yearly results."""
+    """Return what [yearly] asks for, and see to it that a run with `options` will have that."""
     if "yearly" not in document:
         return Assessment()
     if not issubclass(typing.get_type_hints(model.run)["return"], LeachingResult):
         raise InputError("This type of model has no yearly leaching, so [yearly] has no effect. Remove it.")
     if options.get("time_unit") is None:
         raise InputError("[yearly] needs time_unit, to know how long a year is. Give it under [run].")
-    return builder.value(Assessment, document["yearly"], "yearly")
+    assessment: Assessment = builder.value(Assessment, document["yearly"], "yearly")
+    if assessment.depth is not None:
+        options.update(
+            call(typing.cast(Leaches, model)._options_for, {"depth": assessment.depth}, "yearly", options)
+        )
+    return assessment
 
 
 def _texts(value: Any, key: str = "") -> Iterator[str]:

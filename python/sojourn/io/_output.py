@@ -35,7 +35,7 @@ class OutputTable:
         if time is None and self.step is not None:
             raise InputError("A simulation has a row for each storm, so output.step cannot apply. Remove it.")
         axis: Any = time  # no model that can simulate looks at it
-        names = model._table_columns(axis, options.get("ages"))
+        names = model._run_columns(axis, options)
         chosen_columns(self.columns, names, "output.columns")
         chosen_columns(options.get("columns"), names, "run.columns")
         if time is not None and self.step is not None:
@@ -56,7 +56,7 @@ class OutputTable:
         meanings = model._meanings()
         flows = [meanings[name].flow for name in written if name in meanings and self.step is not None]
         wanted = {*written, *flows, *others}
-        return [name for name in model._table_columns(time, options.get("ages")) if name in wanted]
+        return [name for name in model._run_columns(time, options) if name in wanted]
 
     def files(self, result: Result, options: Mapping[str, Any]) -> Iterator[tuple[str, Writer]]:
         """Yield the name of each of a result's tables, and what writes it."""

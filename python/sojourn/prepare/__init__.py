@@ -3,6 +3,7 @@
 No step changes the table that it is given, and each reports what it did.
 """
 
+from sojourn.prepare._crop import Crop
 from sojourn.prepare._derived import Derive, Wetness
 from sojourn.prepare._evaporation import CloseBalance, PotentialET
 from sojourn.prepare._gaps import Fill, InsertRows, SpreadSamples
@@ -13,6 +14,7 @@ from sojourn.prepare._values import DischargeToDepth, Missing, Replace, Scale, S
 
 __all__ = [
     "CloseBalance",
+    "Crop",
     "Derive",
     "DischargeToDepth",
     "Fill",

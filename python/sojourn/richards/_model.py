@@ -18,7 +18,7 @@ from sojourn._base.time import Moment, Step, TimeAxis
 from sojourn._chemistry.solute import warn_of_missed_applications
 from sojourn.richards._parameters import Parameters
 from sojourn.richards._result import Result
-from sojourn.richards._run import checked_series, column_names, profile_times, solve
+from sojourn.richards._run import checked_depths, checked_series, column_names, profile_times, solve
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +33,13 @@ class Model(Parameters):
         Onto the surface [L/T]. What the soil cannot take ponds.
     et
         The potential rate of uptake by the roots [L/T].
+    evaporation
+        The potential rate of evaporation from the soil's surface [L/T]. It takes no solute, unless that has
+        a ``partition`` for it. An isotope leaves with it, at its ``fractionation``.
+    min_surface_head
+        Evaporation falls below its potential rate once the surface has dried to this head [L]. The default
+        is -1000 m. If the soils have no `length_unit`, it is 10,000 times the top soil's air entry or
+        ``1 / alpha``.
     roots
         Where they are, and the heads at which they are stressed.
     max_ponding
@@ -67,6 +74,7 @@ class Model(Parameters):
         step: Step | None = None,
         uneven: bool = False,
         profiles: Sequence[Moment] | None = None,
+        flux_depths: Sequence[float] = (),
         max_steps: int = 200_000,
         columns: Sequence[str] | None = None,
         state: State | None = None,
@@ -88,6 +96,9 @@ class Model(Parameters):
         profiles
             The times, written like the index, at which to keep the profile. They may fall inside a row.
             The default is the start and the end.
+        flux_depths
+            Depths [L] at which to keep the net downward fluxes. ``[1000]`` adds the columns ``flux_1000``
+            [L/T] and ``<solute>_flux_1000`` [M/L2/T], and lets ``yearly_percentile`` look at that depth.
         max_steps
             The most time steps that one row may take before the run is given up.
         columns
@@ -106,7 +117,8 @@ class Model(Parameters):
             If the solver cannot go on. The message gives the time and a remedy.
         """
         checked = Forcing.of(forcing, time_unit, step, uneven)
-        chosen = chosen_columns(columns, column_names(self))
+        depths = checked_depths(self, flux_depths)
+        chosen = chosen_columns(columns, column_names(self, depths))
         soil_unit = self._unit("time_unit")
         if time_unit is None:
             question_axis(forcing, soil_unit)
@@ -123,13 +135,21 @@ class Model(Parameters):
         if state is None:
             warn_of_missed_applications(self.solutes, checked.time)
         run = partial(solve, self, max_steps=count("max_steps", max_steps), progress=progress)
-        kept = partial(run, profiles=profile_times(checked.time, profiles))
+        kept = partial(run, profiles=profile_times(checked.time, profiles), depths=depths)
         cycle = partial(run, profiles=profile_times(checked.time, []))
         return run_after_spin_up(kept, checked, state, spin_up, cycle)._keeping(chosen)
 
     def _table_columns(self, time: TimeAxis, ages: Any) -> list[str]:
         return column_names(self)
 
+    def _run_columns(self, time: TimeAxis, options: Mapping[str, Any]) -> list[str]:
+        return column_names(self, checked_depths(self, options.get("flux_depths", ())))
+
+    def _options_for(self, options: Mapping[str, Any], depth: float) -> dict[str, Any]:
+        depths = checked_depths(self, options.get("flux_depths", ()))
+        return {"flux_depths": depths if depth in depths else checked_depths(self, [*depths, depth])}
+
     def _check_run(self, forcing: Forcing, options: Mapping[str, Any]) -> None:
         checked_series(self, forcing)
+        checked_depths(self, options.get("flux_depths", ()))
         profile_times(forcing.time, options.get("profiles"))

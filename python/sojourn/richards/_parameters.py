@@ -56,6 +56,8 @@ class Parameters(Linkable):
     temperature: Parameter | None = None
     thermal_diffusivity: float | None = None
     initial_temperature: float | None = None
+    evaporation: Parameter | None = None
+    min_surface_head: float | None = None
 
     _has_ages = False
 
@@ -64,6 +66,7 @@ class Parameters(Linkable):
         check_parameter("inflow", self.inflow, NON_NEGATIVE)
         check_parameter("et", self.et, NON_NEGATIVE)
         self._check_roots()
+        self._check_evaporation()
         if self.max_ponding is not None:
             number("max_ponding", self.max_ponding, NON_NEGATIVE)
         if not isinstance(self.bottom, FixedHead):
@@ -110,6 +113,21 @@ class Parameters(Linkable):
             raise InputError(
                 "roots has no effect without et. Give the potential uptake as et, or leave it out."
             )
+
+    def _check_evaporation(self) -> None:
+        if self.evaporation is not None:
+            check_parameter("evaporation", self.evaporation, NON_NEGATIVE)
+        if self.min_surface_head is not None:
+            number("min_surface_head", self.min_surface_head, HEAD)
+            if self.evaporation is None:
+                raise InputError(
+                    "min_surface_head has no effect without evaporation. Give that, or leave it out."
+                )
+            if self.layers[0].soil.water_content(self.min_surface_head) >= self.layers[0].soil.saturated:
+                raise InputError(
+                    f"min_surface_head is {self.min_surface_head:g}, at which the top soil is still "
+                    "saturated. Give a lower head, in the unit of the layers."
+                )
 
     def _check_start(self) -> None:
         given = [name for name in _STARTS if getattr(self, name) is not None]
@@ -163,7 +181,7 @@ class Parameters(Linkable):
             for name, solute in _solute.checked_solutes(self.solutes, "richards").items()
         }
         object.__setattr__(self, "solutes", solutes)
-        _solute.check_partitions(solutes, ["et", "drainage"])
+        _solute.check_partitions(solutes, [flow for flow in self._outflows() if flow != "overflow"])
         for name, solute in solutes.items():
             if solute.partition.get("drainage", 1) != 1:
                 raise InputError(
@@ -187,10 +205,10 @@ class Parameters(Linkable):
         return cast("Mapping[str, Solute]", self.solutes)  # each has passed through for_column
 
     def _meanings(self) -> dict[str, Meaning]:
-        return meanings_of(["infiltration", "drainage", "overflow", "et", "capillary_rise"], self.solutes)
+        return meanings_of(["infiltration", *self._outflows(), "capillary_rise"], self.solutes)
 
     def _carriers(self) -> list[str]:
-        return ["drainage", "overflow", "et", "storage", "ponding"]
+        return [*self._outflows(), "storage", "ponding"]
 
     def _idle_arguments(self) -> Iterator[str]:
         yield from _solute.idle_in(self.solutes)
@@ -243,10 +261,14 @@ class Parameters(Linkable):
         return layout
 
     def _given_fluxes(self) -> dict[str, GivenFlux]:
-        return {"inflow": GivenFlux("inflow", self.inflow), "et": GivenFlux("et", self.et)}
+        return {
+            "inflow": GivenFlux("inflow", self.inflow),
+            "et": GivenFlux("et", self.et),
+            "evaporation": GivenFlux("et", self.evaporation or 0),
+        }
 
     def _outflows(self) -> list[str]:
-        return ["drainage", "overflow", "et"]
+        return ["drainage", "overflow", "et", *["evaporation"] * (self.evaporation is not None)]
 
     def _additions(self, result: Result, solutes: Sequence[str]) -> Floats:
         amounts, forcing = super()._additions(result, solutes), result._forcing

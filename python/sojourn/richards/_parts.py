@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sojourn._base.checks import FINITE, FRACTION, NON_NEGATIVE, POSITIVE, Range, changed, number
+from sojourn._base.checks import FINITE, FRACTION, NON_NEGATIVE, POSITIVE, LeftOut, Range, changed, number
 from sojourn._base.errors import InputError
 from sojourn._base.parameters import Parameter, check_parameter
 from sojourn._chemistry import solute as _solute
@@ -16,6 +16,7 @@ from sojourn.richards._temperature import celsius
 
 HEAD = Range("a pressure head of zero or less (suction is negative)", upper=0)
 ON_ISOTHERM = Range("zero or more, since freundlich is not 1", 0)
+_UNSTATED_REFERENCE = LeftOut(1)
 # The conventional field capacity and wilting point, a third of a bar and 15 bars, in mm.
 _USUAL_HEADS = {"stress_head": -3300.0, "wilting_head": -150_000.0}
 
@@ -202,7 +203,8 @@ class Solute(_solute.Solute):
         The exponent [-] of the isotherm: the sorbed mass per mass of soil is
         ``Kd * reference_concentration * (C / reference_concentration) ** freundlich``.
     reference_concentration
-        At which Kd holds [M/L3], in the unit of the other concentrations. Published values are for 1 mg/L.
+        At which Kd holds [M/L3], in the unit of the other concentrations. Published values are for 1 mg/L,
+        so give 1000 if you work in ug/L. Give it whenever `freundlich` is not 1.
     q10
         The factor by which decay is faster in soil that is 10 degrees warmer [-]. It needs the model's
         `temperature`.
@@ -218,7 +220,8 @@ class Solute(_solute.Solute):
     equilibrium
         The concentration that the reaction tends to [M/L3].
     partition
-        For an outflow, its concentration over that of the water it takes [-]. The default is 1.
+        For an outflow, its concentration over that of the water it takes [-]. The default is 1, but 0 for
+        evaporation.
     exchange
         A column has no pool, so it refuses one.
     parents
@@ -233,7 +236,7 @@ class Solute(_solute.Solute):
     groundwater: Parameter | None = None
     koc: float | None = None
     freundlich: float = 1.0
-    reference_concentration: float = 1.0
+    reference_concentration: float = _UNSTATED_REFERENCE
     q10: float = 1.0
     reference_temperature: float = 20.0
     moisture_exponent: float = 0.0

@@ -27,7 +27,7 @@ from sojourn._figures.panels import (
 )
 from sojourn.richards._result import Result
 
-_FLUXES = ("infiltration", "drainage", "overflow", "et", "capillary_rise")
+_FLUXES = ("infiltration", "drainage", "overflow", "et", "evaporation", "capillary_rise")
 _MOST_IN_LEGEND = 12
 
 
@@ -44,7 +44,7 @@ def plot(result: Result, observed: Observed) -> Figure:
     waters = len(groups)
     for solute in result.model.solutes:
         usual = [f"{solute}_drainage", f"{solute}_storage"]
-        others = [f"{solute}_{carrier}" for carrier in ("overflow", "et", "ponding")]
+        others = [f"{solute}_{carrier}" for carrier in ("overflow", "et", "evaporation", "ponding")]
         title = isotope.label(solute, result.model.solutes[solute])
         groups.append((title, usual + [name for name in others if name in measured]))
 

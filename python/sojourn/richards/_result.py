@@ -1,6 +1,7 @@
 """What a run of the column returns."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,15 +10,24 @@ import pandas as pd
 from sojourn._base import result as _result
 from sojourn._base.balance import Budget
 from sojourn._base.checks import Floats
+from sojourn._base.columns import Meaning
 from sojourn._base.forcing import Forcing
 from sojourn._base.state import State
-from sojourn._chemistry.yearly import LeachingResult
+from sojourn._base.time import SECONDS
+from sojourn._chemistry.yearly import Leachate, LeachingResult
 from sojourn.richards._parameters import Parameters
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from sojourn.biofilter import DrainageFit
+
+_LONG_PONDING = 3  # days; few fields hold water for longer
+
+
+def flux_column(depth: float, solute: str | None = None) -> str:
+    """Name the column of the water's flux at a depth, or of a solute's."""
+    return f"flux_{depth:g}" if solute is None else f"{solute}_flux_{depth:g}"
 
 
 class Result(LeachingResult):
@@ -27,8 +37,8 @@ class Result(LeachingResult):
     ----------
     table : pandas.DataFrame
         ``storage`` and ``ponding`` [L] at the end of each row; ``infiltration``, ``drainage``, ``overflow``,
-        ``et`` and, above a fixed head, ``capillary_rise`` [L/T] as means over it; and each solute's
-        concentration in the drainage, overflow, ET, storage and pond.
+        ``et``, any ``evaporation`` and, above a fixed head, ``capillary_rise`` [L/T] as means over it; each
+        solute's concentration in the outflows, storage and pond; and the fluxes at any ``flux_depths``.
     profiles : pandas.DataFrame
         Indexed by ``time`` and ``depth``: ``head`` [L], ``water_content`` [-], ``temperature`` if it is
         conducted, and each solute's dissolved concentration. ``profiles.loc[time]`` is one profile.
@@ -47,7 +57,9 @@ class Result(LeachingResult):
         discharge: Floats,
         effort: dict[str, int],
         state: State | None = None,
+        depths: Sequence[float] = (),
     ) -> None:
+        self._depths = depths
         super().__init__(model, forcing, columns, budgets, state)
         self.profiles = profiles
         self._discharge = discharge
@@ -95,12 +107,55 @@ class Result(LeachingResult):
         """
         return self._drawing().plot_comparison(self, other)
 
-    def _leached(self) -> dict[str, Floats]:
-        drained = self._drained()
+    def _leachate(self) -> Leachate:
+        drained, masses = self._volumes_of("drainage"), {}
+        risen = self._volumes_of("capillary_rise") if "capillary_rise" in self.table else 0.0
+        for name in self.model.solutes:
+            groundwater = self._forcing.parameter("groundwater", self.model._groundwater(name))
+            left = np.where(drained > 0, drained * self.table[f"{name}_drainage"].to_numpy(), 0)
+            masses[name] = left - risen * groundwater
+        return Leachate(drained - risen, masses)
+
+    def _leachates_within(self) -> dict[float, Leachate]:
         return {
-            name: np.where(drained > 0, drained * self.table[f"{name}_drainage"].to_numpy(), 0)
-            for name in self.model.solutes
+            depth: Leachate(
+                self._volumes_of(flux_column(depth)),
+                {name: self._volumes_of(flux_column(depth, name)) for name in self.model.solutes},
+            )
+            for depth in self._depths
         }
+
+    def _unknown_depth(self, depth: float) -> str:
+        return f"This run kept no fluxes at a depth of {depth:g}. Run it again with flux_depths=[{depth:g}]."
+
+    def _meanings(self) -> dict[str, Meaning]:
+        fluxes = {flux_column(depth, name) for depth in self._depths for name in (None, *self.model.solutes)}
+        return {name: Meaning("flux") if name in fluxes else one for name, one in super()._meanings().items()}
+
+    def _doubts(self) -> Iterator[str]:
+        yield from super()._doubts()
+        model, time = self.model, self._forcing.time
+        if model.evaporation is not None:
+            for name, solute in model._solved_solutes().items():
+                if not solute._offset and not solute.partition:  # as evaporation treats it
+                    left_behind = replace(solute, partition={"evaporation": 0})
+                    yield from filter(None, [left_behind._misread_delta(name, self._forcing)])
+        unit = time.unit or model._unit("time_unit")
+        if model.max_ponding is None and unit is not None:
+            yield from self._long_ponding(SECONDS[unit] / SECONDS["D"])
+
+    def _long_ponding(self, days_per_unit: float) -> Iterator[str]:
+        time, ponding = self._forcing.time, self.table["ponding"].to_numpy()
+        changes = np.flatnonzero(np.diff(ponding > 0, prepend=False, append=False))
+        first, last = changes[::2], changes[1::2] - 1
+        days = (time.edges[last + 1] - time.edges[first + 1]) * days_per_unit
+        if days.max(initial=0) > _LONG_PONDING:
+            start = time.place(int(first[days.argmax()]))
+            yield (
+                f"Water stands on the soil for {days.max():.0f} days from {start}, and the pond gets "
+                f"{ponding.max():.3g} deep. Without max_ponding, none of it runs off. Give max_ponding: a "
+                "few mm for a field, or the height of the rim for a basin."
+            )
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return super()._tables() | {"profiles": self.profiles}

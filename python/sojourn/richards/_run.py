@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._base.balance import Budget
-from sojourn._base.checks import NON_NEGATIVE, Floats
+from sojourn._base.checks import NON_NEGATIVE, Floats, Range
 from sojourn._base.core import _core
 from sojourn._base.errors import ConvergenceError, InputError
 from sojourn._base.forcing import Forcing
@@ -18,14 +18,15 @@ from sojourn._base.state import State, resume
 from sojourn._base.time import Moment, TimeAxis
 from sojourn._chemistry.solute import chain_order
 from sojourn.richards._parameters import Parameters
-from sojourn.richards._parts import FixedHead, each_layer, is_sequence
-from sojourn.richards._result import Result
+from sojourn.richards._parts import FixedHead, each_layer, is_sequence, numbers
+from sojourn.richards._result import Result, flux_column
 from sojourn.richards._soils import MILLIMETRES
 from sojourn.richards._solutes import described
 from sojourn.richards._temperature import depth_below, surface_temperature
 
-_WATER = ("storage", "ponding", "infiltration", "drainage", "overflow", "et")
 _REFERENCE_HEAD = -1000.0  # mm; decay is measured in soil this moist
+_AIR_DRY = -1e6  # mm; the head at which the surface stops drying, by default
+_AIR_DRY_SCALES = -1e4  # the same in head scales of the soil, where the unit of length is unknown
 _LEAST_ROOTS = 1e-9  # of the column's depth, so that ET has a concentration while there are no roots
 
 
@@ -37,6 +38,7 @@ def solve(
     profiles: tuple[Floats, Any],
     max_steps: int,
     progress: bool | None,
+    depths: Sequence[float] = (),
 ) -> Result:
     """Run the solver, and keep the profiles at what `profile_times` gave."""
     time = forcing.time
@@ -53,7 +55,9 @@ def solve(
     order = layout["solutes"]
     series, start = checked_series(model, forcing), resume(state, "richards", layout, time)
     with progress_bar(len(forcing), "rows", progress) as report:
-        out = _core.richards_run(_column(model, time), series, moments, max_steps, start, report)
+        out = _core.richards_run(
+            _column(model, time), series, moments, list(depths), max_steps, start, report
+        )
     if "stalled" in out:
         raise _stalled(time, *out["stalled"])
 
@@ -67,7 +71,22 @@ def solve(
     effort = {"nodes": len(out["depths"]), "steps": out["steps"], "iterations": out["iterations"]}
     kept = pd.DataFrame(values, index=index)
     end = State("richards", time.end, time.unit, layout, out["state"])
-    return Result(model, forcing, _columns(model, out, solutes), budgets, kept, out["discharge"], effort, end)
+    columns = [*_columns(model, out, solutes), *_fluxes(model, depths, out, solutes)]
+    return Result(model, forcing, columns, budgets, kept, out["discharge"], effort, end, depths)
+
+
+def checked_depths(model: Parameters, flux_depths: Sequence[float]) -> tuple[float, ...]:
+    """Return the depths at which a run keeps its fluxes."""
+    within = Range(
+        f"a depth above 0 and within the column, which is {model._depth:g} deep",
+        0,
+        model._depth * (1 + 1e-12),
+        open_below=True,
+    )
+    depths = numbers("flux_depths", flux_depths, within)
+    if len({flux_column(depth) for depth in depths}) < len(depths):
+        raise InputError(f"flux_depths is {list(depths)}, which repeats a depth. Give each once.")
+    return depths
 
 
 def profile_times(time: TimeAxis, profiles: Sequence[Moment] | None) -> tuple[Floats, Any]:
@@ -119,7 +138,16 @@ def _column(model: Parameters, time: TimeAxis) -> dict[str, Any]:
         "thermal_diffusivity": diffusivity,
         "thermal_depth": depth_below(diffusivity, model._depth, time.unit or model._unit("time_unit")),
         "initial_temperature": model.initial_temperature,
+        "min_surface_head": _min_surface_head(model),
     }
+
+
+def _min_surface_head(model: Parameters) -> float:
+    if model.min_surface_head is not None:
+        return model.min_surface_head
+    if unit := model._unit("length_unit"):
+        return _AIR_DRY / MILLIMETRES[unit]
+    return _AIR_DRY_SCALES * model.layers[0].soil._curve()["head_scale"]
 
 
 def _roots(model: Parameters) -> dict[str, Any]:
@@ -143,7 +171,7 @@ def _root_depth(model: Parameters, forcing: Forcing, et: Floats) -> Floats:
         (depth > 0) | (et == 0),
         "roots.depth must be above zero wherever there is et, since only roots take it",
         depth,
-        "For bare soil, give the depth that evaporation dries, such as 0.1 m.",
+        "For bare soil, give the demand as evaporation instead. prepare.Crop divides PET between the two.",
     )
     return np.maximum(depth, _LEAST_ROOTS * model._depth)
 
@@ -157,6 +185,7 @@ def checked_series(model: Parameters, forcing: Forcing) -> dict[str, Any]:
         "duration": forcing.time.durations,
         "inflow": inflow,
         "et": et,
+        "evaporation": forcing.flux("evaporation", model.evaporation or 0),
         "root_depth": _root_depth(model, forcing, et),
         "temperature": surface_temperature(forcing, model.temperature),
         "bottom_head": forcing.parameter("bottom.head", head),
@@ -167,14 +196,16 @@ def checked_series(model: Parameters, forcing: Forcing) -> dict[str, Any]:
     }
 
 
-def column_names(model: Parameters) -> list[str]:
+def column_names(model: Parameters, depths: Sequence[float] = ()) -> list[str]:
     """Name the columns of a run's table."""
     carried = (f"{name}_{carrier}" for name in model.solutes for carrier in model._carriers())
-    return [*_water_columns(model), *carried]
+    fluxes = (flux_column(depth, name) for depth in depths for name in (None, *model.solutes))
+    return [*_water_columns(model), *carried, *fluxes]
 
 
 def _water_columns(model: Parameters) -> list[str]:
-    return [*_WATER, *["capillary_rise"] * isinstance(model.bottom, FixedHead)]
+    rise = ["capillary_rise"] * isinstance(model.bottom, FixedHead)
+    return ["storage", "ponding", "infiltration", *model._outflows(), *rise]
 
 
 def _columns(model: Parameters, out: dict[str, Any], solutes: dict[str, Any]) -> Iterator[tuple[str, Floats]]:
@@ -186,6 +217,17 @@ def _columns(model: Parameters, out: dict[str, Any], solutes: dict[str, Any]) ->
             for way in ("overflow", "ponding"):
                 solute[way] = np.where((out[way] == 0) & (solute[way] == gap), np.nan, solute[way])
         yield from ((f"{name}_{carrier}", solute[carrier]) for carrier in model._carriers())
+
+
+def _fluxes(
+    model: Parameters, depths: Sequence[float], out: dict[str, Any], solutes: dict[str, Any]
+) -> Iterator[tuple[str, Floats]]:
+    for place, depth in enumerate(depths):
+        water = out["fluxes"][place :: len(depths)]
+        yield flux_column(depth), water
+        for name, solute in solutes.items():
+            carried = solute["fluxes"][place :: len(depths)]
+            yield flux_column(depth, name), carried - model.solutes[name]._offset * water
 
 
 def _stalled(time: TimeAxis, reason: str, row: int, elapsed: float) -> ConvergenceError:

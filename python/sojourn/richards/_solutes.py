@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from sojourn._base.checks import Floats, changed
+from sojourn._base.checks import Floats, LeftOut, changed
 from sojourn._base.errors import InputError
 from sojourn._base.forcing import Forcing
 from sojourn._base.parameters import Parameter
@@ -60,7 +60,7 @@ def sorption_by_layer(name: str, solute: Solute, layers: Sequence[Layer]) -> lis
 
 
 def idle_in(name: str, solute: Solute) -> Iterator[str]:
-    """Yield a warning for each of the column's own fields that has no effect on this solute."""
+    """Yield a warning for each of the column's own fields that has no effect, or is lacking."""
     lacks = {
         "freundlich": "a koc or a sorption" if not changed(solute, "koc", "sorption") else None,
         "reference_concentration": "a freundlich other than 1" if solute.freundlich == 1 else None,
@@ -71,6 +71,13 @@ def idle_in(name: str, solute: Solute) -> Iterator[str]:
     for field, lacking in lacks.items():
         if lacking and changed(solute, field):
             yield f"solutes.{name}.{field} has no effect without {lacking}. Give one, or leave it out."
+    curved = solute.freundlich != 1 and not lacks["freundlich"]
+    if curved and isinstance(solute.reference_concentration, LeftOut):
+        yield (
+            f"solutes.{name} has a freundlich of {solute.freundlich:g} but no reference_concentration, so "
+            "its Kd is taken to hold at a concentration of 1 in your unit. Published values hold at 1 mg/L. "
+            "Give reference_concentration=1000 if you work in ug/L, or 1 if you work in mg/L."
+        )
 
 
 def described(
@@ -78,7 +85,8 @@ def described(
 ) -> dict[str, Any]:
     """Describe a solute to the solver, which has all of them in `order`."""
     path = f"solutes.{name}"
-    series = solute_series(forcing, name, solute, inflow, ["et"])
+    series = solute_series(forcing, name, solute, inflow, ["et", "evaporation"])
+    evaporates = isinstance(solute, Isotope) or "evaporation" in solute.partition
     initial = each_layer(f"{path}.initial", solute.initial, len(layers))
     groundwater = groundwater_of(solute)
     allowed = solute._values if solute.freundlich == 1 else ON_ISOTHERM
@@ -92,6 +100,7 @@ def described(
         "decay": series.decay,
         "equilibrium": series.equilibrium,
         "et_partition": series.partition[0],
+        "evaporation_partition": series.partition[1] * evaporates,
         "applications": series.applied,
         "parents": [(order.index(parent), share) for parent, share in solute.parents.items()],
     }

@@ -63,6 +63,7 @@ struct Column {
     double refinement = 1;   ///< multiplies the number of cells
     double tolerance = 3e-4; ///< the water that a step may misplace, over the column's length scale
     Conduction conduction{};
+    double min_surface_head = -unlimited; ///< evaporation dries the surface no further [L]
 };
 
 } // namespace sojourn::richards

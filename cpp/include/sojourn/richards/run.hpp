@@ -38,6 +38,7 @@ struct Solute {
     double reference_temperature = 20;  ///< at which `decay` holds
     double moisture_exponent = 0;       ///< of the water content over a layer's reference_content
     bool isotope = false; ///< whether a millionth of the concentration matters, as it does for 1000 + delta
+    Series evaporation_partition{}; ///< as et_partition; if left out, evaporation takes none
 };
 
 struct Forcing {
@@ -48,6 +49,7 @@ struct Forcing {
     std::vector<Solute> solutes;
     Series root_depth{};  ///< [L]; if left out, that of the column's roots
     Series temperature{}; ///< at the surface; needed by a q10, and for conduction
+    Series evaporation{}; ///< the potential rate from the surface [L/T]; may be left out
 };
 
 /// A time within the record.
@@ -57,21 +59,24 @@ struct Moment {
 };
 
 struct Options {
-    std::vector<Moment> profiles;    ///< in rising order
-    std::size_t max_steps = 200000;  ///< in one row
-    const Snapshot* state = nullptr; ///< an earlier Output::state to start from
+    std::vector<Moment> profiles;      ///< in rising order
+    std::size_t max_steps = 200000;    ///< in one row
+    const Snapshot* state = nullptr;   ///< an earlier Output::state to start from
+    std::vector<double> flux_depths{}; ///< at which to keep the net fluxes [L]
 };
 
 /// Concentrations: flow-weighted over each row, or at its end.
 struct SoluteOutput {
-    std::vector<double> drainage, et, overflow, storage, ponding;
+    std::vector<double> drainage, et, evaporation, overflow, storage, ponding;
     std::vector<double> profiles;
+    std::vector<double> fluxes; ///< of mass, laid out as Output::fluxes
     Budget budget;
 };
 
 /// States at the end of each row, mean fluxes over it, and profiles laid end to end.
 struct Output {
-    std::vector<double> storage, ponding, infiltration, drainage, capillary_rise, overflow, et;
+    std::vector<double> storage, ponding, infiltration, drainage, capillary_rise, overflow, et, evaporation;
+    std::vector<double> fluxes;    ///< net and downward: row by row, at each of Options::flux_depths
     std::vector<double> discharge; ///< out of the bottom at the very end of each row
     std::vector<double> depths, heads, water_contents;
     std::vector<SoluteOutput> solutes;
