@@ -21,6 +21,7 @@ nav:
       - Isotopes: isotopes.md
       - Pesticide leaching: leaching.md
       - Ages: ages.md
+      - Ages from measurements alone: tracers.md
       - Fitting: fitting.md
       - Sweeps: sweeps.md
       - Calling from your own model: calling.md

@@ -3,7 +3,19 @@
 import importlib as _importlib
 import typing as _typing
 
-from sojourn import biofilter, calibration, datasets, examples, heist, io, network, prepare, richards, sas
+from sojourn import (
+    biofilter,
+    calibration,
+    datasets,
+    examples,
+    heist,
+    io,
+    network,
+    prepare,
+    richards,
+    sas,
+    tracers,
+)
 from sojourn._ages.request import Ages
 from sojourn._base.errors import AccuracyWarning, ConvergenceError, InputError, SojournWarning
 from sojourn._base.model import Model
@@ -52,6 +64,7 @@ __all__ = [
     "richards",
     "sas",
     "sweep",
+    "tracers",
 ]
 
 
