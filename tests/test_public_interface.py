@@ -155,7 +155,9 @@ def outcomes(folder):
         "sas, unbounded": unbounded.run(forcing, ages=ages),
         "heist": zone.run(forcing, time_unit="D", profiles=True, paths=True),
         "heist, simulated": zone.simulate(climate, storms=200, replicates=2, profiles=True, paths=True),
-        "biofilter": replace(cell, initial_age=5, outlet_lag=0.5).run(forcing, ages=ages, storms=[0, 30]),
+        "biofilter": replace(cell, initial_age=5, outlet_lag=0.5).run(
+            forcing, time_unit="h", ages=ages, storms=[0, 30]
+        ),
         "richards": column.run(forcing[:5], time_unit="D"),
         "network": train.run(forcing),
         "fit": sojourn.calibrate(store, measured, **problem),

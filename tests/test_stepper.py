@@ -183,6 +183,7 @@ def test_every_form_of_a_row_is_the_same():
         ("soon", {}, "a duration like"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Rows of 24 hours are too long")
 def test_a_refused_row_changes_nothing(model, duration, change, message):
     result, stepper = model.run(FORCING[:20], time_unit="D"), start(model)
     steps(stepper, FORCING[:5])

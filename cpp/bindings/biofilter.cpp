@@ -23,6 +23,7 @@ StormRequest to_storm_request(py::handle given) {
     request.peaks = given.attr("peaks").cast<decltype(request.peaks)>();
     request.starts = given.attr("starts").cast<decltype(request.starts)>();
     request.dry_gap = given.attr("dry_gap").cast<double>();
+    request.cuts = given.attr("cuts").cast<decltype(request.cuts)>();
     return request;
 }
 
@@ -123,14 +124,20 @@ BiofilterRecord::BiofilterRecord(py::handle given) {
     et = hold(given.attr("et"));
     conductivity = hold(given.attr("conductivity"));
     underdrain_fraction = hold(given.attr("underdrain_fraction"));
+    if (const py::object limit = given.attr("max_infiltration"); !limit.is_none())
+        max_infiltration = hold(limit);
+    const py::list filtration = given.attr("filtration");
     for (const py::handle solute : given.attr("solutes")) {
+        const py::tuple filtered = filtration[solutes.size()];
         const py::list partition = solute.attr("partition");
         solutes.push_back({hold(solute.attr("inflow")),
                            hold(solute.attr("decay")),
                            hold(solute.attr("equilibrium")),
                            {hold(partition[0]), hold(partition[1])},
                            hold(solute.attr("exchange")),
-                           hold(solute.attr("applied"))});
+                           hold(solute.attr("applied")),
+                           hold(filtered[0]),
+                           hold(filtered[1])});
     }
     for (const py::handle components : given.attr("selections"))
         selections.push_back(to_selection(components, rows, arrays_));

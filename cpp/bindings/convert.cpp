@@ -26,7 +26,7 @@ Array to_array(std::vector<double>&& values) {
 
 py::tuple to_tuple(const Budget& budget) {
     return py::make_tuple(budget.initial, budget.entered.value(), budget.left.value(), budget.reacted.value(),
-                          budget.stored, budget.turnover, budget.formed.value());
+                          budget.stored, budget.turnover, budget.formed.value(), budget.captured.value());
 }
 
 std::vector<Chemistry> to_chemistry(py::handle given) {

@@ -32,11 +32,13 @@ struct Budget {
     Sum reacted;         ///< lost to reactions; negative where they produce
     double turnover = 0; ///< the sum of the absolute fluxes, which scales the relative error
     Sum formed = 0;      ///< by the decay of other solutes
+    Sum captured = 0;    ///< by filtration
 
     void enter(double amount) { add(entered, amount); }
     void leave(double amount) { add(left, amount); }
     void react(double amount) { add(reacted, amount); }
     void form(double amount) { add(formed, amount); }
+    void capture(double amount) { add(captured, amount); }
 
 private:
     void add(Sum& term, double amount) {

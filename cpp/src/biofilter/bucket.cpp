@@ -44,8 +44,9 @@ Stretch saturated(const Design& design, const Sum& ponding, const Weather& weath
 Stretch pressed(const Design& design, const Sum& ponding, const Weather& weather, const Backwater& below,
                 double limit) {
     const double start = ponding.value();
+    const double fastest = std::min(weather.conductivity, weather.max_infiltration - weather.et);
     const auto drainage = [&](double risen) {
-        return std::min(weather.conductivity, below.outflow(1, std::max(start + risen, 0.0)));
+        return std::min(fastest, below.outflow(1, std::max(start + risen, 0.0)));
     };
     const double supply = weather.inflow - weather.et;
     const double first = drainage(0);
@@ -130,7 +131,12 @@ double Bucket::drainage(double storage, double ponding, const Weather& weather,
                         const Backwater* below) const {
     const double free = losses(storage, weather).drainage;
     if (!below || free == 0) return free;
-    return std::min(free, below->outflow((storage - design_.min_storage) * per_capacity_, ponding));
+    const double wetness = (storage - design_.min_storage) * per_capacity_;
+    const double unpressed = std::min(free, below->outflow(wetness, 0));
+    if (ponding == 0 || storage < design_.max_storage) return unpressed;
+    // The pond presses only through saturated media, so it cannot drain them faster than they are fed.
+    const double fed = std::max(unpressed, weather.max_infiltration - weather.et);
+    return std::min({free, below->outflow(wetness, ponding), fed});
 }
 
 bool Bucket::quiet_losses(double storage, const Weather& weather, double reaction, double duration,
@@ -210,11 +216,37 @@ Stretch Bucket::plan(const Sum& storage, const Sum& ponding, const Weather& weat
                      double limit, double guess, const Backwater* below, double free_change) const {
     if (storage.value() == design_.max_storage) {
         const double least = drainage(design_.max_storage, 0, weather, below);
-        if (ponding.value() > 0 || weather.inflow >= least + weather.et)
+        if (weather.supply(ponding.value()) >= least + weather.et)
             return least < weather.conductivity && below->media_depth > 0 && below->coefficient > 0
                        ? pressed(design_, ponding, weather, *below, limit)
                        : saturated(design_, ponding, weather, least, limit);
     }
+    if (ponding.value() == 0 && weather.inflow <= weather.max_infiltration)
+        return plan_media(storage, weather, reaction, limit, guess, below, free_change);
+
+    // The surface limits the infiltration, so the pond and the media do not affect each other.
+    Weather fed = weather;
+    fed.inflow = weather.max_infiltration;
+    const double rise = weather.inflow - fed.inflow;
+    const double bound = rise > 0 ? design_.max_ponding : 0;
+    const bool stays = rise == 0 || ponding.value() == bound;
+    const double reached = stays ? infinity : (bound - ponding.value()) / rise;
+    Stretch stretch = plan_media(storage, fed, reaction, std::min(limit, reached), guess, below, free_change);
+    if (stays)
+        stretch.ponding = ponding;
+    else
+        stretch.ponding =
+            stretch.duration >= reached ? bound : moved(ponding, rise * stretch.duration, bound);
+    for (Leg& leg : stretch.legs) {
+        leg.overflow = stays ? rise : 0;
+        leg.ponding = stretch.ponding.value();
+    }
+    return stretch;
+}
+
+/// The next step of media that take all the inflow.
+Stretch Bucket::plan_media(const Sum& storage, const Weather& weather, double reaction, double limit,
+                           double guess, const Backwater* below, double free_change) const {
     if (storage.value() == 0 && weather.inflow <= (design_.stress_storage > 0 ? 0 : weather.et))
         return one_leg(limit, weather.inflow, {0, weather.inflow}, 0, 0, 0);
     return Unsaturated(*this, weather, storage, reaction, below, free_change).plan(limit, guess);

@@ -30,7 +30,7 @@ double mean_drainage(const Stretch& stretch) {
 /// The longest step over which the drainage's concentrations are smooth enough for the reservoir.
 double Stepper::renewal_duration(const Row& row, double reaction, double elapsed, double draining) const {
     const Weather& weather = row.weather;
-    const double infiltration = ponding() > 0 ? draining + weather.et : weather.inflow;
+    const double infiltration = infiltration_rate(weather, draining);
     const bool stays_empty = reservoir_->soaks(row.reservoir, std::max(draining, infiltration));
     if (stays_empty || (draining == 0 && infiltration == 0)) return row.duration;
     double concentrating = 0;
@@ -105,11 +105,7 @@ void Stepper::descend(const Row& row, Stretch& stretch, const Arc& flow, AgeReco
     const std::size_t solutes = row.solutes.size();
     const double mean_flow = mean_drainage(stretch);
     const bool soaks = reservoir_->soaks(row.reservoir, std::max(flow.first, flow.last));
-    if (setup_.selective && !soaks && stretch.count == 1 && mean_flow > 0) {
-        stretch.count = 2;
-        for (Leg& leg : stretch.legs) leg.duration = stretch.duration / 2;
-        stretch.legs[0].storage = (storage() + stretch.legs[1].storage) / 2;
-    }
+    if (setup_.selective && !soaks && mean_flow > 0) stretch.halve(storage());
 
     // Each arc first gathers its ends and its flow-weighted mean. Under selection, the ends are the legs'.
     for (std::size_t i = 0; i < carried.size(); ++i)

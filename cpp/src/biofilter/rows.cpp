@@ -17,6 +17,7 @@ void for_each_number(const Record& record, Row& row, Visit visit) {
     visit(row.weather.inflow, record.inflow);
     visit(row.weather.et, record.et);
     visit(row.weather.conductivity, record.conductivity);
+    if (record.max_infiltration) visit(row.weather.max_infiltration, *record.max_infiltration);
     visit(row.underdrain_fraction, record.underdrain_fraction);
     visit(row.reservoir.exfiltration, record.exfiltration);
     visit(row.reservoir.outlet_coefficient, record.outlet_coefficient);
@@ -29,6 +30,8 @@ void for_each_number(const Record& record, Row& row, Visit visit) {
         visit(row.solutes[i].equilibrium, record.solutes[i].equilibrium);
         visit(row.solutes[i].exchange, record.solutes[i].exchange);
         visit(row.solutes[i].applied, record.solutes[i].applied);
+        visit(row.solutes[i].filtration.share, record.solutes[i].filtration_share);
+        visit(row.solutes[i].filtration.floor, record.solutes[i].filtration_floor);
         for (const Outflow outflow : {drainage, et})
             visit(row.solutes[i].partition[outflow], record.solutes[i].partition[outflow]);
     }

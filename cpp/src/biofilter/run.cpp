@@ -35,7 +35,8 @@ public:
     Pass(Stepper& stepper, const Record& record, const Columns& columns, const Output& output,
          const std::optional<AgeRequest>& ages)
         : stepper_(stepper), record_(record), columns_(columns), output_(output), reader_(record),
-          cells_(columns.cells()), recorded_(ages ? ages->columns(Columns::age_sources) : 0) {
+          cells_(columns.cells()), recorded_(ages ? ages->columns(Columns::age_sources) : 0),
+          overflows_(output.storms ? output.storms->dry_gap() : 0) {
         require(output.columns.size() == columns.count + recorded_,
                 "The output needs a place for each column.");
         for (std::size_t column = 0; column < columns.count; ++column)
@@ -106,6 +107,9 @@ private:
         cells_[columns_.inflow()] = row.weather.inflow;
         for (std::size_t solute = 0; solute < columns_.solutes; ++solute)
             cells_[columns_.inflow_concentration(solute)] = stepper_.inflow_concentration(solute);
+        cells_[columns_.longest_ponding()] = stepper_.longest_ponding();
+        if (overflows_.begins(stepper_.fluxes().overflow > 0, row.duration))
+            cells_[columns_.overflows()] = 1 / row.duration;
         output_.storms->add(index, row.duration, row.weather.inflow > 0, cells_.data());
     }
 
@@ -168,8 +172,9 @@ private:
         write_coasted_solutes(row, rows);
         write_coasted_ages(age, row.duration, rows);
         if (recorder_) recorder_->repeat_row(count);
-        if (output_.storms)
-            output_.storms->add(rows.first, static_cast<double>(count) * row.duration, false, cells_.data());
+        const double duration = static_cast<double>(count) * row.duration;
+        overflows_.begins(false, duration);
+        if (output_.storms) output_.storms->add(rows.first, duration, false, cells_.data());
         return count;
     }
 
@@ -212,6 +217,7 @@ private:
     RowReader reader_;
     std::vector<double> cells_; ///< the last row's values, laid out as Columns says
     std::size_t recorded_;      ///< how many columns the recorder has
+    Events overflows_;
     std::vector<std::size_t> kept_;
     std::optional<AgeRecorder> recorder_;
     bool leaps_, coasts_;

@@ -44,6 +44,10 @@ void Stepper::check(const Row& row) const {
     require(non_negative(row.weather.inflow), "The inflow must be finite, and zero or more.");
     require(non_negative(row.weather.et), "ET must be finite, and zero or more.");
     require(non_negative(row.weather.conductivity), "The conductivity must be finite, and zero or more.");
+    require(row.weather.max_infiltration >= 0, "max_infiltration must be zero or more.");
+    require(ponding() == 0 || storage() == setup_.design.max_storage ||
+                row.weather.max_infiltration < infinity,
+            "The state has a pond, but would not fill this model's max_storage. Use the model that made it.");
     require((row.weather.inflow + row.weather.et + row.weather.conductivity) * row.duration < 1e100,
             "The fluxes of this row are too large. Use larger units.");
     require(row.underdrain_fraction >= 0 && row.underdrain_fraction <= 1,
@@ -57,6 +61,9 @@ void Stepper::check(const Row& row) const {
                 "A solute's decay and partitions must be finite, and zero or more.");
         require(non_negative(solute.exchange) && non_negative(solute.applied),
                 "A solute's rate of exchange and applied mass must be finite, and zero or more.");
+        require(solute.filtration.share >= 0 && solute.filtration.share <= 1 &&
+                    non_negative(solute.filtration.floor),
+                "Filtration needs a share from 0 to 1, and a floor that is finite, and zero or more.");
         require(!setup_.selective || solute.exchange * row.duration <= 1000,
                 "The rate of exchange times the row's duration must be at most 1000, unless selection is "
                 "uniform. Check its unit, or shorten the rows.");
@@ -95,6 +102,7 @@ void Stepper::take(const Row& row, AgeRecorder* recorder) {
     double reaction = 0;
     for (const Solute& solute : row.solutes) reaction = std::max(reaction, solute.decay + solute.exchange);
     if (reservoir_) reservoir_->open_row();
+    longest_ponding_ = 0;
     if (!recorder && !setup_.selective && recede(row, reaction)) return;
 
     fluxes_ = {};
@@ -159,7 +167,9 @@ std::size_t Stepper::coast(const Row& row, std::size_t count, double* storages, 
 
 bool Stepper::may_leap(const Row& row) const {
     const auto applies = [](const Solute& solute) { return solute.applied != 0; };
-    return row.weather.inflow == 0 && !setup_.selective &&
+    // Under a limit on infiltration, a pond may still be filling the media.
+    const bool may_rise = ponding() > 0 && row.weather.max_infiltration < infinity;
+    return row.weather.inflow == 0 && !setup_.selective && !may_rise &&
            std::none_of(row.solutes.begin(), row.solutes.end(), applies);
 }
 
@@ -175,6 +185,8 @@ void Stepper::advance(const Row& row, double reaction, double duration, AgeRecor
                                      : bucket_.plan(storage_, ponding_, row.weather, reaction, limit, guess);
         if (stretch.duration > 0) {
             mix_pond(row, stretch);
+            filter(row, stretch);
+            time_pond(stretch);
             if (reservoir_)
                 descend(row, stretch, flow, recorder);
             else
@@ -189,9 +201,16 @@ void Stepper::advance(const Row& row, double reaction, double duration, AgeRecor
     }
 }
 
+/// The infiltration at this instant, if the media drain at this rate.
+double Stepper::infiltration_rate(const Weather& weather, double draining) const {
+    const bool backed_up = ponding() > 0 && storage() == setup_.design.max_storage;
+    return std::min(weather.supply(ponding()), backed_up ? draining + weather.et : infinity);
+}
+
 /// The longest step that follows the pond's concentrations as the inflow changes them.
 double Stepper::pond_duration(const Row& row, double reaction) const {
-    const double inflow = row.weather.inflow, infiltration = row.weather.conductivity + row.weather.et;
+    const double inflow = row.weather.inflow;
+    const double infiltration = infiltration_rate(row.weather, row.weather.conductivity);
     double contrast = 0;
     for (std::size_t solute = 0; solute < carried_.size(); ++solute) {
         const double held = pond_.storage_concentration(solute), added = row.solutes[solute].inflow;
@@ -224,7 +243,7 @@ void Stepper::mix_pond(const Row& row, Stretch& stretch) {
         const double outflow = whole.infiltration + whole.overflow;
         const std::array depths{(ponding() + whole.ponding) / 2, whole.ponding};
         for (int half = 0; half < 2; ++half) {
-            pond_.step_to(depths[half], whole.duration / 2, inflow, &outflow, pond_solutes_.data());
+            pond_.step_to(depths[half], stretch.duration / 2, inflow, &outflow, pond_solutes_.data());
             for (std::size_t solute = 0; solute < carried_.size(); ++solute)
                 infiltrating_[half][solute] = pond_.outflow_concentration(solute, 0);
         }
@@ -240,10 +259,28 @@ void Stepper::mix_pond(const Row& row, Stretch& stretch) {
         const double offset = std::clamp(2 * (late[solute] - early[solute]) / 3, -room, room);
         early[solute] = mean - offset;
         late[solute] = mean + offset;
-        if (std::abs(offset) > 1e-12 * std::abs(mean)) stretch.count = 2;
+        if (std::abs(offset) > 1e-12 * std::abs(mean)) stretch.halve(storage());
     }
-    if (ponded && stretch.count == 2)
-        stretch.legs[0].duration = stretch.legs[1].duration = whole.duration / 2;
+}
+
+/// Takes what the media capture out of the concentrations that infiltrate.
+void Stepper::filter(const Row& row, const Stretch& stretch) {
+    for (std::size_t solute = 0; solute < carried_.size(); ++solute) {
+        const auto [share, floor] = row.solutes[solute].filtration;
+        if (share == 0) continue;
+        for (std::vector<double>& half : infiltrating_) {
+            const double captured = share * std::max(half[solute] - floor, 0.0);
+            half[solute] -= captured;
+            surface_[solute].capture(captured * stretch.legs[0].infiltration * stretch.duration / 2);
+        }
+    }
+}
+
+void Stepper::time_pond(const Stretch& stretch) {
+    if (ponding() == 0) pond_time_ = 0;
+    if (ponding() == 0 && stretch.ponding.value() == 0) return;
+    pond_time_ += stretch.duration;
+    longest_ponding_ = std::max(longest_ponding_, pond_time_);
 }
 
 void Stepper::pass(const Row& row, const Leg& leg, const double* infiltrating, AgeRecorder* recorder) {
@@ -350,8 +387,6 @@ void Stepper::restore(const Snapshot& snapshot) {
     require(next.storage() <= design.max_storage && next.ponding() <= design.max_ponding,
             "The state holds more water than this model's max_storage or max_ponding. Use the model that "
             "made it.");
-    require(next.ponding() == 0 || next.storage() == design.max_storage,
-            "The state has a pond, but would not fill this model's max_storage. Use the model that made it.");
     next.media_.restore(nested(snapshot, media_prefix));
     next.pond_.restore(nested(snapshot, pond_prefix));
     if (std::abs(next.media_.storage() - next.storage()) > 1e-6 * design.max_storage)

@@ -136,6 +136,15 @@ class OwnModel:
         """Say whether any solute forms from another."""
         return any(solute.parents for solute in self._solved_solutes().values())
 
+    def _captures(self) -> bool:
+        """Say whether any solute is filtered out."""
+        return False
+
+    def _balance_terms(self) -> list[str]:
+        """Name the columns of the balance."""
+        gains = ["initial", "entered", *["formed"] * self._has_products()]
+        return [*gains, "left", "reacted", *["captured"] * self._captures(), "stored", "relative_error"]
+
     def _drifting_storages(self, state: State | None) -> dict[str, float]:
         """Return the water in each store that nothing regulates, by the start of the names of its fields.
 

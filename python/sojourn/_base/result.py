@@ -89,9 +89,10 @@ class Result:
     def balance(self) -> pd.DataFrame:
         """For ``water`` and each solute: initial, entered, left, reacted, stored and relative_error.
 
-        Where solutes have parents, ``formed`` is what those gave.
+        Where solutes have parents, ``formed`` is what those gave. Where a biofilter has filtration,
+        ``captured`` is what that removed.
         """
-        return balance_table(self._budgets, traits(self.model)._has_products())
+        return balance_table(self._budgets, traits(self.model)._balance_terms())
 
     def plot(self, observed: Observed | None = None, *, log: bool = False) -> "Figure":
         """Draw the fluxes, the storage and the concentrations.

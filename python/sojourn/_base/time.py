@@ -1,6 +1,7 @@
 """The time axis: how long each row is, and where a moment falls."""
 
 import datetime
+import math
 import numbers
 import re
 from dataclasses import dataclass
@@ -106,6 +107,30 @@ class TimeAxis:
         """For an index without dates: the time from the start to time zero, and the length of a year."""
         zero = self.elapsed("Time zero", pd.Timedelta(0) if self.index.dtype.kind == "m" else 0)
         return zero, 1.0 if self.unit == "Y" else COMMON_YEAR * SECONDS["D"] / SECONDS[str(self.unit)]
+
+    def years(self) -> tuple[Any, Floats]:
+        """Return the record's years and the next, and the time since the start at which each begins."""
+        if self.unit is None:
+            raise InputError(
+                "A result by year needs time_unit, to know how long a year is. Give it to the run."
+            )
+        if self.dated:
+            years = np.arange(self.index[0].year, self.end.year + 2)
+            days = pd.DatetimeIndex((years - 1970).astype("M8[Y]").astype("M8[us]"))
+            # Some zones change their clocks at midnight.
+            days = days.tz_localize(self.index.tz, ambiguous=years > 0, nonexistent="shift_forward")
+            starts = np.array([self.elapsed("A year's start", day) for day in days])
+        else:
+            zero, length = self.undated_years()
+            years = (
+                np.arange(
+                    math.floor(-zero / length),
+                    math.floor((self.elapsed("The end", self.end) - zero) / length) + 2,
+                )
+                + 1
+            )
+            starts = zero + (years - 1) * length
+        return years, starts
 
     def label(self, elapsed: Any) -> Any:
         """Return the date or number of a time since the start, or of an array of them."""

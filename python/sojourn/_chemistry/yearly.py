@@ -266,18 +266,7 @@ class LeachingResult(Result):
 
 def _years(time: TimeAxis) -> tuple[Any, Floats]:
     """Return the years that the rows touch, and the time since the start at which each begins or ends."""
-    if time.unit is None:
-        raise InputError("A result by year needs time_unit, to know how long a year is. Give it to the run.")
-    if time.dated:
-        years = np.arange(time.index[0].year, time.end.year + 2)
-        days = pd.DatetimeIndex((years - 1970).astype("M8[Y]").astype("M8[us]"))
-        # Some zones change their clocks at midnight.
-        days = days.tz_localize(time.index.tz, ambiguous=years > 0, nonexistent="shift_forward")
-        starts = np.array([time.elapsed("A year's start", day) for day in days])
-    else:
-        zero, length = time.undated_years()
-        years = np.arange(math.floor(-zero / length), math.floor((time.edges[-1] - zero) / length) + 2) + 1
-        starts = zero + (years - 1) * length
+    years, starts = time.years()
     slack = _ON_EDGE * time.durations.min()
     nearest = time.edges[np.minimum(np.searchsorted(time.edges, starts - slack), len(time))]
     starts = np.where(np.abs(nearest - starts) <= slack, nearest, starts)

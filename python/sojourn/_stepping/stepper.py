@@ -180,7 +180,7 @@ class Stepper:
         budgets = dict(zip(["water", *self._parts.substances], self._budgets(), strict=True))
         budgets = budgets_in_per_mil(traits(self.model)._solved_solutes(), budgets)
         warn_if_open(self.model, budgets)
-        return balance_table(budgets, traits(self.model)._has_products())
+        return balance_table(budgets, traits(self.model)._balance_terms())
 
     def _budgets(self) -> list[Budget]:
         budgets = [Budget(*terms) for terms in self._driver.budgets()]

@@ -195,6 +195,8 @@ def _object_parts(value: Any) -> list[Any]:
 
 def _counts(holder: object, field: dataclasses.Field[Any]) -> bool:
     """Say whether a field is digested. One at its default is not, so that a later version may add some."""
+    if not field.metadata.get("digested", True):  # a released constructor has begun to fill it in
+        return False
     value = getattr(holder, field.name)
     default = field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
     if isinstance(value, _PLAIN) or isinstance(default, _PLAIN) or default is dataclasses.MISSING:

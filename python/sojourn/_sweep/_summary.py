@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 
 from sojourn._base import dotted
-from sojourn._base.balance import balance_terms
 from sojourn._base.model import traits
 from sojourn._base.result import Result, time_means
 from sojourn._base.time import TimeAxis
@@ -14,7 +13,7 @@ from sojourn._base.time import TimeAxis
 
 def summary(result: Result) -> dict[str, Any]:
     """Return the mean of each column over time, the model's own summary, and the balance."""
-    terms = balance_terms(traits(result.model)._has_products())
+    terms = traits(result.model)._balance_terms()
     balance = {row: {term: getattr(one, term) for term in terms} for row, one in result._budgets.items()}
     return flattened({"mean": result._means(), **result._summary(), "balance": balance})
 

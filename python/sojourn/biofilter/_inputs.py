@@ -60,6 +60,8 @@ class Record(NamedTuple):
     solutes: list[SoluteSeries]
     selections: list[list[Component]]
     reservoir: ReservoirRecord | None
+    max_infiltration: Floats | None
+    filtration: list[tuple[Floats, Floats]]  # the share and the floor, for each solute
 
 
 class Total(NamedTuple):
@@ -77,6 +79,7 @@ class StormRequest(NamedTuple):
     peaks: list[list[int]]
     starts: list[int] | None
     dry_gap: float
+    cuts: list[int]
 
 
 class Inputs(NamedTuple):

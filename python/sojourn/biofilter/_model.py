@@ -26,17 +26,20 @@ from sojourn._chemistry.series import solute_series
 from sojourn._chemistry.solute import warn_of_missed_applications
 from sojourn._stepping.parts import StepperParts
 from sojourn.biofilter._drying import drying_doubts, exposed_products
+from sojourn.biofilter._filtration import Filtration
 from sojourn.biofilter._inputs import OUTFLOWS, Inputs, Record
+from sojourn.biofilter._long_rows import long_row_doubts
 from sojourn.biofilter._parameters import Parameters
 from sojourn.biofilter._performance import Sums
 from sojourn.biofilter._result import Result
 from sojourn.biofilter._runoff import Rational
-from sojourn.biofilter._storms import NO_STORMS, StormRule
+from sojourn.biofilter._storms import NO_STORMS, StormRule, first_rows_of_years
 from sojourn.sas import Uniform
 from sojourn.sas._reactions import check_rates
 from sojourn.sas._selection import Component, check_storage, has_first_rank
 
 _AGE_SOURCES = [*OUTFLOWS, "storage"]
+_UNFILTERED = Filtration(share=0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +60,7 @@ class Model(Parameters):
     min_storage
         The submerged zone, Smin [L], which does not drain. ET still takes it.
     conductivity
-        The drainage of saturated media [L/T]. Let it fall in time for clogging.
+        The drainage of saturated media [L/T]. It limits infiltration only once they are saturated.
     exponent
         Of the drainage law [-].
     initial_storage
@@ -83,6 +86,10 @@ class Model(Parameters):
         The mass of the media that solutes sorb to, for each unit of area [M/L2]: bulk density times depth.
     reservoir
         The gravel under the media, with its exfiltration and its outlet.
+    max_infiltration
+        The most that can enter the media [L/T], or None for no limit. Let it fall in time for clogging.
+    filtration
+        What the media capture for good, by solute.
     """
 
     def run(
@@ -118,12 +125,12 @@ class Model(Parameters):
             The times at which storms start, or a column that labels them (0 or blank between storms).
             By default they are found from the gaps in the inflow.
         dry_gap
-            The least time without inflow [T] that separates two storms. The default is six hours, or any
-            dry row if there is no `time_unit`.
+            The least time without inflow [T] that separates two storms, and without overflow that separates
+            two overflows. The default is six hours, or any dry row if there is no `time_unit`.
         columns
             The names of the columns to keep in ``result.table``. The default is all.
-            ``summary``, ``storms`` and ``balance`` stay whole. With ``[]``, dry spells cost almost no time,
-            and memory does not grow with the rows.
+            ``summary``, ``storms``, ``yearly`` and ``balance`` stay whole. With ``[]``, dry spells cost
+            almost no time, and memory does not grow with the rows.
         state
             Where to start, from an earlier ``result.state``.
         spin_up
@@ -175,9 +182,12 @@ class Model(Parameters):
             *names[: len(self._columns(means > 0)) + means],
             "inflow",
             *(f"{s}_inflow" for s in self.solutes),
+            "longest_ponding",
+            "overflows",
         ]
         sums = Sums.needed_by(self)
-        wanted = [names.index(name) for name in kept], sums.request(cells, *storms.for_core(time))
+        years = first_rows_of_years(time)
+        wanted = [names.index(name) for name in kept], sums.request(cells, *storms.for_core(time), years[1:])
         with progress_bar(len(forcing), "rows", progress) as report:
             answer = _core.biofilter_run(*inputs, asked, *wanted, report)
         values, (starts, summed), budgets, arrays, recorded, short_rows, work = answer
@@ -197,8 +207,11 @@ class Model(Parameters):
             done if setup.selective else None,
             inputs=inputs,
             storms=storms.found(starts),
-            sums=sums.answered(summed),
-            doubts=list(drying_doubts(self, table["storage"])) if exposed else [],
+            sums=sums.answered(summed, starts, years),
+            doubts=[
+                *(drying_doubts(self, table["storage"]) if exposed else ()),
+                *long_row_doubts(setup, inputs.record, time),
+            ],
         )
         result._dropped = tuple(name for name in self._all_columns(request) if name not in result.table)
         return result
@@ -234,6 +247,7 @@ class Model(Parameters):
                 solute = self.solutes[name]
                 mixed = self.inflow._concentration(forcing, name, solute, inflow > 0)
                 solutes[name] = solutes[name]._replace(inflow=solute._carried(mixed))
+        limit = self.max_infiltration
         return Record(
             duration=forcing.time.durations,
             inflow=inflow,
@@ -244,4 +258,6 @@ class Model(Parameters):
             solutes=list(solutes.values()),
             selections=[self._components(name, forcing) for name in OUTFLOWS if self._selective],
             reservoir=self.reservoir._record(forcing, solutes) if self.reservoir else None,
+            max_infiltration=None if limit is None else forcing.flux("max_infiltration", limit),
+            filtration=[self.filtration.get(name, _UNFILTERED)._series(name, forcing) for name in solutes],
         )

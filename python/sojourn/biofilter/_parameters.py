@@ -31,6 +31,7 @@ from sojourn._chemistry.reactions import check_solids, chemistry, idle_solids, m
 from sojourn._chemistry.solute import Solute, check_partitions, checked_solutes, idle_in
 from sojourn._linking.store import Linkable, Pipe
 from sojourn._linking.streams import Stream
+from sojourn.biofilter._filtration import Filtration, check_pollutants
 from sojourn.biofilter._inputs import OUTFLOWS, Setup
 from sojourn.biofilter._reservoir import Reservoir
 from sojourn.biofilter._runoff import Rational
@@ -73,6 +74,8 @@ class Parameters(Linkable):
     tolerance: float = 1e-6
     solids: float | None = None
     reservoir: Reservoir | None = None
+    max_infiltration: Parameter | None = None
+    filtration: Mapping[str, Filtration] = field(default_factory=dict)
 
     _reports = ("ages",)
 
@@ -82,6 +85,8 @@ class Parameters(Linkable):
         check_parameter("et", self.et, NON_NEGATIVE)
         check_parameter("conductivity", self.conductivity, POSITIVE)
         check_parameter("underdrain_fraction", self.underdrain_fraction, FRACTION)
+        if self.max_infiltration is not None:
+            check_parameter("max_infiltration", self.max_infiltration, NON_NEGATIVE)
         for name in ("max_storage", "exponent"):
             number(name, getattr(self, name), POSITIVE)
         for name in ("min_storage", "initial_storage", "outlet_lag"):
@@ -103,6 +108,8 @@ class Parameters(Linkable):
         object.__setattr__(self, "solutes", checked_solutes(self.solutes, "biofilter"))
         check_partitions(self.solutes, OUTFLOWS)
         check_solids(self.solutes, self.solids)
+        object.__setattr__(self, "filtration", named("filtration", self.filtration, Filtration))
+        check_pollutants("filtration", self.filtration, self.solutes)
         if isinstance(self.inflow, Rational):
             self.inflow._check_solutes(self.solutes)
         self._check_reservoir()
@@ -209,6 +216,9 @@ class Parameters(Linkable):
     def _solved_solutes(self) -> Mapping[str, Solute]:
         return self.solutes
 
+    def _captures(self) -> bool:
+        return bool(self.filtration)
+
     def _meanings(self) -> dict[str, Meaning]:
         flows = [name for name in (*_WATER, "outlet") if name not in ("storage", "ponding")]
         return meanings_of(flows, [*self.solutes, "age_mean"])
@@ -221,6 +231,7 @@ class Parameters(Linkable):
         yield from idle_solids(self.solutes, self.solids)
         if self.reservoir:
             yield from self.reservoir._idle_arguments()
+            yield from self.reservoir._other_area(self._stated_area())
         if self.et == 0 and self.stress_storage:
             yield "stress_storage has no effect while et is 0."
         if not self._selective and changed(self, "tolerance"):

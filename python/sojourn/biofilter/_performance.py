@@ -4,6 +4,7 @@ To add a figure, add a line to `_figures`. The core gathers whatever totals and 
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -37,26 +38,32 @@ class Sums:
         _figures(model, sums)
         return sums
 
-    def request(self, cells: list[str], starts: list[int] | None, dry_gap: float) -> StormRequest:
+    def request(
+        self, cells: list[str], starts: list[int] | None, dry_gap: float, cuts: list[int]
+    ) -> StormRequest:
         """Return what asks the core for these sums. `cells` names the values that it has for each row."""
         totals = [
             Total(cells.index(flow), None if carried is None else cells.index(carried), offset)
             for flow, carried, offset in self.totals
         ]
-        return StormRequest(totals, [list(map(cells.index, peak)) for peak in self.peaks], starts, dry_gap)
+        return StormRequest(
+            totals, [list(map(cells.index, peak)) for peak in self.peaks], starts, dry_gap, cuts
+        )
 
-    def answered(self, values: Floats) -> tuple["Sums", "Sums"]:
-        """Return the sums of each storm and those of the whole run, from the core's answer."""
+    def answered(self, values: Floats, storms: list[int], years: list[int]) -> tuple["Sums", "Sums", "Sums"]:
+        """Return the sums of each storm, of each year and of the whole run. The lists hold first rows."""
         totals, peaks = np.split(values.reshape(-1, len(self.totals) + len(self.peaks)).T, [len(self.totals)])
+        # The core's first window is the time before any storm or new year, and may be empty.
+        windows = np.union1d(storms, years[1:])
 
-        def named(totals: Floats, peaks: Floats) -> Sums:
+        def joined(first: Any) -> Sums:
             return Sums(
-                dict(zip(self.totals, totals, strict=True)), dict(zip(self.peaks, peaks, strict=True))
+                dict(zip(self.totals, np.add.reduceat(totals, first, axis=1), strict=True)),
+                dict(zip(self.peaks, np.maximum.reduceat(peaks, first, axis=1), strict=True)),
             )
 
-        # The first window is the time before any storm.
-        whole = named(totals.sum(axis=1, keepdims=True), peaks.max(axis=1, keepdims=True))
-        return named(totals[:, 1:], peaks[:, 1:]), whole
+        by_storm, by_year = (1 + windows.searchsorted(rows) for rows in (storms, years[1:]))
+        return joined(by_storm), joined(np.append(0, by_year)), joined([0])
 
 
 def performance(model: Parameters, sums: Sums) -> dict[str, Floats]:
@@ -104,7 +111,11 @@ def _figures(model: Parameters, sums: Sums) -> list[tuple[str, Floats]]:
         # A ratio of delta values has no meaning.
         shown = (kind for kind in own if not (solute._offset and kind.endswith("_removal")))
         figures += [(f"{name}_{kind}", own[kind]) for kind in shown]
-    return figures
+    return [
+        *figures,
+        ("overflows", sums.total("overflows").round()),
+        ("longest_ponding", sums.peak("longest_ponding")),
+    ]
 
 
 def _log_ratio(entering: Floats, leaving: Floats) -> Floats:

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from sojourn._base.checks import NON_NEGATIVE, NOT_GIVEN, POSITIVE, LeftOut, Range, choice, named, number
-from sojourn._base.errors import InputError, suggest
+from sojourn._base.errors import InputError
 from sojourn._base.forcing import Forcing
 from sojourn._base.parameters import Linear, Parameter, check_parameter
 from sojourn._base.time import SECONDS
 from sojourn._base.units import METRES, SQUARE_METRES
 from sojourn._chemistry.series import SoluteSeries
 from sojourn._chemistry.solute import Solute
+from sojourn.biofilter._filtration import check_pollutants
 from sojourn.biofilter._inputs import ReservoirRecord, ReservoirSetup
 
 _GRAVITY = 9.80665  # m/s2
@@ -53,6 +54,9 @@ class Reservoir:
         Rates of decay in the reservoir [1/T], by solute. One left out decays as it does in the media.
     time_unit
         The unit of time of these rates, if it is stated. A run in another unit is then refused.
+    filter_area
+        The area for which `outlet_coefficient` holds [m2], if it is stated. A `Rational` with another
+        ``filter_area`` then gives a warning.
     """
 
     depth: float
@@ -65,6 +69,7 @@ class Reservoir:
     initial_level: float = 0.0
     decay: Mapping[str, Parameter] = field(default_factory=dict)
     time_unit: str | None = None
+    filter_area: float | None = field(default=None, metadata={"digested": False})
 
     def __post_init__(self) -> None:
         number("Reservoir's depth", self.depth, POSITIVE)
@@ -78,8 +83,9 @@ class Reservoir:
                     f"Reservoir's {name} ({getattr(self, name):g}) is above its depth ({self.depth:g}). Both "
                     "count from the bottom of the gravel, in one unit: lower it, or raise depth."
                 )
-        if self.media_depth is not None:
-            number("Reservoir's media_depth", self.media_depth, POSITIVE)
+        for name in ("media_depth", "filter_area"):
+            if getattr(self, name) is not None:
+                number(f"Reservoir's {name}", getattr(self, name), POSITIVE)
         if self.time_unit is not None:
             choice("Reservoir's time_unit", self.time_unit, list(SECONDS))
         decay: dict[str, Parameter] = named("Reservoir's decay", self.decay, object)  # type: ignore[arg-type]
@@ -154,17 +160,12 @@ class Reservoir:
             initial_level=initial_level,
             decay={} if decay is None else decay,
             time_unit=time_unit,
+            filter_area=area,
         )
 
     def _check_within(self, solutes: Mapping[str, Solute], max_storage: float) -> None:
         """Refuse what does not fit the rest of the model."""
-        for name in self.decay:
-            if name not in solutes:
-                raise InputError(
-                    f"reservoir.decay names {name!r}, which is not a solute. {suggest(name, solutes)}"
-                )
-            if solutes[name]._offset:
-                raise InputError(f"reservoir.decay names {name!r}, but an Isotope is stable. Leave it out.")
+        check_pollutants("reservoir.decay", self.decay, solutes)
         if self.media_depth is not None and self.media_depth < max_storage:
             raise InputError(
                 f"reservoir.media_depth ({self.media_depth:g}) is below max_storage ({max_storage:g}), but "
@@ -176,6 +177,20 @@ class Reservoir:
             for name, usual in (("outlet_height", 0), ("outlet_exponent", 0.5), ("media_depth", None)):
                 if getattr(self, name) != usual:
                     yield f"reservoir.{name} has no effect without an outlet_coefficient. Give one."
+
+    def _other_area(self, area: float | None) -> Iterator[str]:
+        """Yield a warning unless this area, whose unit is unknown, can be the one that the outlet is for."""
+        if area is None or self.filter_area is None:
+            return
+        if not any(
+            math.isclose(area * unit, self.filter_area, rel_tol=1e-3) for unit in SQUARE_METRES.values()
+        ):
+            yield (
+                f"The reservoir's outlet was made for a filter_area of {self.filter_area:g} m2, but the "
+                "inflow has another. The outlet's flow is per unit of area, so the orifice grows and shrinks "
+                "with the filter. Make the reservoir again for each area. If the growth is meant, set "
+                "reservoir.filter_area to None."
+            )
 
     def _setup(self) -> ReservoirSetup:
         return ReservoirSetup(

@@ -17,7 +17,7 @@ from sojourn._chemistry.reactions import dissolved_applications
 from sojourn.biofilter._inputs import OUTFLOWS, Inputs
 from sojourn.biofilter._parameters import Parameters
 from sojourn.biofilter._performance import Sums, performance
-from sojourn.biofilter._storms import Storms
+from sojourn.biofilter._storms import Storms, first_rows_of_years
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,13 +40,13 @@ class Result(AgeResult):
     model: Parameters
 
     def __init__(
-        self, *common: Any, inputs: Inputs, storms: Storms, sums: tuple[Sums, Sums], doubts: list[str]
+        self, *common: Any, inputs: Inputs, storms: Storms, sums: tuple[Sums, ...], doubts: list[str]
     ) -> None:
         self._own_doubts = doubts
         super().__init__(*common)
         self._inputs = inputs
         self._storms = storms
-        self._by_storm, self._overall = sums
+        self._by_storm, self._by_year, self._overall = sums
 
     @cached_property
     def storms(self) -> pd.DataFrame:
@@ -59,6 +59,9 @@ class Result(AgeResult):
         ``_log_removal`` is ``log10(emc_in / emc_out)``. ``_load_et`` left with the ET, and ``_et_removal`` is
         the part of ``_mass_removal`` that it makes up. Applications count in the load that enters.
         An isotope has no removal.
+
+        ``overflows`` counts the overflows that begin: two are separate if ``dry_gap`` lies between them.
+        ``longest_ponding`` is the longest that water had stood in the pond without a break [T].
         """
         storms = self._storms
         start = self.table.index[storms.starts]
@@ -69,6 +72,24 @@ class Result(AgeResult):
         """The figures of `storms`, for the whole run."""
         figures = performance(self.model, self._overall)
         return pd.Series({name: values[0] for name, values in figures.items()}, name="summary")
+
+    @cached_property
+    def yearly(self) -> pd.DataFrame:
+        """The figures of `storms`, for each calendar year. A row counts in the year in which it starts.
+
+        ``complete`` is False for a year that the run covers only in part. On an index without dates, years
+        last 365 days unless they are the unit of time, and year 1 starts at time zero.
+        """
+        time = self._forcing.time
+        years, starts = time.years()
+        slack = 1e-6 * time.shortest
+        firsts = [time.elapsed("A row", label) + slack for label in time.index[first_rows_of_years(time)]]
+        places = starts.searchsorted(firsts) - 1
+        complete = (starts[places] > -slack) & (
+            starts[places + 1] < time.elapsed("The end", time.end) + slack
+        )
+        index = pd.Index(years[places], dtype=np.int64, name="year")
+        return pd.DataFrame({**performance(self.model, self._by_year), "complete": complete}, index)
 
     def storm_shares(
         self,
@@ -172,10 +193,17 @@ class Result(AgeResult):
         yield from self._own_doubts
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {**super()._tables(), "storms": self.storms}
+        yearly = {"yearly": self.yearly} if len(self._whole_years()) else {}
+        return {**super()._tables(), "storms": self.storms, **yearly}
+
+    def _whole_years(self) -> pd.DataFrame:
+        return self.yearly[self.yearly["complete"]] if self._forcing.time.unit else pd.DataFrame()
 
     def _summary(self) -> dict[str, Any]:
         summary = {"storms": len(self.storms), "overall": self.summary.to_dict()}
+        if len(years := self._whole_years()):
+            judged = years.filter(regex="^(volume_reduction|overflows|longest_ponding|.*_mass_removal)$")
+            summary["yearly"] = {kind: getattr(judged, kind)().to_dict() for kind in ("mean", "min", "max")}
         if not varies(self.model.conductivity):
             summary["recession"] = self.model.recession()._asdict()
         return summary

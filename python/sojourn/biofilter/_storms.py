@@ -1,4 +1,4 @@
-"""Where storms start."""
+"""Where storms and years start."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -41,13 +41,14 @@ class StormRule:
         cls, forcing: Forcing, storms: str | Sequence[Moment] | None, dry_gap: float | None
     ) -> "StormRule":
         """Check the options of a run."""
+        unit = forcing.time.unit
+        usual = _USUAL_DRY_GAP / SECONDS[unit] if unit else 0.0
         if storms is None:
-            unit = forcing.time.unit
-            usual = _USUAL_DRY_GAP / SECONDS[unit] if unit else 0.0
             return cls(dry_gap=usual if dry_gap is None else number("dry_gap", dry_gap, NON_NEGATIVE))
         if dry_gap is not None:
             raise InputError("storms says where the storms are, so dry_gap has none to find. Give only one.")
-        return cls(_labelled(forcing, storms) if isinstance(storms, str) else _timed(forcing.time, storms))
+        given = _labelled(forcing, storms) if isinstance(storms, str) else _timed(forcing.time, storms)
+        return cls(given, usual)
 
     def for_core(self, time: TimeAxis) -> tuple[list[int] | None, float]:
         """Return the first rows of the storms if they are given, and the dry gap less room for rounding."""
@@ -60,6 +61,17 @@ class StormRule:
 
 
 NO_STORMS = StormRule(Storms.numbered([]))
+
+
+def first_rows_of_years(time: TimeAxis) -> list[int]:
+    """Return the first row that starts in each year. Without a unit of time, the record is one year."""
+    if time.unit is None or (time.dated and time.index[0].year == time.index[-1].year):
+        return [0]
+    starts = time.years()[1][1:-1]
+    if time.index.dtype.kind not in "mM":
+        starts = starts - 1e-6 * time.shortest
+    rows = time.index.searchsorted(time.label(starts))
+    return np.union1d(0, rows[rows < len(time)]).tolist()
 
 
 def _timed(time: TimeAxis, moments: Any) -> Storms:

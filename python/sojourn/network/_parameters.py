@@ -61,6 +61,9 @@ class Parameters(OwnModel):
     def _has_products(self) -> bool:
         return any(store._has_products() for store in self._stores.values())
 
+    def _captures(self) -> bool:
+        return any(store._captures() for store in self._stores.values())
+
     def _area(self, name: str) -> float:
         """Return the area over which a node's fluxes are depths."""
         if not self.areas:

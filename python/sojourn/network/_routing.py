@@ -197,7 +197,7 @@ class _Pass:
         """Add a store's state to the network's, and its contents and reactions to the balance."""
         self.after |= {f"store.{name}.{key}": values for key, values in result.state._arrays.items()}
         budgets = [result._budgets[row] for row in ("water", *self.solutes)]
-        for term in ("initial", "formed", "reacted", "stored"):
+        for term in ("initial", "formed", "reacted", "captured", "stored"):
             self.terms[term] += [self.model._area(name) * getattr(budget, term) for budget in budgets]
         self.terms["turnover"] += [
             self.model._area(name) * (abs(budget.reacted) + abs(budget.formed)) for budget in budgets

@@ -1,6 +1,7 @@
 // The water balance of a biofilter: eqs. 1 to 3 of the biofilter paper, with a pond.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <limits>
@@ -23,6 +24,13 @@ struct Weather {
     double inflow = 0;
     double et = 0; ///< potential
     double conductivity = 1;
+    /// The most that can enter the media. The rest ponds, even over media that are not saturated.
+    double max_infiltration = std::numeric_limits<double>::infinity();
+
+    /// What reaches the media, if they can take it.
+    double supply(double ponding) const {
+        return ponding > 0 ? max_infiltration : std::min(inflow, max_infiltration);
+    }
 };
 
 /// What leaves the media [L/T].
@@ -69,6 +77,14 @@ struct Stretch {
     double duration;
     Sum storage, ponding; ///< at the end
     double next_duration; ///< what to try next under the same weather
+
+    /// Makes two legs of one. `start` is the storage before it.
+    void halve(double start) {
+        if (count == 2) return;
+        count = 2;
+        for (Leg& leg : legs) leg.duration = duration / 2;
+        legs[0].storage = (start + legs[1].storage) / 2;
+    }
 };
 
 /// The longest step over which transport may treat a quantity as two levels. The quantity changes by the
@@ -105,6 +121,9 @@ public:
     const Design& design() const { return design_; }
 
 private:
+    Stretch plan_media(const Sum& storage, const Weather& weather, double reaction, double limit,
+                       double guess, const Backwater* below, double free_change) const;
+
     Design design_;
     double per_capacity_, per_stress_; ///< the reciprocals of the storages that scale drainage and ET
     unsigned whole_exponent_;          ///< the exponent if it is a small whole number, or else 0

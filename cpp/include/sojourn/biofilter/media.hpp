@@ -14,6 +14,12 @@ namespace sojourn::biofilter {
 /// The ways out of the media, as they are numbered in partitions, selections and the age profile.
 enum Outflow : std::size_t { drainage, et };
 
+/// The media capture share * max(0, C - floor) from the water as it infiltrates, for good.
+struct Filtration {
+    double share = 0;
+    double floor = 0;
+};
+
 /// What acts on a solute during a row. In the media it reacts as dC/dt = decay (equilibrium - C).
 struct Solute {
     double inflow = 0; ///< concentration
@@ -22,6 +28,7 @@ struct Solute {
     std::array<double, 2> partition = {1, 1}; ///< by Outflow
     double exchange = 0;                      ///< the rate of exchange with its pool, if it has one [1/T]
     double applied = 0; ///< a mass that enters the pond with this row's inflow, or else with the next
+    Filtration filtration = {};
 };
 
 /// A selection function for each Outflow.

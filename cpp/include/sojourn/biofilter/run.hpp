@@ -19,6 +19,7 @@ struct SoluteSeries {
     Series inflow, decay, equilibrium;
     std::array<Series, 2> partition;
     Series exchange = Series::zeros(), applied = Series::zeros();
+    Series filtration_share = Series::zeros(), filtration_floor = Series::zeros();
 };
 
 struct Record {
@@ -30,6 +31,7 @@ struct Record {
     /// Of a reservoir. It has a decay for each solute, or none.
     Series exfiltration = Series::zeros(), outlet_coefficient = Series::zeros();
     std::vector<Series> reservoir_decay = {};
+    std::optional<Series> max_infiltration = std::nullopt;
 };
 
 /// Makes `row` that of the record at `index`.
@@ -51,7 +53,11 @@ struct Columns {
     /// A StormRequest may also name the inflow and its concentrations, which follow the columns.
     std::size_t inflow() const { return count; }
     std::size_t inflow_concentration(std::size_t solute) const { return count + 1 + solute; }
-    std::size_t cells() const { return count + 1 + solutes; }
+    /// It may name Stepper::longest_ponding(), and the rate at which overflows begin, whose total counts
+    /// them.
+    std::size_t longest_ponding() const { return count + 1 + solutes; }
+    std::size_t overflows() const { return count + 2 + solutes; }
+    std::size_t cells() const { return count + 3 + solutes; }
 
     std::size_t solutes;
     std::size_t outlet; ///< its flow and then each concentration, if it has a lag

@@ -72,6 +72,9 @@ public:
     double ponding() const { return ponding_.value(); }
     /// The water in the reservoir [L].
     double reservoir() const { return reservoir_ ? reservoir_->water() : 0; }
+    /// The longest that water had stood in the pond without a break, at any moment of the last row [T]. The
+    /// time before a restore() does not count.
+    double longest_ponding() const { return longest_ponding_; }
     const Fluxes& fluxes() const { return fluxes_; }
     /// What the last row took of the SAS solver, if the stepper is selective.
     sas::Work work() const { return work_; }
@@ -139,8 +142,11 @@ private:
     bool only_drains(const Row& row) const;
     bool recede(const Row& row, double reaction);
     void advance(const Row& row, double reaction, double duration, AgeRecorder* recorder);
+    double infiltration_rate(const Weather& weather, double draining) const;
     double pond_duration(const Row& row, double reaction) const;
     void mix_pond(const Row& row, Stretch& stretch);
+    void filter(const Row& row, const Stretch& stretch);
+    void time_pond(const Stretch& stretch);
     void pass(const Row& row, const Leg& leg, const double* infiltrating, AgeRecorder* recorder);
     double renewal_duration(const Row& row, double reaction, double elapsed, double draining) const;
     Stretch plan_descent(const Row& row, double reaction, double elapsed, double limit, double guess,
@@ -161,12 +167,14 @@ private:
     std::optional<Outlet> outlet_;
 
     Fluxes fluxes_;
+    double pond_time_ = 0; ///< since the pond was last empty
+    double longest_ponding_ = 0;
     sas::Work work_;
     std::vector<Carried<double>> concentrations_;
     std::vector<double> entering_;
     std::array<double, 2> mean_ages_;
     Budget water_;
-    std::vector<Budget> surface_; ///< of each solute: the pond's initial mass, the inflow and the overflow
+    std::vector<Budget> surface_; ///< of each solute: the pond's initial mass, inflow, overflow and capture
     std::vector<Sum> descended_;  ///< of each solute: what the media have passed to the reservoir
 
     // Room for a step's intermediate values, so that it allocates nothing.

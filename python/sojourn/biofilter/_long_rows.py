@@ -1,0 +1,40 @@
+"""The warning about rows that are too long to show a filter's overflow."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sojourn._base.time import SECONDS, TimeAxis
+from sojourn.biofilter._inputs import Record, Setup
+
+# Rain varies little enough within an hour, and few records have shorter rows.
+_STORM_BURST = 3600.0  # seconds
+
+
+def long_row_doubts(setup: Setup, record: Record, time: TimeAxis) -> Iterator[str]:
+    """Yield a warning if the inflow would overflow in bursts of an hour, but less when it is spread out.
+
+    Either way the filter starts with its pond empty and its media drained.
+    """
+    if time.unit is None or np.ndim(record.inflow) == 0:
+        return
+    burst = _STORM_BURST / SECONDS[time.unit]
+    if time.shortest <= 1.001 * burst or record.inflow.min() > 0:  # an inflow that never stops is no storm
+        return
+    volumes, media = (
+        record.inflow * record.inflow_gain * time.durations,
+        setup.max_storage - setup.min_storage,
+    )
+
+    def overflow(duration: float | np.ndarray) -> float:
+        taken = media + record.conductivity * duration
+        if record.max_infiltration is not None:
+            taken = np.minimum(taken, record.max_infiltration * duration)
+        return float(np.maximum(volumes - setup.max_ponding - taken, 0).sum())
+
+    if (hidden := (overflow(burst) - overflow(time.durations)) / (volumes.sum() or 1)) > 0.01:
+        yield (
+            f"Rows of {time.shortest / burst:.3g} hours are too long for this filter. The inflow is spread "
+            f"evenly over each row, which hides overflow: up to about {hidden:.0%} of the inflow, if storms "
+            "last an hour. Use rows of an hour or less."
+        )
