@@ -16,6 +16,8 @@ from scipy import LowLevelCallable
 
 from sojourn import Ages, Formula, InputError, Linear, Solute, State, Stepper, biofilter, heist, sas
 
+pytestmark = pytest.mark.filterwarnings("ignore:Rows of 24 hours are too long")
+
 ROWS = 120
 RANDOM = np.random.default_rng(3)
 RAIN = RANDOM.exponential(9, ROWS) * (RANDOM.random(ROWS) < 0.4)
@@ -183,7 +185,6 @@ def test_every_form_of_a_row_is_the_same():
         ("soon", {}, "a duration like"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:Rows of 24 hours are too long")
 def test_a_refused_row_changes_nothing(model, duration, change, message):
     result, stepper = model.run(FORCING[:20], time_unit="D"), start(model)
     steps(stepper, FORCING[:5])
