@@ -92,6 +92,7 @@ def _case_tables(cases: list[dict[str, Any]]) -> Iterator[Table]:
 
 def _workload_row(report: Report, part: str) -> dict[str, str]:
     sizes = _of_part(report["sizes"], part, "scale", "seconds")
+    multiples = _of_part(report["sizes"], part, "scale", "multiple")
     memory = _of_part(report["sizes"], part, "scale", "added_megabytes")
     sets = _of_part(report["instruction_sets"], part, "name", "seconds")
     threads = _of_part(report["threads"], part, "count", "seconds")
@@ -99,7 +100,7 @@ def _workload_row(report: Report, part: str) -> dict[str, str]:
     return {
         "Part": part,
         "Usual size": duration(usual),
-        f"Time at {_listed(sizes)} times": _listed(ratio(seconds, usual) for seconds in sizes.values()),
+        f"Time at {_listed(sizes)} times": _listed(ratio(multiples[scale], 1) for scale in sizes),
         f"Memory at {_listed(memory)} times": _listed(map(megabytes, memory.values())),
         f"Gain from {_listed(sets)}": _listed(ratio(baseline, seconds) for seconds in sets.values()),
         "Gain from two threads": ratio(threads.get(1), threads.get(2)),

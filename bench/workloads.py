@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from importlib import import_module
 
 from processes import peak_megabytes, reset_peak_memory
-from timing import best_time, check, timed
+from timing import best_time, best_times, check, timed
 
 from sojourn import _core
 
@@ -16,12 +16,16 @@ PARTS = ("sas", "heist", "biofilter", "richards")
 
 @dataclass(frozen=True)
 class Size:
-    """A workload at `scale` times its usual size. `added_megabytes` is the run's share of the peak."""
+    """A workload at `scale` times its usual size.
+
+    `added_megabytes` is the run's share of the peak. `multiple` is its time over that of the usual size.
+    """
 
     scale: int
     seconds: float
     peak_megabytes: float | None
     added_megabytes: float | None
+    multiple: float
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,24 @@ def size(name: str, part: str, scale: int) -> Iterator[Size]:
     _check_balance(answer)
     if seconds < 2:
         seconds = min(seconds, best_time(work, repeats=15, budget=1))
-    yield Size(scale, seconds, peak, None if peak is None else peak - before)
+    del answer
+    multiple = _multiple(work, _workload(part, 1), scale) if scale > 1 else 1.0
+    yield Size(scale, seconds, peak, None if peak is None else peak - before, multiple)
+
+
+def _multiple(large: Callable[[], object], usual: Callable[[], object], scale: int) -> float:
+    """Time a large run in turns with as many usual ones.
+
+    A machine's speed can change by half within seconds. The best of many short runs meets it at its fastest,
+    which a long run cannot, so the two must be equally long.
+    """
+
+    def as_many() -> None:
+        for _ in range(scale):
+            usual()
+
+    once, repeated = best_times(large, as_many, repeats=5, budget=10)
+    return scale * once / repeated
 
 
 def instruction_sets(name: str, part: str) -> Iterator[InstructionSet]:

@@ -200,6 +200,7 @@ MESAS = {
         lambda: carrying(COLUMN, Solute(-9, partition={"et": 0.991})).run(SHORT[:3]),
         lambda: chain(carrying(STORE, MISREAD), carrying(CELL, Solute())).run(SHORT),
         lambda: sojourn.Stepper(carrying(STORE, replace(MISREAD, initial=-60))),
+        lambda: sojourn.Stepper(carrying(STORE, MISREAD)).step(1, {"J": 1, "Q": 1, "ET": 1, "rain": -60}),
         lambda: sojourn.io.read_mesas(MESAS, SHORT),
     ],
 )

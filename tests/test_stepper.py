@@ -285,3 +285,24 @@ def test_a_refused_row_is_refused_again():
         with pytest.raises(InputError, match="missing value"):
             stepper.step(1.0, {"J": -999.0, "Q": 1.0})
     assert [stepper.step(1.0, {"J": 2.0, "Q": 1.0})["storage"] for _ in range(2)] == [10001, 10002]
+
+
+def test_a_compiled_caller_may_ask_for_only_the_outputs_that_heist_first_had():
+    pointer, size, double = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_double
+
+    class Api(ctypes.Structure):
+        _fields_ = (
+            ("version", ctypes.c_int),
+            ("stepper_of", ctypes.PYFUNCTYPE(pointer, ctypes.py_object)),
+            ("step", ctypes.PYFUNCTYPE(ctypes.c_int, pointer, double, pointer, size, pointer, size)),
+        )
+
+    find = ctypes.PYFUNCTYPE(ctypes.POINTER(Api), ctypes.c_char_p, ctypes.c_int)(
+        ("PyCapsule_Import", ctypes.pythonapi)
+    )
+    api, stepper = find(b"sojourn._core._stepper_api", 0).contents, start(HEIST)
+    inputs, outputs = np.full(len(stepper.inputs), 9.0), np.full(len(stepper.outputs), np.nan)
+    expected, count = list(stepper.copy().step(1, inputs).values()), 6 + 3 * len(HEIST.chemicals)
+    api.step(api.stepper_of(stepper), 1, inputs.ctypes.data, len(inputs), outputs.ctypes.data, count)
+    assert_allclose(outputs[:count], expected[:count])
+    assert np.isnan(outputs[count:]).all()

@@ -160,3 +160,19 @@ def test_a_sweep_keeps_the_percentile_that_a_run_prints(tmp_path, capsys):
     case.write_text(SWEPT.replace("period_years = 2", "period_years = 1"))
     assert main(command) != 0
     assert "differs in its measure" in capsys.readouterr().err
+
+
+def test_a_sweep_that_was_begun_without_percentiles_resumes(tmp_path, capsys):
+    WEATHER.loc[:"2002"].to_csv(tmp_path / "weather.csv")
+    case = tmp_path / "case.toml"
+    text = CASE + 'type = "heist"\nsoil = "coarse"\nchemicals.c = {}\nrain = "P"\nmax_et = "PET"\n'
+    text += '[sweep.grid]\n"chemicals.c.uptake" = [0, 1]'
+    command = ["sweep", str(case), "-o", str(tmp_path / "out")]
+    case.write_text(text.replace("yearly =", "# yearly ="))
+    assert main(command) == 0
+    case.write_text(text)
+    assert main(command) == 0
+    assert "begun without the percentiles" in capsys.readouterr().err
+    assert main([*command, "--overwrite"]) == 0
+    members = pd.read_csv(tmp_path / "out/members.csv")
+    assert (members[["yearly.concentration.c", "leached.c"]].diff().iloc[1] < 0).all()

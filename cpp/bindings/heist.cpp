@@ -34,7 +34,8 @@ py::dict take(heist::ChemicalHistory& one) {
     return py::dict("budget"_a = to_tuple(one.budget), "left"_a = one.left, "remaining"_a = one.remaining,
                     "tally"_a = py::make_tuple(one.tally.weight, time.mean, time.squares, ratio.mean,
                                                ratio.squares, one.tally.flushed, one.tally.unresolved),
-                    "rows"_a = take(one.rows, "leached", "decayed", "stored"),
+                    "rows"_a = take(one.rows, "leached", "decayed", "stored", "uptake"),
+                    "leached"_a = one.leached.value(), "uptake"_a = one.uptake.value(),
                     "loads"_a =
                         take(one.loads, "applied", "entered", "mass", "travel_time", "delivery_ratio"),
                     "jumps"_a = take(one.jumps, "load", "time", "depth", "size", "surviving"),
@@ -68,7 +69,7 @@ py::dict solve(Run run, heist::Stepper& stepper, const Input& input, const py::d
 
 py::dict run_heist(const py::dict& model, const Array& duration, const Array& rain_depth, const Array& max_et,
                    const Array& storm_duration, const std::vector<Array>& decay,
-                   const std::vector<Array>& applied, const py::dict& keep,
+                   const std::vector<Array>& uptake, const std::vector<Array>& applied, const py::dict& keep,
                    const std::optional<py::dict>& state, const py::object& progress) {
     const auto rows = static_cast<std::size_t>(duration.size());
     const heist::Weather weather{rows,
@@ -77,7 +78,8 @@ py::dict run_heist(const py::dict& model, const Array& duration, const Array& ra
                                  to_series(max_et, rows),
                                  to_series(storm_duration, rows),
                                  to_series(applied, rows),
-                                 to_series(decay, rows)};
+                                 to_series(decay, rows),
+                                 to_series(uptake, rows)};
     heist::Stepper stepper(to_heist_model(model));
     if (state) stepper.restore(to_snapshot(*state));
     return solve(heist::run, stepper, weather, keep, progress);
@@ -107,8 +109,10 @@ heist::Model to_heist_model(const py::dict& given) {
         model.horizons.push_back({number("thickness"), number("field_capacity"), number("wilting_point"),
                                   number("decay_factor"), one["retardations"].cast<std::vector<double>>()});
     }
-    for (const auto decay : given["decay"]) // None where it varies
-        model.chemicals.push_back({1, decay.is_none() ? 0 : decay.cast<double>(), decay.is_none()});
+    const auto constant = [](py::handle value) { return value.is_none() ? 0 : value.cast<double>(); };
+    for (const auto& [decay, uptake] :
+         given["losses"].cast<std::vector<std::pair<py::object, py::object>>>()) // None where they vary
+        model.chemicals.push_back({1, constant(decay), decay.is_none(), constant(uptake), uptake.is_none()});
     model.decay_at_surface = given["decay_at_surface"].cast<bool>();
     if (given["feddes"].cast<bool>()) model.et_scheme = heist::EtScheme::feddes;
     if (given["green_ampt"].cast<bool>()) model.infiltration = heist::Infiltration::green_ampt;

@@ -49,13 +49,20 @@ public:
 
     Driver(const py::object& engine, py::handle traced, std::size_t steps, Offsets offsets)
         : owner_(engine), engine_(engine.cast<Engine&>()), program_(traced),
-          output_count_(engine_.output_count()), steps_(steps), offsets_(std::move(offsets)) {
+          output_count_(engine_.output_count()), steps_(steps), offsets_(std::move(offsets)),
+          lowest_inputs_(program_.input_count(), NAN) {
         for (const auto& [place, offset] : offsets_)
             require(place < output_count_, "An offset has no output.");
     }
 
     void step(double duration, const double* inputs, std::size_t input_count, double* outputs,
               std::size_t output_count) {
+        if (output_count != output_count_ && output_count == engine_.first_output_count() && outputs) {
+            std::vector<double> all(output_count_);
+            step(duration, inputs, input_count, all.data(), all.size());
+            std::copy_n(all.begin(), output_count, outputs);
+            return;
+        }
         if (input_count != program_.input_count() || output_count != output_count_)
             refuse_counts(input_count, output_count);
         require((inputs || input_count == 0) && outputs, "The inputs or the outputs are a null pointer.");
@@ -68,6 +75,8 @@ public:
             throw InputError("At step " + std::to_string(steps_) + ": " + error.what());
         }
         for (const auto& [place, offset] : offsets_) outputs[place] -= offset;
+        for (std::size_t i = 0; i < input_count; ++i)
+            lowest_inputs_[i] = std::fmin(lowest_inputs_[i], inputs[i]);
         program_.commit();
         elapsed_ += duration;
         ++steps_;
@@ -86,6 +95,13 @@ public:
     }
     py::dict save() {
         return to_dict(read([&] { return engine_.save(); }));
+    }
+    py::dict findings() {
+        return to_dict(read([&] {
+            Snapshot found = engine_.findings();
+            found["lowest_inputs"] = lowest_inputs_;
+            return found;
+        }));
     }
     py::list budgets() {
         py::list all;
@@ -119,6 +135,7 @@ private:
     Program program_;
     std::size_t output_count_, steps_;
     Offsets offsets_;
+    std::vector<double> lowest_inputs_;
     Sum elapsed_;
     bool warned_ = false;
     std::atomic_flag busy_ = ATOMIC_FLAG_INIT;
@@ -171,6 +188,7 @@ void register_stepper(py::module_& module) {
         .def_property_readonly("output_count", &Driver::output_count)
         .def("step", &Driver::step_list)
         .def("clock", &Driver::clock)
+        .def("findings", &Driver::findings)
         .def("save", &Driver::save)
         .def("budgets", &Driver::budgets);
     module.attr("_stepper_api") = py::capsule(&api, SOJOURN_API_CAPSULE);

@@ -18,6 +18,10 @@ public:
     /// Steps through the record's row, without the GIL, and writes the columns of `run`'s table in order.
     virtual void step(double* outputs) = 0;
     virtual std::size_t output_count() const = 0;
+    /// How many of them the first release had. A compiled caller may still ask for only those.
+    virtual std::size_t first_output_count() const { return output_count(); }
+    /// What the model's warnings need to know of the steps so far.
+    virtual Snapshot findings() const { return {}; }
     /// Of water and then of each solute, since construction or restore().
     virtual std::vector<Budget> budgets() const = 0;
     /// Of the last step, as in sas::Work.

@@ -1,11 +1,14 @@
-"""HEIST with dispersion beside the Richards column, in ten years of De Bilt's weather."""
+"""HEIST with dispersion beside the Richards column, in De Bilt's weather and in climates scaled from it."""
 
+import re
+import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from sojourn import heist, richards
+from sojourn import Schedule, datasets, heist, richards
 from sojourn.heist import Chemical, Horizon
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Without (dispersion|decay at the surface)")
@@ -24,23 +27,26 @@ def forcing(shared):
     return table.assign(dose=table["rain"] * table["parent_in"])
 
 
+def layers_of(horizons, soil):
+    return [
+        richards.Layer(
+            thickness=one.thickness,
+            soil=soil,
+            dispersivity=50,
+            bulk_density=1.5,
+            organic_carbon=one.organic_carbon,
+            decay_factor=one.decay_factor,
+        )
+        for one in horizons
+    ]
+
+
 def leached(forcing, soil, chemicals):
     """Return the mass of each chemical that leaves each model."""
     chemicals = {f"Koc {koc}, {days} d": Chemical.from_half_life(days, koc=koc) for koc, days in chemicals}
     screen = heist.Model(soil=soil, chemicals=chemicals, rain="rain", max_et="pet", applications="dose")
-    loam = richards.VanGenuchten.preset("sandy loam")
     column = richards.Model(
-        layers=[
-            richards.Layer(
-                thickness=one.thickness,
-                soil=loam,
-                dispersivity=50,
-                bulk_density=1.5,
-                organic_carbon=one.organic_carbon,
-                decay_factor=one.decay_factor,
-            )
-            for one in soil.horizons
-        ],
+        layers=layers_of(soil.horizons, richards.VanGenuchten.preset("sandy loam")),
         inflow="rain",
         et="pet",
         roots=richards.Feddes(depth=soil.root_depth),
@@ -79,7 +85,61 @@ def test_in_a_uniform_root_zone_they_agree(forcing):
     ],
     ids=["uniform", "layered"],
 )
-def test_in_other_soils_heist_is_a_little_higher_for_chemicals_that_sorb(forcing, horizons, ratios):
+def test_in_other_soils_the_ratio_depends_on_the_chemical(forcing, horizons, ratios):
     soil = replace(SOIL, root_depth=500, horizons=horizons)
     masses = leached(forcing, soil, [(20, 60), (60, 30), (60, 15), (150, 30), (10, 10), (0, 7)])
     assert masses["ratio"].tolist() == pytest.approx(ratios, abs=0.01)
+
+
+def numbers_in(cell):
+    return [float(number) for number in re.findall(r"[\d.]+", cell)]
+
+
+def climate_rows():
+    """Return the cells of the table in the manual that goes from wet to dry climates."""
+    page = (Path(__file__).parents[2] / "docs/validation/heist.md").read_text(encoding="utf-8")
+    return [
+        line.strip("| ").split(" | ") for line in re.findall(r"^\| (?:sandy )?loam \|.*", page, re.MULTILINE)
+    ]
+
+
+@pytest.mark.parametrize("cells", climate_rows(), ids=lambda cells: " ".join(cells[:2]))
+def test_from_wet_to_dry_climates(shared, data_cache, cells):
+    soil, (rain, pet) = richards.VanGenuchten.preset(cells[0]), map(float, cells[1].split(", "))
+    weather = datasets.de_bilt().loc["1994":"2019", ["rain", "PET"]] * [rain, pet]
+    dose = Schedule(yearly="05-01", mass=100_000)
+    chemicals = {
+        f"{koc}": Chemical.from_half_life(days, koc=koc) for koc, days in [(20, 60), (60, 30), (10, 10)]
+    }
+    column = richards.Model(
+        layers=layers_of(LAYERED, soil),
+        inflow="rain",
+        et="PET",
+        roots=richards.Feddes(depth=500),
+        initial_head=-1000,
+        solutes={
+            name: richards.Solute(applications=dose, koc=one.koc, decay=one.decay, partition={"et": 0})
+            for name, one in chemicals.items()
+        },
+    ).run(weather, time_unit="D")
+    percentiles = column.yearly_percentile(warm_up_years=6)
+    found = [f"{column.yearly['drainage'].mean():.0f}"]
+    for suction in (500, 1000, 3300):
+        capacity, wilting = soil.water_content([-suction, -150_000])
+        zone = replace(SOIL, root_depth=500, horizons=LAYERED, field_capacity=capacity, wilting_point=wilting)
+        screen = heist.Model(
+            soil=zone,
+            chemicals=chemicals,
+            rain="rain",
+            max_et="PET",
+            applications=dose,
+            decay_at_surface=True,
+        )
+        with warnings.catch_warnings(record=True, action="always") as raised:
+            ratios = screen.run(weather, time_unit="D").yearly_percentile(warm_up_years=6) / percentiles
+        listed = ", ".join(f"{float(f'{one:.2g}'):g}" for one in ratios[percentiles > 1e-3])
+        found.append(listed + "\\*" * len(raised))
+    print("|", " | ".join([*cells[:2], *found]), "|")
+    for cell, stated in zip(found, cells[2:], strict=True):
+        assert cell.endswith("*") == stated.endswith("*")
+        assert numbers_in(cell) == pytest.approx(numbers_in(stated), rel=0.1)

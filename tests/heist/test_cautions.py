@@ -1,4 +1,4 @@
-"""The warnings of decay that waiting spares, and of dispersion that is left out. The weather is synthetic."""
+"""The warnings of waiting loads, of missing dispersion, and of dry climates. The weather is synthetic."""
 
 import warnings
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sojourn import Formula, Schedule, SojournWarning
+from sojourn import Formula, Schedule, SojournWarning, Stepper
 from sojourn.examples import leaching
 from sojourn.heist import Chemical, Climate, Horizon, Model, Soil
 
@@ -112,3 +112,45 @@ def test_a_decay_that_follows_a_temperature_in_kelvin_is_questioned():
     model.run(DRIZZLE.assign(T=35))
     with pytest.warns(SojournWarning, match="not in kelvin"):
         model.run(DRIZZLE.assign(T=283))
+
+
+def years_of(rain):
+    return pd.DataFrame({"P": np.full(730, rain / 365.25)})
+
+
+def test_a_dry_climate_is_warned_of_where_a_year_drains_less_than_half_of_the_soils_water():
+    model = replace(MODEL, chemicals={"c": Chemical()})
+    with pytest.warns(SojournWarning, match="drains only 9 a year, and holds 20 .* choice of field_capacity"):
+        model.run(years_of(9), time_unit="D")
+    model.run(years_of(11), time_unit="D")
+    model.run(years_of(9)[:300], time_unit="D")
+    with pytest.warns(SojournWarning, match="choice of field_capacity"):
+        model.simulate(Climate(storm_rate=0.02, storm_depth=1, max_et=0, time_unit="D"), storms=1000)
+
+
+@pytest.mark.parametrize(
+    ("changes", "forcing", "topics"),
+    [
+        ({}, drought(120), ["decay_at_surface"]),
+        ({}, drought(4), []),
+        ({"decay_at_surface": True}, drought(120), []),
+        ({"chemicals": {"c": Chemical(decay=0.5)}}, years_of(365)[:60], ["a dispersivity"]),
+        ({"chemicals": {"c": Chemical(decay=0.01)}}, years_of(365)[:60], []),
+        ({"chemicals": {"c": Chemical()}}, years_of(9), ["field_capacity"]),
+        ({"chemicals": {"c": Chemical(decay="k")}}, pd.DataFrame({"P": 99.0, "k": [0, 1e9]}), ["kelvin"]),
+    ],
+)
+def test_a_stepper_gives_the_warnings_of_a_run_once(changes, forcing, topics):
+    model = replace(MODEL, **changes)
+
+    def step_through():
+        stepper = Stepper(model, time_unit="D")
+        for row in forcing.to_dict("records"):
+            stepper.step(1, row)
+        assert stepper.copy().balance["relative_error"].max() < 1e-12
+
+    for work in (lambda: model.run(forcing, time_unit="D"), step_through):
+        with warnings.catch_warnings(record=True, action="always") as raised:
+            work()
+        assert len(raised) == len(topics)
+        assert all(topic in str(one.message) for topic, one in zip(topics, raised, strict=True))

@@ -45,6 +45,7 @@ def check_the_table_in_the_manual(simulation, soil, climate):
 @pytest.mark.filterwarnings("ignore:The closed form")
 @pytest.mark.parametrize("soil", ["coarse", "fine"])
 @pytest.mark.parametrize("climate", ["humid", "semiarid"])
+@pytest.mark.filterwarnings("ignore:The soil drains only")
 def test_the_papers_scenarios(shared, soil, climate):
     cases = pd.read_csv(shared / "reference/heist_scenarios.csv", index_col=[0, 1, 2]).sort_index()
     model = heist.Model(soil=heist.Soil.preset(soil), chemicals=PESTICIDES)

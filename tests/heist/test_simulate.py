@@ -108,6 +108,7 @@ def test_inferred_parameters_reproduce_the_simulated_moments():
     )
 
 
+@pytest.mark.filterwarnings("ignore:The soil drains only")
 def test_a_climate_that_never_drains_ends_and_says_so():
     desert = heist.Climate(storm_rate=0.05, storm_depth=1, max_et=8)
     with pytest.warns(sojourn.SojournWarning, match="no load left"):

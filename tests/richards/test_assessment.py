@@ -118,3 +118,12 @@ def test_a_field_that_stays_ponded_gives_a_warning():
         clay.run(storm, time_unit="D")
     replace(clay, max_ponding=500).run(storm, time_unit="D")
     assert clay.run(storm / 4, time_unit="D").table["ponding"].any()
+
+
+def test_the_work_is_linear_in_the_record():
+    def effort(repeats):
+        return COLUMN.run(pd.concat([STORMS] * repeats, ignore_index=True))._effort
+
+    short, long = effort(2), effort(20)
+    for count in ("steps", "iterations"):
+        assert long[count] == pytest.approx(10 * short[count], rel=0.05)

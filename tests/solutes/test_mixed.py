@@ -106,6 +106,8 @@ def test_the_next_storm_washes_out_what_formed_in_dry_media():
     forcing = pd.DataFrame({"J": [0, 0, 60.0, 0]}, index=[0, 20, 500, 510])
     with pytest.warns(SojournWarning, match=r"dry out, and solutes\.NO3 goes on forming"):
         dry = cell.run(forcing[:2], uneven=True, step=480, columns=["drainage"])
+    with pytest.warns(SojournWarning, match=r"dry out, and solutes\.NO3 goes on forming"):
+        Stepper(cell).step(20, J=0)
     storm = cell.run(forcing[2:], state=dry.state)
     assert storm.summary["NO3_load_out"] == pytest.approx(dry.balance["stored"]["NO3"], rel=0.06)
     # Neither remedy leaves anything to warn of.

@@ -18,6 +18,11 @@ constexpr std::size_t batch_rows = 64;
 template <class Value>
 using ByRow = std::array<Value, batch_rows>;
 
+/// A layer that reaches down to `bottom`, and the water content that ET took from it in a row.
+struct Drying {
+    double bottom, loss;
+};
+
 /// Consecutive rows, and what happened in each.
 struct Batch {
     const Row* rows = nullptr;
@@ -31,6 +36,7 @@ struct Batch {
     ByRow<simd::Storm> storms = {}; ///< of the rows in which water infiltrates
     std::size_t storm_count = 0;
     std::vector<simd::Passage> passages; ///< what the storms point into
+    std::vector<Drying> dried; ///< from the deepest; only with uptake, and the batch is then of one row
 };
 
 /// The builds of the vector kernels for this processor.

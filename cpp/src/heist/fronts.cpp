@@ -17,8 +17,11 @@ constexpr double least_depth = 1e-200; // far enough from underflow for fronts a
 
 Fronts::Fronts(const Model& model, const Strata& strata, const Kernels& kernels)
     : soil_(strata.root_zone()), scheme_(model.et_scheme), infiltration_(model.infiltration),
-      has_subsoil_(strata.has_subsoil()), full_(soil_.depth * soil_.field_capacity + strata.other_water()),
-      kernels_(kernels), available_(soil_.field_capacity - soil_.wilting_point),
+      has_subsoil_(strata.has_subsoil()),
+      lists_drying_(std::any_of(model.chemicals.begin(), model.chemicals.end(),
+                                [](const Chemical& one) { return one.is_taken_up(); })),
+      full_(soil_.depth * soil_.field_capacity + strata.other_water()), kernels_(kernels),
+      available_(soil_.field_capacity - soil_.wilting_point),
       curve_(scheme_ == EtScheme::feddes ? DryingCurve(soil_) : DryingCurve()) {
     // No storm passes a guard, and no layer joins one.
     fronts_.assign(guards, {INFINITY, available_, 0, -INFINITY, INFINITY});
@@ -93,6 +96,19 @@ double Fronts::dry_feddes(double demand) {
     return et;
 }
 
+void Fronts::list_layers(std::vector<Drying>& dried) const {
+    dried.clear();
+    for (std::size_t i = guards; i <= top_; ++i) dried.push_back({fronts_[i].depth, -fronts_[i].deficit});
+}
+
+void Fronts::measure_losses(std::vector<Drying>& dried) const {
+    std::size_t holder = guards; // drying only joins layers, so each old one lies within a new one
+    for (Drying& layer : dried) {
+        while (holder < top_ && fronts_[holder + 1].depth >= layer.bottom) ++holder;
+        layer.loss += fronts_[holder].deficit;
+    }
+}
+
 template <bool plain>
 void Fronts::advance_rows(Batch& batch) {
     const Row* const rows = batch.rows;
@@ -127,6 +143,10 @@ void Fronts::advance_rows(Batch& batch) {
             water.drainage = storm->drainage;
             layers += storm++->count;
         }
+        if (!plain && lists_drying_) {
+            note_top();
+            list_layers(batch.dried);
+        }
         if (plain || scheme_ == EtScheme::bucket) {
             if (uptake_.lost[i] > 0) water.et = dry_bucket(top, total, uptake_.lost[i]);
         } else if (const double demand = row.max_et * row.duration; demand > 0) {
@@ -142,8 +162,10 @@ void Fronts::advance_rows(Batch& batch) {
 }
 
 void Fronts::advance(Batch& batch) {
-    if (scheme_ == EtScheme::bucket && infiltration_ == Infiltration::all) return advance_rows<true>(batch);
+    if (scheme_ == EtScheme::bucket && infiltration_ == Infiltration::all && !lists_drying_)
+        return advance_rows<true>(batch);
     advance_rows<false>(batch);
+    if (lists_drying_) measure_losses(batch.dried);
 }
 
 void Fronts::save(Snapshot& snapshot) const {

@@ -38,6 +38,8 @@ public:
     /// In each row, lets in the storm and then takes up water. Fills the batch's water and storms.
     void advance(Batch& batch);
 
+    /// Whether a chemical needs Batch::dried.
+    bool lists_drying() const { return lists_drying_; }
     /// Of the whole soil.
     double storage() const { return full_ - fronts_[top_].total; }
     Stack stack() const { return {&fronts_[guards], top_ + 1 - guards}; }
@@ -62,11 +64,14 @@ private:
     /// These return the depth taken: a share of the available water, or what meets a demand.
     double dry_bucket(Front*& top, double& total, double share) const;
     double dry_feddes(double demand);
+    /// These two come before and after drying.
+    void list_layers(std::vector<Drying>& dried) const;
+    void measure_losses(std::vector<Drying>& dried) const;
 
     Soil soil_;
     EtScheme scheme_;
     Infiltration infiltration_;
-    bool has_subsoil_;
+    bool has_subsoil_, lists_drying_;
     double full_; ///< the storage of the whole soil at field capacity
     Kernels kernels_;
     double available_; ///< field capacity less the wilting point

@@ -60,6 +60,36 @@ void LoadQueue::account(std::size_t rows, const ByRow<double>& clock, const Deca
     mass_ = mass;
 }
 
+void LoadQueue::take_up(const std::vector<Drying>& dried, double uptake, double clock, double passed,
+                        MassEntry& masses) {
+    if (first_ == last_) return;
+    const double decay = rate_ * passed;
+    const double undecayed = std::exp(-decay);
+    double mass = 0;
+    std::size_t load = first_;
+    for (std::size_t layer = 0; layer < dried.size() && load < last_; ++layer) {
+        const auto is_within = [&](std::size_t i) {
+            return i < last_ && (layer + 1 == dried.size() || depths_[i] > dried[layer + 1].bottom);
+        };
+        if (!is_within(load)) continue;
+        const double exponent = uptake * dried[layer].loss;
+        const double kept = std::exp(-exponent);
+        double before = 0;
+        for (; is_within(load); ++load) {
+            before += held_[load].mass * held_[load].surviving_at(clock, rate_);
+            held_[load].surviving *= kept;
+        }
+        mass += before * undecayed * kept;
+        if (exponent == 0) continue;
+        // Both act at once, so they share the loss as their exponents do. account() let decay act alone.
+        const double taken = before * -std::expm1(-decay - exponent) * (exponent / (decay + exponent));
+        masses.uptake += taken;
+        masses.decayed -= taken - before * undecayed * -std::expm1(-exponent);
+    }
+    masses.stored += mass - mass_;
+    mass_ = mass;
+}
+
 void LoadQueue::make_room(std::size_t arrivals) {
     if (last_ + arrivals <= depths_.size()) return;
     depths_.erase(depths_.begin(), depths_.begin() + static_cast<std::ptrdiff_t>(first_));

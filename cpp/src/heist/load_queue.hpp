@@ -15,7 +15,7 @@ namespace sojourn::heist {
 /// integral over time.
 struct Held {
     double mass;      ///< as applied
-    double surviving; ///< the share of it that was left when it came here
+    double surviving; ///< the share of it that was left when it came here, less any uptake since
     double since;     ///< the decay clock at that moment
 
     double surviving_at(double clock, double rate) const {
@@ -49,6 +49,10 @@ public:
     /// After carry(), adds what decays and is stored in each row to `masses`, and what `leaches`.
     void account(std::size_t rows, const ByRow<double>& clock, const Decay& decay, const Crossings& in,
                  const Crossings& out, bool leaches, ByRow<MassEntry>& masses);
+    /// After account() for a batch of one row, lets ET take its share of each load. `uptake` is the exponent
+    /// of that loss for each unit of Drying::loss. The decay clock starts at `clock`, and moves by `passed`.
+    void take_up(const std::vector<Drying>& dried, double uptake, double clock, double passed,
+                 MassEntry& masses);
     /// The water that a load has not used, if it left for this depth.
     double water_beyond(double depth) const { return (depth - course_.bottom) / course_.mobility; }
 

@@ -29,9 +29,10 @@ std::vector<Tube> tubes_for(const Model& model, const Strata& strata, std::size_
 } // namespace
 
 Plume::Plume(const Model& model, const Strata& strata, std::size_t chemical, const Kernels& kernels)
-    : chemical_(chemical), strata_(strata.all()), tubes_(tubes_for(model, strata, chemical)),
-      varies_(model.chemicals[chemical].decay_varies), decays_at_surface_(model.decay_at_surface),
-      oldest_in_(tubes_.size(), 0), kernels_(kernels), decay_(strata_.size()) {
+    : chemical_(chemical), properties_(model.chemicals[chemical]), strata_(strata.all()),
+      tubes_(tubes_for(model, strata, chemical)), varies_(model.chemicals[chemical].decay_varies),
+      decays_at_surface_(model.decay_at_surface), oldest_in_(tubes_.size(), 0), kernels_(kernels),
+      decay_(strata_.size()) {
     for (const Stratum& stratum : strata_)
         rates_.push_back((varies_ ? 1 : model.chemicals[chemical].decay) * stratum.horizon.decay_factor);
     for (const Tube& tube : tubes_)
@@ -62,6 +63,7 @@ void Plume::advance(Batch& batch, Fate& fate) {
         }
         deliver(batch, tube, leaving_, fate);
     }
+    if (properties_.is_taken_up()) take_up(batch, masses[0]);
     oldest_ += fate.departures.size();
     if (batch.storm_count > 0) last_storm_ = clock_[batch.storms[batch.storm_count - 1].row];
     if (oldest_ >= least_forgotten && oldest_ >= most_departed * (passing_.size() - oldest_))
@@ -69,17 +71,16 @@ void Plume::advance(Batch& batch, Fate& fate) {
 }
 
 void Plume::set_decay(const Batch& batch) {
-    ByRow<double> passed;
     for (std::size_t i = 0; i < batch.size; ++i) {
         clock_[i] = clock(batch.start[i]);
-        passed[i] = batch.passed[i];
+        passed_[i] = batch.passed[i];
         if (!varies_) continue;
         exposure_ += batch.rows[i].decay[chemical_] * batch.rows[i].duration;
-        passed[i] = std::max(exposure_.value() - clock_[i], 0.0);
+        passed_[i] = std::max(exposure_.value() - clock_[i], 0.0);
     }
     for (std::size_t i = 0; i < strata_.size(); ++i)
         decay_[i].set(kernels_, batch.size,
-                      [&, rate = rates_[i]](std::size_t row) { return rate * passed[row]; });
+                      [&, rate = rates_[i]](std::size_t row) { return rate * passed_[row]; });
 }
 
 void Plume::pass_surface(const Batch& batch, ByRow<MassEntry>& masses) {
@@ -134,6 +135,17 @@ void Plume::decay_on_surface(const Batch& batch, ByRow<MassEntry>& masses) {
         }
         decayed += decay_[0].take(i, stored);
         masses[i] = {0, decayed, stored};
+    }
+}
+
+void Plume::take_up(const Batch& batch, MassEntry& masses) {
+    const double uptake = properties_.uptake_varies ? batch.rows[0].uptake[chemical_] : properties_.uptake;
+    for (std::size_t i = 0; i < strata_.size() && strata_[i].rooted; ++i) {
+        const Horizon& horizon = strata_[i].horizon;
+        const double per_loss =
+            uptake * strata_[i].stretch / (horizon.retardations[chemical_] * horizon.field_capacity);
+        for (std::size_t tube = 0; tube < tubes_.size(); ++tube)
+            queues_[tube * strata_.size() + i].take_up(batch.dried, per_loss, clock_[0], passed_[0], masses);
     }
 }
 

@@ -47,13 +47,17 @@ private:
 
     double clock(double time) const { return varies_ ? exposure_.value() : time; }
     /// Whether each load is whole, and its mass follows from its age.
-    bool is_simple() const { return queues_.size() == 1 && !varies_ && !decays_at_surface_; }
+    bool is_simple() const {
+        return queues_.size() == 1 && !varies_ && !decays_at_surface_ && !properties_.is_taken_up();
+    }
     /// Sets the decay clock and the decay of each row.
     void set_decay(const Batch& batch);
     /// Takes the loads that are applied, and lists in `entering_` those that a storm carries in.
     void pass_surface(const Batch& batch, ByRow<MassEntry>& masses);
     /// Corrects what pass_surface() gave, where loads decay while they wait.
     void decay_on_surface(const Batch& batch, ByRow<MassEntry>& masses);
+    /// For a batch of one row.
+    void take_up(const Batch& batch, MassEntry& masses);
     /// Notes that these parts have left a tube at its base.
     void deliver(const Batch& batch, std::size_t tube, const Crossings& parts, Fate& fate);
     void forget_departed();
@@ -77,6 +81,7 @@ private:
     }
 
     std::size_t chemical_;
+    Chemical properties_;
     std::vector<Stratum> strata_;
     std::vector<Tube> tubes_;
     bool varies_, decays_at_surface_;
@@ -95,6 +100,7 @@ private:
     // These hold only within a batch.
     Kernels kernels_;
     ByRow<double> clock_ = {};                ///< the decay clock at the start of each row
+    ByRow<double> passed_ = {};               ///< how far it moves in each
     std::vector<Decay> decay_;                ///< in each stratum
     Crossings entering_, arriving_, leaving_; ///< at the surface, and at the top and bottom of a stratum
 };

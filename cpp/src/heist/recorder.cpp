@@ -96,15 +96,18 @@ void Recorder::add_water(const Batch& batch) {
 
 void Recorder::add_chemical(const Batch& batch, std::size_t chemical) {
     const ByRow<MassEntry>& masses = batch.chemicals[chemical];
-    double applied = 0, leached = 0, decayed = 0;
+    double applied = 0, leached = 0, decayed = 0, uptake = 0;
     for (std::size_t row = 0; row < batch.size; ++row) {
         if (const Series& doses = batch.rows[row].applied; doses.data) applied += doses[chemical];
         leached += masses[row].leached;
         decayed += masses[row].decayed;
+        uptake += masses[row].uptake;
     }
     ChemicalHistory& one = history_.chemicals[chemical];
     one.budget.enter(applied);
-    one.budget.leave(leached);
+    one.budget.leave(leached + uptake);
+    one.leached += leached;
+    one.uptake += uptake;
     one.budget.react(decayed);
 
     const Fate& fate = stepper_.outcome().chemicals[chemical];

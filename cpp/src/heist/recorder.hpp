@@ -26,7 +26,7 @@ public:
     /// The outcome's lists cover them all, and the rest is of the last.
     const Outcome& advance(const Row* rows, std::size_t count);
     /// Profiles and jumps are read from the state after each row.
-    std::size_t batch_size() const { return keep_.profiles || keep_.jumps ? 1 : batch_rows; }
+    std::size_t batch_size() const { return keep_.profiles || keep_.jumps ? 1 : stepper_.batch_size(); }
     History finish();
 
 private:

@@ -82,8 +82,9 @@ void follow_up(Stepper stepper, StormSource& source, const Storms& storms, std::
                Monitor& monitor) {
     Recorder unrecorded(stepper, nothing, 0, 0);
     source.clear_loads();
-    for (std::size_t done = 0; done < storms.follow_up && loads_inside(stepper) > 0; done += batch_rows) {
-        const std::size_t count = std::min(batch_rows, storms.follow_up - done);
+    const std::size_t rows = unrecorded.batch_size();
+    for (std::size_t done = 0; done < storms.follow_up && loads_inside(stepper) > 0; done += rows) {
+        const std::size_t count = std::min(rows, storms.follow_up - done);
         add_departures(unrecorded.advance(source.next(count), count), tallies);
         monitor.tick(storms.count);
     }
@@ -140,6 +141,24 @@ private:
     std::vector<double> surviving_; ///< row by row, for each chemical
 };
 
+/// A series for each chemical, or none, as the rows of a batch read them.
+class ByChemical {
+public:
+    explicit ByChemical(const std::vector<Series>& series)
+        : series_(series), values_(batch_rows * series.size()) {}
+
+    /// The values in a `row` of the record, which is at this `place` in its batch.
+    Series in(std::size_t row, std::size_t place) {
+        double* const values = values_.data() + place * series_.size();
+        for (std::size_t i = 0; i < series_.size(); ++i) values[i] = series_[i][row];
+        return {series_.empty() ? nullptr : values};
+    }
+
+private:
+    const std::vector<Series>& series_;
+    std::vector<double> values_;
+};
+
 } // namespace
 
 History run(Stepper& stepper, const Weather& weather, const Keep& keep, Monitor monitor) {
@@ -150,27 +169,25 @@ History run(Stepper& stepper, const Weather& weather, const Keep& keep, Monitor 
                 std::all_of(weather.applied.begin(), weather.applied.end(), given),
             "The weather needs its duration, rain_depth, max_et and applied series.");
 
-    const bool gives_decay = !weather.decay.empty();
-    require((!gives_decay || weather.decay.size() == chemicals) &&
-                std::all_of(weather.decay.begin(), weather.decay.end(), given),
-            "Give one series of decay for each chemical, or none.");
+    for (const auto* series : {&weather.decay, &weather.uptake})
+        require((series->empty() || series->size() == chemicals) &&
+                    std::all_of(series->begin(), series->end(), given),
+                "Give one series of decay for each chemical, or none, and the same for uptake.");
 
     Recorder recorder(stepper, keep, weather.rows, 0);
     ByRow<Row> rows;
-    std::vector<double> applied(batch_rows * chemicals), decay(batch_rows * chemicals);
+    ByChemical applied(weather.applied), decay(weather.decay), uptake(weather.uptake);
     in_batches(weather.rows, recorder.batch_size(), [&](std::size_t done, std::size_t count) {
         for (std::size_t i = 0, row = done; i < count; ++i, ++row) {
-            double* const masses = applied.data() + i * chemicals;
-            double* const rates = decay.data() + i * chemicals;
-            for (std::size_t j = 0; j < chemicals; ++j) masses[j] = weather.applied[j][row];
-            for (std::size_t j = 0; gives_decay && j < chemicals; ++j) rates[j] = weather.decay[j][row];
             const double storm_duration = weather.storm_duration.data ? weather.storm_duration[row] : 0;
             rows[i] = {weather.duration[row],
                        weather.rain_depth[row],
                        weather.max_et[row],
                        storm_duration,
-                       {masses},
-                       {gives_decay ? rates : nullptr}};
+                       applied.in(row, i),
+                       decay.in(row, i),
+                       {},
+                       uptake.in(row, i)};
             stepper.check(rows[i]);
         }
         recorder.advance(rows.data(), count);
@@ -188,7 +205,7 @@ History simulate(Stepper& stepper, const Storms& storms, const Keep& keep, Monit
         stepper.check({1 / storms.rate * draw, storms.mean_depth * draw, storms.max_et, storms.duration, {}});
     StormSource source(storms);
     Recorder unrecorded(stepper, nothing, 0, 0);
-    in_batches(storms.spin_up, batch_rows, [&](std::size_t, std::size_t count) {
+    in_batches(storms.spin_up, unrecorded.batch_size(), [&](std::size_t, std::size_t count) {
         unrecorded.advance(source.next(count), count);
         monitor.tick(0);
     });

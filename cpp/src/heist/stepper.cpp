@@ -67,6 +67,7 @@ const Model& checked(const Model& model) {
     for (const Chemical& chemical : model.chemicals) {
         require(non_negative(chemical.retardation - 1), "A retardation must be a finite number, 1 or more.");
         require(non_negative(chemical.decay), "A decay must be a finite number, zero or more.");
+        require(non_negative(chemical.uptake), "An uptake must be a finite number, zero or more.");
     }
     return model;
 }
@@ -80,11 +81,13 @@ void check_amounts(const Row& row, std::size_t chemicals) {
         require(non_negative(row.applied[i]), "An applied mass must be a finite number, zero or more.");
 }
 
-void check_decay(const Row& row, const Model& model) {
+void check_losses(const Row& row, const Model& model) {
     for (std::size_t i = 0; i < model.chemicals.size(); ++i) {
         require(!model.chemicals[i].decay_varies ||
                     (row.decay.data && non_negative(row.decay[i] * row.duration)),
                 "Each row must give a decay that varies, as a finite number, zero or more.");
+        require(!model.chemicals[i].uptake_varies || (row.uptake.data && non_negative(row.uptake[i])),
+                "Each row must give an uptake that varies, as a finite number, zero or more.");
         require(!row.surviving.data ||
                     (model.decay_at_surface && 0 <= row.surviving[i] && row.surviving[i] <= 1),
                 "A surviving share needs decay_at_surface, and must be from 0 to 1.");
@@ -103,13 +106,14 @@ struct Stepper::Column {
     Sum clock;
     Batch batch;
     Outcome outcome;
-    bool decay_varies = false; ///< for any chemical
+    bool losses_vary = false; ///< the decay or the uptake of any chemical
 
     explicit Column(const Model& given, const Kernels& kernels = choose_kernels())
         : model(given), strata(given), fronts(given, strata, kernels) {
         for (std::size_t i = 0; i < model.chemicals.size(); ++i)
             plumes.emplace_back(model, strata, i, kernels);
-        for (const Chemical& chemical : model.chemicals) decay_varies |= chemical.decay_varies;
+        for (const Chemical& chemical : model.chemicals)
+            losses_vary |= chemical.decay_varies || chemical.uptake_varies;
         batch.chemicals.resize(plumes.size());
         outcome.storage = fronts.storage();
         outcome.chemicals.resize(plumes.size());
@@ -132,7 +136,7 @@ Stepper& Stepper::operator=(const Stepper& other) {
 
 void Stepper::check(const Row& row) const {
     check_amounts(row, column_->plumes.size());
-    if (column_->decay_varies || row.surviving.data) check_decay(row, column_->model);
+    if (column_->losses_vary || row.surviving.data) check_losses(row, column_->model);
 }
 
 const Outcome& Stepper::step(const Row& row) {
@@ -141,8 +145,11 @@ const Outcome& Stepper::step(const Row& row) {
     return column_->outcome;
 }
 
+// Uptake needs the depth of each load in each row.
+std::size_t Stepper::batch_size() const { return column_->fronts.lists_drying() ? 1 : batch_rows; }
+
 const Batch& Stepper::advance(const Row* rows, std::size_t count) {
-    auto& [model, strata, fronts, plumes, clock, batch, outcome, decay_varies] = *column_;
+    auto& [model, strata, fronts, plumes, clock, batch, outcome, losses_vary] = *column_;
     Sum time = clock;
     for (std::size_t i = 0; i < count; ++i) {
         batch.start[i] = time.value();
@@ -169,6 +176,7 @@ const Batch& Stepper::advance(const Row* rows, std::size_t count) {
         fate.leached = mass.leached;
         fate.decayed = mass.decayed;
         fate.stored = mass.stored;
+        fate.uptake = mass.uptake;
     }
     return batch;
 }

@@ -1,9 +1,10 @@
 """What a model hands to a `Stepper`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from sojourn._ages.request import Ages
+from sojourn._base.checks import Floats
 from sojourn._base.core import _core
 from sojourn._base.forcing import Forcing
 from sojourn._base.state import State
@@ -19,6 +20,8 @@ class StepperParts(NamedTuple):
     substances: list[str]  # the rows of the balance after water
     engine: "_core.Engine"
     question_state: Callable[[State], None] | None = None  # warns of what a state overrides
+    # From the engine's findings to the warnings that a run would give, by subject. None is no warning.
+    doubts: Callable[[Mapping[str, Floats]], Mapping[str, str | None]] | None = None
 
 
 @runtime_checkable

@@ -15,6 +15,7 @@ from sojourn._base.balance import Budget, balance_table
 from sojourn._base.checks import Floats, instance
 from sojourn._base.core import _core
 from sojourn._base.errors import InputError, suggest, warn
+from sojourn._base.forcing import Forcing
 from sojourn._base.model import Model, any_of, traits
 from sojourn._base.offsets import budgets_in_per_mil, offsets
 from sojourn._base.result import check_names
@@ -22,6 +23,8 @@ from sojourn._base.state import State, resume
 from sojourn._base.time import Moment, Step, TimeAxis, _step_length, refuse_ambiguous_date
 from sojourn._stepping.parts import Steppable
 from sojourn._stepping.tracing import TracedForcing
+
+_REVIEW_INTERVAL = 0.25  # of the steps so far, so that a long loop looks for warnings only a few times
 
 
 def get_include() -> str:
@@ -33,6 +36,9 @@ class Stepper:
     """A SAS, HEIST or biofilter model that advances a row at a time, with the results of its ``run``.
 
     It can be copied and pickled, and driven from Cython or C without the GIL. Use one in each thread.
+
+    It gives the warnings of ``run``, each once. `step` looks for them at growing intervals, and `balance`
+    always does. So read `balance` at the end, above all after a loop in Cython or C.
 
     Parameters
     ----------
@@ -89,8 +95,7 @@ class Stepper:
                 schedule._question_start(self._axis)
         if state is not None and self._parts.question_state:
             self._parts.question_state(state)
-        for message in misread_deltas(model, None):
-            warn(message)
+        self._review()
 
     def _open(
         self, time_unit: str | None, start: Any, state: State | None, steps: int, budgets: list[Budget] | None
@@ -109,6 +114,22 @@ class Stepper:
         shifted = [(place, offset[name]) for place, name in enumerate(self.outputs) if name in offset]
         self._driver = _core.Driver(parts.engine, forcing, steps, shifted)
         self._earlier = budgets
+        self._warned: set[str] = set()
+        self._until_review = 1
+
+    def _review(self) -> None:
+        """Give each warning that a run through the rows so far would give, once."""
+        self._until_review = 1 + int(_REVIEW_INTERVAL * self._driver.clock()[0])
+        found, lowest = self._driver.findings(), None
+        if (found["lowest_inputs"] < 0).any():
+            lowest = Forcing(pd.DataFrame([found["lowest_inputs"]], columns=list(self.inputs)), self._axis)
+        doubts: dict[str, str | None] = {message: message for message in misread_deltas(self.model, lowest)}
+        if self._parts.doubts:
+            doubts |= self._parts.doubts(found)
+        for subject, message in doubts.items():
+            if message and subject not in self._warned:
+                self._warned.add(subject)
+                warn(message)
 
     def step(
         self,
@@ -144,6 +165,9 @@ class Stepper:
                 if not isinstance(value, numbers.Real):
                     raise InputError(f"The input {name!r} must be a number, but it is {value!r}.") from None
             raise
+        self._until_review -= 1
+        if self._until_review <= 0:
+            self._review()
         return dict(zip(self.outputs, outputs, strict=True))
 
     def _values(self, row: Any, columns: dict[str, float]) -> list[float]:
@@ -179,6 +203,7 @@ class Stepper:
         """The balance of water and of each solute over all the steps, as in ``result.balance``."""
         budgets = dict(zip(["water", *self._parts.substances], self._budgets(), strict=True))
         budgets = budgets_in_per_mil(traits(self.model)._solved_solutes(), budgets)
+        self._review()
         warn_if_open(self.model, budgets)
         return balance_table(budgets, traits(self.model)._balance_terms())
 
@@ -197,13 +222,13 @@ class Stepper:
 
     def __getstate__(self) -> tuple[Any, ...]:
         steps, _ = self._driver.clock()
-        return self.model, self._ages, self.time, self.state, steps, self._budgets()
+        return self.model, self._ages, self.time, self.state, steps, self._budgets(), self._warned
 
     def __setstate__(self, saved: tuple[Any, ...]) -> None:
-        self.model, self._ages, time, state, steps, budgets = saved
+        self.model, self._ages, time, state, steps, budgets, warned = saved
         with unaudited():
             self._open(state.time_unit, time, state, steps, budgets)
-        self._undated = state.time is None
+        self._undated, self._warned = state.time is None, set(warned)
 
     def __repr__(self) -> str:
         return f"<{self._parts.kind} stepper at {self.time}: {self.inputs} -> {self.outputs}>"

@@ -25,7 +25,7 @@ from sojourn._chemistry.reactions import reaction_of
 from sojourn._chemistry.series import solute_series
 from sojourn._chemistry.solute import warn_of_missed_applications
 from sojourn._stepping.parts import StepperParts
-from sojourn.biofilter._drying import drying_doubts, exposed_products
+from sojourn.biofilter._drying import doubts_of_steps, drying_doubts, exposed_products
 from sojourn.biofilter._filtration import Filtration
 from sojourn.biofilter._inputs import OUTFLOWS, Inputs, Record
 from sojourn.biofilter._long_rows import long_row_doubts
@@ -227,7 +227,14 @@ class Model(Parameters):
         request = age_request(ages, time, setup.initial_age)
         outputs = self._all_columns(request)
         engine = _core.biofilter_engine(setup, self._record(forcing), request)
-        return StepperParts("biofilter", self._layout(), outputs, list(self.solutes), engine)
+        return StepperParts(
+            "biofilter",
+            self._layout(),
+            outputs,
+            list(self.solutes),
+            engine,
+            doubts=partial(doubts_of_steps, self),
+        )
 
     def _components(self, outflow: str, forcing: Forcing) -> list[Component]:
         return self.selection.get(outflow, Uniform())._components(f"selection.{outflow}", forcing)

@@ -18,7 +18,7 @@ from sojourn._batch.call import table_of
 Kind = Literal["row", "state", "cumulative", "mean", "total"]
 _COMPOSITE = ("mean", "total")
 # A column with one of these endings is the mass in a row. Every other flux is a rate.
-_AMOUNTS = ("_leached", "_decayed")
+_AMOUNTS = ("_leached", "_decayed", "_uptake")
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ class Chemical(Properties):
     """A chemical that sorbs linearly and decays at first order. The default is a tracer of the water.
 
     The presets are ``"atrazine"``, ``"bromacil"``, ``"ethylene_dibromide"`` and ``"oxamyl"``. For `Theory`,
-    either number may be an array.
+    `koc` and `decay` may be arrays.
 
     Parameters
     ----------
@@ -25,15 +25,25 @@ class Chemical(Properties):
     decay
         The rate of decay in the soil [1/T]. For a run on a record it may vary in time, with the temperature
         for example: give a column's name, a `Linear` or a `Formula`.
+    uptake
+        The concentration in the water that ET takes, over that in the soil water [-]. The default is none, as
+        in the paper. It may vary in time as `decay` does. Give 0 while the soil is bare, since evaporation
+        takes no chemical.
     time_unit
         The unit of `decay`. If it is given, a run in another unit is refused.
     """
 
     koc: Values = 0.0
     decay: Values | Parameter = 0.0
+    uptake: Parameter = 0.0
 
-    _ranges: ClassVar[Mapping[str, Range]] = {"koc": NON_NEGATIVE, "decay": NON_NEGATIVE}
-    _rates = _may_vary = ("decay",)
+    _ranges: ClassVar[Mapping[str, Range]] = {
+        "koc": NON_NEGATIVE,
+        "decay": NON_NEGATIVE,
+        "uptake": Range("a factor from 0 to 10, not a percentage", 0, 10),
+    }
+    _rates = ("decay",)
+    _may_vary = ("decay", "uptake")
     _presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {  # Table 3
         "atrazine": {"koc": 160, "decay": 1 / 92},
         "bromacil": {"koc": 72, "decay": 1 / 505},
@@ -42,7 +52,9 @@ class Chemical(Properties):
     }
 
     @classmethod
-    def from_half_life(cls, half_life: Values, *, koc: Values = 0.0, time_unit: str | None = None) -> Self:
+    def from_half_life(
+        cls, half_life: Values, *, koc: Values = 0.0, uptake: Parameter = 0.0, time_unit: str | None = None
+    ) -> Self:
         """Return a chemical of which half decays in `half_life` [T].
 
         Parameters
@@ -51,16 +63,24 @@ class Chemical(Properties):
             The time in which half decays [T].
         koc
             The coefficient of sorption to organic carbon [cm3/g].
+        uptake
+            The concentration in the water that ET takes, over that in the soil water [-].
         time_unit
             The unit of `half_life`. With one, a run in another unit is refused.
         """
-        return cls(koc=koc, decay=math.log(2) / values("half_life", half_life, POSITIVE), time_unit=time_unit)
-
-
-def require_constant_decay(name: str, chemical: Chemical, purpose: str) -> None:
-    """Refuse a decay that follows a forcing, where there is none."""
-    if varies(chemical.decay):
-        raise InputError(
-            f"{name}.decay is {chemical.decay!r}, which varies in time, but {purpose} has no record to read "
-            "it from. Give a number, or use Model.run."
+        return cls(
+            koc=koc,
+            decay=math.log(2) / values("half_life", half_life, POSITIVE),
+            uptake=uptake,
+            time_unit=time_unit,
         )
+
+
+def require_constant(name: str, chemical: Chemical, purpose: str) -> None:
+    """Refuse a decay or an uptake that follows a forcing, where there is none."""
+    for field in Chemical._may_vary:
+        if varies(value := getattr(chemical, field)):
+            raise InputError(
+                f"{name}.{field} is {value!r}, which varies in time, but {purpose} has no record to read "
+                "it from. Give a number, or use Model.run."
+            )

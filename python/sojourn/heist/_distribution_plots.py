@@ -63,7 +63,7 @@ def draw_distribution(panel: Axes, simulation: Simulation, chemical: str, quanti
 
 def _closed_forms(simulation: Simulation, chemical: str, quantity: str) -> dict[str, Distribution]:
     """Return them without the warnings of `Theory`, since the figure itself shows how good they are."""
-    if beyond_theory(simulation.model.soil):
+    if beyond_theory(simulation.model.soil) or simulation.model.chemicals[chemical].uptake:
         return {}
     theory = simulation.theory(chemical)
     theories = {"closed form": theory}

@@ -22,8 +22,8 @@ from sojourn._base.state import State, resume
 from sojourn._base.time import Step, TimeAxis
 from sojourn._chemistry.schedule import Schedule, warn_of_missed_dates
 from sojourn._stepping.parts import StepperParts
-from sojourn.heist._cautions import question_run, question_simulation
-from sojourn.heist._chemical import require_constant_decay
+from sojourn.heist._cautions import doubts_of_steps, question_run, question_simulation
+from sojourn.heist._chemical import require_constant
 from sojourn.heist._climate import Climate
 from sojourn.heist._parameters import Parameters
 from sojourn.heist._properties import common_unit, require_numbers
@@ -43,6 +43,7 @@ class Weather(NamedTuple):
     max_et: Floats
     storm_duration: Floats
     decay: list[Floats]  # of each chemical
+    uptake: list[Floats]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -183,7 +184,7 @@ class Model(Parameters):
                 "To simulate with Green-Ampt, the model's storm_duration must be a number. Give one."
             )
         for name, chemical in self.chemicals.items():
-            require_constant_decay(f"chemicals.{name}", chemical, "simulate")
+            require_constant(f"chemicals.{name}", chemical, "simulate")
         if statistics_only and (profiles or paths):
             raise InputError("statistics_only keeps no profiles or paths. Ask for them on a shorter run.")
         if load_interval is not None and not self.chemicals:
@@ -216,12 +217,15 @@ class Model(Parameters):
         return simulation
 
     def _table_columns(self, time: TimeAxis, ages: Any) -> list[str]:
-        masses = [f"{name}_{fate}" for name in self.chemicals for fate in ("leached", "decayed", "stored")]
-        return [*FLUXES, "storage", *masses]
+        return [*FLUXES, "storage", *map("_".join, self._mass_columns())]
 
     def _meanings(self) -> dict[str, Meaning]:
-        amounts = (f"{name}_{fate}" for name in self.chemicals for fate in ("leached", "decayed"))
-        return meanings_of(FLUXES, []) | dict.fromkeys(amounts, Meaning("amount"))
+        amounts = (f"{name}_{fate}" for name in self.chemicals for fate in ("leached", "decayed", "uptake"))
+        return (
+            meanings_of(FLUXES, [])
+            | meanings_of(["drainage"], self.chemicals)
+            | dict.fromkeys(amounts, Meaning("amount"))
+        )
 
     def _weather(self, forcing: Forcing) -> Weather:
         if self.rain is None or self.max_et is None:
@@ -233,7 +237,10 @@ class Model(Parameters):
         rain_depth = forcing.flux("rain", self.rain) * durations
         max_et = forcing.flux("max_et", self.max_et)
         decay = [self._decay(name, forcing) for name in self.chemicals]
-        return Weather(durations, rain_depth, max_et, self._storm_durations(forcing, rain_depth > 0), decay)
+        uptake = [self._uptake(name, forcing) for name in self.chemicals]
+        return Weather(
+            durations, rain_depth, max_et, self._storm_durations(forcing, rain_depth > 0), decay, uptake
+        )
 
     def _stepper_parts(self, forcing: Forcing, time: TimeAxis, ages: Ages | None) -> StepperParts:
         if ages is not None:
@@ -243,7 +250,12 @@ class Model(Parameters):
         applied = [applied_mass(one, forcing, weather.rain_depth) for one in self._applications()]
         engine = _core.heist_engine(self._for_core(), weather, applied)
         return StepperParts(
-            "heist", self._layout(), self._table_columns(time, None), list(self.chemicals), engine
+            "heist",
+            self._layout(),
+            self._table_columns(time, None),
+            list(self.chemicals),
+            engine,
+            doubts=partial(doubts_of_steps, self, time.unit),
         )
 
     def _run(self, forcing: Forcing, state: State | None, keep: Keep, progress: bool | None) -> Result:
@@ -272,7 +284,7 @@ class Model(Parameters):
             chemicals={name: self.chemicals[name]},
             applications=given[name] if isinstance(given, Mapping) else given,
         )
-        return model._run(forcing, None, Keep(loads=False), False)._budgets[name].left
+        return model._run(forcing, None, Keep(loads=False), False)._leached_masses()[name]
 
     def _storm_durations(self, forcing: Forcing, wet: Any) -> Floats:
         if self.storm_duration is None:

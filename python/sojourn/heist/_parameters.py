@@ -62,6 +62,11 @@ class Parameters(OwnModel):
         if self.applications and not self.chemicals:
             yield "applications has no effect without chemicals. Give some, or leave it out."
 
+    def _mass_columns(self) -> list[tuple[str, str]]:
+        """Return the chemical and the ending of each of the table's columns for chemicals, in order."""
+        groups = (("leached", "decayed", "stored"), ("uptake", "drainage"))
+        return [(name, ending) for group in groups for name in self.chemicals for ending in group]
+
     @property
     def _depth(self) -> float:
         return float(self.soil.depth)
@@ -88,9 +93,15 @@ class Parameters(OwnModel):
         decay: Any = self.chemicals[name].decay
         return forcing.parameter(f"chemicals.{name}.decay", decay, NON_NEGATIVE)
 
-    def _constant_decays(self) -> list[Any]:
-        """Return each chemical's rate of decay, or None where it varies."""
-        return [None if varies(one.decay) else one.decay for one in self.chemicals.values()]
+    def _uptake(self, name: str, forcing: Forcing) -> Floats:
+        return forcing.parameter(
+            f"chemicals.{name}.uptake", self.chemicals[name].uptake, Chemical._ranges["uptake"]
+        )
+
+    def _constants(self, field: str) -> list[Any]:
+        """Return a field of each chemical, or None where it varies."""
+        values = (getattr(one, field) for one in self.chemicals.values())
+        return [None if varies(value) else value for value in values]
 
     def _for_core(self) -> dict[str, Any]:
         retardations = [self.soil._retardations(one) for one in self.chemicals.values()]
@@ -100,7 +111,7 @@ class Parameters(OwnModel):
                 layer | {"retardations": [each[place] for each in retardations]}
                 for place, layer in enumerate(self.soil._layers())
             ],
-            "decay": self._constant_decays(),
+            "losses": list(zip(self._constants("decay"), self._constants("uptake"), strict=True)),
             "decay_at_surface": self.decay_at_surface,
             "feddes": self.et_scheme == "feddes",
             "green_ampt": self.infiltration == "green-ampt",
@@ -112,7 +123,7 @@ class Parameters(OwnModel):
         fixed = ["thickness", "field_capacity", "wilting_point", "decay_factor"]
         return {
             "chemicals": list(self.chemicals),
-            "decay": self._constant_decays(),
+            "decay": self._constants("decay"),
             "et_scheme": self.et_scheme,
             **{
                 name: getattr(self.soil, name)
@@ -131,6 +142,8 @@ class Parameters(OwnModel):
             if self.soil.dispersivity and len(self.soil.horizons) > 1
             else None,
             "decay_at_surface": self.decay_at_surface or None,
+            "chemicals with uptake": [name for name, one in self.chemicals.items() if one.uptake != 0]
+            or None,
         }
 
     def _given_fluxes(self) -> dict[str, GivenFlux]:

@@ -45,8 +45,9 @@ class Result(LeachingResult):
     ----------
     table : pandas.DataFrame
         ``rain``, ``infiltration``, ``runoff``, ``et`` and ``drainage`` are means over the row [L/T], and
-        ``storage`` is at its end [L]. ``<chemical>_leached`` and ``<chemical>_decayed`` are masses in the
-        row. ``<chemical>_stored`` is at its end, and includes what waits at the surface.
+        ``storage`` is at its end [L]. ``<chemical>_leached``, ``_decayed`` and ``_uptake`` are masses in
+        the row. ``<chemical>_stored`` is at its end, and includes what waits at the surface.
+        ``<chemical>_drainage`` is the leached mass over the drainage [M/L3], and 0 in a row without any.
     """
 
     _kind = "heist"
@@ -60,10 +61,17 @@ class Result(LeachingResult):
         rows = history["rows"]
         columns = [(name, rows[name] / rows["duration"] if rates else rows[name]) for name in FLUXES]
         columns.append(("storage", rows["storage"]))
-        budgets = [("water", Budget(*history["water"]))]
-        for name, chemical in zip(model.chemicals, history["chemicals"], strict=True):
-            columns += [(f"{name}_{fate}", mass) for fate, mass in chemical["rows"].items()]
-            budgets.append((name, Budget(*chemical["budget"])))
+        kept = dict(zip(model.chemicals, history["chemicals"], strict=True))
+        drained = np.where(rows["drainage"] > 0, rows["drainage"], np.inf)
+        for name, ending in model._mass_columns():
+            masses = kept[name]["rows"]
+            columns.append(
+                (f"{name}_{ending}", masses["leached"] / drained if ending == "drainage" else masses[ending])
+            )
+        budgets = [
+            ("water", Budget(*history["water"])),
+            *((name, Budget(*one["budget"])) for name, one in kept.items()),
+        ]
         state = State("heist", end, forcing.time.unit, model._layout(), history["state"])
         super().__init__(model, forcing, columns, budgets, state)
         self._history = history
@@ -211,6 +219,13 @@ class Result(LeachingResult):
         chemicals = [{**one, "rows": {}} for one in self._history["chemicals"]]
         self._history = {**self._history, "rows": {}, "chemicals": chemicals}
 
+    def _leached_masses(self) -> dict[str, float]:
+        """Return the mass of each chemical that has leached. In the balance, ``left`` has the uptake too."""
+        return {
+            name: kept["leached"]
+            for name, kept in zip(self.model.chemicals, self._history["chemicals"], strict=True)
+        }
+
     def _leachate(self) -> Leachate:
         masses = {name: self.table[f"{name}_leached"].to_numpy() for name in self.model.chemicals}
         return Leachate(self._drained(), masses)
@@ -233,7 +248,11 @@ class Result(LeachingResult):
         return {}
 
     def _summary(self) -> dict[str, Any]:
-        return {"recharge_ratio": self.recharge_ratio, "chemicals": self.summary}
+        return {
+            "recharge_ratio": self.recharge_ratio,
+            "chemicals": self.summary,
+            "leached": self._leached_masses(),
+        }
 
 
 def recharge_ratio(histories: Sequence[History]) -> float:

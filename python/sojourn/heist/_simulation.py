@@ -185,7 +185,8 @@ def _as_one_row(history: History) -> History:
     chemicals = []
     for kept in history["chemicals"]:
         mass = Budget(*kept["budget"])
-        chemicals.append({**kept, "rows": row(leached=mass.left, decayed=mass.reacted, stored=mass.stored)})
+        masses = row(leached=kept["leached"], decayed=mass.reacted, stored=mass.stored, uptake=kept["uptake"])
+        chemicals.append({**kept, "rows": masses})
     start, infiltration = history["start"], water.entered - history["runoff"]
     rows = row(duration=history["end"] - start, rain=water.entered, infiltration=infiltration, **losses)
     return {**history, **row(times=start), "rows": rows | row(storage=water.stored), "chemicals": chemicals}

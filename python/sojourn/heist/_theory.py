@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn._base.checks import NON_NEGATIVE, POSITIVE, Range, instance
 from sojourn._base.errors import InputError, warn
-from sojourn.heist._chemical import Chemical, require_constant_decay
+from sojourn.heist._chemical import Chemical, require_constant
 from sojourn.heist._climate import Climate
 from sojourn.heist._distributions import DeliveryRatio, TravelTime
 from sojourn.heist._properties import Values, common_shape, common_unit, values
@@ -42,7 +42,7 @@ class Theory:
     The forms are exact without ET, and approximate with it. Where the approximation is known to be poor,
     `travel_time` and `delivery_ratio` give a warning. Any number in the arguments may be an array, and every
     result has the shape to which they broadcast. They do not cover horizons, roots that end above the bottom,
-    dispersion, or a decay that varies, and these are refused.
+    dispersion, uptake, or a decay that varies, and these are refused.
 
     Parameters
     ----------
@@ -71,7 +71,9 @@ class Theory:
                 "chemical": instance("chemical", self.chemical, Chemical),
             }
         )
-        require_constant_decay("chemical", self.chemical, "Theory")
+        require_constant("chemical", self.chemical, "Theory")
+        if np.any(self.chemical.uptake != 0):
+            raise InputError("Theory's closed forms have no uptake. Leave it out, or use Model.simulate.")
         if feature := beyond_theory(self.soil):
             raise InputError(
                 f"Theory's closed forms are for a uniform root zone without dispersion, but this soil has "

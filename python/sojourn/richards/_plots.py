@@ -150,9 +150,9 @@ def _quantities(result: _result.Result, column: Result) -> dict[str, pd.Series |
     found = {name: table[name] for name in ("storage", "ponding", "drainage") if name in table}
     found["total drained"] = drained.cumsum()
     for name in column.model.solutes:
-        if f"{name}_drainage" in table:
+        if f"{name}_leached" in table:  # of point loads, whose concentration is too spiky to compare
+            found[f"total {name} leached"] = table[f"{name}_leached"].cumsum()
+        elif f"{name}_drainage" in table:
             found[f"{name} in drainage"] = table[f"{name}_drainage"]
             found[f"total {name} leached"] = (drained * table[f"{name}_drainage"]).fillna(0).cumsum()
-        elif f"{name}_leached" in table:
-            found[f"total {name} leached"] = table[f"{name}_leached"].cumsum()
     return found

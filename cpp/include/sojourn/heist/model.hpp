@@ -29,9 +29,13 @@ struct Horizon {
 };
 
 struct Chemical {
-    double retardation = 1;    ///< eq. 10, at field capacity
-    double decay = 0;          ///< [1/T]
-    bool decay_varies = false; ///< then each Row gives it
+    double retardation = 1;     ///< eq. 10, at field capacity
+    double decay = 0;           ///< [1/T]
+    bool decay_varies = false;  ///< then each Row gives it
+    double uptake = 0;          ///< the concentration in what ET takes, over that in the soil water
+    bool uptake_varies = false; ///< then each Row gives it
+
+    bool is_taken_up() const { return uptake > 0 || uptake_varies; }
 };
 
 enum class EtScheme {

@@ -54,6 +54,7 @@ struct WaterEntry {
 
 struct MassEntry {
     double leached, decayed, stored;
+    double uptake = 0;
 };
 
 /// The last two are NaN until the load leaves.
@@ -78,6 +79,7 @@ struct LayerEntry {
 
 struct ChemicalHistory {
     Budget budget;
+    Sum leached, uptake;                 ///< the two parts of what has left
     std::size_t left = 0, remaining = 0; ///< loads, by the end of the last row
     Tally tally;                         ///< filled by simulate() alone
     std::vector<MassEntry> rows;
@@ -101,8 +103,9 @@ struct History {
 struct Weather {
     std::size_t rows = 0;
     Series duration, rain_depth, max_et, storm_duration;
-    std::vector<Series> applied;    ///< one for each chemical
-    std::vector<Series> decay = {}; ///< the same, if that of any varies
+    std::vector<Series> applied;     ///< one for each chemical
+    std::vector<Series> decay = {};  ///< the same, if that of any varies
+    std::vector<Series> uptake = {}; ///< as decay
 };
 
 History run(Stepper& stepper, const Weather& weather, const Keep& keep = {}, Monitor monitor = {});

@@ -20,6 +20,7 @@ struct Row {
     Series decay = {};         ///< [1/T] of each chemical; read only for those whose decay varies
     /// With decay_at_surface, the share of each applied mass that is left, if it was put on before the row.
     Series surviving = {};
+    Series uptake = {}; ///< of each chemical; read only for those whose uptake varies
 };
 
 /// A point load. Its times are those of Stepper::elapsed().
@@ -43,7 +44,7 @@ struct Part {
     std::size_t tube; ///< counted from the one in which least decays
     double share;     ///< of the load, as applied
     double entered, age;
-    double surviving; ///< the share of the part that has not decayed
+    double surviving; ///< the share of the part that has neither decayed nor been taken up
 };
 
 /// What became of one chemical over a row.
@@ -52,6 +53,7 @@ struct Fate {
     double stored = 0;                 ///< at the end of the row, in the soil and on it
     std::vector<Departure> departures; ///< oldest first
     std::vector<Part> parts = {};      ///< with dispersion, those that left
+    double uptake = 0;                 ///< the mass that ET took
 };
 
 /// What happened over a row. Water is in depths [L], not rates.
@@ -113,6 +115,8 @@ public:
 
 private:
     friend class Recorder;
+    /// The most rows that advance() may take.
+    std::size_t batch_size() const;
     /// Takes several rows that have been checked. The lists in outcome() then cover all of them.
     const Batch& advance(const Row* rows, std::size_t count);
 
