@@ -25,6 +25,17 @@ private:
 
 /// What has happened to one chemical, for the warnings. An *exposure* is an integral of the rate of decay.
 struct Past {
+    struct Wait {
+        double time = 0, exposure = 0;
+    };
+
+    bool waits = false;
+    Wait waiting, worst_wait;              ///< of the oldest load on the surface
+    double entries = 0;                    ///< the storms that have carried loads in
+    double entry_exposures = 0;            ///< the sum over the waits that they ended
+    double worst_row = 0, worst_decay = 0; ///< the greatest exposure in one row, and that row's rate
+    heist::Tally left;
+
     void add(const heist::Row& row, std::size_t chemical, const heist::Outcome& outcome) {
         heist::each_part_that_left(outcome.chemicals[chemical],
                                    [&](const heist::Part& part) { left.add(part); });
@@ -34,27 +45,16 @@ struct Past {
             worst_decay = row.decay[chemical];
         }
         waits |= row.applied[chemical] > 0;
-        if (!waits) return;
-        if (outcome.infiltration > 0) {
+        if (waits && outcome.infiltration > 0) {
             ++entries;
             entry_exposures += waiting.exposure;
             waits = false;
             waiting = {};
-            return;
+        } else if (waits) {
+            waiting = {waiting.time + row.duration, waiting.exposure + exposure};
+            if (waiting.exposure > worst_wait.exposure) worst_wait = waiting;
         }
-        waiting = {waiting.time + row.duration, waiting.exposure + exposure};
-        if (waiting.exposure > worst_wait.exposure) worst_wait = waiting;
     }
-
-    struct Wait {
-        double time = 0, exposure = 0;
-    };
-    bool waits = false;
-    Wait waiting, worst_wait; ///< of the oldest load on the surface
-    double entries = 0,
-           entry_exposures = 0; ///< the storms that have carried loads in, and the sum over their waits
-    double worst_row = 0, worst_decay = 0; ///< the greatest exposure in one row, and that row's rate
-    heist::Tally left;
 };
 
 class HeistEngine : public Engine {
