@@ -23,6 +23,8 @@ nav:
       - Ages: ages.md
       - Ages from measurements alone: tracers.md
       - Fitting: fitting.md
+      - Uncertainty: uncertainty.md
+      - Worked examples of fitting: fitting-examples.md
       - Sweeps: sweeps.md
       - Calling from your own model: calling.md
       - Coming from mesas or tran-SAS: migrating.md

@@ -25,7 +25,7 @@ that may vary in time is a number, a column's name, a `Linear` or a `Formula`.
 """
 # Users read these objects, and never construct them.
 READ_ONLY = (sojourn.Result, sojourn.State, sojourn.io.Case, biofilter.DrainageFit)
-READ_ONLY += (calibration.Fit, calibration.Posterior, calibration.Sensitivity)
+READ_ONLY += (calibration.Fit, calibration.Front, calibration.Posterior, calibration.Sensitivity)
 
 
 def exported(module):

@@ -20,7 +20,7 @@ ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PACKAGE = Path(sojourn.__file__).parent
 EXTRAS = {"dask", "distributed", "emcee", "matplotlib", "netCDF4", "openpyxl", "pyet", "spotpy", "xarray"}
-EXTRAS |= {"bmipy", "pyarrow"}
+EXTRAS |= {"bmipy", "pyarrow", "pymoo"}
 FENCE = re.compile(r"^```(?P<language>\w*)\n(?P<code>.*?)^```$", re.DOTALL | re.MULTILINE)
 
 
@@ -119,7 +119,7 @@ def test_case_runs(text, empty_folder):
     given = tomllib.loads(text)
     if "fit" in given:
         pytest.importorskip("emcee")
-        text = text.replace("[fit.posterior]", "[fit.posterior]\nmax_steps = 20\n").replace("256", "8")
+        text = text.replace("[fit.posterior]", "[fit.posterior]\nmax_steps = 20\n")
     rest = [part for key, part in REST_OF_A_CASE.items() if key not in given]
     Path("case.toml").write_text("\n".join(["" if "format" in given else "format = 1", text, *rest]))
     command = next((name for name in ("fit", "sweep") if name in given), "run")

@@ -16,6 +16,7 @@ OPTIONAL = {
     "openpyxl",
     "pyet",
     "emcee",
+    "pymoo",
     "spotpy",
     "dask",
     "pooch",

@@ -24,7 +24,7 @@ import pytest
 
 import sojourn
 from sojourn import biofilter, bmi, calibration, cli, examples, heist, network, richards, sas
-from sojourn.cli import _report, fit, sweep
+from sojourn.cli import _report, _study, sweep
 from sojourn.io import _case
 
 LISTING = Path(__file__).with_name("public_interface.txt")
@@ -108,7 +108,7 @@ def names():
     seen = [thing for _, thing in public]
     # Users read these objects, and never construct them.
     read_only = (sojourn.Result, sojourn.State, sojourn.io.Case, biofilter.DrainageFit)
-    read_only += (calibration.Fit, calibration.Posterior, calibration.Sensitivity)
+    read_only += (calibration.Fit, calibration.Front, calibration.Posterior, calibration.Sensitivity)
     for name, thing in public:
         if is_ours(thing):
             yield from describe_class(name, thing, not issubclass(thing, read_only))
@@ -197,8 +197,9 @@ def case_files():
     yield f"tables: {', '.join(_case._TABLES)}"
     yield f"model types: {', '.join(_case.MODELS)}"
     own = {
-        "fit": fit._FitTable,
-        "fit.sobol": fit._SobolTable,
+        "fit": _study.FitTable,
+        "fit.sobol": _study.SobolTable,
+        "fit.pareto": _study.ParetoTable,
         "sweep": sweep._Table,
         "output": _case.OutputTable,
         "yearly": _case.Assessment,

@@ -18,8 +18,7 @@ import sojourn
 from sojourn import InputError, State, biofilter, network, sas, sweep
 from sojourn._base import errors, files
 from sojourn._sweep import _folder
-from sojourn.cli import main
-from sojourn.cli import sweep as sweep_command
+from sojourn.cli import _workers, main
 from sojourn.io import _netcdf_files
 
 WINDOWS = SimpleNamespace(platform="win32")
@@ -120,7 +119,7 @@ def test_windows_locks_a_folder_for_the_length_of_a_sweep(tmp_path, monkeypatch)
     monkeypatch.setitem(sys.modules, "msvcrt", msvcrt)
     monkeypatch.setattr(_folder, "sys", WINDOWS)
     assert sweep(TANK, FORCING, grid=GRID, output=tmp_path).complete
-    with _folder._locked(tmp_path), pytest.raises(InputError, match="Another sweep is writing"):
+    with _folder._locked(tmp_path, "sweep"), pytest.raises(InputError, match="Another sweep is writing"):
         sweep(TANK, FORCING, grid=GRID, output=tmp_path)
     assert not locked
 
@@ -203,7 +202,7 @@ def test_a_script_that_spawns_itself_is_told_the_remedy(tmp_path):
 
 def test_windows_limits_the_processes(case, capsys, monkeypatch):
     case.write_text(CASE + "[sweep]\ngrid.initial_storage = [1]\n", encoding="utf-8")
-    monkeypatch.setattr(sweep_command, "sys", WINDOWS)
+    monkeypatch.setattr(_workers, "sys", WINDOWS)
     assert main(["sweep", "case.toml", "--processes", "62"]) == 2
     assert "Windows allows 61" in capsys.readouterr().err
 

@@ -1,6 +1,7 @@
-"""Run docs/fitting.md and draw its pictures: python docs/figures/fitting.py [FOLDER]."""
+"""Run the pages on fitting and draw their pictures: python docs/figures/fitting.py [FOLDER]."""
 
 from pages import draw, output_folder
 
 if __name__ == "__main__":
-    draw("fitting.md", output_folder(), dpi=85)
+    for page in ("fitting.md", "uncertainty.md", "fitting-examples.md"):
+        draw(page, output_folder(), dpi=85)

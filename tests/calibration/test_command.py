@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from sojourn.calibration import Samples, calibrate
+from sojourn.calibration._experiment import Experiment
 from sojourn.cli import main
 from sojourn.cli._output import Output
 
@@ -79,6 +80,12 @@ def test_fit_with_posterior_and_indices(case, capsys):
         ('kind = "mean"', 'kind = "row"', "[fit.samples.Br_drainage] duration is for composite"),
         ('Br_drainage = "Br_obs"', "", "needs a [forcing] and an [observed]"),
         ("[fit.parameters]", "[fit.posterior]", "lacks the key 'parameters'"),
+        ("[fit.parameters]", "posterior.walkers = 2\n[fit.parameters]", "[fit.posterior] walkers must be"),
+        ("[fit.parameters]", "posterior.noise.Br = 2\n[fit.parameters]", "Br', which is not fitted"),
+        ("[fit.parameters]", "sobol.outputs = ['storge']\n[fit.parameters]", "Did you mean 'storage'"),
+        ("[fit.parameters]", "sobol = {}\nsearch = 'locl'\n[fit.parameters]", "Did you mean 'local'"),
+        ("[fit.parameters]", "pareto = {}\n[fit.parameters]", "two series or more"),
+        ('flow = "drainage"', 'flow = "drainge"', "Did you mean 'drainage'"),
     ],
 )
 def test_bad_input(case, capsys, old, new, message):
@@ -87,6 +94,77 @@ def test_bad_input(case, capsys, old, new, message):
     error = capsys.readouterr().err
     assert message in error and "case.toml" in error
     assert not case.with_name("case-fit").exists()
+
+
+QUIET = CASE + "[output]\nfigures = false\n"
+
+
+@pytest.fixture
+def runs(monkeypatch):
+    """The runs that were made."""
+    made, attempt = [], Experiment.attempt
+    monkeypatch.setattr(Experiment, "attempt", lambda *given: made.append(1) or attempt(*given))
+    return made
+
+
+def test_a_folder_that_cannot_take_the_results_is_found_before_the_search(case, runs, capsys, monkeypatch):
+    case.write_text(QUIET)
+    case.with_name("history.csv").write_text("mine")
+    assert main(["fit", str(case), "-o", str(case.parent)]) == 2
+    assert "history.csv exists" in capsys.readouterr().err
+
+    def refuse(**_):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr("tempfile.TemporaryFile", refuse)
+    assert main(["fit", str(case)]) == 1
+    assert "Cannot write to" in capsys.readouterr().err and len(runs) == 1
+
+
+def test_the_fit_is_saved_before_the_chains_and_the_command_resumes(case, runs, capsys, monkeypatch):
+    pytest.importorskip("emcee")
+    case.write_text(QUIET + "[fit.posterior]\nnoise = 1\nmax_steps = 10\nwalkers = 4")
+    folder = case.with_name("case-fit")
+
+    def stop(*_, **__):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr("sojourn.calibration._sampling.walk", stop)
+        assert main(["fit", str(case)]) == 130
+    assert "run the same command" in capsys.readouterr().err
+    first = json.loads((folder / "summary.json").read_text())
+    runs.clear()
+    assert main(["fit", str(case)]) == 0
+    second = json.loads((folder / "summary.json").read_text())
+    assert second["parameters"] == first["parameters"] and "posterior" not in first
+    assert len(runs) == 1 + second["posterior"]["runs"] + 200  # a check, the chains and the bands
+    assert sorted([*second["files"], "runs", "summary.json"]) == sorted(p.name for p in folder.iterdir())
+
+    case.write_text(case.read_text().replace("noise = 1", "noise = 2"))
+    assert main(["fit", str(case)]) == 2
+    assert "differs in its noise" in capsys.readouterr().err and (folder / "posterior.csv").exists()
+    assert main(["fit", str(case), "--overwrite"]) == 0
+
+
+def test_a_trade_off_and_a_comparison_on_processes(case):
+    pytest.importorskip("pymoo")
+    pytest.importorskip("matplotlib")
+    both = CASE.replace('"Br_obs"\n', '"Br_obs"\ndrainage = "I"\n').replace(
+        "[fit]\n", "[fit]\nsearch = 'local'\n"
+    )
+    case.with_name("tied.toml").write_text(
+        both.replace("max_storage = [0.1, 2]", '"max_storage = conductivity" = [0.1, 2]')
+    )
+    case.write_text(
+        both + '[fit.pareto]\npoints = 8\nmax_runs = 80\n[fit.compare]\n"one value" = "tied.toml"'
+    )
+    assert main(["fit", str(case), "--processes", "1"]) == 0
+    folder = case.with_name("case-fit")
+    front, table = (pd.read_csv(folder / f"{stem}.csv", index_col=0) for stem in ("pareto", "compare"))
+    assert front["nse.Br_drainage"].is_monotonic_decreasing and front["nse.drainage"].is_monotonic_increasing
+    assert list(table.index) == ["case", "one value"] and (folder / "pareto.png").exists()
+    assert table.loc["one value", "value.max_storage"] == table.loc["one value", "value.conductivity"]
 
 
 def test_every_kind_of_series_is_drawn(storms):

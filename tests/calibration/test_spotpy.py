@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from sojourn import InputError, SojournWarning
 from sojourn.calibration import spotpy_setup
 
 spotpy = pytest.importorskip("spotpy")
@@ -24,14 +25,40 @@ def test_an_algorithm_finds_the_line(line, objective, name, options, best):
     assert slope == pytest.approx(stats.linregress(line[1].t, line[1].y_obs).slope, abs=0.02)
 
 
-@pytest.mark.parametrize(("objective", "sign"), [("nse", 1), ("rmse", -1)])
-def test_a_bee_colony_keeps_high_scores_for_good_fits(line, objective, sign):
-    setup = spotpy_setup(*line, OBSERVED, BOUNDS, objective=objective)
-    sampler = spotpy.algorithms.abc(setup, dbformat="ram", random_state=1)
-    sampler.sample(20, eb=10)
-    run = sampler.getdata()[0]
-    score = setup.objectivefunction(setup.simulation([run["parp.a"], run["parp.b"]]), setup.evaluation())
-    assert run["like1"] == pytest.approx(sign * score, rel=1e-4)
+@pytest.mark.parametrize("objective", ["likelihood", "nse", "kge", "rmse"])
+@pytest.mark.parametrize("name", ["abc", "fscabc"])
+def test_a_bee_colony_keeps_high_scores_for_good_fits_and_does_not_stop_at_them(line, name, objective):
+    model, forcing = line
+    small = forcing.assign(y_obs=forcing.y_obs / 100)  # so that the likelihood's logarithm is above zero
+    setup = spotpy_setup(
+        model, small, OBSERVED, {"p.a": (0.01, 0.03), "p.b": (0.004, 0.006)}, objective=objective
+    )
+    sampler = getattr(spotpy.algorithms, name)(setup, dbformat="ram", random_state=1)
+    sampler.sample(100, eb=10)
+    runs = sampler.getdata()
+    assert len(runs) >= 100 and (runs["like1"] < 0).all()
+    scores = [
+        setup.objectivefunction(setup.simulation([run["parp.a"], run["parp.b"]]), setup.evaluation())
+        for run in runs[:10]
+    ]
+    assert stats.spearmanr(runs["like1"][:10], scores)[0] == pytest.approx(-1 if objective == "rmse" else 1)
+
+
+def test_mcmc_takes_the_same_steps_with_and_without_a_noise(line):
+    def steps(**options):
+        sampler = spotpy.algorithms.mcmc(
+            spotpy_setup(*line, OBSERVED, BOUNDS, **options), dbformat="ram", random_state=1
+        )
+        with pytest.warns(SojournWarning, match="not a posterior"):
+            sampler.sample(300)
+        return sampler.getdata()["parp.b"].tolist()
+
+    assert steps() == steps(noise=1) == steps(objective="nse")
+
+
+def test_padds_is_refused(line):
+    with pytest.raises(InputError, match=r"use sojourn.calibration.pareto"):
+        spotpy.algorithms.padds(spotpy_setup(*line, OBSERVED, BOUNDS), dbformat="ram").sample(20)
 
 
 def test_a_wrapper_that_negates_the_score_is_left_to_do_so(line):

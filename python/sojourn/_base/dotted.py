@@ -39,7 +39,7 @@ def setter(model: T, names: Sequence[str]) -> Callable[[Sequence[Any]], T]:
 
 def numeric(model: object) -> dict[str, float]:
     """Return every number in a model, by its dotted name."""
-    return {name: value for name, value in _walk(model) if is_number(value)}
+    return {name: value for name, value in walk(model) if is_number(value)}
 
 
 def is_number(value: Any) -> bool:
@@ -66,10 +66,11 @@ def _parts(node: Any) -> dict[str, Any]:
     return {}
 
 
-def _walk(node: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+def walk(node: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield every part of a model, at every depth, with its dotted name."""
     for key, item in _parts(node).items():
         yield prefix + key, item
-        yield from _walk(item, f"{prefix}{key}.")
+        yield from walk(item, f"{prefix}{key}.")
 
 
 def _path(model: object, name: str) -> _Path:
@@ -93,7 +94,7 @@ def _find(node: Any, name: str) -> _Path | None:
 
 
 def _advice(model: object, name: str) -> str:
-    everything = dict(_walk(model))
+    everything = dict(walk(model))
     settable = [key for key, value in everything.items() if is_number(value) or value is None]
     holder = max((key for key in everything if name.startswith(f"{key}.")), key=len, default=None)
     if holder is not None:

@@ -75,14 +75,16 @@ class Dispatcher:
             finally:
                 self._drain()
 
-    def map(self, job: Callable[[Any], Any], items: Sequence[Any], tick: Callable[[int], None]) -> list[Done]:
-        """Return what comes of each item, in their order. `tick` takes each count of runs that finish."""
+    def map(
+        self, job: Callable[[Any], Any], items: Sequence[Any], tick: Callable[[Sequence[Done]], None]
+    ) -> list[Done]:
+        """Return what comes of each item, in their order. `tick` takes each batch as it finishes."""
         finished: dict[int, Done] = {}
         places = {id(item): place for place, item in enumerate(items)}
 
         def record(batch: Sequence[Done]) -> None:
             finished.update((places[id(done.item)], done) for done in batch)
-            tick(len(batch))
+            tick(batch)
 
         if self._workers.ours and min(len(items), self._workers.size()) == 1:
             with collected() as raised:

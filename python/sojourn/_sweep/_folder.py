@@ -1,4 +1,7 @@
-"""The folder that holds a sweep. Its files only ever grow, so a crash can spoil no more than their ends."""
+"""The folder that holds a sweep, or the runs of a fit.
+
+Its files only ever grow, so a crash can spoil no more than their ends.
+"""
 
 import errno
 import json
@@ -6,18 +9,21 @@ import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 from sojourn._base.errors import InputError, warn
 from sojourn._base.files import remove, whole_file
+from sojourn._base.version import __version__
+from sojourn._sweep._fingerprint import fingerprint
+from sojourn._sweep._hidden import OpaqueError
 from sojourn._sweep._job import Outcome
 from sojourn._sweep._series import SERIES, SeriesWriter
 
 FORMAT = 2
 HEADER, RECORDS, _LOCK = "sweep.json", "members.jsonl", "lock"
 _HARMLESS = (_LOCK, "desktop.ini", "Thumbs.db")  # Windows hides the last two, in folders that look empty
-_HEADER_TYPES = {"version": str, "members": int, "index": str, "columns": list, "keep": list, "inputs": dict}
 _RECORD_TYPES: dict[str, Any] = {
     "number": int,
     "label": float | int | str | None,
@@ -28,18 +34,59 @@ _RECORD_TYPES: dict[str, Any] = {
 }
 
 
-def read_header(folder: Path) -> dict[str, Any]:
-    """Return what a folder says of its sweep."""
+class Layout(NamedTuple):
+    """A kind of folder: what messages call its work, the names of its files, and their format."""
+
+    work: str
+    header: str
+    records: str
+    format: int
+    header_types: Mapping[str, type] = {}  # besides those of its `identity`
+    other_files: tuple[str, ...] = ()
+    mixed_versions: str = ""  # what follows from resuming it with another version
+
+
+SWEEP = Layout(
+    "sweep",
+    HEADER,
+    RECORDS,
+    FORMAT,
+    {"members": int, "index": str, "columns": list, "keep": list},
+    (SERIES,),
+    " Columns that only one version has are NaN for the members of the other.",
+)
+
+
+def identity(inputs: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the entries of a header by which a folder recognises its inputs."""
+    digests, opaque = {}, {}
+    for name, value in inputs.items():
+        try:
+            digests[name] = fingerprint(value() if isinstance(value, Later) else value)
+        except OpaqueError as error:
+            opaque[name] = str(error)
+    return {"version": __version__, "inputs": digests, "opaque": opaque}
+
+
+class Later(partial[Any]):
+    """An input that is worked out only as it is digested, since that may fail in the same way."""
+
+
+def read_header(folder: Path, layout: Layout = SWEEP) -> dict[str, Any]:
+    """Return what a folder says of its work."""
+    path, work = folder / layout.header, layout.work
     try:
-        header = json.loads((folder / HEADER).read_bytes())
+        header = json.loads(path.read_bytes())
     except OSError as error:
-        raise InputError(f"Cannot read {folder / HEADER}: {error.strerror}. Give a sweep's folder.") from None
+        raise InputError(f"Cannot read {path}: {error.strerror}. Give a {work}'s folder.") from None
     except (ValueError, RecursionError):
         header = None
-    if _has(header, {"format": int}) and not 1 <= header["format"] <= FORMAT:
-        raise InputError(f"{folder} has sweep format {header['format']}, not {FORMAT}. Upgrade sojourn.")
-    if not _has(header, {"format": int, **_HEADER_TYPES}):
-        raise InputError(f"{folder / HEADER} is damaged. Restore it, or run the sweep in a new folder.")
+    if _has(header, {"format": int}) and not 1 <= header["format"] <= layout.format:
+        raise InputError(
+            f"{folder} has {work} format {header['format']}, not {layout.format}. Upgrade sojourn."
+        )
+    if not _has(header, {"format": int, "version": str, "inputs": dict, **layout.header_types}):
+        raise InputError(f"{path} is damaged. Restore it, or run the {work} in a new folder.")
     return header
 
 
@@ -96,25 +143,34 @@ class Recorder:
 @contextmanager
 def recording(folder: Path, header: Mapping[str, Any], overwrite: bool) -> Iterator[Recorder]:
     """Begin the sweep that `header` describes, or reopen it."""
-    _check_is_ours(folder)
-    folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as files:
-        files.enter_context(_locked(folder))
-        # A sweep that was refused at its first member has left nothing to protect.
-        begun = (
-            (folder / HEADER).exists() and (folder / RECORDS).exists() and (folder / RECORDS).stat().st_size
-        )
-        if begun and not overwrite:
-            _check_same(read_header(folder), header, folder)
-        else:
-            for name in (RECORDS, SERIES):
-                remove(folder / name)
-            with whole_file(folder / HEADER) as stream:
-                stream.write(json.dumps({"format": FORMAT, **header}, indent=1).encode() + b"\n")
-        records = files.enter_context((folder / RECORDS).open("a+b"))
-        files.callback(_sync, records)
-        _end_torn_line(records)
+        records = files.enter_context(opened(folder, SWEEP, header, overwrite))
         yield Recorder(records, files.enter_context((folder / SERIES).open("ab")) if header["keep"] else None)
+
+
+@contextmanager
+def opened(folder: Path, layout: Layout, header: Mapping[str, Any], overwrite: bool) -> Iterator[BinaryIO]:
+    """Begin the work that `header` describes, or reopen it. Yield its records, to read or to add to."""
+    _check_is_ours(folder, layout)
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / layout.records
+    with _locked(folder, layout.work):
+        # Work that was refused at its first run has left nothing to protect.
+        if (folder / layout.header).exists() and path.exists() and path.stat().st_size and not overwrite:
+            _check_same(read_header(folder, layout), header, folder, layout)
+        else:
+            for name in (layout.records, *layout.other_files):
+                remove(folder / name)
+            with whole_file(folder / layout.header) as stream:
+                stream.write(json.dumps({"format": layout.format, **header}, indent=1).encode() + b"\n")
+        if header["opaque"]:
+            warn(f"This {layout.work} cannot be resumed if it stops. {_why_opaque(header)}")
+        with path.open("a+b") as records:
+            _end_torn_line(records)
+            try:
+                yield records
+            finally:
+                _sync(records)
 
 
 def _has(content: Any, types: Mapping[str, Any]) -> bool:
@@ -140,46 +196,47 @@ def _end_torn_line(records: BinaryIO) -> None:
             records.flush()
 
 
-def _check_is_ours(folder: Path) -> None:
-    if not folder.exists() or (folder / HEADER).exists():
+def _check_is_ours(folder: Path, layout: Layout) -> None:
+    if not folder.exists() or (folder / layout.header).exists():
         return
     if not folder.is_dir() or any(
         path.name not in _HARMLESS and path.name[0] != "." for path in folder.iterdir()
     ):
-        raise InputError(f"{folder} exists, and is not a sweep's folder. Give a new or an empty one.")
+        raise InputError(f"{folder} exists, and is not a {layout.work}'s folder. Give a new or an empty one.")
 
 
-def why_opaque(header: Mapping[str, Any]) -> str:
-    """Return why the sweep that `header` describes cannot be told from another."""
+def _why_opaque(header: Mapping[str, Any]) -> str:
+    """Return why the work that `header` describes cannot be told from another."""
     name, part = next(iter(header["opaque"].items()))
     return f"There is {part} in its {name}, and sojourn cannot see whether that has changed."
 
 
-def _check_same(stored: Mapping[str, Any], wanted: Mapping[str, Any], folder: Path) -> None:
+def _check_same(stored: Mapping[str, Any], wanted: Mapping[str, Any], folder: Path, layout: Layout) -> None:
     changed = [name for name, digest in wanted["inputs"].items() if stored["inputs"].get(name) != digest]
     remedy = "Choose another folder, or overwrite this one to start again."
     if wanted["opaque"]:
-        raise InputError(f"{folder} holds a sweep that cannot be resumed. {why_opaque(wanted)} {remedy}")
+        raise InputError(
+            f"{folder} holds a {layout.work} that cannot be resumed. {_why_opaque(wanted)} {remedy}"
+        )
     if changed:
         unrecorded = (
             " If nothing has changed, then it holds an object that the folder does not record in full."
-            if stored["format"] < FORMAT
+            if stored["format"] < layout.format
             else ""
         )
         raise InputError(
-            f"{folder} holds a sweep of other inputs: it differs in its {' and its '.join(changed)}."
+            f"{folder} holds a {layout.work} of other inputs: it differs in its {' and its '.join(changed)}."
             f"{unrecorded} {remedy}"
         )
     if stored["version"] != wanted["version"]:
         warn(
             f"{folder} was begun by sojourn {stored['version']}, and this is {wanted['version']}, whose "
-            "results may differ. Columns that only one version has are NaN for the members of the other. "
-            "Overwrite it to have every member from one version."
+            f"results may differ.{layout.mixed_versions} Overwrite it to have every run from one version."
         )
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[None]:
+def _locked(folder: Path, work: str) -> Iterator[None]:
     """Keep other processes out for a while, or until this one dies."""
     with (folder / _LOCK).open("ab") as stream, ExitStack() as release:
         try:
@@ -196,6 +253,6 @@ def _locked(folder: Path) -> Iterator[None]:
         except OSError as error:
             if error.errno in (errno.EACCES, errno.EAGAIN):  # any other means a file system without locks
                 raise InputError(
-                    f"Another sweep is writing to {folder}. Wait for it, or choose another."
+                    f"Another {work} is writing to {folder}. Wait for it, or choose another."
                 ) from None
         yield

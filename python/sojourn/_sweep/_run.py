@@ -16,11 +16,9 @@ from sojourn._base.checks import listed
 from sojourn._base.errors import InputError, warn
 from sojourn._base.model import Model
 from sojourn._base.progress import progress_bar
-from sojourn._base.version import __version__
 from sojourn._batch.workers import workers_for
 from sojourn._sweep._fingerprint import fingerprint
-from sojourn._sweep._folder import recording, why_opaque
-from sojourn._sweep._hidden import OpaqueError
+from sojourn._sweep._folder import Later, identity, recording
 from sojourn._sweep._job import Job, Plan
 from sojourn._sweep._ledger import Ledger
 from sojourn._sweep._members import Members
@@ -115,8 +113,6 @@ def sweep(
             folder = Path(output).absolute()
         header = _header(plan, forcings, planned, resumable=output is not None)
         with recording(folder, header, overwrite) as recorder:
-            if header["opaque"]:
-                warn(f"This sweep cannot be resumed if it stops. {why_opaque(header)}")
             ledger = Ledger(folder, planned, len(plan.keep), retry_failed)
             try:
                 with progress_bar(len(planned), "members", progress) as report:
@@ -139,26 +135,18 @@ def _job(plan: Plan, site: object, forcing: object) -> Job:
 
 
 def _header(plan: Plan, forcings: Mapping[Any, object], members: Members, resumable: bool) -> dict[str, Any]:
-    inputs: dict[str, Callable[[], Any]] = {
-        "model": lambda: plan.model,
-        "forcing": lambda: [(site, fingerprint(forcing)) for site, forcing in forcings.items()],
-        "members": lambda: (members.table, members.grid),
-        "options": lambda: plan.options,
-        "measure": lambda: plan.measure,
-        "kept columns": lambda: plan.keep,
+    inputs = {
+        "model": plan.model,
+        "forcing": Later(lambda: [(site, fingerprint(forcing)) for site, forcing in forcings.items()]),
+        "members": (members.table, members.grid),
+        "options": plan.options,
+        "measure": plan.measure,
+        "kept columns": plan.keep,
     }
-    digests, opaque = {}, {}
-    for name, value in inputs.items() if resumable else ():
-        try:
-            digests[name] = fingerprint(value())
-        except OpaqueError as error:
-            opaque[name] = str(error)
     return {
-        "version": __version__,
         "members": len(members),
         "index": members.index_name,
         "columns": members.columns,
         "keep": list(plan.keep),
-        "inputs": digests,
-        "opaque": opaque,
+        **identity(inputs if resumable else {}),
     }

@@ -1,6 +1,5 @@
 """Calibration in one call."""
 
-from collections.abc import Mapping
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -12,14 +11,18 @@ from sojourn._base.model import Model, traits
 from sojourn._base.time import Moment
 from sojourn._batch.warned import collected, inaccuracy
 from sojourn.calibration import _search
+from sojourn.calibration._correlation import BySeries
 from sojourn.calibration._diagnosis import diagnose
+from sojourn.calibration._experiment import Experiment
 from sojourn.calibration._fit import Fit
+from sojourn.calibration._journal import Folder, journal
 from sojourn.calibration._landscape import Landscape
 from sojourn.calibration._objective import Objective
 from sojourn.calibration._periods import Periods, Spans
 from sojourn.calibration._problem import Observations, Problem
-from sojourn.calibration._space import Bounds
-from sojourn.calibration._trials import Experiment, running
+from sojourn.calibration._slopes import ROUGH_STEP, SMOOTH_STEP, Differences
+from sojourn.calibration._space import Parameters
+from sojourn.calibration._trials import running
 
 Search = Literal["auto", "derivative-free", "local"]
 _RUNS_PER_PARAMETER = 2000
@@ -29,7 +32,7 @@ def calibrate(
     model: Model,
     forcing: pd.DataFrame,
     observed: Observations,
-    parameters: Mapping[str, Bounds],
+    parameters: Parameters,
     *,
     objective: Literal["nse", "rmse", "kge"] = "nse",
     warm_up: Moment | None = None,
@@ -41,6 +44,9 @@ def calibrate(
     threads: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
+    autocorrelation: BySeries = 0.0,
+    output: Folder | None = None,
+    overwrite: bool = False,
     **options: Any,
 ) -> Fit:
     """Find the parameters with which a model best matches observations.
@@ -60,11 +66,11 @@ def calibrate(
         or `Samples`. Gaps are left out.
     parameters
         For dotted names such as ``"outflows.Q.k"``, the bounds [as that parameter]: ``(lower, upper)`` or
-        ``(lower, upper, "log")``.
+        ``(lower, upper, "log")``. A tuple of names ties those parameters to one value.
     objective
         ``"nse"`` and ``"rmse"`` are least squares, and agree for one series. For several, ``"nse"`` scales
         each by its spread, while ``"rmse"`` leaves them in their own units. ``"kge"`` is the Kling-Gupta
-        efficiency.
+        efficiency, which does not suit delta values or logarithms.
     warm_up
         The time before which observations are ignored.
     calibration, validation
@@ -73,7 +79,8 @@ def calibrate(
     search
         ``"auto"`` is differential evolution and then least squares. ``"derivative-free"`` is a longer
         evolution and then Nelder-Mead; HEIST always gets it, since its output jumps with its parameters.
-        ``"local"`` starts from the model's own values, without the evolution.
+        ``"local"`` starts from the model's own values, without the evolution. The last stage runs a
+        model with a loose ``tolerance`` at its default one, since a solver's noise would mislead it.
     max_runs
         The most runs that the search may take. The default is 2,000 for each parameter, which is seldom used.
     seed
@@ -84,6 +91,14 @@ def calibrate(
         A `concurrent.futures.Executor` or a Dask ``Client`` to use instead. It is left open.
     progress
         Whether to show a progress bar. By default, a long fit on a terminal does.
+    autocorrelation
+        The correlation between the errors of successive samples [-], or a dict by series. The least squares
+        are then generalised, and the standard errors and the posterior allow for it.
+    output
+        A folder in which each run is recorded. To resume after Ctrl-C or a crash, make the same call again.
+        Only `max_runs`, and who runs the models, may differ.
+    overwrite
+        Whether to discard the search that `output` holds.
     **options
         The keywords of the model's ``run``, such as ``time_unit`` and ``spin_up``. Ages that are not
         observed are worked out only for the final result.
@@ -91,30 +106,36 @@ def calibrate(
     experiment = Experiment(model, forcing, parameters, options, calibrate)
     periods = Periods(experiment.forcing.time, warm_up, calibration, validation)
     problem = Problem(experiment, observed, periods)
-    goal = Objective(problem, objective)
+    goal = Objective(problem, objective, autocorrelation)
     choice("search", search, get_args(Search))
     smooth = search != "derivative-free" and traits(model)._smooth
     runs = _RUNS_PER_PARAMETER * len(problem.space) if max_runs is None else count("max_runs", max_runs, 20)
     random = np.random.default_rng(count("seed", seed, 0))
 
     lean = experiment.checked_only(problem.columns, problem.simulated)
-    with running(lean, problem.simulated, threads, executor, progress) as trials:
-        landscape = Landscape(problem, goal, trials)
+    method = {"objective": (objective, goal.correlation.of_series), "search": search, "seed": seed}
+    with running(
+        threads, executor, progress, journal(output, "search", overwrite, problem.inputs | method)
+    ) as trials:
+        landscape = Landscape(problem, goal, lean, trials)
         landscape.losses(problem.space.start[None])
         if search != "local":
             _search.explore(landscape, runs, smooth, random)
         elif np.isinf(landscape.least):
             raise InputError(f"A local search cannot start from this model. {landscape.usual_rejection()}")
         landscape.stage = "local"
-        settled = (_search.descend if smooth and objective != "kge" else _search.crawl)(landscape, runs)
-        settled = settled and _search.slide(landscape, runs, random)
-        landscape.stage = "check"
-        errors, concerns = diagnose(landscape, _search.SMOOTH_STEP if smooth else _search.ROUGH_STEP)
+        landscape.refine()
+        differences = Differences(landscape, SMOOTH_STEP if smooth else ROUGH_STEP)
+        settled = _search.polish(
+            landscape, differences if smooth and objective != "kge" else None, runs, random
+        )
+        spent, landscape.stage = trials.runs, "check"
+        errors, concerns = diagnose(landscape, differences)
 
     if not settled:
-        concerns.insert(0, f"The search had not settled within {runs} runs. Raise max_runs.")
+        concerns.insert(0, f"The search had not settled after {spent} runs. Raise max_runs, which is {runs}.")
     with collected() as raised:
-        fit = Fit(problem, landscape.best, errors, landscape.history(), concerns)
+        fit = Fit(problem, goal.correlation, landscape.best, errors, landscape.history(), concerns)
     for own in raised:
         if not isinstance(own, AccuracyWarning):
             warn(str(own))

@@ -1,7 +1,7 @@
 """Markov chains in the unit cube, and whether they have converged."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,10 @@ _CHECK_EVERY = 100  # steps
 
 
 class Chains(NamedTuple):
-    """`points` is indexed by step, walker and parameter. The diagnostics leave out the `burn_in`."""
+    """`points` and their `extras` are indexed by step and walker. The diagnostics leave out the `burn_in`."""
 
     points: Floats
+    extras: Floats
     acceptance: float
     burn_in: int
     autocorrelation_time: Floats
@@ -41,18 +42,25 @@ def walk(
     max_steps: int,
     random: np.random.Generator,
 ) -> Chains:
-    """Sample a log `density` of rows of points, starting within about `spread` of `centre`."""
+    """Sample a `density` of rows of points, starting within about `spread` of `centre`.
+
+    It returns a row for each point: the logarithm of the density, and then any extras to keep with it.
+    """
     emcee = import_extra("emcee", "uncertainty")
     # Differential evolution mixes fastest on the ridges that these models have; stretching gathers strays.
     moves = [(emcee.moves.DEMove(), 0.8), (emcee.moves.StretchMove(), 0.2)]
     sampler = emcee.EnsembleSampler(walkers, len(centre), density, moves=moves, vectorize=True)
-    points, densities = _starts(density, centre, spread, walkers, random)
+    points, rows = _starts(density, centre, spread, walkers, random)
     stream = np.random.RandomState(random.integers(2**32)).get_state()
-    state = emcee.State(points, log_prob=densities, random_state=stream)
+    # emcee drops the axis of a single extra.
+    extras = rows[:, 1] if rows.shape[1] == 2 else rows[:, 1:]
+    state = emcee.State(points, log_prob=rows[:, 0], blobs=extras, random_state=stream)
     while True:
         steps = min(_CHECK_EVERY, max_steps - sampler.iteration)
         state = sampler.run_mcmc(state, steps, skip_initial_state_check=True)
-        chains = _assessed(emcee, sampler.get_chain(), float(sampler.acceptance_fraction.mean()))
+        chains = _assessed(
+            sampler.get_chain(), np.atleast_3d(sampler.get_blobs()), float(sampler.acceptance_fraction.mean())
+        )
         if chains.converged or sampler.iteration >= max_steps:
             return chains
 
@@ -64,24 +72,31 @@ def _starts(
     walkers: int,
     random: np.random.Generator,
 ) -> tuple[Floats, Floats]:
-    points, densities = np.empty((walkers, len(centre))), np.full(walkers, -np.inf)
+    points, rows = np.empty((walkers, len(centre))), np.full((walkers, 1), -np.inf)
     for attempt in range(100):
-        lost = np.isinf(densities)
+        lost = np.isinf(rows[:, 0])
         if not lost.any():
-            return points, densities
+            return points, rows
         drawn = random.normal(centre, spread * 0.9**attempt, (lost.sum(), len(centre)))
         points[lost] = 1 - np.abs(1 - np.abs(drawn))  # reflected at the bounds
-        densities[lost] = density(points[lost])
+        if attempt == 0:
+            rows = density(points)
+        else:
+            rows[lost] = density(points[lost])
     raise ConvergenceError("Nearly every parameter set around the fit is infeasible. Fit fewer parameters.")
 
 
-def _assessed(emcee: Any, points: Floats, acceptance: float) -> Chains:
+def _assessed(points: Floats, extras: Floats, acceptance: float) -> Chains:
     burn_in = len(points) // 4
-    kept = points[burn_in:]
+    return Chains(points, extras, acceptance, burn_in, *mixing(points[burn_in:]))
+
+
+def mixing(kept: Floats) -> tuple[Floats, Floats]:
+    """Return the autocorrelation time and the split r_hat of values by step, walker and quantity."""
     half = len(kept) // 2
     halves = np.concatenate([kept[:half], kept[-half:]], axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):  # a walker may never have moved
         # Gelman et al. 2013, eq. 11.4
         within, between = halves.var(axis=0, ddof=1).mean(axis=0), halves.mean(axis=0).var(axis=0, ddof=1)
         r_hat = np.sqrt((half - 1) / half + between / within)
-        return Chains(points, acceptance, burn_in, emcee.autocorr.integrated_time(kept, tol=0), r_hat)
+        return import_extra("emcee", "uncertainty").autocorr.integrated_time(kept, tol=0), r_hat

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn._base.checks import Floats
+from sojourn.calibration._experiment import Rejection
 from sojourn.calibration._landscape import Landscape
-from sojourn.calibration._trials import Rejection
+from sojourn.calibration._slopes import Differences
 
 _LOOSE = 0.25  # of the range; a uniform distribution's standard deviation is 0.29
 _MIMICKED = 2e-3  # if the others mimic all but this share of its effect, the rest may be numerical noise
+_ABOVE_NOISE = 2  # how far an effect must rise above the numerical noise that was found
 _LEAST_NOISE = 1e-4  # of a series' spread, so that an exact fit does not make rounding look like information
 
 
@@ -20,23 +22,29 @@ class Diagnosis(NamedTuple):
     concerns: list[str]
 
 
-def diagnose(landscape: Landscape, step: float) -> Diagnosis:
-    """Linearise the model about the best point, over a share `step` of each range."""
+def diagnose(landscape: Landscape, differences: Differences) -> Diagnosis:
+    """Linearise the model about the best point."""
     space, point = landscape.problem.space, landscape.best
-    steps = space.steps(point, step)
+    steps = space.steps(point, differences.step)
     noise = _noise(landscape)
-    jacobian, blocked = landscape.slopes(point, steps)
-    jacobian = landscape.objective.weights[:, None] * jacobian
+    jacobian, numerical, blocked = differences.at(point)
     errors, concerns = np.full(len(space), np.inf), []
-    for i, (name, value) in enumerate(space.named(point).items()):
+    for i, (name, value) in enumerate(zip(space.names, space.values(point), strict=True)):
         own, rival = _own_effect(jacobian, i)
-        if own @ own > _MIMICKED**2 * (jacobian[:, i] @ jacobian[:, i]) and np.isfinite(noise).all():
+        hidden = 0 < np.linalg.norm(own) < _ABOVE_NOISE * numerical[i]
+        if (
+            own @ own > _MIMICKED**2 * (jacobian[:, i] @ jacobian[:, i])
+            and np.isfinite(noise).all()
+            and not hidden
+        ):
             # Frisch-Waugh: the estimate is the regression of the residuals on this parameter's own effect.
             errors[i] = np.linalg.norm(own * noise) / (own @ own)
         if errors[i] > _LOOSE:
             cause = (
                 f"a change in {space.names[rival]} makes up for it"
                 if rival is not None
+                else "the model's own numerical noise hides its effect"
+                if hidden
                 else "they say little about it"
             )
             concerns.append(
@@ -62,8 +70,8 @@ def _noise(landscape: Landscape) -> Floats:
     freedom = 1 - len(problem.space) / len(problem.observed)
     noise = np.full(len(problem.observed), np.inf)
     if freedom > 0 and not isinstance(simulated, Rejection):
-        for part in problem.parts.values():
-            noise[part] = np.sqrt(np.mean((simulated[part] - problem.observed[part]) ** 2) / freedom)
+        squares = problem.sums(objective.correlation.removed(simulated - problem.observed) ** 2)
+        noise = np.repeat(np.sqrt(squares / (problem.counts * freedom)), problem.counts)
     return objective.weights * np.maximum(noise, _LEAST_NOISE * objective.spreads)
 
 

@@ -1,79 +1,66 @@
 """The likelihood of the observations: normal errors, which may follow a first-order autoregression."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
-from sojourn._base.checks import POSITIVE, Floats, Range, number
-from sojourn._base.errors import InputError, suggest
+from sojourn._base.checks import POSITIVE, Floats
+from sojourn._base.errors import InputError
+from sojourn.calibration._correlation import BySeries, Correlation
 from sojourn.calibration._problem import Problem
 
-_CORRELATION = Range("a number from -0.999 to 0.999", -0.999, 0.999)
 _TINY = 1e-300  # an exact fit has a sum of squares of zero
 
 
 class Likelihood:
-    """A series without a given `noise` has it integrated out, under the prior ``1 / noise``."""
+    """A series without a given `noise` has it integrated out, under the prior ``1 / noise``.
 
-    def __init__(
-        self,
-        problem: Problem,
-        noise: float | Mapping[str, float] | None,
-        autocorrelation: float | Mapping[str, float],
-    ) -> None:
-        self._observed, self._parts = problem.observed, problem.parts
-        self._noise = self._by_series("noise", noise, POSITIVE)
-        self._correlation = self._by_series("autocorrelation", autocorrelation, _CORRELATION)
-        unknown = [name for name in self._parts if name not in self._noise]
-        for name in unknown:
-            if len(self._observed[self._parts[name]]) <= len(problem.space):
+    Arrays by series are in the order of the problem's parts. `noise` is NaN where it is inferred.
+    """
+
+    def __init__(self, problem: Problem, noise: BySeries | None, autocorrelation: BySeries) -> None:
+        self._problem = problem
+        given = problem.by_series("noise", noise, POSITIVE)
+        self.noise = np.array([given.get(name, np.nan) for name in problem.parts])
+        self.correlation = Correlation(problem, autocorrelation)
+        for name, count in zip(problem.parts, problem.counts, strict=True):
+            if name not in given and count <= len(problem.space):
                 raise InputError(f"{name} has too few observations to infer its noise from. Give noise=.")
 
     def __call__(self, simulated: Floats) -> float:
         """Return the logarithm of the likelihood, but for a constant."""
-        total = 0.0
-        for name in self._parts:
-            shocks = self._shocks(name, simulated)
-            if name in self._noise:
-                total -= 0.5 * float(shocks @ shocks) / self._noise[name] ** 2
-            else:
-                total -= 0.5 * len(shocks) * float(np.log(shocks @ shocks + _TINY))
-        return total
+        return float(self.terms(self.squares(simulated)).sum())
 
-    def draw_noise(self, name: str, simulated: Floats, random: np.random.Generator) -> float:
-        """Return a series' noise, drawn from its posterior for this run if it was not given."""
-        if name in self._noise or name not in self._parts:
-            return self._noise.get(name, np.nan)
-        shocks = self._shocks(name, simulated)
-        return float(np.sqrt(shocks @ shocks / random.chisquare(len(shocks))))
+    def squares(self, simulated: Floats) -> Floats:
+        """Return each series' sum of squared errors, which is all that the likelihood needs of a run."""
+        return self._problem.sums(self.correlation.removed(simulated - self._problem.observed) ** 2)
+
+    def terms(self, squares: Floats) -> Floats:
+        """Return each series' part of the logarithm of the likelihood, from its `squares`."""
+        inferred = self._problem.counts * np.log(squares + _TINY)
+        return -0.5 * np.where(np.isnan(self.noise), inferred, squares / self.noise**2)
+
+    def draw_noise(self, squares: Floats, random: np.random.Generator) -> Floats:
+        """Return the noise for each of `squares`: the given one, or a draw from its posterior there."""
+        drawn = np.sqrt(squares / random.chisquare(self._problem.counts, squares.shape))
+        return np.where(np.isnan(self.noise), drawn, self.noise)
 
     def concerns(self, simulated: Floats) -> list[str]:
         """Say which series have residuals that are clearly more correlated than was assumed."""
-        found = []
-        for name, part in self._parts.items():
-            errors, assumed = simulated[part] - self._observed[part], self._correlation.get(name, 0.0)
-            if errors @ errors > len(errors) * (0.3 * self._noise.get(name, 0.0)) ** 2:
-                seen = errors[1:] @ errors[:-1] / (errors @ errors)
-                if seen - assumed > max(0.2, 3 / np.sqrt(len(errors))):
+        problem, found = self._problem, []
+        for (name, part), noise in zip(problem.parts.items(), np.nan_to_num(self.noise), strict=True):
+            errors = simulated[part] - problem.observed[part]
+            if errors @ errors > len(errors) * (0.3 * noise) ** 2:
+                seen = min(errors[1:] @ errors[:-1] / (errors @ errors), 0.99)
+                if seen - self.correlation.of_series[name] > max(0.2, 3 / np.sqrt(len(errors))):
+                    value = f"{seen:.2f}" if len(problem.parts) == 1 else f"{{{name!r}: {seen:.2f}}}"
                     found.append(
-                        f"Successive residuals of {name} have a correlation of {seen:.2f}, so the "
-                        f"posterior is too narrow. Pass autocorrelation={seen:.2f}."
+                        f"Successive residuals of {name} have a correlation of {seen:.2f}, so the posterior "
+                        f"is too narrow. Pass autocorrelation={value} to calibrate, and sample the new fit."
                     )
         return found
 
-    def _shocks(self, name: str, simulated: Floats) -> Floats:
-        """Return independent errors that have the variance of the correlated ones."""
-        part, correlation = self._parts[name], self._correlation.get(name, 0.0)
-        errors = simulated[part] - self._observed[part]
-        return np.append(errors[0], (errors[1:] - correlation * errors[:-1]) / np.sqrt(1 - correlation**2))
 
-    def _by_series(self, name: str, given: Any, allowed: Range) -> dict[str, float]:
-        if not isinstance(given, Mapping):
-            return {} if given is None else dict.fromkeys(self._parts, number(name, given, allowed))
-        for series in given:
-            if series not in self._parts:
-                raise InputError(
-                    f"{name} names {series!r}, which is not fitted. {suggest(series, self._parts)}"
-                )
-        return {series: number(f"{name}[{series!r}]", value, allowed) for series, value in given.items()}
+def greatest_likelihood(problem: Problem, correlation: Correlation, simulated: Floats) -> float:
+    """Return the logarithm of the density of the observations, in their own units, at the likeliest noise."""
+    variances = problem.sums(correlation.removed(simulated - problem.observed) ** 2) / problem.counts
+    normal = -0.5 * problem.counts @ (np.log(2 * np.pi * variances + _TINY) + 1)
+    return float(normal + correlation.log_determinant + problem.log_determinant)

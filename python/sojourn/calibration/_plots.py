@@ -1,6 +1,6 @@
-"""Figures of a fit, a posterior and a sensitivity analysis."""
+"""Figures of a fit, a posterior, a Pareto front and a sensitivity analysis."""
 
-from collections.abc import Mapping
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from sojourn._figures.panels import finish, literal, new_figure, positions, time_panels
+from sojourn.calibration._bands import Bands
 from sojourn.calibration._fit import Fit
 from sojourn.calibration._optimum import Optimum
+from sojourn.calibration._pareto import Front
 from sojourn.calibration._posterior import Posterior
 from sojourn.calibration._samples import Target, arrays_of
 from sojourn.calibration._sobol import Sensitivity
@@ -35,20 +37,63 @@ def fit(found: Fit) -> Figure:
     return figure
 
 
-def bands(found: Optimum, tables: Mapping[str, pd.DataFrame], level: float) -> Figure:
-    """Draw the observations over the bands of each series."""
-    figure, axes = time_panels(found._problem.experiment.forcing.time, len(tables))
-    figure.set_size_inches(10, 0.6 + 2.7 * len(tables))
-    for panel, (column, table) in zip(axes, tables.items(), strict=True):
-        target = found._problem.targets[column]
-        times = _positions(found, target)
-        for prefix, label, alpha in (("predictive_", "with noise", 0.2), ("", "parameters", 0.5)):
-            if f"{prefix}lower" in table:
-                limits = table[f"{prefix}lower"], table[f"{prefix}upper"]
-                label = f"{100 * level:g}%, {label}"
-                panel.fill_between(times, *limits, color=_MODEL, alpha=alpha, linewidth=0, label=label)
-        panel.plot(times, table["median"].to_numpy(), color=_MODEL, linewidth=0.7, label="median")
-        _observations(panel, found, target)
+def bands(found: Bands) -> Figure:
+    """Draw each band, through time unless it is of a function with an index of its own."""
+    time, count = found.experiment.forcing.time, len(found.tables)
+    timed = all(name in found.targets or one.index.equals(time.index) for name, one in found.tables.items())
+    figure, axes = time_panels(time, count) if timed else new_figure(count, sharex=True)
+    figure.set_size_inches(10 if timed else 7, 0.6 + 2.7 * count)
+    for panel, (name, table) in zip(axes, found.tables.items(), strict=True):
+        target, label = found.targets.get(name), f"{100 * found.level:g}%"
+        if target:
+            across = _positions(found.fit, target)
+        else:
+            across = positions(time, time.edges[:-1]) if timed else table.index
+        if timed or (len(table) > 1 and across.dtype.kind in "iufmM"):
+            for prefix, due, alpha in (("predictive_", "with noise", 0.2), ("", "parameters", 0.5)):
+                if f"{prefix}lower" in table:
+                    limits = table[f"{prefix}lower"], table[f"{prefix}upper"]
+                    panel.fill_between(
+                        across, *limits, color=_MODEL, alpha=alpha, linewidth=0, label=f"{label}, {due}"
+                    )
+            panel.plot(across, table["median"].to_numpy(), color=_MODEL, linewidth=0.7, label="median")
+        else:
+            across = [literal(str(one)) for one in table.index]
+            panel.vlines(across, table["lower"], table["upper"], _MODEL, label=f"{label}, parameters")
+            panel.plot(across, table["median"].to_numpy(), "o", color=_MODEL, label="median")
+        if target:
+            _observations(panel, found.fit, target)
+        else:
+            finish(panel, str(name))
+    if not timed:
+        axes[-1].set_xlabel(literal(str(table.index.name or "")))
+    return figure
+
+
+def front(found: Front) -> Figure:
+    """Draw the scores of each pair of series against each other, and each parameter along the front."""
+    table, space, series = found.table, found._problem.space, list(found._problem.parts)
+    pairs, score = list(combinations(series, 2)), found._objective
+    count = len(pairs) + len(space)
+    columns = min(count, 4)
+    rows = -(-count // columns)
+    figure, axes = new_figure(rows, columns, size=(3.3 * columns, 0.4 + 2.7 * rows))
+    for panel, (across, up) in zip(axes, pairs, strict=False):
+        for prefix, period in (("", "calibration"), ("validation.", "validation")):
+            names = [f"{prefix}{score}.{one}" for one in (across, up)]
+            if all(name in table for name in names):
+                panel.plot(*table[names].to_numpy().T, ".", color=_PERIODS[period], label=period)
+        panel.set_xlabel(literal(f"{score.upper()} of {across}"))
+        finish(panel, f"{score.upper()} of {up}")
+    for panel, name, log in zip(axes[len(pairs) :], space.names, space.log, strict=False):
+        panel.plot(table[f"{score}.{series[0]}"], table[name], ".", color=_MODEL)
+        wide = log and table[name].max() > 10 * table[name].min()
+        panel.set(xlabel=literal(f"{score.upper()} of {series[0]}"), yscale="log" if wide else "linear")
+        finish(panel, name)
+    for panel in axes[count:]:
+        panel.remove()
+    for panel in axes[:count]:
+        _few_ticks(panel.xaxis)
     return figure
 
 
@@ -175,6 +220,8 @@ def _observations(panel: Axes, found: Optimum, target: Target) -> None:
                 label=period,
             )
     kind = target.samples.kind
+    if target.samples.transform == "log" and target.values.min() > 0:
+        panel.set_yscale("log")
     finish(panel, target.column if kind in ("row", "state") else f"{target.column}, {kind}")
 
 
@@ -193,6 +240,9 @@ def _agreement(panel: Axes, found: Fit, column: str) -> None:
             alpha=0.7,
             label=label,
         )
+    target = found._problem.targets[column]
+    if target.samples.transform == "log" and target.values.min() > 0:
+        panel.set(xscale="log", yscale="log")
     limits = (*panel.get_xlim(), *panel.get_ylim())
     span = min(limits), max(limits)
     panel.plot(span, span, color="0.6", linewidth=0.8, zorder=0)

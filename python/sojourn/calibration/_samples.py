@@ -6,7 +6,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from sojourn._base.checks import POSITIVE, Floats, choice, instance, number
+from sojourn._base.checks import NON_NEGATIVE, POSITIVE, Floats, choice, instance, number
 from sojourn._base.errors import InputError, suggest, warn
 from sojourn._base.forcing import Forcing
 from sojourn._base.matching import Measurements, rows_holding, snap
@@ -14,6 +14,7 @@ from sojourn._base.result import Result
 from sojourn._base.time import SECONDS, Step, TimeAxis
 from sojourn._base.trial import Arrays
 from sojourn._batch.call import table_of
+from sojourn.calibration._transforms import TRANSFORMS
 
 Kind = Literal["row", "state", "cumulative", "mean", "total"]
 _COMPOSITE = ("mean", "total")
@@ -33,15 +34,24 @@ class Samples:
         What each value is compared with. ``"row"``: the row that holds its time. ``"state"``: a column of
         states, interpolated to its time. ``"cumulative"``: the total from the start of the record to the end
         of the row that holds its time. ``"mean"`` and ``"total"``: a composite sample, which is collected
-        from its time on.
+        over a time.
     duration
         How long a composite is collected: a number [T], a duration such as ``"7D"``, or a Series of either on
-        the index of `values`. By default it is until the next time in the index of a Series.
+        the index of `values`. By default it is from one time in the index of a Series to the next.
     flow
         An outflow of the model, or else a column of the result or of the forcing [L/T]. It weights a mean,
         and turns the total of a concentration into a mass.
     weight
         The weight of this series beside the others [-], in the objective.
+    stamp
+        Whether the time of a composite is the ``"start"`` of its collection or its ``"end"``. A bottle that
+        is dated at its end t covers the time from ``t - duration`` up to t.
+    transform
+        ``"log"`` or ``"sqrt"`` compares the logarithms or the square roots, which gives low values more
+        weight. The scores and the noise are then those of the transformed values.
+    offset
+        Is added to the observed and the simulated values before the `transform` [as the observations]. A
+        logarithm needs it if any of them is zero.
     """
 
     values: str | pd.Series
@@ -50,6 +60,9 @@ class Samples:
     duration: Step | pd.Series | None = None
     flow: str | None = None
     weight: float = 1.0
+    stamp: Literal["start", "end"] = "start"
+    transform: Literal["log", "sqrt"] | None = None
+    offset: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.values, str | pd.Series):
@@ -59,6 +72,14 @@ class Samples:
             )
         choice("kind", self.kind, get_args(Kind))
         number("weight", self.weight, POSITIVE)
+        if choice("stamp", self.stamp, ("start", "end")) == "end" and self.kind not in _COMPOSITE:
+            raise InputError("stamp is for composite samples. Add kind='mean' or kind='total'.")
+        if self.transform is not None:
+            choice("transform", self.transform, ("log", "sqrt"))
+        if number("offset", self.offset, NON_NEGATIVE) and self.transform is None:
+            raise InputError(
+                "offset has no effect without a transform. Add transform='log', or leave it out."
+            )
         if self.duration is not None and self.kind not in _COMPOSITE:
             raise InputError("duration is for composite samples. Add kind='mean' or kind='total'.")
         if self.duration is None and self.kind in _COMPOSITE and isinstance(self.values, str):
@@ -78,8 +99,10 @@ class Target:
     def __init__(self, column: str, samples: Samples, forcing: Forcing) -> None:
         self.column, self.samples, self._forcing = column, samples, forcing
         name, edges = f"observed[{column!r}]", forcing.time.edges
-        labels, values, starts = Measurements.of(name, samples.values, forcing)
-        ends = snap(starts + _durations(name, samples, starts, forcing.time), edges)
+        labels, values, stamps = Measurements.of(name, samples.values, forcing)
+        lengths = _durations(name, samples, stamps, forcing.time)
+        starts = snap(stamps - lengths, edges) if samples.stamp == "end" else stamps
+        ends = stamps if samples.stamp == "end" else snap(stamps + lengths, edges)
         known = ~np.isnan(values)
         if not (ends[known] > starts[known]).all() and self.composite:
             label = labels[known][np.argmin(ends[known] > starts[known])]
@@ -103,6 +126,26 @@ class Target:
             ends[kept],
         )
         self._rows = rows_holding(self.starts, edges)
+        self.transform = TRANSFORMS[samples.transform]
+
+    def compared(self, values: Floats) -> Floats:
+        """Return observed or simulated values on the scale on which they are compared."""
+        return (
+            values if self.samples.transform is None else self.transform.forward(values + self.samples.offset)
+        )
+
+    def check_transform(self, used: Any) -> None:
+        """Refuse an observation that the transform cannot take, among those of the mask `used`."""
+        samples, values = self.samples, self.values + self.samples.offset
+        bad = used & (values <= 0 if samples.transform == "log" else values < 0)
+        if samples.transform is not None and bad.any():
+            raise InputError(
+                f"observed[{self.column!r}] is {self.values[bad][0]:g} at {self.labels[bad][0]}, and "
+                f"transform={samples.transform!r} cannot take {bad.sum()} of its values. Give offset=, which "
+                "is added to the observed and the simulated values: more than "
+                f"{abs(self.values[bad].min()):g}, such as a hundredth of the mean or a detection limit. Or "
+                "make those values gaps."
+            )
 
     @property
     def composite(self) -> bool:
@@ -177,18 +220,19 @@ def column_of(run: Arrays, column: str, asker: str) -> Floats:
     return values.to_numpy(dtype=float) if isinstance(values, pd.Series) else values
 
 
-def _durations(name: str, samples: Samples, starts: Floats, time: TimeAxis) -> Any:
+def _durations(name: str, samples: Samples, stamps: Floats, time: TimeAxis) -> Any:
     """Return how long each sample was collected, in the forcing's unit of time."""
     given = samples.duration
     if samples.kind not in _COMPOSITE:
         return 0.0
     if given is None:
-        if len(starts) < 2 or (np.diff(starts) <= 0).any():
+        if len(stamps) < 2 or (np.diff(stamps) <= 0).any():
             raise InputError(
                 f"The composites of {name} last until the next, so they need two or more rising times. "
                 "Sort them, or give duration=."
             )
-        return np.append(np.diff(starts), starts[-1] - starts[-2])
+        gaps = np.diff(stamps)
+        return np.append(gaps[0], gaps) if samples.stamp == "end" else np.append(gaps, gaps[-1])
     if isinstance(given, pd.Series):
         index = time.index if isinstance(samples.values, str) else samples.values.index
         given = given if given.index.equals(index) else given.reindex(index)

@@ -7,12 +7,10 @@ import numpy as np
 
 from sojourn._base.checks import Floats
 from sojourn._base.errors import InputError
-from sojourn.calibration._landscape import Landscape
-from sojourn.calibration._trials import Rejection
+from sojourn.calibration._experiment import Rejection
+from sojourn.calibration._landscape import Landscape, RunsSpent
+from sojourn.calibration._slopes import SMOOTH_STEP, Differences
 
-# The share of a parameter's range over which differences are taken: well above a solver's own noise, and
-# for an output that jumps, wide enough to span many jumps.
-SMOOTH_STEP, ROUGH_STEP = 1e-3, 2e-2
 _NEAR = 0.02  # the spread of the points that set out along an edge
 _GLOBAL_SHARE = 0.75  # of the runs
 _MOST_SCATTERED = 2048  # points that are tried in looking for feasible ones
@@ -28,13 +26,28 @@ def explore(landscape: Landscape, runs: int, smooth: bool, random: np.random.Gen
     _evolve(landscape, population, budget, random, strategy=strategy, tol=0.01, atol=enough)
 
 
-def slide(landscape: Landscape, runs: int, random: np.random.Generator) -> bool:
+def polish(
+    landscape: Landscape, differences: Differences | None, runs: int, random: np.random.Generator
+) -> bool:
+    """Search from the best point, by slopes if there are `differences`. Say if it settled within `runs`."""
+    landscape.max_runs = runs
+    try:
+        if differences is None or not _descend(landscape, differences, runs):
+            _crawl(landscape, runs)
+        return _slide(landscape, runs, random)
+    except RunsSpent:
+        return False
+    finally:
+        landscape.max_runs = np.inf
+
+
+def _slide(landscape: Landscape, runs: int, random: np.random.Generator) -> bool:
     """If the best point is beside infeasible ones, follow their edge. Say whether it settled within `runs`.
 
     Slopes and simplices both stall against such an edge, while a population spreads along it.
     """
-    best, space = landscape.best, landscape.problem.space
-    if not landscape.trials.rejected or not landscape.slopes(best, space.steps(best, SMOOTH_STEP)).blocked:
+    best = landscape.best
+    if not landscape.trials.rejected or not Differences(landscape, SMOOTH_STEP).at(best).blocked:
         return True
     near = np.clip(random.normal(best, _NEAR, (max(16, 8 * len(best)), len(best))), 0, 1)
     population = np.vstack([landscape.best, near])
@@ -42,14 +55,14 @@ def slide(landscape: Landscape, runs: int, random: np.random.Generator) -> bool:
     return _evolve(landscape, population, left, random, strategy="randtobest1bin", tol=1e-5, atol=1e-9)
 
 
-def descend(landscape: Landscape, runs: int) -> bool:
-    """Run trust-region least squares from the best point. Say whether it settled within `runs`."""
+def _descend(landscape: Landscape, differences: Differences, runs: int) -> bool:
+    """Run trust-region least squares from the best point. Say whether all that it tried was feasible.
+
+    It halts where it meets infeasible sets, while a simplex can go round them.
+    """
     from scipy.optimize import least_squares
 
-    space, objective = landscape.problem.space, landscape.objective
-    iterations = (runs - landscape.trials.runs) // (2 * len(space) + 1)
-    if iterations < 2:
-        return False
+    objective = landscape.objective
 
     # The first trust region is as large as x, so x is the point plus one.
     def residuals(x: Floats) -> Floats:
@@ -61,31 +74,26 @@ def descend(landscape: Landscape, runs: int) -> bool:
         )
 
     def jacobian(x: Floats) -> Floats:
-        return objective.weights[:, None] * landscape.slopes(x - 1, space.steps(x - 1, SMOOTH_STEP)).jacobian
+        return differences.at(x - 1).jacobian
 
     rejected, start = landscape.trials.rejected, np.clip(landscape.best, 1e-9, 1 - 1e-9) + 1
     if np.isfinite(residuals(start)).all():
         with np.errstate(divide="ignore", invalid="ignore"):  # a parameter may have no effect at all
-            found = least_squares(
-                residuals, start, jacobian, (1, 2), ftol=1e-7, gtol=1e-14, max_nfev=iterations - 1
-            )
-        if landscape.trials.rejected == rejected:
-            return bool(found.success)
-    # Least squares halts where it meets infeasible sets, while a simplex can go round them.
-    return crawl(landscape, runs)
+            least_squares(residuals, start, jacobian, (1, 2), ftol=1e-7, gtol=1e-14, max_nfev=runs)
+    return landscape.trials.rejected == rejected
 
 
-def crawl(landscape: Landscape, runs: int) -> bool:
-    """Run Nelder-Mead from the best point, afresh while that helps. Say whether it settled within `runs`."""
+def _crawl(landscape: Landscape, runs: int) -> None:
+    """Run Nelder-Mead from the best point, afresh while that helps."""
     from scipy.optimize import minimize
 
     dimensions = len(landscape.best)
-    while (left := runs - landscape.trials.runs) > dimensions + 1:
+    while True:
         start, before = landscape.best, landscape.least
         simplex = np.vstack([start, start + np.diag(np.where(start < 0.5, 0.05, -0.05))])
-        options = {"initial_simplex": simplex, "maxfev": left, "xatol": 1e-5, "fatol": np.inf}
+        options = {"initial_simplex": simplex, "maxiter": runs, "xatol": 1e-5, "fatol": np.inf}
         with np.errstate(invalid="ignore"):
-            found = minimize(
+            minimize(
                 lambda point: landscape.losses(point[None])[0],
                 start,
                 method="Nelder-Mead",
@@ -93,8 +101,7 @@ def crawl(landscape: Landscape, runs: int) -> bool:
                 options={**options, "adaptive": dimensions > 2},
             )
         if landscape.least >= before * (1 - 1e-4) - 1e-9:
-            return bool(found.success)
-    return False
+            return
 
 
 def sobol_design(dimensions: int, random: np.random.Generator) -> Any:

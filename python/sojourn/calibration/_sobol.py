@@ -13,12 +13,14 @@ from sojourn._base.model import Model
 from sojourn._base.result import drawing
 from sojourn._base.scores import rmse
 from sojourn._base.time import Moment
+from sojourn.calibration._experiment import Experiment, Rejection
+from sojourn.calibration._journal import Folder, journal
 from sojourn.calibration._periods import Periods, Spans
 from sojourn.calibration._problem import Observations, Problem
 from sojourn.calibration._samples import arrays_of, column_of
 from sojourn.calibration._search import sobol_design
-from sojourn.calibration._space import Bounds
-from sojourn.calibration._trials import Experiment, Rejection, Trials, running
+from sojourn.calibration._space import Parameters
+from sojourn.calibration._trials import Job, Trials, running
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,7 +56,7 @@ class Sensitivity:
 def sobol(
     model: Model,
     forcing: pd.DataFrame,
-    parameters: Mapping[str, Bounds],
+    parameters: Parameters,
     *,
     outputs: Outputs = (),
     observed: Observations | None = None,
@@ -66,6 +68,8 @@ def sobol(
     threads: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
+    output: Folder | None = None,
+    overwrite: bool = False,
     **options: Any,
 ) -> Sensitivity:
     """Estimate Sobol' indices with SciPy, for parameters that are uniform within their bounds.
@@ -79,9 +83,14 @@ def sobol(
         As for `calibrate`. Each series adds the output ``rmse_<column>``.
     samples
         A power of two. It takes ``samples * (len(parameters) + 2)`` runs.
+    output
+        A folder in which each run is recorded. The same call resumes, and one with more `samples` makes only
+        the runs that are new.
+    overwrite
+        Whether to discard the analysis that `output` holds.
     model, forcing, parameters, warm_up, calibration, validation, seed, threads, executor, progress, **options
         The bounds [as each parameter], as for `calibrate`. The indices are defined over the whole of the
-        bounds, so all must be feasible.
+        bounds, so all must be feasible. Tied parameters go by the first of their names.
     """
     experiment = Experiment(model, forcing, parameters, options, sobol)
     periods = Periods(experiment.forcing.time, warm_up, calibration, validation)
@@ -108,10 +117,12 @@ def sobol(
     first, second = np.hsplit(sobol_design(2 * dimensions, random).random(samples), 2)
     # Saltelli et al. 2010: A, B, and A with each column in turn from B.
     designs = [first, second, *(np.where(swap, second, first) for swap in np.eye(dimensions, dtype=bool))]
+    inputs = (problem or experiment).inputs | {"outputs": outputs, "periods": vars(periods), "seed": seed}
     if not isinstance(outputs, Mapping):  # a function may read any part of a result
         experiment = experiment.checked_only([*functions, *(problem.columns if problem else ())], measure)
-    with running(experiment, measure, threads, executor, progress, samples * len(designs)) as trials:
-        values = np.array([_evaluated(trials, experiment, design) for design in designs])
+    job, record = Job("outputs", experiment, measure), journal(output, "sobol", overwrite, inputs)
+    with running(threads, executor, progress, record, samples * len(designs)) as trials:
+        values = np.array([_evaluated(trials, job, design) for design in designs])
     trials.warn()
     index = pd.MultiIndex.from_product([names, experiment.space.names], names=["output", "parameter"])
     return Sensitivity(pd.DataFrame(_with_intervals(values, random), index), trials.runs)
@@ -151,13 +162,13 @@ def _mean(column: str, weights: Floats, result: Any) -> float:
     return float(np.average(values[known], weights=weights[known])) if known.any() else np.nan
 
 
-def _evaluated(trials: Trials, experiment: Experiment, design: Floats) -> Floats:
+def _evaluated(trials: Trials, job: Job, design: Floats) -> Floats:
     """Return a row for each output, and a column for each point."""
-    outcomes = trials(design)
+    outcomes = trials(job, design)
     for point, outcome in zip(design, outcomes, strict=True):
         if isinstance(outcome, Rejection):
             where = ", ".join(
-                f"{name} = {value:.4g}" for name, value in experiment.space.named(point).items()
+                f"{name} = {value:.4g}" for name, value in job.experiment.space.named(point).items()
             )
             raise InputError(
                 f"Sobol' indices need every parameter set within the bounds, but {trials.rejected} of "

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from sojourn._base import dotted
 from sojourn._base.checks import Floats, number
@@ -11,19 +12,32 @@ from sojourn._base.errors import InputError
 from sojourn._base.model import Model
 
 Bounds: TypeAlias = tuple[float, float] | tuple[float, float, str]
+Parameters: TypeAlias = Mapping[Any, Bounds]  # by a dotted name, or a tuple of names that are tied
 
 
 class Space:
-    """A point's coordinates run from 0 at the lower bounds to 1 at the upper ones."""
+    """A point's coordinates run from 0 at the lower bounds to 1 at the upper ones.
 
-    def __init__(self, model: Model, parameters: Mapping[str, Bounds]) -> None:
+    Each coordinate sets one of the `groups` of tied parameters, and `names` has the first of each group.
+    `places` gives the coordinate of every parameter.
+    """
+
+    def __init__(self, model: Model, parameters: Parameters) -> None:
         if not isinstance(parameters, Mapping) or not parameters:
             raise InputError(
                 "parameters must be a dict from names to bounds, such as {'max_storage': (0.1, 2)}, "
                 f"but it is {parameters!r}."
             )
-        self.names = list(parameters)
-        self._own = np.array([_own_value(model, name) for name in self.names])
+        self.groups = [key if isinstance(key, tuple) and key else (key,) for key in parameters]
+        self.names = [group[0] for group in self.groups]
+        self.places: dict[str, int] = {}
+        for place, name in ((place, name) for place, group in enumerate(self.groups) for name in group):
+            if name in self.places:
+                raise InputError(f"parameters names {name!r} twice. Give it once, alone or in one tuple.")
+            self.places[name] = place
+        self._places = np.array(list(self.places.values()))
+        own = {name: _own_value(model, name) for name in self.places}
+        self._own = np.array([own[name] for name in self.names])
         bounds = [_checked(f"parameters[{name!r}]", given) for name, given in parameters.items()]
         self.lower, self.upper, self.log = (np.array(column) for column in zip(*bounds, strict=True))
         self._origin = self._scaled(self.lower)
@@ -42,9 +56,21 @@ class Space:
         scaled = self._origin + self._width * points
         return np.minimum(np.maximum(np.exp(scaled, out=scaled, where=self.log), self.lower), self.upper)
 
+    def each(self, points: Floats) -> Floats:
+        """Return `values` with one for every parameter, so that those of tied ones are repeated."""
+        return self.values(points)[..., self._places]
+
+    def by_name(self, values: Floats) -> dict[str, float]:
+        """Give every parameter its own of some `values`, of which each coordinate has one."""
+        return dict(zip(self.places, values[self._places].tolist(), strict=True))
+
     def named(self, point: Floats) -> dict[str, float]:
         """Return the parameters at a point, by name."""
-        return dict(zip(self.names, self.values(point).tolist(), strict=True))
+        return self.by_name(self.values(point))
+
+    def table(self, points: Floats, index: pd.Index | None = None) -> pd.DataFrame:
+        """Return a row for each point, and a column for every parameter."""
+        return pd.DataFrame(self.each(points), index, list(self.places))
 
     def point(self, values: Floats) -> Floats:
         """Return the point at which the parameters have these values."""

@@ -15,14 +15,17 @@ from sojourn._base.errors import AccuracyWarning, InputError, import_extra, warn
 from sojourn._base.model import Model
 from sojourn._base.time import Moment
 from sojourn._batch.warned import collected, inaccuracy
+from sojourn.calibration._experiment import Experiment, Rejection
 from sojourn.calibration._likelihood import Likelihood
+from sojourn.calibration._objective import check_kge
 from sojourn.calibration._periods import Periods, Spans
 from sojourn.calibration._problem import Observations, Problem
-from sojourn.calibration._space import Bounds
-from sojourn.calibration._trials import Experiment, Rejection
+from sojourn.calibration._space import Parameters
 
 # Finite in the single precision of spotpy's databases, and samplers subtract one score from another.
 _WORST = {"likelihood": -1e38, "nse": -1e38, "kge": -1e38, "rmse": 1e38}
+_NEED_NEGATIVE = {"abc", "fscabc", "mcmc"}  # they divide by a score, or stop at a positive one
+_PARETO = "For the trade-off between series, use sojourn.calibration.pareto."
 _PATIENCE = 100  # rejections before the first run, after which the fault is taken to lie elsewhere
 
 
@@ -30,7 +33,7 @@ def spotpy_setup(
     model: Model,
     forcing: pd.DataFrame,
     observed: Observations,
-    parameters: Mapping[str, Bounds],
+    parameters: Parameters,
     *,
     objective: Literal["likelihood", "nse", "kge", "rmse"] = "likelihood",
     noise: float | Mapping[str, float] | None = None,
@@ -53,8 +56,9 @@ def spotpy_setup(
     objective
         ``"likelihood"`` is its logarithm. Give DREAM's ``sample`` ``acceptance_test_option=2`` with it: the
         default halves the logarithm, which widens the posterior. The others are weighted means over the
-        series. Any of them suits any algorithm: one that searches the other way is given the negative, and
-        stores that. SCE-UA minimises, so its best run has the lowest score.
+        series. An algorithm that searches the other way is given the negative, and stores that. SCE-UA
+        minimises, so its best run has the lowest score. ``abc``, ``fscabc`` and ``mcmc`` need a score that is
+        0 for a perfect fit and negative for any other, so they get such a form of it. ``padds`` is refused.
     noise, autocorrelation
         The errors' standard deviation [as the observations] and correlation [-] in the likelihood, as for
         `Fit.sample`.
@@ -74,6 +78,8 @@ def spotpy_setup(
             "The weight of Samples has no effect on the likelihood. Give each series its noise instead, or "
             "use objective='nse'."
         )
+    if objective == "kge":
+        check_kge(problem)
     return Setup(
         problem, objective, Likelihood(problem, noise, autocorrelation) if objective == "likelihood" else None
     )
@@ -85,7 +91,7 @@ class Setup:
     def __init__(self, problem: Problem, objective: str, likelihood: Likelihood | None) -> None:
         self._problem, self._objective, self._likelihood = problem, objective, likelihood
         self.rejected = 0
-        self._ever_ran = self._warned = False
+        self._ever_ran = self._warned = self._questioned = False
         self._experiment = problem.experiment.checked_only(problem.columns, problem.simulated)
         uniform, space = import_extra("spotpy", "uncertainty").parameter.Uniform, problem.space
         ranges = np.array([space.lower, space.values(space.start), space.upper])
@@ -128,7 +134,7 @@ class Setup:
         return self._problem.observed
 
     def objectivefunction(self, simulation: Floats, evaluation: Floats, params: Any = None) -> float:
-        """Return the score of a `simulation`, or its negative to an algorithm that searches the other way."""
+        """Return the score of a `simulation`, in the form that the calling algorithm needs."""
         score = self._score(simulation, evaluation)
         # spotpy tells a set-up nothing about the algorithm, so that is found from the call.
         caller = sys._getframe(1)
@@ -137,7 +143,23 @@ class Setup:
             return score
         if algorithm.dbformat == "sql":
             algorithm.parnames = _sql_names(one.name for one in self.parameters)
-        return -score if _direction(algorithm, caller) * _WORST[self._objective] > 0 else score
+        sign = -1 if _direction(algorithm, caller) * _WORST[self._objective] > 0 else 1
+        kinds = {kind.__name__ for kind in type(algorithm).__mro__}
+        self._question(kinds)
+        return sign * (self._from_perfect(score) if kinds & _NEED_NEGATIVE else score)
+
+    def _question(self, kinds: set[str]) -> None:
+        """Refuse an algorithm that cannot be served, and warn once of one that may be misread."""
+        if "padds" in kinds:
+            raise InputError(f"spotpy's padds needs several scores, and this set-up gives one. {_PARETO}")
+        if not self._questioned and "mcmc" in kinds:
+            warn(
+                "spotpy's mcmc accepts a step by the ratio of two scores, so it finds good fits, but their "
+                "spread is not a posterior. For that, use dream or Fit.sample."
+            )
+        if not self._questioned and "NSGAII" in kinds and len(self._problem.parts) > 1:
+            warn(f"spotpy's NSGAII gets one score for all the series, so it finds no trade-off. {_PARETO}")
+        self._questioned = True
 
     def _score(self, simulation: Floats, evaluation: Floats) -> float:
         simulation, evaluation, problem = np.asarray(simulation), np.asarray(evaluation), self._problem
@@ -150,6 +172,15 @@ class Setup:
         return float(
             np.average(each, weights=[problem.targets[name].samples.weight for name in problem.parts])
         )
+
+    def _from_perfect(self, score: float) -> float:
+        """Return a score in the same order, which is 0 for a perfect fit."""
+        if self._likelihood is None:
+            return score if self._objective == "rmse" else score - 1
+        if score == _WORST["likelihood"] or not np.isnan(self._likelihood.noise).any():
+            return score
+        # For one series, this is its sum of squares.
+        return -float(np.exp(min(-2 * score / len(self._problem.observed), np.log(-_WORST["likelihood"]))))
 
     def _point(self, vector: Iterable[float]) -> Floats:
         space, values = self._problem.space, np.array(list(vector), dtype=float)

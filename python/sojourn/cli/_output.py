@@ -3,6 +3,7 @@
 import argparse
 import json
 import re
+import tempfile
 from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
@@ -51,17 +52,31 @@ class Output:
         self._inputs = list(inputs)
         self._overwrite = overwrite
         self._writers: dict[Path, Writer] = {}
+        self._written: list[Path] = []
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir():
             raise InputError(f"{nearest} is a file. Give a folder as --output.")
         self._check(folder / SUMMARY)
+
+    def reserve(self, names: Iterable[str]) -> None:
+        """Refuse now any of these files that could not be added later."""
+        for name in names:
+            self._check(self.folder / name)
+
+    def make_folder(self) -> None:
+        """Refuse now a folder that cannot be written to."""
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=self.folder).close()
+        except OSError as error:
+            raise self._unwritable(error) from None
 
     def add(self, name: str, write: Writer) -> None:
         """Add a file, which `write` fills through a binary stream. The name is made safe on every system."""
         stem, _, suffix = name.rpartition(".")
         stem = re.sub(r"[^\w.+-]", "_", stem).lstrip(".-").encode()[:150].decode(errors="ignore")
         stem = f"_{stem}" if not stem or _DEVICES.match(stem) else stem
-        taken = {path.name.casefold() for path in self._writers}
+        taken = {path.name.casefold() for path in (*self._written, *self._writers)}
         name, copy = f"{stem}.{suffix}", 1
         while name.casefold() in taken:
             copy += 1
@@ -81,20 +96,28 @@ class Output:
         plt.close(figure)
 
     def write(self, summary: Mapping[str, Any] | None = None) -> None:
-        """Write the files, and last of all the summary, which lists them."""
-        earlier = []
+        """Write the files added since the last call, and then the summary, which lists all so far."""
+        earlier, added = [], list(self._writers)
         if summary is not None:
             earlier = self._earlier_results()
-            self.add(SUMMARY, partial(write_json, {**summary, "files": [p.name for p in self._writers]}))
+            names = [path.name for path in (*self._written, *added)]
+            if not self._written:
+                self._check(self.folder / SUMMARY)
+            self._writers[self.folder / SUMMARY] = partial(write_json, {**summary, "files": names})
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             whole_files(self._writers, earlier)
         except OSError as error:
-            raise OSError(
-                f"Cannot write to {self.folder}: {error.strerror or error}. Make room there, close any "
-                "program that has the results open, or choose another --output."
-            ) from None
+            raise self._unwritable(error) from None
         print(f"Wrote {', '.join(path.name for path in self._writers)} in {self.folder}")
+        self._written += added
+        self._writers = {}
+
+    def _unwritable(self, error: OSError) -> OSError:
+        return OSError(
+            f"Cannot write to {self.folder}: {error.strerror or error}. Make room there, close any "
+            "program that has the results open, or choose another --output."
+        )
 
     def _earlier_results(self) -> list[Path]:
         """Return the files of an earlier run that are not replaced, and would pass for this one's."""
@@ -103,7 +126,7 @@ class Output:
         except (OSError, ValueError, LookupError, TypeError, RecursionError):
             return []
         files = (path for path in self.folder.iterdir() if path.name in listed and path.is_file())
-        return [path for path in files if not _among(path, [*self._writers, *self._inputs])]
+        return [path for path in files if not _among(path, [*self._written, *self._writers, *self._inputs])]
 
     def _check(self, path: Path) -> None:
         if not path.exists():

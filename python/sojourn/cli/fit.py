@@ -1,111 +1,100 @@
-"""Fit a case's parameters to its observations, as its [fit] table says."""
+"""Fit a case's parameters to its observations, as its [fit] table says. Run it again to resume."""
 
 import argparse
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from pathlib import Path
+from typing import Any
 
-from sojourn._base.errors import InputError, import_extra, suggest
 from sojourn._base.result import drawing
-from sojourn._base.time import Moment
-from sojourn.calibration import Fit, Posterior, Samples, Sensitivity, calibrate, sobol
-from sojourn.calibration._periods import Period
-from sojourn.calibration._posterior import LEVEL
-from sojourn.cli._output import Output, add_case_arguments, output_for
+from sojourn.calibration import Fit, Front, Posterior, Sensitivity, compare
+from sojourn.calibration._journal import discard, holds_runs, subfolder
+from sojourn.cli._output import Output, add_case_arguments, folder_for
 from sojourn.cli._report import add_result
-from sojourn.cli._water import question_units
-from sojourn.io import Case, read_case
-from sojourn.io._build import call
+from sojourn.cli._study import Study
+from sojourn.cli._workers import add_worker_arguments, executor_for
+from sojourn.io import read_case
 from sojourn.io._case import _naming
 from sojourn.io._formats import FORMATS
 
-_PERIODS = ("warm_up", "calibration", "validation")
-
-
-@dataclass(frozen=True)
-class _SobolTable:
-    outputs: Sequence[str] = ()
-    samples: int = 512
-
-
-@dataclass(frozen=True, kw_only=True)
-class _FitTable:
-    """The keys of ``[fit]``, for their types. `calibrate` supplies the defaults."""
-
-    parameters: Mapping[str, Any]
-    objective: Literal["nse", "rmse", "kge"] = "nse"
-    warm_up: Moment | None = None
-    calibration: Sequence[Moment | Period | None] = ()
-    validation: Sequence[Moment | Period | None] = ()
-    search: str = "auto"
-    max_runs: int | None = None
-    seed: int = 0
-    samples: Mapping[str, Any] | None = None
-    posterior: Mapping[str, Any] | None = None
-    sobol: _SobolTable | None = None
+_STORE = "runs"  # the folder, within the output, that a fit resumes from
+_TO_RESUME = "The finished runs are kept. To resume, run the same command without --overwrite."
+# What each part writes, so that a file which is in the way is found before the work.
+_FILES = {
+    "search": "state.zip series.png parameters.csv scores.csv pairs.csv history.csv fit.png search.png",
+    "sobol": "sobol.csv sobol.png",
+    "pareto": "pareto.csv pareto.png",
+    "chain": "posterior.csv posterior_samples.csv posterior.png chains.png bands.png",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_case_arguments(parser, "fit")
-    parser.add_argument("--threads", type=int, metavar="N", help="runs at once (default: one a processor)")
+    add_worker_arguments(parser)
 
 
 def main(arguments: argparse.Namespace) -> None:
-    case = read_case(arguments.case)
-    plan = case._arguments("fit", _FitTable)
-    output = output_for(arguments, case._inputs)
-    with _naming(case.path):
-        if case.forcing is None or not case.observed:
-            raise InputError("A fit needs a [forcing] and an [observed] table. Add what is missing.")
-        observed = _observed(case, plan.pop("samples", None) or {})
-        sampling = _sampling(case, plan.pop("posterior", None))
-        analysis, parameters = plan.pop("sobol", None), dict(_flattened(plan.pop("parameters")))
-        common = {"threads": arguments.threads, "seed": plan.pop("seed", 0)}
-        shared = {**case.options, **common, **{key: plan.pop(key) for key in _PERIODS if key in plan}}
-        shared.pop("columns", None)  # they choose what is written, but the fit and its figures need others
-        FORMATS[case._output.format].require()
+    study = Study(read_case(arguments.case))
+    store = folder_for(arguments) / _STORE
+    stores = {study: store} | {
+        other: subfolder(store / "compare", name) for name, other in study.others.items()
+    }
+    output = Output(store.parent, study.inputs, arguments.overwrite or holds_runs(store))
+    output.reserve(_files(study))
+    if arguments.overwrite or not holds_runs(store):  # a case with a fault leaves the folder as it is
+        for one in stores:
+            one.check(arguments.threads, None)
+    output.make_folder()
+    for one, folder in stores.items():
+        if arguments.overwrite:
+            discard(folder)
+        one.check(arguments.threads, folder)
+    with executor_for(arguments, _TO_RESUME) as executor:
+        _work(study, stores, output, {"threads": arguments.threads, "executor": executor})
 
-        question_units(case.model, case.forcing, case.options)
-        # It refuses bounds that a fit would accept, so it goes first.
-        sensitivity = analysis and sobol(
-            case.model, case.forcing, parameters, observed=observed, **vars(analysis), **shared
-        )
-        fit = calibrate(case.model, case.forcing, observed, parameters, **plan, **shared)
-        posterior = None if sampling is None else fit.sample(**{**common, **sampling})
 
-    summary = add_result(output, case, fit.result, fit._problem.comparable()) | _add_fit(output, fit)
-    if posterior is not None:
-        summary["posterior"] = _add_posterior(output, fit, posterior)
+def _files(study: Study) -> list[str]:
+    kinds = [*study.calls, *["chain"] * (study.sampling is not None)]
+    names = [name for kind in kinds for name in _FILES[kind].split()]
+    names += [f"table.{FORMATS[study.case._output.format].suffix}", *["compare.csv"] * bool(study.others)]
+    return [name for name in names if study.case._output.figures or not name.endswith(".png")]
+
+
+def _work(study: Study, stores: dict[Study, Path], output: Output, workers: dict[str, Any]) -> None:
+    """Write the results after each part, so that a later one cannot lose them."""
+
+    def run(one: Study, kind: str) -> Any:
+        with _naming(one.case.path):
+            return one.calls[kind](output=stores[one], **workers) if kind in one.calls else None
+
+    sensitivity = run(study, "sobol")  # it refuses bounds that a fit would accept, so it goes first
+    fit = run(study, "search")
+    summary = add_result(output, study.case, fit.result, fit._problem.comparable()) | _add_fit(output, fit)
     if sensitivity is not None:
         _add_sensitivity(output, sensitivity)
     output.write(summary)
+    if study.others:
+        table = compare(
+            {study.case.path.stem: fit} | {name: run(one, "search") for name, one in study.others.items()}
+        )
+        print(f"\n{table.T.to_string(float_format='{:.5g}'.format)}")
+        output.add_table("compare", table)
+        summary["compare"] = table
+        output.write(summary)
+    if (front := run(study, "pareto")) is not None:
+        summary["pareto"] = _add_front(output, front)
+        output.write(summary)
+    if study.sampling is not None:
+        with _naming(study.case.path):
+            posterior = fit.sample(output=stores[study], **study.sampling, **workers)
+        summary["posterior"] = _add_posterior(output, fit, posterior, workers)
+        output.write(summary)
 
 
-def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML reads a dotted key without quotes as tables within tables."""
-    for key, value in table.items():
-        if isinstance(value, dict) and any(isinstance(item, dict | list) for item in value.values()):
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
-
-
-def _observed(case: Case, tables: Mapping[str, Any]) -> dict[str, Any]:
-    observed: dict[str, Any] = dict(case.observed)
-    for column, table in tables.items():
-        place = f"fit.samples.{column}"
-        if column not in observed:
-            raise InputError(f"[{place}] is not a key of [observed]. {suggest(column, observed)}")
-        keywords = case._builder.arguments(Samples, table, place, given=["values"])
-        observed[column] = call(Samples, keywords, place, observed[column])
-    return observed
-
-
-def _sampling(case: Case, table: Mapping[str, Any] | None) -> dict[str, Any] | None:
-    if table is None:
-        return None
-    import_extra("emcee", "uncertainty")
-    return case._builder.arguments(Fit.sample, table, "fit.posterior", given=["self", "threads", "executor"])
+def _add_front(output: Output, front: Front) -> dict[str, Any]:
+    print(f"\n{front}")
+    output.add_table("pareto", front.table)
+    if output.draws:
+        output.add_figure("pareto", front.plot())
+    return {"points": len(front.table), "runs": front.runs, "rejected": front.rejected}
 
 
 def _add_fit(output: Output, fit: Fit) -> dict[str, Any]:
@@ -126,17 +115,17 @@ def _add_fit(output: Output, fit: Fit) -> dict[str, Any]:
     }
 
 
-def _add_posterior(output: Output, fit: Fit, posterior: Posterior) -> dict[str, Any]:
+def _add_posterior(output: Output, fit: Fit, posterior: Posterior, workers: dict[str, Any]) -> dict[str, Any]:
     print(f"\n{posterior}")
     output.add_table("posterior", posterior.summary)
     output.add_table("posterior_samples", posterior.samples)
-    bands = {column: posterior.bands(column) for column in fit._problem.targets}
-    for column, table in bands.items():
+    bands = posterior._bands(list(fit._problem.targets), **workers)
+    for column, table in bands.tables.items():
         output.add_table(f"bands_{column}", table)
     if output.draws:
         output.add_figure("posterior", posterior.plot())
         output.add_figure("chains", posterior.plot_chains())
-        output.add_figure("bands", drawing("calibration").bands(fit, bands, LEVEL))
+        output.add_figure("bands", drawing("calibration").bands(bands))
     return {
         key: getattr(posterior, key) for key in ("converged", "acceptance", "runs", "rejected", "summary")
     }

@@ -1,12 +1,8 @@
 """Run a case for many parameter sets or sites. Run it again to resume."""
 
 import argparse
-import logging
-import multiprocessing
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -15,11 +11,8 @@ from typing import Any
 import pandas as pd
 
 from sojourn import prepare
-from sojourn._base.checks import count
-from sojourn._base.errors import InputError, import_extra, loose, warn
+from sojourn._base.errors import InputError, loose, warn
 from sojourn._base.result import Observed
-from sojourn._batch.signals import Terminated, end_with_parent
-from sojourn._batch.workers import LostClusterError
 from sojourn._chemistry.yearly import Assessment
 from sojourn._sweep import sweep
 from sojourn._sweep._fingerprint import fingerprint
@@ -29,12 +22,12 @@ from sojourn._sweep._summary import flattened, summary
 from sojourn.cli._output import Output, add_case_arguments, folder_for
 from sojourn.cli._report import _scores, heading
 from sojourn.cli._water import question_units
+from sojourn.cli._workers import add_worker_arguments, executor_for
 from sojourn.io import Case, read_case
 from sojourn.io._case import _naming
 
 _STORE = "sweep"  # the folder, within the output, that a sweep resumes from
 _LABEL = "member"
-_MOST_PROCESSES_ON_WINDOWS = 61
 _TO_RESUME = "The finished members are kept. To resume, run the same command without --overwrite."
 
 
@@ -51,10 +44,7 @@ class _Table:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_case_arguments(parser, "sweep")
     parser.add_argument("--retry-failed", action="store_true", help="run the failed members again")
-    workers = parser.add_mutually_exclusive_group()
-    workers.add_argument("--threads", type=int, metavar="N", help="default: one for each processor")
-    workers.add_argument("--processes", type=int, metavar="N", help="use processes, for very short runs")
-    workers.add_argument("--scheduler", metavar="ADDRESS", help="use the Dask cluster at this address")
+    add_worker_arguments(parser)
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -68,28 +58,21 @@ def main(arguments: argparse.Namespace) -> int:
         question_units(case.model, one, options, site)
     folder = folder_for(arguments)
     output = Output(folder, case._inputs, arguments.overwrite or (folder / _STORE / HEADER).exists())
-    try:
-        with _executor(arguments) as executor:
-            result = sweep(
-                case.model,
-                options.pop("climate") if forcing is None else forcing,
-                members,
-                grid=table.grid and dict(_dotted_keys(table.grid)),
-                measure=_measure(case, None if arguments.overwrite else folder / _STORE),
-                keep=table.keep,
-                output=folder / _STORE,
-                overwrite=arguments.overwrite,
-                retry_failed=arguments.retry_failed,
-                threads=arguments.threads,
-                executor=executor,
-                **options,
-            )
-    except BrokenExecutor as error:
-        cause = error if isinstance(error, LostClusterError) else "A worker process died."
-        raise OSError(f"{cause} {_TO_RESUME}") from None
-    except (KeyboardInterrupt, Terminated):
-        print(f"sojourn: {_TO_RESUME}", file=sys.stderr)
-        raise
+    with executor_for(arguments, _TO_RESUME) as executor:
+        result = sweep(
+            case.model,
+            options.pop("climate") if forcing is None else forcing,
+            members,
+            grid=table.grid and dict(_dotted_keys(table.grid)),
+            measure=_measure(case, None if arguments.overwrite else folder / _STORE),
+            keep=table.keep,
+            output=folder / _STORE,
+            overwrite=arguments.overwrite,
+            retry_failed=arguments.retry_failed,
+            threads=arguments.threads,
+            executor=executor,
+            **options,
+        )
     output.add_table("members", result.table)
     for column in table.keep:
         output.add_table(f"series.{column}", result.series(column))
@@ -186,30 +169,3 @@ def _measure(case: Case, resumed: Path | None) -> Callable[[Any], dict[str, Any]
         )
         return plain
     return partial(_assessed, observed=case.observed, assessment=replace(case._assessment, limit=None))
-
-
-def _executor(arguments: argparse.Namespace) -> AbstractContextManager[Any]:
-    if arguments.processes is not None:
-        size = count("--processes", arguments.processes)
-        if sys.platform == "win32" and size > _MOST_PROCESSES_ON_WINDOWS:
-            raise InputError(
-                f"--processes is {size}, but Windows allows {_MOST_PROCESSES_ON_WINDOWS} at most. Give "
-                "fewer, or use --threads."
-            )
-        return ProcessPoolExecutor(size, multiprocessing.get_context("spawn"), end_with_parent)
-    if arguments.scheduler is not None:
-        return _client(arguments.scheduler)
-    return nullcontext()
-
-
-def _client(address: str) -> Any:
-    distributed = import_extra("distributed", "dask")
-    # The client logs a traceback when it loses its scheduler. The command says what to do instead.
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
-    try:
-        return distributed.Client(address)
-    except OSError as error:
-        raise OSError(
-            f"Cannot reach the Dask scheduler: {error}. Start it, or correct --scheduler. The command then "
-            "resumes with any members that are missing."
-        ) from None
