@@ -153,3 +153,21 @@ def test_it_passes_bmi_tester(start, tmp_path):
     )
     assert done.returncode == 0, done.stdout + done.stderr
     assert done.stdout.count(" passed") == 4  # its stages
+
+
+@pytest.mark.parametrize(
+    "label", ['rain = "mm h-1"', 'drainage = "kg m-2 s-1"', 'age_mean_storage = "hours"']
+)
+def test_a_label_in_another_unit_of_time_is_questioned(start, label):
+    with pytest.warns(sojourn.SojournWarning, match="but time_unit is 'D'.*Label it"):
+        start(f"{FILTER}ages = {{ mean = true }}\n[bmi]\nunits.{label}")
+
+
+def test_the_units_that_are_known_are_given(start):
+    bmi, _ = start(f'{FILTER}ages = {{ mean = true }}\n[bmi]\nunits.et = "mm/day"')
+    names = ["age_mean_storage", "rain", "storage", "drainage", "c_drainage"]
+    assert [bmi.get_var_units(name) for name in names] == ["d", "1", "1", "1", "1"]
+    forcing = Path("forcing.csv")
+    forcing.write_text(forcing.read_text().replace("rain,Q,et,C", "rain [mm/d],Q,et,C [mg/L]"))
+    bmi.initialize("case.toml")
+    assert [bmi.get_var_units(name) for name in names] == ["d", "mm/d", "mm", "mm d-1", "mg/L"]

@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from sojourn._base.checks import Floats, number
-from sojourn._base.errors import InputError, import_extra, suggest
+from sojourn._base.errors import InputError, import_extra, suggest, warn
 from sojourn._base.forcing import Forcing
+from sojourn._base.marks import count_named, is_per
 from sojourn._base.model import traits
+from sojourn._base.result_units import known_units
 from sojourn._base.spin_up import spun_state
 from sojourn._base.uneven import WOBBLE
+from sojourn._base.units import UDUNITS_TIMES
 from sojourn._batch.call import checked_forcing
 from sojourn._stepping.parts import Steppable
 from sojourn._stepping.stepper import Stepper
@@ -25,8 +28,6 @@ else:
     bmipy = import_extra("bmipy", "bmi")
 
 __all__ = ["Bmi"]
-
-_TIME_UNITS = {"D": "d", "h": "h", "min": "min", "s": "s", "Y": "Julian_year", None: "1"}  # as in UDUNITS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +49,33 @@ def _stepper(case: Case, forcing: Forcing) -> Stepper:
     return Stepper(case.model, time_unit=time.unit, start=time.index[0], state=state, ages=ages)
 
 
+def _units(case: Case, forcing: Forcing, stepper: Stepper, labels: Mapping[str, str]) -> dict[str, str]:
+    """Return the `labels`, and the other units that are known. A framework converts values to them."""
+    own, unit = traits(case.model), forcing.time.unit
+    stated = forcing.frame.attrs.get("units", {})
+    known = {name: stated[name] for name in stepper.inputs if name in stated and name not in stepper.outputs}
+    known |= known_units(case.model, forcing, stepper.outputs)
+    if unit is None:
+        return {**known, **labels}
+    # A formula may read a column in any unit, so only the columns that are fluxes themselves are checked.
+    fluxes = {flux.source for flux in own._given_fluxes().values() if isinstance(flux.source, str)}
+    fluxes |= {name for name, (kind, _) in own._meanings().items() if kind == "flux"}
+    for name, label in labels.items():
+        if name in fluxes and not is_per(label, unit):
+            right = f"a rate per {UDUNITS_TIMES[unit]}, as in 'mm {UDUNITS_TIMES[unit]}-1'"
+        elif known.get(name) == UDUNITS_TIMES[unit] and count_named(label) not in (None, count_named(unit)):
+            right = repr(UDUNITS_TIMES[unit])
+        else:
+            continue
+        warn(
+            f"bmi.units.{name} is {label!r}, but time_unit is {unit!r}. No value is converted to its label, "
+            f"so a framework would exchange wrong ones. Label it {right}."
+        )
+    return {name: one for name, one in known.items() if name not in fluxes or is_per(one, unit)} | dict(
+        labels
+    )
+
+
 class _Run:
     """A case on its way through its forcing."""
 
@@ -64,9 +92,10 @@ class _Run:
         self.inputs = {name: np.full(1, np.nan) for name in names}
         self.outputs = {name: np.full(1, np.nan) for name in self.stepper.outputs}
         self.given: set[str] = set()
-        self.units = case._builder.value(_Table, case._document.get("bmi", {}), "bmi").units
-        for name in self.units:
+        labels = case._builder.value(_Table, case._document.get("bmi", {}), "bmi").units
+        for name in labels:
             self.variable(name, "bmi.units")
+        self.units = _units(case, forcing, self.stepper, labels)
         self._read_forcing()
 
     def variable(self, name: str, argument: str = "The call") -> Floats:
@@ -230,7 +259,7 @@ class Bmi(bmipy.Bmi):
         return len(self._now.outputs)
 
     def get_var_units(self, name: str) -> str:
-        """Return a variable's units, as ``[bmi]`` gives them. Otherwise they are unknown, and this is "1".
+        """Return a variable's units: its label in ``[bmi]``, or else those that are known, or else "1".
 
         Parameters
         ----------
@@ -271,7 +300,7 @@ class Bmi(bmipy.Bmi):
         return float(run.time.durations[min(run.row, len(run.time) - 1)])
 
     def get_time_units(self) -> str:
-        return _TIME_UNITS[self._now.time.unit]
+        return UDUNITS_TIMES.get(self._now.time.unit or "", "1")
 
     def get_grid_type(self, grid: int) -> str:
         return _of_grid(grid, "scalar")

@@ -141,6 +141,26 @@ def test_netcdf_on_numbered_rows_is_read_back(run):
     assert_allclose(numbered, dated)
 
 
+def test_netcdf_follows_the_conventions_that_it_names(run):
+    xarray = pytest.importorskip("xarray")
+    run("biofilter", 'format = "netcdf"', options="ages = { younger_than = [2] }")
+    forcing = Path("forcing.csv")
+    forcing.write_text(forcing.read_text().replace("date,J,Q,C", "Date Time,J [mm/h],Q,C [mg/L]"))
+    assert main(["run", "case.toml", "-o", "named"]) == 0
+    expected = read_case("case.toml").run().table
+    with xarray.open_dataset("named/table.nc", decode_timedelta=False) as file:
+        assert file.attrs["Conventions"].startswith("CF-")
+        assert file["drainage"].attrs["cell_methods"] == "Date_Time: mean"
+        assert file["storage"].attrs["cell_methods"] == "Date_Time_end: point"
+        assert file["storage"].sel(Date_Time_end="2021-03-01 01:00") == expected["storage"].iloc[0]
+        assert file["drainage"].sel(Date_Time="2021-03-01 01:00") == expected["drainage"].iloc[1]
+        names = ["drainage", "storage", "c_drainage", "age_mean_storage", "young_2_et"]
+        assert [file[name].attrs["units"] for name in names] == ["mm h-1", "mm", "mg/L", "h", "1"]
+    found = sojourn.read_table("named/table.nc")
+    assert_frame_equal(found, expected, check_names=False, check_freq=False)
+    assert "units" not in xarray.load_dataset("out/table.nc", decode_timedelta=False)["storage"].attrs
+
+
 def test_no_columns_leave_the_summary_whole(run, capsys):
     run("biofilter", "")
     whole = json.loads(Path("out/summary.json").read_text())

@@ -188,3 +188,92 @@ def test_bounds_that_cover_a_part_of_each_step_are_questioned():
     variables = {"P": ("time", [1.0, 2, 3]), "edges": (("time", "end"), edges)}
     with pytest.warns(SojournWarning, match="covers 0.5 times the step"):
         read_table(xarray.Dataset(variables, {"time": ("time", days, {"bounds": "edges"})}))
+
+
+HOURS = ("time", 3.0 * np.arange(16), {"units": "hours since 2020-01-01"})
+
+
+def rain_of(table, unit="D"):
+    return Forcing.of(table, unit).flux("inflow", "P")
+
+
+@pytest.mark.parametrize(
+    "attrs",
+    [
+        {"cell_methods": "time: sum", "units": "mm"},
+        {"cell_methods": "area: mean time: sum (interval: 1 hour)", "units": "kg m-2"},
+        {"cell_methods": "lat: time: sum"},
+        {"standard_name": "precipitation_amount"},
+        {"GRIB_stepType": "accum"},
+    ],
+)
+def test_totals_are_not_taken_for_rates(write, attrs):
+    table = read_table(write(time=HOURS, tp=("time", np.ones(16), attrs)), columns={"P": "tp"})
+    for part in (table, table[:8], prepare.apply(table, [prepare.Scale(columns="P", factor=2)]).table):
+        with pytest.warns(SojournWarning, match="TotalsToRates"):
+            rain_of(part)
+    assert_allclose(
+        rain_of(prepare.apply(table, [prepare.TotalsToRates(columns="P")], time_unit="D").table), 8
+    )
+    table["P"] /= 3
+    rain_of(table, "h")
+
+
+@pytest.mark.parametrize(
+    "attrs",
+    [
+        {"cell_methods": "time: mean", "standard_name": "precipitation_amount"},
+        {"cell_methods": "area: sum time: mean (comment: time: sum)"},
+        {"cell_methods": "time: sum", "units": "mm d-1"},
+        {"units": "kg m**-2 day**-1"},
+        {"units": "mm/24h"},
+    ],
+)
+def test_rates_raise_no_alarm(write, attrs):
+    assert_allclose(rain_of(read_table(write(time=HOURS, P=("time", np.ones(16), attrs)))), 1)
+
+
+@pytest.mark.parametrize(
+    "unit",
+    ["kg m**-2 s**-1", "kg s-1 m-2", "mm/second", "kg/m2/s", "kg/(m^2 s)", "kg/m2s", "kg m⁻² s⁻¹",
+     "kg.m-2.s-1", "mm per hour", "mm/3hr", "mm/month", "m s-1"],
+)  # fmt: skip
+def test_a_rate_per_another_time_is_questioned_until_it_is_converted(write, unit):
+    table = read_table(write(time=HOURS, P=("time", np.full(16, 1e-5), {"units": unit})))
+    joined = prepare.apply(table[[]], [prepare.Join(table=table, rates="P")], time_unit="D").table
+    for one in (table, table[3:], joined):
+        with pytest.warns(SojournWarning, match=re.escape(f"gives P in {unit}, but time_unit is 'D'")):
+            rain_of(one)
+    rain_of(prepare.apply(table, [prepare.Scale(columns="P", factor=86400)]).table)
+    table["P"] *= 86400
+    rain_of(table)
+
+
+def test_the_bounds_of_a_climatology_are_not_data(write):
+    path = write(
+        time=("time", [15.0, 45], DAYS | {"climatology": "span"}),
+        span=("time two", [[0.0, 3684], [31, 3712]], {}),
+        P=("time", [1.0, 2], {"cell_methods": "time: sum within years time: mean over years"}),
+    )
+    with pytest.warns(SojournWarning, match="is a climatology"):
+        table = read_table(path)
+    assert table.to_dict() == {"P": {pd.Timestamp("2020-01-01"): 1, pd.Timestamp("2020-02-01"): 2}}
+
+
+def test_a_group_is_chosen_and_uses_the_times_above_it(write):
+    path = write(
+        time=("time", [0.5, 1.5], DAYS | {"bounds": "ends"}), ends=("time two", [[0.0, 1], [1, 2]], {})
+    )
+
+    def add(group, values):
+        with netCDF4.Dataset(path, "a") as file:
+            file.createVariable(f"{group}/P", float, ["time"])[:] = values
+
+    add("sites/a", [1, 2])
+    assert read_table(path)["P"].to_dict() == {pd.Timestamp("2020-01-01"): 1, pd.Timestamp("2020-01-02"): 2}
+    add("sites/b", [3, 4])
+    assert read_table(path, group="/sites/b")["P"].tolist() == [3, 4]
+    with pytest.raises(InputError, match=r"'sites/a', 'sites/b'. Name one with group="):
+        read_table(path)
+    with pytest.raises(InputError, match=r"no group 'site/b'. Did you mean 'sites/b'"):
+        read_table(path, group="site/b")

@@ -2,19 +2,23 @@
 
 import numbers
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from sojourn._base.checks import Floats
-from sojourn._base.errors import InputError
+from sojourn._base.errors import InputError, warn
 
 # Numbers that loggers and agencies write for "missing". No real concentration or flux hits one exactly.
 _USUAL = (-99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0, -32768.0)
 _FILL_VALUES = (1e20, -1e20, 1e30, -1e30, 9.96921e36)  # of NetCDF files
 # A single-precision file holds the nearest single to each.
 MISSING_CODES = np.concatenate([_USUAL, _FILL_VALUES, np.array(_USUAL + _FILL_VALUES, dtype=np.float32)])
+# Other codes, such as -99, -777 and 9999, are also possible values. Only their company tells.
+_LIKE_CODE = re.compile(r"-[19]|-?(9\.99+|99+(\.9+)?|6999|7999|77+7|88+8|66+6|9998|32767)|-9\.9|65535")
+_FAR_BELOW, _FAR_ABOVE = 2, 5  # times the range of the other values; floods and spills lie above it
+_MANY = 10  # distinct values
 _NUMERAL = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?")
 _CLEAR = MISSING_CODES[MISSING_CODES < 0].max(), MISSING_CODES[MISSING_CODES > 0].min()
 
@@ -27,6 +31,42 @@ def is_missing_code(values: Floats) -> Any:
 def may_hold_code(least: float, most: float) -> bool:
     """Say whether values in this range need to be searched for such a code."""
     return not (least > _CLEAR[0] and most < _CLEAR[1])
+
+
+def question_codes(subject: str, values: Floats, place: Callable[[int], object], *ends: float) -> None:
+    """Warn if the least or the largest value is written like a code, and lies far from all the others.
+
+    `place` names a row. `ends` are those two values, if they are at hand.
+    """
+    ends = ends or (np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf))
+    suspects = [end for end in ends if _is_like_code(end)]
+    if not suspects:
+        return
+    # Zero may stand for a gap, or for a dry row.
+    others = np.unique(values[np.isfinite(values) & (values != 0)])
+    while len(others) and _is_like_code(others[0]):
+        others = others[1:]
+    while len(others) and _is_like_code(others[-1]):
+        others = others[:-1]
+    for code in suspects if len(others) else ():
+        low, high = others[0], others[-1]
+        spread = high - low if len(others) > 2 else np.abs(others).max()
+        if code > 0:
+            stray = code - high > _FAR_ABOVE * spread
+        elif code > -10:  # as likely as any other value among whole numbers, and -1 also if it comes once
+            stray = low > 0 and np.count_nonzero(others % 1) > _MANY and np.sum(values == code) > (code == -1)
+        else:
+            stray = low > 0 or low - code > _FAR_BELOW * spread
+        if stray:
+            warn(
+                f"{subject} is {code:g} at {place(int(np.argmax(values == code)))}, far from its other "
+                f"values, which lie between {low:g} and {high:g}. It is used as data. If it is a code for a "
+                f"missing value, declare it with read_table(missing=[{code:g}]) or prepare.Missing."
+            )
+
+
+def _is_like_code(value: float) -> bool:
+    return _LIKE_CODE.fullmatch(f"{value:.7g}") is not None and not 0 < value < 99
 
 
 def listed_codes(name: str, value: Any) -> list[float | str]:

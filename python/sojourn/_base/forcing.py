@@ -9,9 +9,10 @@ import pandas as pd
 
 from sojourn._base import marks
 from sojourn._base.checks import FINITE, NON_NEGATIVE, Floats, Range, number
-from sojourn._base.codes import is_missing_code, may_hold_code
+from sojourn._base.codes import is_missing_code, may_hold_code, question_codes
 from sojourn._base.errors import InputError, loose, suggest
 from sojourn._base.parameters import Formula, Linear, Parameter
+from sojourn._base.running import question_running_total
 from sojourn._base.time import Step, TimeAxis
 from sojourn._base.uneven import question_wet_rows
 
@@ -103,8 +104,9 @@ class Forcing:
         rates = self.parameter(name, value, NON_NEGATIVE)
         if isinstance(value, str) and self.frame.attrs:
             marks.question_rate(self.frame, name, value, self.time.durations)
-            if self.time.unit is None:
-                marks.question_rate_unit(self.frame, value)
+            marks.question_rate_unit(self.frame, value, self.time.unit)
+        if isinstance(value, str) and isinstance(rates, np.ndarray):
+            question_running_total(value, rates)
         if isinstance(value, str) and self.uneven and self.time.dated:
             question_wet_rows(value, rates, self.time.durations, is_rain=name.endswith(("rain", "inflow")))
         return rates
@@ -188,6 +190,7 @@ class Forcing:
                     "prepare.Missing, and fill the gap with prepare.Fill."
                 )
         if allowed.holds(least) and allowed.holds(most):
+            question_codes(subject, values, self.time.place, least, most)
             return
         good = allowed.holds(values)
         first, remedy = values[good.argmin()], "Correct the value."

@@ -3,10 +3,12 @@
 ``"units"`` holds the unit of each column, and ``"time_axis"`` the unit and the usual step of a numeric index.
 ``"kinds"`` says of a prepared column whether it is a ``"rate"``, an ``"amount"`` or another ``"mean"``.
 ``"bounds"`` names the source of times that are known to start their rows.
+``"as_read"`` holds the rows and the largest value that a column of a NetCDF file had when it was read.
 """
 
 import re
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ import pandas as pd
 
 from sojourn._base.errors import InputError, warn
 
+BY_COLUMN = ("units", "kinds", "as_read")  # the marks that hold an entry for each column
 # For each unit in which a file may count time: its seconds, and its spellings.
 COUNTS = {
     "milliseconds": (1e-3, "ms|msecs?|milliseconds?"),
@@ -26,6 +29,9 @@ COUNTS = {
     "years": (31557600.0, "a|y|yrs?|years?|jahre?|jaar"),
 }
 _TIME_UNITS = {"days": "D", "hours": "h", "minutes": "min", "seconds": "s", "years": "Y"}
+_FACTOR = re.compile(r"(?:(?<![\w-])(\d+) ?|(?<![^\W_]))([A-Za-z]+)(?![\w-])")  # as in 3h, but not in m2
+_INVERSE = re.compile(r"(?:\((\d+) ?)?([A-Za-z]+)\)? ?-1(?!\d)")  # as in s-1 and (3 h)-1
+_LEAST_CONVERSION = 20  # a factor; a part of a record may have a lower peak, but a day has 24 hours
 
 
 def count_named(word: str) -> str | None:
@@ -102,12 +108,44 @@ def check_same_axis(other: pd.DataFrame | pd.Series, table: pd.DataFrame, time_u
         )
 
 
-def question_rate_unit(table: pd.DataFrame, column: str) -> None:
-    """Warn of a rate whose unit is per another time than the one that the numeric index counts."""
+def per_time(unit: str) -> str | None:
+    """Return the time in the denominator of a unit: "seconds" for ``kg m**-2 s**-1``, "3 hours" for mm/3h."""
+    plain = re.sub(r"\*\*|[\^{}]", "", unicodedata.normalize("NFKC", unit).replace("\u2212", "-"))
+    _, *below = re.split(r"/|\bper\b", plain.replace("m2", "m2 "), maxsplit=1)
+    for count, word in _FACTOR.findall("".join(below)) + _INVERSE.findall(plain):
+        if name := count_named(re.sub(r"^(?:[cm]?m)(?=s$)|^mm(?=[hd])", "", word)):  # as in ms-1 and mmd-1
+            return name if count in ("", "1") else f"{count} {name}"
+    return None
+
+
+def is_per(unit: str, time_unit: str) -> bool:
+    """Say whether a unit is per this `time_unit`, or names no time."""
+    per = per_time(unit)
+    if per is None:
+        return True
+    count, _, name = per.rpartition(" ")
+    return int(count or 1) * COUNTS[name][0] == COUNTS[str(count_named(time_unit))][0]
+
+
+def rate_unit_doubt(name: str, unit: str, time_unit: str) -> str | None:
+    """Return a warning if the unit that a file gives to a flux is per another time."""
+    if is_per(unit, time_unit):
+        return None
+    return (
+        f"The file gives {name} in {unit}, but time_unit is {time_unit!r}. Change time_unit, or convert the "
+        "column with a Scale or DischargeToDepth step."
+    )
+
+
+def question_rate_unit(table: pd.DataFrame, column: str, time_unit: str | None) -> None:
+    """Warn of a rate that is per another time than `time_unit`, or than what a numeric index counts."""
     stated = table.attrs.get("units", {}).get(column, column)
-    found = re.search(r"/ ?([a-z]+)[)\]]?$| ([a-z]+)\^?-1[)\]]?$", stated)
-    per = count_named(found[1] or found[2]) if found else None
-    unit = axis_unit(table, per) if per else None
+    if time_unit is not None:
+        if is_as_read(table, column) and (doubt := rate_unit_doubt(column, stated, time_unit)):
+            warn(doubt)
+        return
+    per = per_time(stated)
+    unit = axis_unit(table, per) if per in COUNTS else None
     if unit is not None and per is not None and per != unit:
         warn(
             f"The file gives {column!r} per {per[:-1]} and its times in {unit}, so the rates are taken to be "
@@ -115,10 +153,32 @@ def question_rate_unit(table: pd.DataFrame, column: str) -> None:
         )
 
 
+def mark_as_read(table: pd.DataFrame, columns: Iterable[str]) -> None:
+    """Record the size of these columns of a new table. attrs outlive arithmetic, so only that can show it."""
+    sizes = {name: [len(table), _peak(table, name)] for name in columns if table[name].dtype.kind == "f"}
+    if sizes:
+        table.attrs["as_read"] = sizes
+
+
+def is_as_read(table: pd.DataFrame, column: str) -> bool:
+    """Say whether a column of a NetCDF file is still in the file's unit, as far as its size shows."""
+    if column not in table.attrs.get("as_read", {}):
+        return False
+    (rows, then), now = table.attrs["as_read"][column], _peak(table, column)
+    return now == then or (rows != len(table) and then / _LEAST_CONVERSION < now < then)
+
+
+def _peak(table: pd.DataFrame, column: str) -> float:
+    return float(np.fmax.reduce(table[column].to_numpy(dtype=float)))
+
+
 def mark_kinds(table: pd.DataFrame, kinds: Mapping[str, str | None]) -> None:
     """Record which columns of a new table are rates and which are amounts. None removes a mark."""
     merged = {name: kind for name, kind in {**table.attrs.get("kinds", {}), **kinds}.items() if kind}
     table.attrs = {key: item for key, item in table.attrs.items() if key != "kinds"}
+    if "as_read" in table.attrs:  # a step has summed these, so they are amounts whatever their size
+        sizes = table.attrs["as_read"].items()
+        table.attrs["as_read"] = {name: size for name, size in sizes if kinds.get(name) != "amount"}
     if merged:
         table.attrs["kinds"] = merged
 
@@ -140,10 +200,12 @@ def question_amount(table: pd.DataFrame, name: str, column: str) -> None:
 
 def question_rate(table: pd.DataFrame, name: str, column: str, durations: Any) -> None:
     """Warn if the argument `name` takes as a rate a column of amounts, in rows that are not one unit long."""
-    if kind_of(table, column) == "amount" and not np.allclose(durations, 1):
+    if kind_of(table, column) != "amount" or np.allclose(durations, 1):
+        return
+    if column not in table.attrs.get("as_read", {}) or is_as_read(table, column):
         warn(
-            f"Column {column!r} ({name}) is read as a rate, but it was summed as an amount in each row. Turn "
-            "it into a rate with prepare.TotalsToRates."
+            f"Column {column!r} ({name}) is read as a rate, but it was summed as an amount in each row, by "
+            "its file or by a step. Turn it into a rate with prepare.TotalsToRates."
         )
 
 

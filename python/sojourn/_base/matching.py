@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._base.checks import Floats
-from sojourn._base.codes import is_missing_code
+from sojourn._base.codes import is_missing_code, question_codes
 from sojourn._base.errors import InputError
 from sojourn._base.forcing import Forcing
 from sojourn._base.marks import check_same_axis
@@ -50,6 +50,8 @@ class Measurements(NamedTuple):
                 f"{name} is {found} at {labels[row]}, which is not a measurement. Replace it with a number. "
                 "If it is a code for a missing value, declare it with missing=, or replace it with NaN."
             )
+        if not as_given:
+            question_codes(name, values, labels.__getitem__)
         return cls(labels, values, times)
 
 

@@ -12,6 +12,7 @@ import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from sojourn._base.errors import ConvergenceError, InputError, SojournWarning
@@ -41,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", SojournWarning)
-            warnings.showwarning = _show_warning
+            warnings.showwarning = partial(_show_warning, set())
             return arguments.main(arguments) or 0
     except InputError as error:
         return _fail(error, 2)
@@ -69,8 +70,10 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"sojourn: warning: {message}", file=sys.stderr)
+def _show_warning(shown: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
+    if str(message) not in shown:  # a run may repeat what the checks before it said
+        shown.add(str(message))
+        print(f"sojourn: warning: {message}", file=sys.stderr)
 
 
 def _fail(message: object, status: int) -> int:

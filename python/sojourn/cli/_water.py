@@ -1,6 +1,5 @@
 """The water in a forcing: its totals, and what they say about its units."""
 
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ import pandas as pd
 from sojourn._base.checks import Floats
 from sojourn._base.errors import InputError, warn
 from sojourn._base.forcing import Forcing
+from sojourn._base.marks import rate_unit_doubt
 from sojourn._base.model import Derived, GivenFlux, Model, traits
 from sojourn._base.time import SECONDS
 from sojourn._batch.call import checked_forcing
@@ -27,7 +27,6 @@ _SLIPS = {
     60: "rates per minute against rates per hour",
     1000: "metres against millimetres",
 }
-_PER = {"D": "d|days?", "h": "h|hr|hours?", "min": "min", "s": "s|sec", "Y": "a|y|yr|years?"}
 
 
 class Flux(NamedTuple):
@@ -122,7 +121,9 @@ def _store_doubts(found: list[Flux], forcing: Forcing) -> Iterator[str]:
     # A store whose outflows are all given is not fed by a larger area, so its inflow is rain.
     rain = total("rain", "catchment rain") or (entered if left > 0 else 0.0)
     for flux in found:
-        yield from _unit_doubts(flux, forcing)
+        unit = forcing.frame.attrs.get("units", {}).get(flux.name) or unit_in(flux.name)
+        if forcing.time.unit and (doubt := rate_unit_doubt(flux.name, unit, forcing.time.unit)):
+            yield doubt
         role = flux.given.role
         is_rain = role in ("rain", "catchment rain") or (role == "inflow" and left > 0)
         yearly = totals[flux.field] / _years(forcing) if long else np.nan
@@ -149,19 +150,8 @@ def _store_doubts(found: list[Flux], forcing: Forcing) -> Iterator[str]:
         steps = np.diff(flux.rates[~np.isnan(flux.rates)])
         if isinstance(flux.given.source, str) and (steps > 0).sum() > max(20, 50 * (steps < 0).sum()):
             yield (
-                f"{flux.name} hardly ever falls, so it may be a running total. A model needs the rate in "
-                "each row."
-            )
-
-
-def _unit_doubts(flux: Flux, forcing: Forcing) -> Iterator[str]:
-    """Compare the unit that the file gives with time_unit."""
-    unit = forcing.frame.attrs.get("units", {}).get(flux.name) or unit_in(flux.name)
-    for per, pattern in _PER.items():
-        if re.search(rf"/ ?({pattern})$| ({pattern})\^?-1$", unit) and forcing.time.unit not in (None, per):
-            yield (
-                f"The file gives {flux.name} in {unit}, but time_unit is {forcing.time.unit!r}. Change "
-                "time_unit, or convert the column with a Scale or DischargeToDepth step."
+                f"{flux.name} hardly ever falls, so it may be a running total. Turn it into the amount in "
+                "each row with a Deaccumulate step."
             )
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from sojourn._base.errors import InputError, suggest
+from sojourn._base.marks import BY_COLUMN
 from sojourn._base.parameters import Formula, Linear
 from sojourn._base.state import State
 from sojourn._chemistry.isotope import Isotope
@@ -99,7 +100,9 @@ class Builder:
         if spelling:
             units = {name: unit_in(name) for name in spelling if unit_in(name)} | frame.attrs.get("units", {})
             frame = frame.rename(columns=spelling)
-            frame.attrs["units"] = {spelling.get(name, name): unit for name, unit in units.items()}
+            frame.attrs["units"] = units
+            for key in frame.attrs.keys() & BY_COLUMN:
+                frame.attrs[key] = {spelling.get(name, name): one for name, one in frame.attrs[key].items()}
         return frame
 
     def file(self, name: str) -> Path:

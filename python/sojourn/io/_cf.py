@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._base.errors import InputError, import_extra, suggest
-from sojourn._base.marks import count_named
+from sojourn._base.marks import COUNTS, count_named, per_time
 from sojourn.io._counts import after_months
 from sojourn.io._dates import add_seconds, calendar_days
 from sojourn.io._options import Label
@@ -23,6 +23,8 @@ _DEFAULT_FILLS = {
 _SINCE = re.compile(
     r"\s*(\w+)\s+since\s+(\d{1,4})(?:-(\d\d?))?(?:-(\d\d?))?(?:[ T]+(\d\d?):(\d\d?))?.*", re.I
 )
+_METHOD = re.compile(r"((?:[^\s:]+:\s*)+)(\w+)")  # as in "area: time: mean"
+_TOTAL = re.compile(r"(precipitation|rainfall|snowfall|runoff|evaporation|transpiration)_amount$")
 
 
 def valid_values(variable: Any, codes: Sequence[float | str]) -> Any:
@@ -125,6 +127,43 @@ def how_to_select(dataset: Any, dimension: str) -> str:
     first = (roles[0] if roles else dataset[dimension]).to_numpy()[0]
     label = f"{first:.10g}" if isinstance(first, np.number) else repr(label_text(first))
     return f"select={{{dimension!r}: {label}}} or the like"
+
+
+def bounds_of(variable: Any) -> str | None:
+    """Name the variable that holds the two ends of each of a coordinate's intervals."""
+    described = variable.encoding | variable.attrs
+    return described.get("bounds") or described.get("climatology")
+
+
+def ends_onto_rows(dataset: Any, time: str, bounds: str | None, named: str | None) -> Any:
+    """Move onto the rows of `time` the variables that are given at the end of each, as states are."""
+    if bounds not in dataset.variables or dataset[time].ndim != 1 or dataset[bounds].ndim != 2:
+        return dataset
+    (along,) = dataset[time].dims
+    ends = dataset[bounds].transpose(along, ...).to_numpy()[:, -1]
+    for other in set(dataset.indexes) - {along, named}:
+        if np.array_equal(dataset[other].to_numpy(), ends):
+            moved = {
+                name: item.copy(deep=False)
+                for name, item in dataset.variables.items()
+                if item.dims == (other,) and name != other
+            }
+            for item in moved.values():
+                item.dims = (along,)
+            dataset = dataset.assign(moved).drop_dims(other)
+    return dataset
+
+
+def is_total(variable: Any, times: Sequence[str]) -> bool:
+    """Say whether each value is a sum over its row, by what a variable says of these names for time."""
+    attrs = variable.attrs
+    if per_time(str(attrs.get("units", ""))) in COUNTS:  # as in mm/d, which is a rate whatever the method
+        return False
+    entries = _METHOD.findall(re.sub(r"\(.*?\)", "", str(attrs.get("cell_methods", ""))))
+    methods = [method for names, method in entries if set(re.findall(r"[^\s:]+", names)) & set(times)]
+    if methods:
+        return methods[-1].lower() in ("sum", "accumulation", "total")
+    return attrs.get("GRIB_stepType") == "accum" or bool(_TOTAL.search(str(attrs.get("standard_name"))))
 
 
 def is_time(variable: Any) -> bool:

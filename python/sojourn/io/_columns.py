@@ -10,13 +10,15 @@ import pandas as pd
 from sojourn._base.errors import InputError
 from sojourn._base.marks import mark_axis
 from sojourn.io import _numbers, _rows
-from sojourn.io._dates import is_clock, is_date
+from sojourn.io._dates import Stamps, is_clock, is_date
 from sojourn.io._delimited import Cells
 from sojourn.io._index import make_index, read_times
-from sojourn.io._names import position, split_unit, time_unit_of
+from sojourn.io._names import matches, position, says_zone, split_unit, time_unit_of
 from sojourn.io._options import Options
+from sojourn.io._qualifiers import Qualifiers
 from sojourn.io._time_columns import mostly, time_columns
 from sojourn.io._write import unescape
+from sojourn.io._zones import with_stated_zone
 
 
 def from_cells(cells: Cells, options: Options) -> pd.DataFrame:
@@ -48,7 +50,7 @@ def from_cells(cells: Cells, options: Options) -> pd.DataFrame:
     if options.times is None:
         rows = max(groups.values(), key=len) if pivot else slice(None)
         free = [i for i in range(len(raw)) if i not in pivot]
-        lenient = [_lenient(raw[i].iloc[rows]) if text[i] else raw[i].iloc[rows] for i in free]
+        lenient = [_lenient(raw[i].iloc[rows], marks) if text[i] else raw[i].iloc[rows] for i in free]
         at = [free[i] for i in time_columns(lenient, [names[i] for i in free])]
     else:
         at = [position("time", name, names) for name in options.times]
@@ -57,28 +59,39 @@ def from_cells(cells: Cells, options: Options) -> pd.DataFrame:
     if at:
         stamps = [raw[i] if "%" in (options.calendar.date_format or "") else converted(i) for i in at]
         times = read_times(stamps, [names[i] for i in at], options.calendar, unit)
+        if options.zone is not None and isinstance(times, Stamps):
+            unix = options.calendar.date_format == "unix"  # which counts in UTC
+            headings = ["UTC"] if unix else [f"{names[i]} {units[i]}" for i in at]
+            times = with_stated_zone(
+                times, options.zone, headings, cells.preamble, _zone_column(raw, names, at)
+            )
         label = (names[at[0]] or None) if len(at) == 1 else "date"
         indexes = [make_index(times, rows, lines, options.zone).rename(label) for rows in groups.values()]
+    chosen = [i for name in options.select for i in matches(name, names)]
+    free = [i for i in range(len(raw)) if i not in (*at, *pivot[:1])]
+    qualifiers = Qualifiers(raw, names, free, chosen, pivot[1] if pivot else None, converted)
     if pivot:
-        values = converted(pivot[1]).to_numpy()
-        others = {names[i]: raw[i] for i in range(len(raw)) if i not in (*at, *pivot)}
-        stated = _rows.units_of(groups, others)
+        values = qualifiers.with_remarks(pivot[1], ()).to_numpy()
+        others = {names[i]: raw[i] for i in free if i not in pivot}
         series = {
             name: pd.Series(values[rows], index=index, dtype=values.dtype)
             for (name, rows), index in zip(groups.items(), indexes, strict=True)
         }
-        wide = _rows.side_by_side(series, lambda name: lines[groups[name]], others)
-        names, units = list(wide), [stated.get(name) or units[pivot[1]] for name in wide]
-        kept = _kept(options, names, list(range(len(names))))
-        frame = wide.iloc[:, [i for _, i in kept]]
+        variables = list(groups)
+        kept = _kept(options, variables, list(range(len(variables))))
+        wanted = [variables[i] for _, i in kept]
+        stated = [qualifiers.unit_of(pivot[1], name, groups[name]) or units[pivot[1]] for name in wanted]
+        frame = _rows.side_by_side(series, wanted, lambda name: lines[groups[name]], others)
     else:
-        filled = [i for i in range(len(raw)) if i not in at and (names[i] or raw[i].notna().any())]
-        kept = _kept(options, names, filled)
-        arrays = {n: converted(i).to_numpy() for n, (_, i) in enumerate(kept)}
-        frame = pd.DataFrame(arrays, index=indexes[0], copy=False)
+        kept = _kept(options, names, [i for i in free if names[i] or raw[i].notna().any()])
+        places = [i for _, i in kept]
+        for i in places:
+            qualifiers.question_units(i, places)
+        arrays = {n: qualifiers.with_remarks(i, places).to_numpy() for n, i in enumerate(places)}
+        frame, stated = pd.DataFrame(arrays, index=indexes[0], copy=False), [units[i] for i in places]
     frame.columns = pd.Index([name for name, _ in kept])
     frame.attrs = {
-        "units": {name: units[i] for name, i in kept if units[i]},
+        "units": {name: one for (name, _), one in zip(kept, stated, strict=True) if one},
         "lines": None if pivot else lines,
     }
     mark_axis(frame, unit)
@@ -93,14 +106,23 @@ def _kept(options: Options, names: list[str], every: list[int]) -> list[tuple[st
     return [(new or names[i] or f"column {i + 1}", i) for new, i in places]
 
 
+def _zone_column(columns: list[pd.Series], names: list[str], at: list[int]) -> pd.Series | None:
+    """Return the column that may give each time's zone: the first after the time, or else the last before."""
+    found = [
+        i for i, name in enumerate(names) if i not in at and says_zone(name) and columns[i].notna().any()
+    ]
+    nearest = min(found, key=lambda i: (i < at[0], abs(i - at[0])), default=None)
+    return None if nearest is None else columns[nearest].rename(names[nearest])
+
+
 def _holds_dates(column: pd.Series) -> bool:
     return mostly(column, is_date) or mostly(column, is_clock)
 
 
-def _lenient(column: pd.Series) -> pd.Series:
+def _lenient(column: pd.Series, marks: set[str]) -> pd.Series:
     """Return a column of text as numbers if it is, well enough to tell whether it holds the time."""
     with contextlib.suppress(InputError):
-        return _numbers.convert(column, "", None, ["."], "")
+        return _numbers.convert(column, "", None, marks if len(marks) == 1 else ["."], "")
     return column
 
 

@@ -56,6 +56,7 @@ class Calendar(NamedTuple):
     date_format: str | None = None
     day_first: bool | None = None
     first_year: int | None = None
+    serial: str = "serial"  # the format of a spreadsheet's day numbers, which a workbook states
 
 
 class Stamps(NamedTuple):

@@ -20,6 +20,7 @@ from sojourn.io._numbers import GAPS, decimal_marks, tidy
 
 SEPARATORS = ("\t", ";", ",", "|", " ")
 _HEAD_LINES, _HEAD_BYTES = 400, 100_000
+_FEW_ROWS = 20  # among which one is likely to have no gap
 # Before pandas 3.1, correct rounding takes several times as long. Beyond this size, the last digits of a
 # number that has more than 15 may be off.
 _EXACT_BYTES = 64 * 2**20
@@ -42,6 +43,7 @@ class Cells:
     units: list[str]
     separator: str
     marks: set[str]  # the decimal marks that the first rows prove
+    preamble: str  # what stands above the data
 
 
 def read_cells(
@@ -61,13 +63,13 @@ def read_cells(
     separator = separator or _separator(head)
     rows = [_row(line, text, separator) for line, text in head.items()]
     layout = find_layout(rows, names is not None, timed)
-    titles = _titles(layout, separator, names)
     sample = [row for row in rows if row.line >= layout.first.line and not row.comment]
+    body = _body(data, offsets[layout.first.line], layout.first, separator)
+    titles = _titles(layout, separator, names, body)
     marks = set(decimal_marks(tidy(cell) for row in sample for cell in row.cells))
     if decimal is None and (len(marks) == 1 or (separator == "," and not marks)):
         decimal = next(iter(marks), ".")
-    body = _body(data, offsets[layout.first.line], layout.first, separator)
-    frame = _parse(body, layout.first.line, separator, None if as_text else decimal, len(titles))
+    frame = _parse(body, layout.first.line, separator, None if as_text else decimal, titles)
     while titles and not titles[-1]:  # separators at the end of the header
         extra = frame[len(titles) - 1].dropna()
         numbers = extra[[bool(Row(0, [str(cell)]).values) for cell in extra]] if len(extra) else extra
@@ -78,7 +80,8 @@ def read_cells(
     if separator == " " and len(units) != len(titles):  # between blanks, nothing shows whose each is
         units = []
     units = (units + [""] * len(titles))[: len(titles)]
-    return Cells([frame[i] for i in range(len(titles))], titles, units, separator, marks)
+    preamble = data[: offsets[layout.first.line]][-_HEAD_BYTES:].decode(errors="ignore")
+    return Cells([frame[i] for i in range(len(titles))], titles, units, separator, marks, preamble)
 
 
 @contextmanager
@@ -105,14 +108,26 @@ def _preamble(data: bytes, separator: str | None, skip: int) -> int:
     if last is None:
         return 0
     start = rows.index(last)
-    while start and rows[start - 1].like_data and len(rows[start - 1].cells) == len(last.cells):
+    usual = max(
+        rows[max(start - _FEW_ROWS, 0) : start + 1][::-1], key=lambda row: (row.key == last.key) * row.values
+    )
+
+    def belongs(row: Row) -> bool:
+        # After a date, a flag may follow on some rows only.
+        alike = len(row.cells) == len(last.cells) or row.key == last.key == (0, "d")
+        return row.like_data and alike and not row.describes(usual)
+
+    while start and belongs(rows[start - 1]):
         start -= 1
     above = [row for row in rows[:start] if not row.like_units][-1:]
     header = [row for row in above if not row.like_data and len(row.cells) >= len(last.kinds)]
     first = (header or rows[start:])[0]
     preamble = [row for row in rows if row.line < first.line and not row.comment]
     # Above a damaged row or a repeated header stands data, which must not be passed over.
-    same_table = any(row.cells == first.cells if header else row.key == last.key for row in preamble)
+    same_table = any(
+        row.cells == first.cells if header else row.key == last.key and not row.describes(usual)
+        for row in preamble
+    )
     return first.line - 1 if preamble and not same_table else 0
 
 
@@ -189,7 +204,7 @@ def _mixes_blanks_and_tabs(lines: list[str]) -> bool:
     return crowded and not header.values and len(header.cells) == len(data.cells) >= len(by_tabs.cells)
 
 
-def _titles(layout: Layout, separator: str, names: Sequence[str] | None) -> list[str]:
+def _titles(layout: Layout, separator: str, names: Sequence[str] | None, body: bytes) -> list[str]:
     header = layout.header.cells if layout.header else []
     titles = [name.strip() for name in (header if names is None else names)]
     limits.check("columns", len(titles), limits.COLUMNS)
@@ -199,7 +214,12 @@ def _titles(layout: Layout, separator: str, names: Sequence[str] | None) -> list
         clock = says_time(titles[i + 1]) or part_of_date(titles[i + 1]) == "hour"
         if separator == " " and len(titles) > len(cells) and ":" in cell and (clock or says_date(titles[i])):
             return titles[: i + 1] + titles[i + 2 :]
-    if names is not None and len(titles) > len(cells):
+    # A flag may follow on some rows only.
+    if (
+        names is not None
+        and len(titles) > len(cells)
+        and len(titles) > _count_fields(body, layout.first.line, separator)[1].max()
+    ):
         raise InputError(
             f"names has {len(titles)} entries, but line {layout.first.line} has {len(cells)} fields. "
             "Give one name for each column, that of the time included."
@@ -230,9 +250,9 @@ def _body(data: bytes, start: int, first: Row, separator: str) -> bytes:
     return body
 
 
-def _parse(body: bytes, line: int, separator: str, decimal: str | None, width: int) -> pd.DataFrame:
-    """Return `width` columns. Without a decimal mark, all stay text."""
-    count = body.count(b"\n") + 1
+def _parse(body: bytes, line: int, separator: str, decimal: str | None, titles: list[str]) -> pd.DataFrame:
+    """Return a column for each title. Without a decimal mark, all stay text."""
+    count, width = body.count(b"\n") + 1, len(titles)
     limits.check("rows", count, limits.ROWS)
     limits.check("cells", count * width, limits.CELLS)
     options: dict[str, Any] = {
@@ -263,7 +283,7 @@ def _parse(body: bytes, line: int, separator: str, decimal: str | None, width: i
         frame.index, frame.columns = lines, range(frame.shape[1])
     except (ValueError, OverflowError) as error:
         raise InputError(f"The rows cannot be split ({str(error).strip()}). Check the quotes.") from None
-    _check_fields(frame, fields, width, separator)
+    _check_fields(frame, fields, titles, separator)
     return frame.iloc[:, :width]
 
 
@@ -298,9 +318,9 @@ def _swallows_rows(cells: list[str], separator: str) -> bool:
     return any(_row(0, text, separator).like_data for text in inner)
 
 
-def _check_fields(frame: pd.DataFrame, fields: Any, width: int, separator: str) -> None:
+def _check_fields(frame: pd.DataFrame, fields: Any, titles: list[str], separator: str) -> None:
     """Refuse rows whose values may have slipped into other columns."""
-    filled = frame.notna().to_numpy()
+    filled, width = frame.notna().to_numpy(), len(titles)
     used = filled.any(axis=1)
     last = filled[:, width - 1]
     long = filled[:, width:].any(axis=1)
@@ -309,8 +329,7 @@ def _check_fields(frame: pd.DataFrame, fields: Any, width: int, separator: str) 
         long |= (fields > width) & last
     if long.any():
         raise _too_long(frame.index[long.argmax()], fields[long.argmax()], width, separator)
-    # Separators at the end of the header, or columns that no row reaches, make no row short.
-    short = used & (fields < (width if separator == " " else filled.any(axis=0).cumsum().argmax() + 1))
+    short = used & (fields < (width if separator == " " else _fields_needed(frame, fields, titles)))
     if short.any():
         found = (
             f"Line {frame.index[short.argmax()]} has {fields[short.argmax()]} fields, but there are {width} "
@@ -324,9 +343,20 @@ def _check_fields(frame: pd.DataFrame, fields: Any, width: int, separator: str) 
         warn(f"{found} Its last columns were taken to be empty. Check that no value is in the wrong one.")
 
 
+def _fields_needed(frame: pd.DataFrame, fields: Any, titles: list[str]) -> int:
+    """Return how many fields a whole row has. It may leave out flags that follow its last number."""
+    named = max((i + 1 for i, title in enumerate(titles) if title), default=0)
+    if fields.max() < named:
+        return named
+    for i in reversed(range(len(titles))):
+        if Row(0, [str(cell) for cell in frame[i].dropna().iloc[:_HEAD_LINES]]).values:
+            return i + 1
+    return 0
+
+
 def _too_long(line: int, fields: int, width: int, separator: str) -> InputError:
     commas = " A number with a comma in it needs quotes." if separator == "," else ""
     return InputError(
         f"Line {line} has {fields} fields, but there are {width} names.{commas} Correct the line, or say how "
-        "to read the file with separator=, skip= or names=."
+        f"to read the file with separator=, skip= or names=. If it is right, give {fields} names."
     )

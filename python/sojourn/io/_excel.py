@@ -24,6 +24,7 @@ class Sheet(NamedTuple):
 
     text: bytes
     advice: str
+    serial: str  # the date_format of its day numbers
 
 
 def sheet_as_text(data: bytes, sheet: str | None) -> Sheet:
@@ -61,7 +62,7 @@ def sheet_as_text(data: bytes, sheet: str | None) -> Sheet:
         if unsaved
         else ""
     )
-    return Sheet(text.getvalue().encode(), advice)
+    return Sheet(text.getvalue().encode(), advice, "serial-1904" if book.epoch.year == 1904 else "serial")
 
 
 def _choose(book: Any, name: str | None) -> Any:

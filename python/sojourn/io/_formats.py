@@ -1,5 +1,6 @@
 """The formats in which a command can write its tables."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, BinaryIO, NamedTuple
 
@@ -8,17 +9,19 @@ import pandas as pd
 
 from sojourn._base.columns import Meaning
 from sojourn._base.errors import InputError, import_extra
+from sojourn._base.units import UDUNITS_TIMES
 from sojourn._base.version import __version__
 from sojourn.io._netcdf_files import write_dataset
 from sojourn.io._write import index_labels, write_csv
 
-_CELL_METHODS = {"flux": "mean", "amount": "sum", "carried": "mean"}
+_CELL_METHODS = {"flux": "mean", "amount": "sum", "carried": "mean", "state": "point"}
 
 
 class Rows(NamedTuple):
     """What is known of a table whose rows follow each other in time."""
 
     meanings: Mapping[str, Meaning]
+    units: Mapping[str, str]  # of the columns whose units are known
     end: Any  # of the last row
     time_unit: str | None
 
@@ -47,11 +50,13 @@ def _parquet(table: pd.DataFrame, _: Rows | None, stream: BinaryIO) -> None:
 
 def _netcdf(table: pd.DataFrame, rows: Rows | None, stream: BinaryIO) -> None:
     labels = index_labels(table)
+    if rows:  # cell_methods and bounds name the time, and blanks and colons separate their words
+        labels[0] = re.sub(r"[\s:]+", "_", labels[0])
     along = labels[0] if rows else "row"
     columns = [*((label, table.index.get_level_values(i)) for i, label in enumerate(labels)), *table.items()]
     dataset = import_extra("xarray", "io").Dataset(
         {_legal(name): (_legal(along), _storable(values)) for name, values in columns},
-        attrs={"source": f"sojourn {__version__}"},
+        attrs={"Conventions": "CF-1.10", "source": f"sojourn {__version__}"},
     )
     if rows:
         _describe(dataset, _legal(along), table.index, rows)
@@ -63,16 +68,26 @@ def _netcdf(table: pd.DataFrame, rows: Rows | None, stream: BinaryIO) -> None:
 
 def _describe(dataset: Any, time: str, index: pd.Index, rows: Rows) -> None:
     """Give the rows their bounds, and say what each column's value stands for, by the CF conventions."""
-    starts, bounds = dataset[time].to_numpy(), f"{time}_bounds"
+    starts, bounds, end = dataset[time].to_numpy(), f"{time}_bounds", f"{time}_end"
     ends = np.append(starts[1:], _storable(pd.Index([rows.end])))
     dataset[bounds] = (time, "bounds"), np.column_stack([starts, ends])
-    dataset[time].attrs["bounds"] = bounds
-    if starts.dtype.kind in "mM":
-        since = (
-            f" since {pd.Timestamp(starts[0]).floor('s').isoformat(' ')}" if starts.dtype.kind == "M" else ""
-        )
-        for name in (time, bounds):
-            dataset[name].encoding |= {"units": f"seconds{since}", "dtype": "float64", "_FillValue": None}
+    dataset.coords[end] = ends
+    dataset[time].attrs |= {"long_name": "start of the row", "bounds": bounds}
+    dataset[end].attrs["long_name"] = "end of the row"
+    for name in (time, bounds, end):
+        dataset[name].encoding["_FillValue"] = None
+        if starts.dtype.kind in "mM":
+            since = (
+                f" since {pd.Timestamp(starts[0]).floor('s').isoformat(' ')}"
+                if starts.dtype.kind == "M"
+                else ""
+            )
+            dataset[name].encoding |= {"units": f"seconds{since}", "dtype": "float64"}
+    for name in (time, end):
+        if starts.dtype.kind == "M":
+            dataset[name].attrs |= {"standard_name": "time", "axis": "T"}
+        elif starts.dtype.kind != "m" and rows.time_unit:
+            dataset[name].attrs["units"] = UDUNITS_TIMES[rows.time_unit]
     if getattr(index, "tz", None) is not None:
         dataset[time].attrs["comment"] = f"In UTC. The run's time zone was {index.tz}."
     if rows.time_unit:
@@ -80,11 +95,10 @@ def _describe(dataset: Any, time: str, index: pd.Index, rows: Rows) -> None:
     for name, (kind, flow) in rows.meanings.items():
         if _legal(name) not in dataset:
             continue
-        if kind == "state":
-            dataset[_legal(name)].attrs["comment"] = "At the end of each row."
-        else:
-            weighted = f" (weighted by {flow})" if flow else ""
-            dataset[_legal(name)].attrs["cell_methods"] = f"{time}: {_CELL_METHODS[kind]}{weighted}"
+        along, weighted = end if kind == "state" else time, f" (weighted by {flow})" if flow else ""
+        attrs = {"long_name": name, "cell_methods": f"{along}: {_CELL_METHODS[kind]}{weighted}"}
+        attrs |= {"units": rows.units[name]} if name in rows.units else {}
+        dataset[_legal(name)] = along, dataset[_legal(name)].to_numpy(), attrs
 
 
 def _legal(name: object) -> str:

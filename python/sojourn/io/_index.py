@@ -98,7 +98,10 @@ def _one_column(column: pd.Series, name: str, calendar: Calendar, unit: str | No
     compact = _compact(column, name) if date_format is None else None
     if compact is not None:
         return compact
-    return counted_times(column, date_format or format_of(column, name, unit), unit if date_format else None)
+    found = date_format or format_of(column, name, unit)
+    return counted_times(
+        column, calendar.serial if found == "serial" else found, unit if date_format else None
+    )
 
 
 def _compact(column: pd.Series, name: str) -> Stamps | None:
@@ -140,7 +143,12 @@ def _durations(column: pd.Series) -> pd.TimedeltaIndex:
 def _several_columns(columns: Sequence[pd.Series], names: Sequence[str], calendar: Calendar) -> Stamps:
     """Return the dates of a date and a clock, or of a year, a month, a day and so on."""
     parts = {part: columns[i] for part, i in named_parts(names).items()}
-    if "year" not in parts and columns[0].dtype.kind in "iuf" and columns[0].between(1000, 2600).all():
+    in_order = all(PARTS[i : i + 1] == (part,) for part, i in named_parts(names).items())
+    if (
+        (in_order or "year" not in parts)
+        and columns[0].dtype.kind in "iuf"
+        and columns[0].between(1000, 2600).all()
+    ):
         parts = dict(zip(PARTS, columns, strict=False))
     if "year" in parts:
         if calendar.date_format is not None:

@@ -63,6 +63,15 @@ class Row:
         summary = _TOTAL.match(label) or (_STATISTIC.match(label) and self.kinds != data.kinds)
         return "d" not in self.kinds and bool(summary)
 
+    def describes(self, data: "Row") -> bool:
+        """Say whether this is a note such as "data,first,2001-03-01", with text where `data` has numbers.
+
+        A row of data has that too if its values are flags, but then it starts with a date and is no wider.
+        """
+        under = {self.kinds[i : i + 1] or " " for i, kind in enumerate(data.kinds) if kind == "n"}
+        other = self.key != data.key or len(self.kinds) > len(data.kinds)
+        return other and "n" not in under and bool(under - {" "})
+
     def resembles(self, data: "Row") -> bool:
         """Say whether this is a row like `data`, but for one cell that is empty or damaged."""
         differing = [
@@ -116,17 +125,22 @@ def find_layout(rows: Sequence[Row], named: bool, timed: bool) -> Layout:
         below = [row for row in candidates if row.line > header.line and row.comment and row.names_time]
         exact = [row for row in below if len(row.kinds) == row.kinds.count("t") == width]
         header = header if any(map(counts_time, header.cells)) else next(reversed(exact), header)
-    if header is None and not named:
-        raise InputError(
-            f"The data starts on line {first.line}, with no header above it. Name the columns with "
-            "names=[...]."
-        )
     if header is not None:  # where it is repeated, data may follow its first copy
         header = next(row for row in candidates if (row.cells, row.comment) == (header.cells, header.comment))
     # No row that may be data is passed over, even one whose time is damaged.
     below = [row for row in above if header is None or row.line > header.line]
     if header is None:
         below = [row for row in below if len(row.cells) >= width]
+    # Notes on the station may stand where a header would.
+    usual = max((row for row, fits in zip(live, keyed, strict=True) if fits), key=lambda row: row.values)
+    notes = [row for row in below if row.like_data and row.describes(usual)]
+    if not named and (header is None or (notes and not header.names_time)):
+        raise InputError(
+            f"The data starts on line {first.line}, with no header above it. Name the "
+            f"{max(len(row.cells) for row in live if row.line >= first.line)} columns with names=[...]."
+        )
+    if named and notes:
+        below = [row for row in below if row not in notes and not row.like_units]
     data = [row for row in below if row.like_data or (not row.comment and row.resembles(first))]
     first = next((row for row in data if not row.like_units), first)
     units = next((row for row in below if row.line < first.line and row.like_units), None)

@@ -26,6 +26,7 @@ _PARTS = {
 _PART = {word: part for part, words in _PARTS.items() for word in words.split()}
 _DATE = re.compile(r"\b(date|dates|datetime|datum|fecha|data|dato|yyyymm\w*)\b")
 _TIME = re.compile(r"\b(time|times|timestamp|zeit|uhrzeit|zeitstempel|tijd|temps|tiempo|tempo)\b")
+_ZONE = re.compile(r"\b(tz|zone|datum cd)\b|(time|zeit|tijd|tids) ?zone?|\b(utc|gmt) ?offset")
 _ELAPSED = ("t", "elapsed", "step", "days", "hours", "minutes", "seconds")
 _START = re.compile(r"\b(start|begin|from|beginn|von|debut|inicio)\b")
 
@@ -102,6 +103,11 @@ def says_date(name: str) -> bool:
 def says_time(name: str) -> bool:
     """Say whether a name promises dates or times."""
     return says_date(name) or _TIME.search(words(name)) is not None
+
+
+def says_zone(name: str) -> bool:
+    """Say whether a name promises a time zone."""
+    return _ZONE.search(words(name)) is not None
 
 
 def counts_time(name: str) -> bool:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sojourn._base import limits
 from sojourn._base.errors import InputError, import_extra, suggest, warn
-from sojourn._base.marks import mark_axis
+from sojourn._base.marks import mark_axis, mark_kinds, per_time
 from sojourn.io import _cf
 from sojourn.io._counts import counted_times
 from sojourn.io._dates import Stamps
@@ -22,7 +22,7 @@ _COVERAGE = 0.1  # of a step; monthly bounds often end a day early
 def from_file(path: Path, options: Options) -> pd.DataFrame:
     """Return the series in a NetCDF file."""
     try:
-        with open_dataset(path) as dataset:
+        with open_dataset(path, options.group) as dataset:
             return _table(dataset, options, decode=options.calendar.date_format is None)
     except InputError:
         raise
@@ -49,8 +49,12 @@ def _table(dataset: Any, options: Options, decode: bool) -> pd.DataFrame:
         )
     for name, labels in options.select.items():
         dataset = _cf.select(dataset, name, labels)
-    bounded = {_bounds(dataset[name]): name for name in dataset.variables if _bounds(dataset[name])}
+    bounded = {
+        _cf.bounds_of(dataset[name]): name for name in dataset.variables if _cf.bounds_of(dataset[name])
+    }
     named = str(options.times[0]) if options.times else None
+    for bounds, name in bounded.items():
+        dataset = _cf.ends_onto_rows(dataset, name, bounds, named)
     time = bounded.get(named) or _time_name(dataset, named)
     (along,) = dataset[time].dims
     _cf.check_one_station(dataset, along)
@@ -79,6 +83,9 @@ def _table(dataset: Any, options: Options, decode: bool) -> pd.DataFrame:
     frame.attrs["units"] = {
         new: str(dataset[old].attrs["units"]) for new, old in sources.items() if "units" in dataset[old].attrs
     }
+    totals = [new for new, old in sources.items() if _cf.is_total(dataset[old], (time, along, "time"))]
+    mark_kinds(frame, dict.fromkeys(totals, "amount"))
+    frame.attrs["as_read"] = totals + [new for new, unit in frame.attrs["units"].items() if per_time(unit)]
     mark_axis(frame, stated)
     return frame
 
@@ -94,10 +101,6 @@ def _series(dataset: Any, name: str, along: str, options: Options, decode: bool)
     return _cf.decoded(values, dataset[name].attrs) if decode else values
 
 
-def _bounds(variable: Any) -> str | None:
-    return variable.attrs.get("bounds") or variable.encoding.get("bounds")
-
-
 def _starts(dataset: Any, time: str, decode: bool, confirmed: bool) -> tuple[pd.Index, str | None]:
     """Return the times, and their source if they are known to start their rows."""
     variable = dataset[time]
@@ -105,7 +108,7 @@ def _starts(dataset: Any, time: str, decode: bool, confirmed: bool) -> tuple[pd.
     def index(values: Any) -> pd.Index:
         return _cf.as_index(_cf.decoded(values, variable.attrs) if decode else values)
 
-    stamps, bounds = variable.to_numpy(), _bounds(variable)
+    stamps, bounds = variable.to_numpy(), _cf.bounds_of(variable)
     kinds = {"f" if it.dtype.kind in "iu" else it.dtype.kind for it in (stamps, dataset.get(bounds, stamps))}
     if bounds in dataset.variables and len(kinds) == 1:
         edges = dataset[bounds].transpose(*variable.dims, ...).to_numpy()
@@ -117,7 +120,13 @@ def _starts(dataset: Any, time: str, decode: bool, confirmed: bool) -> tuple[pd.
                 f"first to {starts[0]}. Do not move them again with StampsToStart. To confirm this, give "
                 f"time={bounds!r}."
             )
-        _question_coverage(starts, index(edges.max(axis=1)), str(bounds))
+        if "climatology" in {*variable.attrs, *variable.encoding}:
+            warn(
+                f"By {bounds!r}, the file is a climatology: each value stands for many years, and is dated "
+                "in the first of them. Repeat the rows if you need a record."
+            )
+        else:
+            _question_coverage(starts, index(edges.max(axis=1)), str(bounds))
         return starts, f"the file's bounds, {bounds!r}"
     if decode and str(variable.attrs.get("units")).startswith("months since") and (stamps % 1 == 0.5).all():
         return index(np.floor(stamps)), "the file's count of months"
@@ -165,7 +174,7 @@ def _time_name(dataset: Any, time: str | None) -> str:
     named = [name for name in lines if says_time(str(name))]
     dimensions = [name for name in dated if name in dataset.dims]
     # The second dimension of a variable's bounds only counts their two ends.
-    bounds = [name for name in map(_bounds, dataset.variables.values()) if name in dataset.variables]
+    bounds = [name for name in map(_cf.bounds_of, dataset.variables.values()) if name in dataset.variables]
     ends = {dimension for name in bounds for dimension in dataset[name].dims[1:]}
     others = [name for name in dataset.dims if name not in ends]
     for candidates in (dimensions, dated, named, list(dataset.dims), others):

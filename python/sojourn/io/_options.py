@@ -26,7 +26,12 @@ _OF_DATES = ("date_format", "day_first", "first_year", "time_zone")
 _SHORTHANDS = {"%x": "%m/%d/%y", "%D": "%m/%d/%y"}
 _OF_TEXT = ("separator", "encoding")
 _OF_CELLS = ("names", "skip", "decimal", "day_first", "first_year", "pivot")
-_NO_USE = {"text": ("sheet",), "Excel": _OF_TEXT, "NetCDF": ("sheet", *_OF_TEXT, *_OF_CELLS)}
+_NO_USE = {
+    "text": ("sheet", "group"),
+    "Excel": ("group", *_OF_TEXT),
+    "NetCDF": ("sheet", *_OF_TEXT, *_OF_CELLS),
+    "xarray": ("sheet", "group", *_OF_TEXT, *_OF_CELLS),
+}
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,7 @@ class Options:
     decimal: str | None
     encoding: str | None
     sheet: str | None
+    group: str | None
     calendar: Calendar
     zone: datetime.tzinfo | None
     select: dict[str, list[Label]]
@@ -53,7 +59,7 @@ class Options:
         """Check the keyword arguments of `read_table`."""
         time = raw["time"]
         times = None if time is None or time is True else [] if time is False else _columns("time", time)
-        for name in ("encoding", "sheet", "time_zone", "date_format"):
+        for name in ("encoding", "sheet", "group", "time_zone", "date_format"):
             if raw[name] is not None:
                 instance(name, raw[name], str)
         for name, choices in (("separator", SEPARATORS), ("decimal", [".", ","])):
@@ -76,6 +82,7 @@ class Options:
             decimal=raw["decimal"],
             encoding=raw["encoding"],
             sheet=raw["sheet"],
+            group=raw["group"],
             calendar=_calendar(raw["date_format"], raw["day_first"], raw["first_year"]),
             zone=None if raw["time_zone"] is None else zone_named(raw["time_zone"]),
             select=_selection(raw["select"]),

@@ -11,6 +11,7 @@ from sojourn._base.errors import InputError, warn
 from sojourn._base.files import Writer
 from sojourn._base.model import OwnModel
 from sojourn._base.result import Result
+from sojourn._base.result_units import known_units
 from sojourn._base.time import TimeAxis
 from sojourn.io._coarse import CoarseRows
 from sojourn.io._formats import FORMATS, Rows
@@ -69,7 +70,12 @@ class OutputTable:
                 table = table if written is None else table[written]
                 if result._on_record:
                     time = result._forcing.time
-                    rows = Rows(result._meanings(), time.end, time.unit)
+                    rows = Rows(
+                        result._meanings(),
+                        known_units(result.model, result._forcing, table),
+                        time.end,
+                        time.unit,
+                    )
                     if self.step is not None:
                         table = self._coarse_rows(time).join(table, rows.meanings, result._volumes_of, time)
             yield f"{stem}.{form.suffix}", partial(form.write, table, rows)

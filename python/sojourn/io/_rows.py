@@ -14,7 +14,6 @@ from sojourn.io._numbers import GAPS, parse, tidy
 from sojourn.io._options import Label
 
 _MARKUP = re.compile(r"<[^<>]*>|&\w+;|\x1b\[[\d;]*m")
-_UNITS = ("unit", "units", "einheit", "eenheid", "unite", "unidad")
 
 
 def labelled(name: str, cells: Any, wanted: Sequence[Label]) -> Any:
@@ -94,26 +93,15 @@ def groups(column: pd.Series, name: str) -> dict[str, Any]:
     return dict(sorted(rows.items(), key=lambda item: item[1][0]))
 
 
-def units_of(rows: Mapping[str, Any], others: Mapping[str, pd.Series]) -> dict[str, str]:
-    """Return each variable's unit, if a column gives it."""
-    name = next((name for name in others if set(words(name).split()[-1:]) & set(_UNITS)), None)
-    units = {}
-    for variable, where in rows.items() if name is not None else ():
-        found = list(dict.fromkeys(map(label_text, others[str(name)].iloc[where].dropna())))
-        if len({unit.casefold() for unit in found}) > 1:
-            raise InputError(
-                f"{variable!r} is in both {found[0]} and {found[1]}. Choose one with "
-                f"select={{{name!r}: ...}}, or convert the values."
-            )
-        units[variable] = found[0] if found else ""
-    return units
-
-
 def side_by_side(
-    series: Mapping[str, pd.Series], lines: Callable[[str], pd.Index], others: Mapping[str, pd.Series]
+    series: Mapping[str, pd.Series],
+    wanted: Sequence[str],
+    lines: Callable[[str], pd.Index],
+    others: Mapping[str, pd.Series],
 ) -> pd.DataFrame:
-    """Return the variables as columns on all their times. `lines` gives the line of each of one's values."""
-    for variable, values in series.items():
+    """Return the `wanted` variables as columns, on the times of all. `lines` gives those of one's values."""
+    for variable in wanted:
+        values = series[variable]
         if values.index.has_duplicates:
             time = values.index[values.index.duplicated()][0]
             first, second = lines(variable)[values.index == time][:2]
@@ -122,5 +110,5 @@ def side_by_side(
             raise InputError(f"Lines {first} and {second} both give {variable!r} at {time}. {remedy}")
     first, *rest = (values.index for values in series.values())
     index = first.append(rest).unique().sort_values()
-    limits.check("cells", len(index) * len(series), limits.CELLS)
-    return pd.DataFrame({name: values.reindex(index) for name, values in series.items()}, index=index)
+    limits.check("cells", len(index) * len(wanted), limits.CELLS)
+    return pd.DataFrame({n: series[name].reindex(index) for n, name in enumerate(wanted)}, index=index)

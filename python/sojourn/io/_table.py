@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -12,6 +13,7 @@ import pandas as pd
 from sojourn._base import limits
 from sojourn._base.codes import replace_values
 from sojourn._base.errors import InputError, warn
+from sojourn._base.marks import mark_as_read
 from sojourn.io import _netcdf
 from sojourn.io._columns import from_cells
 from sojourn.io._delimited import read_cells, suggesting_skip
@@ -48,6 +50,7 @@ def read_table(
     select: Mapping[str, float | str | Sequence[float | str]] | None = None,
     pivot: Sequence[str | int] | None = None,
     first_year: int | None = None,
+    group: str | None = None,
 ) -> pd.DataFrame:
     """Read a table of time series from delimited text, Excel, NetCDF or xarray.
 
@@ -84,7 +87,7 @@ def read_table(
         Whether 01/02/2020 is in February.
     time_zone
         A place such as ``"Europe/Berlin"``, or an offset such as ``"+01:00"``. Times without a zone are
-        taken to be in it, and others are converted to it.
+        taken to be in it. Others are converted to it, also if a heading or another column gives their zone.
     sheet
         The name of an Excel sheet.
     select
@@ -95,6 +98,8 @@ def read_table(
         becomes a column, from which `columns` then chooses. The file's other columns are left out.
     first_year
         The first of the hundred years that two-digit years stand for. By default it is 1950.
+    group
+        The group of a NetCDF file that holds the series, such as ``"forcing/daily"``.
 
     Returns
     -------
@@ -105,7 +110,7 @@ def read_table(
     options = Options.of(
         time=time, columns=columns, missing=missing, names=names, skip=skip, separator=separator,
         decimal=decimal, encoding=encoding, date_format=date_format, day_first=day_first, time_zone=time_zone,
-        sheet=sheet, select=select, pivot=pivot, first_year=first_year,
+        sheet=sheet, select=select, pivot=pivot, first_year=first_year, group=group,
     )  # fmt: skip
     label = str(path) if isinstance(path, str | os.PathLike) else "The dataset"
     try:
@@ -121,7 +126,7 @@ def _read(source: Any, options: Options, label: str) -> pd.DataFrame:
             raise InputError(
                 f"path must be a file's path or an xarray Dataset, not a {type(source).__name__}."
             )
-        options.check_for("NetCDF")
+        options.check_for("xarray")
         return _netcdf.from_dataset(source, options)
     if _is_netcdf(Path(source)):
         options.check_for("NetCDF")
@@ -142,7 +147,8 @@ def _read(source: Any, options: Options, label: str) -> pd.DataFrame:
 
 def _from_workbook(data: bytes, options: Options, label: str) -> pd.DataFrame:
     options.check_for("Excel")
-    text, advice = sheet_as_text(data, options.sheet)
+    text, advice, serial = sheet_as_text(data, options.sheet)
+    options = replace(options, calendar=options.calendar._replace(serial=serial))
     try:
         frame = _from_text(text, ";", options)
     except InputError as error:
@@ -195,7 +201,8 @@ def _finish(frame: pd.DataFrame, codes: list[float | str], label: str) -> pd.Dat
 
     arrays, notes = {}, []
     for n, (name, column) in enumerate(frame.items()):
-        arrays[n] = values = replace_values(column.to_numpy(), codes, np.nan)
+        # pandas 3 lends its arrays read-only, and a table that is made of those refuses every edit.
+        arrays[n] = values = np.require(replace_values(column.to_numpy(), codes, np.nan), requirements="W")
         if values.dtype == object:
             text = np.array([isinstance(value, str) for value in values], dtype=bool)
             text[text] = values[text] != UNSAVED  # these have a warning of their own
@@ -223,7 +230,9 @@ def _finish(frame: pd.DataFrame, codes: list[float | str], label: str) -> pd.Dat
             row = int((table.index[1:] < table.index[:-1]).argmax()) + 1
             warn(f"{label} goes back in time {place(row)}, to {table.index[row]}. The rows were sorted.")
             table = table.sort_index(kind="stable")
+    sized = frame.attrs.pop("as_read", ())
     table.attrs = frame.attrs | ({"units": units} if units else {})
+    mark_as_read(table, sized)
     return table
 
 

@@ -5,11 +5,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from sojourn._base.errors import InputError
+from sojourn._base.errors import InputError, warn
 from sojourn.io import _dates
 from sojourn.io._names import counts_time, part_of_date, says_date, says_start, says_time, words
 
 PARTS = ("year", "month", "day", "hour", "minute", "second")
+_YEARS = (1850, 2100)  # in which a column without a known name may hold years
 
 
 def time_columns(columns: Sequence[pd.Series], names: Sequence[str]) -> list[int]:
@@ -35,11 +36,62 @@ def time_columns(columns: Sequence[pd.Series], names: Sequence[str]) -> list[int
         if cells.is_unique and not (hours and columns[hours[0]].isin(range(25)).all()):
             return [date]
         return [date, *(hours or [i for i, name in enumerate(names) if words(name) == "time" and i != date])]
+    unnamed = [] if {"year", "month", "day"} <= parts.keys() else _year_month_day(columns)
+    counts = (
+        i for i, name in enumerate(names) if i not in (*unnamed, *hours) and _is_count(columns[i], name)
+    )
+    if unnamed and "day of year" not in parts and ("year" in parts or next(counts, None) is None):
+        return [*unnamed, *(named_clocks[:1] or hours)]
     if "year" in parts and parts.keys() & {"month", "day", "day of year"}:
         by_month = "day of year" not in parts or {"month", "day"} <= parts.keys()
         days = [parts[part] for part in (("month", "day") if by_month else ("day of year",)) if part in parts]
         return [parts["year"], *days, *(named_clocks[:1] or hours)]
-    return [_counted_time(columns, names)]
+    time = _counted_time(columns, names)
+    beside = [
+        i
+        for i in (time - 2, time - 1, time + 1, time + 2)
+        if 0 <= i < len(columns) and _holds_years(columns[i])
+    ]
+    if (
+        beside
+        and part_of_date(names[time]) in ("month", "day", "day of year")
+        and _within(columns[time], 1, 366)
+    ):
+        warn(
+            f"The numbers in {names[time]!r} are taken as the time, though {names[beside[0]]!r} seems to "
+            "hold a year. For dates, name the year, the month and the day in that order with time=[...]. "
+            f"For numbers, give time={names[time]!r}."
+        )
+    return [time]
+
+
+def _year_month_day(columns: Sequence[pd.Series]) -> list[int]:
+    """Return three columns side by side that make a run of days, whatever their names."""
+    for year in (i for i, column in enumerate(columns) if _holds_years(column)):
+        for month, day in ((year + 1, year + 2), (year - 1, year - 2), (year - 2, year - 1)):
+            if not 0 <= min(month, day) <= max(month, day) < len(columns):
+                continue
+            if _within(columns[month], 1, 12) and _within(columns[day], 1, 31):
+                days = _dates.calendar_days(columns[year], columns[month], columns[day])
+                steps = np.diff(days).astype(np.int64)
+                in_order = not np.isnat(days).any() and (steps.min(initial=0) == 0 or steps.max() <= 0)
+                # Beside a year and a month, a count of rainy days is no day.
+                if in_order and len(np.unique(days)) > len(np.unique(days.astype("M8[M]"))):
+                    return [year, month, day]
+    return []
+
+
+def _holds_years(column: pd.Series) -> bool:
+    return _within(column.iloc[:1], *_YEARS) and _within(column, *_YEARS)
+
+
+def _within(column: pd.Series, least: int, most: int) -> bool:
+    """Say whether a column holds only whole numbers in this range."""
+    return column.dtype.kind in "iuf" and bool(column.between(least, most).all() and not (column % 1).any())
+
+
+def _is_count(column: pd.Series, name: str) -> bool:
+    return (says_time(name) or counts_time(name)) and column.dtype.kind in "iuf" and _steady(column)
 
 
 def _counted_time(columns: Sequence[pd.Series], names: Sequence[str]) -> int:

@@ -15,8 +15,16 @@ from sojourn.io._dates import Stamps
 _ABBREVIATIONS = {
     "Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2,
     "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9,
-    "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13,
+    "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "CDT": -5, "AKST": -9, "AKDT": -8, "HST": -10,
 }  # fmt: skip
+_OFFSET = r"[-+] ?\d\d?(?::?\d\d)?(?![\d.])"
+_NAMED = rf"(?i:UTC|GMT)(?: ?{_OFFSET})?|{'|'.join(_ABBREVIATIONS)}|[A-Z]{{1,2}}[SD]T"
+_IN_HEADING = re.compile(rf"(?<![A-Za-z])(?!LST|LDT|DST)({_NAMED})(?![A-Za-z])")
+_PLACE = r"[A-Z][a-z]+/[A-Za-z_/]+"
+_IN_PREAMBLE = re.compile(
+    r'(?i:(?:time|zeit|tijd|tids)[ _]?zone?|\bTZ|\btimes? (?:are |is )?in)[\s:=;,"]*'
+    rf"((?:(?:{_NAMED})/?)+|{_OFFSET}|{_PLACE})"
+)
 _REMEDY = "give the place with time_zone=, such as 'Europe/Berlin' or 'America/Chicago'"
 
 
@@ -33,20 +41,69 @@ def zone_named(name: str) -> datetime.tzinfo:
         raise InputError(f"time_zone cannot be {name!r}. {advice}") from None
 
 
+def with_stated_zone(
+    stamps: Stamps, zone: datetime.tzinfo, headings: list[str], preamble: str, column: pd.Series | None
+) -> Stamps:
+    """Give times the zone that their file states: in a column, in their headings, or above the table."""
+    if stamps.zones is not None or stamps.wall.tz is not None:
+        return stamps
+    if column is not None:
+        if "offset" in str(column.name).casefold():  # in hours, perhaps without a sign
+            hours = pd.to_numeric(column, errors="coerce")
+            column = column.astype(object).mask(hours.abs() <= 14, hours.dropna().map(_as_offset))
+        column = column.map({cell: str(cell).strip() for cell in column.dropna().unique()})
+        if all(re.fullmatch(f"{_NAMED}|{_OFFSET}|{_PLACE}", cell) for cell in column.dropna().unique()):
+            return stamps._replace(zones=column)
+    named = _IN_HEADING.findall(" ".join(headings)) or _IN_PREAMBLE.findall(preamble)
+    # Two names, as in CET/CEST, stand for a clock that changes. So may one, and then the steps show it.
+    if len(set(named)) != 1 or len(_IN_HEADING.findall(named[0])) > 1:
+        return stamps
+    if named[0] in _own_names(zone, stamps.wall) and _follows_clock(stamps.wall, zone):
+        return stamps
+    return stamps._replace(zones=pd.Series(named[0], index=range(len(stamps.wall))))
+
+
+def _as_offset(hours: float) -> str:
+    return f"{'-' if hours < 0 else '+'}{abs(hours) // 1:02.0f}:{abs(hours) % 1 * 60:02.0f}"
+
+
+def _own_names(zone: datetime.tzinfo, wall: pd.DatetimeIndex) -> dict[str | None, float]:
+    """Return what a zone calls its winter and summer time, with their seconds east of UTC."""
+    days = (pd.Timestamp(wall[0].year, month, 1).to_pydatetime().replace(tzinfo=zone) for month in (1, 7))
+    return {day.tzname(): (day.utcoffset() or datetime.timedelta()).total_seconds() for day in days}
+
+
+def _follows_clock(wall: pd.DatetimeIndex, zone: datetime.tzinfo) -> bool:
+    """Say whether the steps are more even on a clock that changes than on one that does not."""
+    try:
+        local = _localize(wall, zone, range(len(wall)))
+    except InputError:
+        return False
+    return len(np.unique(np.diff(local.asi8))) < len(np.unique(np.diff(wall.asi8)))
+
+
 def place_in_zone(stamps: Stamps, zone: datetime.tzinfo | None, lines: Any) -> pd.DatetimeIndex:
     """Return the times in `zone`. Without one, they keep their own offset, or go to UTC if it varies."""
     wall = stamps.wall
     if stamps.zones is not None:
         codes, names = pd.factorize(stamps.zones)
-        offsets = np.array([*map(_offset, names), None], dtype=float)[codes]
-        if not np.isnan(offsets).any():
+        own = ({"CST": -6 * 3600.0} if "CDT" in names else {}) | _own_names(zone, wall) if zone else {}
+        offsets = np.array([*(own.get(name, _offset(name)) for name in names), None], dtype=float)[codes]
+        row = int(np.isnan(offsets).argmax())
+        if not np.isnan(offsets[row]):
             wall = _apply_offsets(wall, offsets, zone)
-        elif zone is None:
-            row = int(np.isnan(offsets).argmax())
+        elif zone is not None and len(names) == 1 and "/" in names[0]:
+            wall = place_in_zone(Stamps(wall), zone_named(names[0]), lines)
+        else:
             fault = (
                 "has no time zone, unlike others" if codes[row] < 0 else f"has the zone {names[codes[row]]!r}"
             )
-            raise InputError(f"The time on line {lines[row]} {fault}. Correct it, or {_REMEDY}.")
+            if zone is None:
+                raise InputError(f"The time on line {lines[row]} {fault}. Correct it, or {_REMEDY}.")
+            warn(
+                f"The time on line {lines[row]} {fault}, so no time was converted, and all are taken to be "
+                f"in {zone}. If they are not, give their own place as time_zone=."
+            )
     if wall.tz is not None:
         return wall if zone is None else wall.tz_convert(zone)
     if zone is None:
@@ -59,7 +116,7 @@ def place_in_zone(stamps: Stamps, zone: datetime.tzinfo | None, lines: Any) -> p
 
 def _offset(name: str) -> float | None:
     """Return the seconds east of UTC."""
-    found = re.fullmatch(r"(?:UTC|GMT)?\s*([-+])(\d\d?):?([0-5]\d)?", name.upper())
+    found = re.fullmatch(r"(?:UTC|GMT)?\s*([-+]) ?(\d\d?):?([0-5]\d)?", name.upper())
     if found and int(found[2]) <= 14:
         return float(f"{found[1]}1") * (3600 * int(found[2]) + 60 * int(found[3] or 0))
     return 3600.0 * _ABBREVIATIONS[name.upper()] if name.upper() in _ABBREVIATIONS else None

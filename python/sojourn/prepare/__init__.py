@@ -8,6 +8,7 @@ from sojourn.prepare._derived import Derive, Wetness
 from sojourn.prepare._evaporation import CloseBalance, PotentialET
 from sojourn.prepare._gaps import Fill, InsertRows, SpreadSamples
 from sojourn.prepare._resample import Join, Resample
+from sojourn.prepare._running import Deaccumulate
 from sojourn.prepare._stamps import Period, StampsToStart
 from sojourn.prepare._step import Prepared, Step, apply
 from sojourn.prepare._values import DischargeToDepth, Missing, Replace, Scale, StripFlags, TotalsToRates
@@ -15,6 +16,7 @@ from sojourn.prepare._values import DischargeToDepth, Missing, Replace, Scale, S
 __all__ = [
     "CloseBalance",
     "Crop",
+    "Deaccumulate",
     "Derive",
     "DischargeToDepth",
     "Fill",

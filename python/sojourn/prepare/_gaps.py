@@ -14,6 +14,8 @@ from sojourn._base.uneven import looks_like_rain
 from sojourn.prepare._stamps import grid, length
 from sojourn.prepare._step import Change, Columns, Step, counted, fix_names, numbers, timed, with_columns
 
+_LONG_GAP = 2.5  # times the usual one; a visit that is skipped only doubles it
+
 
 @dataclass(frozen=True, kw_only=True)
 class InsertRows(Step):
@@ -154,7 +156,8 @@ class SpreadSamples(Step):
         when its time is the moment of collection.
     longest
         The most rows that one sample covers. By default a sample reaches to its neighbour, and the one
-        without a neighbour reaches as far as the longest of the others.
+        without a neighbour reaches as far as the longest of the others. A sample that then covers far more
+        rows and rain than the others gives a warning.
     """
 
     columns: Columns
@@ -181,10 +184,30 @@ class SpreadSamples(Step):
             longest = self.longest or (np.diff(rows).max() if len(rows) > 1 else len(values))
             near = np.abs(source - np.arange(len(values))) < longest
             columns[name] = np.where(near, np.append(values, np.nan)[source], np.nan)
+            if self.longest is None and len(rows) > 2:
+                _question_long_gap(name, rows, wet, self.sample_row != "first", table.index)
             samples[name], unsampled[name] = len(rows), int((wet & np.isnan(columns[name])).sum())
         remain = f" Rainy rows without a sample: {counted(unsampled)}." if any(unsampled.values()) else ""
         message = f"Spread samples over their rain: {counted(samples)}.{remain}"
         return with_columns(table, columns), {"message": message, "samples": samples, "left": unsampled}
+
+
+def _question_long_gap(name: str, rows: Any, wet: Any, backward: bool, times: pd.Index) -> None:
+    """Warn of a gap between the samples on `rows` that no one bottle is likely to have covered."""
+    gaps, rainy = np.diff(rows), np.diff(np.append(0, np.cumsum(wet))[rows + backward])
+    usual = np.sort(gaps)[(len(gaps) - 1) // 2]
+    long = gaps > _LONG_GAP * usual
+    ordinary = gaps[~long].max()
+    # A bottle may well stand through a dry season.
+    long &= rainy > rainy[~long].max()
+    if long.any():
+        worst = int(np.argmax(rainy * long))
+        warn(
+            f"One sample of {name!r} is spread over the {gaps[worst]} rows from "
+            f"{times[rows[worst] + backward]}, of which {rainy[worst]} have rain, though a sample usually "
+            f"covers {usual}. If that rain was not collected, give longest={ordinary}, and fill the gap with "
+            f"Fill. If it was, give longest={gaps.max()}."
+        )
 
 
 def _monthly_means(table: pd.DataFrame, values: Floats, rain: str) -> Floats:

@@ -157,9 +157,9 @@ class Join(_Transfer):
         known = {name: int((~np.isnan(values)).sum()) for name, values in columns.items()}
         joined = with_columns(table, columns)
         marks.mark_kinds(joined, kinds)
-        units = {name: unit for name, unit in other.attrs.get("units", {}).items() if name in columns}
-        if units:
-            joined.attrs["units"] = table.attrs.get("units", {}) | units
+        for key in ("units", "as_read"):
+            if added := {name: one for name, one in other.attrs.get(key, {}).items() if name in columns}:
+                joined.attrs[key] = table.attrs.get(key, {}) | added
         message = f"Joined a table, with values for these of the {len(table)} rows: {counted(known)}."
         if self._is_log(other):
             message += f" Its log runs from {other.index.min()} to {other.index.max()}; other rows got 0."

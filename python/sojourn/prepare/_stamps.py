@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from sojourn._base import limits, marks
-from sojourn._base.checks import POSITIVE, number
+from sojourn._base.checks import POSITIVE, choice, number
 from sojourn._base.errors import InputError, warn
 from sojourn._base.time import SECONDS, Moment, TimeAxis, duration, ends_months
 from sojourn._base.time import Step as Duration
 from sojourn.prepare._step import Change, Step, timed, times_of
 
 _MONTHS = {"month": 1, "months": 1, "MS": 1, "year": 12, "years": 12, "YS": 12}
+_CALENDAR_UNITS = {"day": "M8[D]", "month": "M8[M]", "year": "M8[Y]"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,19 +31,31 @@ class StampsToStart(Step):
         first is as long as the second.
     uneven
         Whether the rows may differ in length.
+    to
+        In place of `by`: ``"day"``, ``"month"`` or ``"year"`` moves each time to the start of the one that it
+        lies in. Use ``"month"`` for monthly values that are dated the 15th.
     """
 
     by: Duration | None = None
     uneven: bool = False
+    to: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.to is not None:
+            choice("StampsToStart's to", self.to, list(_CALENDAR_UNITS))
+            if self.by is not None:
+                raise InputError("StampsToStart has both by and to. Give only one of them.")
 
     def _apply(self, table: pd.DataFrame, time_unit: str | None) -> tuple[pd.DataFrame, Change]:
         index = times_of(table)
         if "bounds" in table.attrs:
             known = f"The times already start their rows, since they come from {table.attrs['bounds']}."
-            if self.by is None:
+            if self.by is None and self.to is None:
                 raise InputError(f"{known} Remove this step.")
             warn(f"{known} StampsToStart moves them again. Remove it, unless you mean to shift the record.")
-        if self.by is not None:
+        if self.to is not None:
+            starts = _calendar_starts(index, self.to)
+        elif self.by is not None:
             marks.check_axis(table, None if isinstance(self.by, float | int) else time_unit)
             starts = shifted(index, length("by", self.by, index, time_unit), -1)
         else:
@@ -162,6 +175,18 @@ def grid(index: pd.Index, origin: Any, step: Any, last: Any) -> pd.Index:
 def _by_wall_clock(index: pd.Index, step: Any) -> bool:
     days = isinstance(step, pd.Timedelta) and not step % pd.Timedelta(days=1)
     return isinstance(index, pd.DatetimeIndex) and (days or isinstance(step, pd.DateOffset))
+
+
+def _calendar_starts(index: pd.Index, unit: str) -> pd.Index:
+    if not isinstance(index, pd.DatetimeIndex):
+        raise InputError(f"to is {unit!r}, but the table's times are not dates. Give by= instead.")
+    wall = index.tz_localize(None).to_numpy()
+    starts = pd.DatetimeIndex(wall.astype(_CALENDAR_UNITS[unit]).astype(wall.dtype))
+    if (shared := starts.duplicated() & ~index.duplicated()).any():
+        raise InputError(
+            f"The row at {index[shared.argmax()]} is not the only one in its {unit}. Join them with Resample."
+        )
+    return starts.tz_localize(index.tz, ambiguous=np.ones(len(wall), dtype=bool), nonexistent="shift_forward")
 
 
 def _starts(time: TimeAxis) -> pd.Index:

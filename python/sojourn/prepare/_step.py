@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._base.checks import Floats, choice, instance
-from sojourn._base.codes import is_missing_code
+from sojourn._base.codes import is_missing_code, question_codes
 from sojourn._base.errors import InputError
 from sojourn._base.forcing import Forcing
 from sojourn._base.time import SECONDS, TimeAxis, require_times
@@ -109,6 +109,7 @@ def numbers(table: pd.DataFrame, argument: str, column: str) -> Floats:
             f"Column {column!r} is {values[bad][0]:g} at {rows.time.place(int(bad.argmax()))}, which looks "
             f"like a code for a missing value. Declare it first, with missing=[{values[bad][0]:g}]."
         )
+    question_codes(f"Column {column!r}", values, rows.time.place)
     return values
 
 
@@ -117,10 +118,8 @@ def with_columns(table: pd.DataFrame, columns: Mapping[str, Any], new_unit: bool
     table = table.copy(deep=False)
     for name, values in columns.items():
         table[name] = values
-    if new_unit and "units" in table.attrs:
-        table.attrs["units"] = {
-            name: unit for name, unit in table.attrs["units"].items() if name not in columns
-        }
+    for key in table.attrs.keys() & {"units", "as_read"} if new_unit else ():
+        table.attrs[key] = {name: one for name, one in table.attrs[key].items() if name not in columns}
     return table
 
 

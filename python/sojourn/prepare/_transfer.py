@@ -9,13 +9,15 @@ import pandas as pd
 
 from sojourn._base import marks
 from sojourn._base.checks import Floats, named
-from sojourn._base.errors import InputError
+from sojourn._base.errors import InputError, warn
 from sojourn._base.matching import check_comparable, elapsed, rows_holding, snap
+from sojourn._base.running import question_running_total
 from sojourn._base.time import TimeAxis
 from sojourn._base.uneven import question_events, question_wet_rows, share_of_even
 from sojourn.prepare._step import Columns, Step, fix_names, numbers, timed, times_of
 
 _MANY_STEPS = 10  # so many equal steps are no accident
+_MID_MONTH = (14, 15, 16, 17)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +68,10 @@ class _Transfer(Step):
         if (self.rates or self.concentrations or self.amounts) and not self._is_log(table):
             source = timed(table, target.unit, self.uneven).time
             pieces = _Pieces(source.edges + target.elapsed("The table's start", source.index[0]), edges)
+            if (self.rates or self.concentrations) and not pieces.alike:
+                _question_mid_months(source.index)
+                if whole:  # the rows are those of the user's table
+                    _question_mid_months(target.index)
 
         def summed(values: Any) -> Floats:
             sums = np.bincount(rows[rows >= 0], values[rows >= 0], len(edges) - 1).astype(float)
@@ -81,13 +87,16 @@ class _Transfer(Step):
         if rates and not (self.concentrations or self.samples or self.amounts):
             question_events(rates, source.durations)
         for name, values in rates.items():
+            question_running_total(name, values)
             marks.question_rate(table, "rates", name, source.durations)
             question_wet_rows(name, values, source.durations, is_rain=False)
             columns[name] = integrated(values) / np.diff(edges)
             kinds[name] = marks.kind_of(table, name) if pieces and pieces.alike else "rate"
         for name in self.amounts:
             marks.question_amount(table, "amounts", name)
-            columns[name] = summed(numbers(table, "amounts", name))
+            values = numbers(table, "amounts", name)
+            question_running_total(name, values)
+            columns[name] = summed(values)
         for name, flux in self.concentrations.items():
             columns[name] = _weighted(table, name, flux, summed if flux in self.amounts else integrated)
             kinds[name] = marks.kind_of(table, name) if pieces and pieces.alike else "mean"
@@ -99,6 +108,18 @@ class _Transfer(Step):
             if counts.max() > 1:
                 kinds[name] = "mean"
         return {name: columns[name] for name in table.columns if name in columns}, kinds
+
+
+def _question_mid_months(index: pd.Index) -> None:
+    """Warn of monthly rows that are dated mid-month, which is how most archives label a calendar month."""
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 2 or index[0].day not in _MID_MONTH:
+        return
+    if index.day.isin(_MID_MONTH).all() and np.diff(index.year * 12 + index.month).min() == 1:
+        warn(
+            "The rows are dated the middle of each month, and each is taken to start on its date, such as "
+            f"{index[0].date()}. If they are calendar months, first move them with "
+            "prepare.StampsToStart(to='month'). In a Join, that goes under steps= for the other table."
+        )
 
 
 def _weighted(table: pd.DataFrame, name: str, flux: str, total: Any) -> Floats:

@@ -13,6 +13,7 @@ from sojourn._base.checks import POSITIVE, choice, number
 from sojourn._base.codes import listed_codes, replace_values
 from sojourn._base.errors import InputError, suggest
 from sojourn._base.forcing import Forcing
+from sojourn._base.running import question_running_total
 from sojourn._base.time import SECONDS
 from sojourn._base.units import FOOT, METRES, SQUARE_METRES
 from sojourn.prepare._step import Change, Columns, Step, counted, fix_names, numbers, with_columns
@@ -168,6 +169,7 @@ class TotalsToRates(Step):
         totals = {name: numbers(table, "columns", name) for name in self.columns}
         rates = {name: values / durations for name, values in totals.items()}
         for name in rates:
+            question_running_total(name, totals[name])
             marks.question_amount(table, "TotalsToRates", name)
         new = with_columns(table, rates, True)
         marks.mark_kinds(new, dict.fromkeys(rates, None if np.allclose(durations, 1) else "rate"))

@@ -1,0 +1,55 @@
+"""Running totals, such as rain that adds up through each day and then starts again."""
+
+from typing import Any
+
+import numpy as np
+
+from sojourn._base.checks import Floats
+from sojourn._base.errors import warn
+
+NOISE = 1e-3  # of the largest total; packed files wobble by less than this
+_SAMPLE = 50_000  # rows that are looked at, so that a long run does not pay for the check
+_SHORTEST_PERIOD = 6  # rows; with fewer, a daily cycle of rates may look like a total
+_FEW = 4  # restarts, or times of day, that may agree by chance
+_MANY_CLIMBS = 5
+_CLIMBS_PER_FALL = 5  # a rate falls about as often as it climbs
+_LEFT = 0.25  # the share of a total that is there again after one row, at most
+_HOLD = 1e-5  # the share by which rounding moves a total
+
+
+def falls_in(values: Floats) -> Any:
+    """Return the rows whose value is clearly below the one before."""
+    return np.flatnonzero(np.diff(values) < -NOISE * np.fmax.reduce(values)) + 1
+
+
+def restart_period(values: Floats, falls: Any) -> int | None:
+    """Return the number of rows after which a total always starts again, if its falls show one."""
+    period = int(np.gcd.reduce(np.diff(falls))) if len(falls) >= _FEW else 0
+    if period < 2:
+        return None
+    # A total of each month also falls at one time of day, but on most days it goes on.
+    before = values[(falls[0] - 1) % period : -1 : period]
+    return period if 2 * len(falls) > np.sum(before > NOISE * np.fmax.reduce(values)) else None
+
+
+def question_running_total(name: str, values: Floats) -> None:
+    """Warn of a column that climbs in steps, and falls only to start again."""
+    values = values[:_SAMPLE]
+    falls = falls_in(values)
+    if len(falls) < 2 or 3 * len(falls) > len(values):
+        return
+    before, steps, heights = values[:-1], np.diff(values), values[falls - 1]
+    # A total falls nearly to zero, and a design storm or a ramp that is repeated always from the same height.
+    if not values[falls].sum() < _LEFT * heights.sum() or np.ptp(heights) <= NOISE * heights.max():
+        return
+    period = restart_period(values, falls) or 0
+    periodic = period >= _SHORTEST_PERIOD and len(np.unique(np.flatnonzero(steps > 0) % period)) >= _FEW
+    # Otherwise it must gain its height in several steps, and hold it in between.
+    climbs, holds = steps[(steps > 0) & (before > 0)], (np.abs(steps) <= _HOLD * before) & (before > 0)
+    stepwise = len(climbs) >= max(_MANY_CLIMBS, _CLIMBS_PER_FALL * np.sum(values[falls] > 0))
+    if periodic or (stepwise and climbs.sum() > heights.sum() / 2 and holds.sum() > len(climbs) / 2):
+        every = f" every {period} rows" if periodic else ""
+        warn(
+            f"Column {name!r} looks like a running total that starts again{every}, so its water is counted "
+            f"many times. Turn it into the amount in each row with prepare.Deaccumulate(columns={name!r})."
+        )
