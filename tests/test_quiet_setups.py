@@ -3,6 +3,7 @@
 import pickle
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -58,6 +59,11 @@ def test_an_undated_stepper_carries_its_clock_through_a_state(when, tmp_path):
         assert applied_in(second, 1) == pytest.approx(10)
         assert applied_in(Stepper(model, state=second.state), 9) == pytest.approx(10)
     assert applied_in(Stepper(model, state=first.state.undated()), 9) == pytest.approx(30)
+
+
+def test_a_stored_clock_is_read():
+    stepper = Stepper(dosed(dates=[2, 7]), state=State.load(Path(__file__).with_name("clock_at_5.state")))
+    assert (stepper.time, applied_in(stepper, 9)) == (5, pytest.approx(10))
 
 
 def test_a_stepper_warns_of_a_dose_before_its_start():

@@ -95,6 +95,12 @@ def test_a_remark_that_is_left_out_goes_into_its_cell(read, header, rows, expect
     assert repr(name) in str(raised[-1].message)
 
 
+def test_a_comment_on_several_values_changes_none(read):
+    with pytest.warns(SojournWarning, match="not which value it means"):
+        table = read(dated("Cl,Zn,Comments", "3,1,not detected", "4,2,"), columns=["Zn"])
+    assert table["Zn"].tolist() == [1, 2]
+
+
 def test_other_text_is_no_remark(read):
     assert read(dated("state,Cl,Atrazine", "ND,3,<LOD", "ND,4,n.d."), columns=["Cl"])["Cl"].tolist() == [3, 4]
     assert read(dated("Q,quality,comment", "3,U,< 5 m from bank", "4,G,"), columns=["Q"])["Q"].tolist() == [
@@ -196,6 +202,7 @@ def test_a_year_a_month_and_a_day_are_known_by_their_numbers(read, header, row):
 
 def test_numbers_that_only_resemble_a_date_are_left_alone(read):
     assert read("t,Y,M,D\n0,2014,7,1\n24,2014,7,2\n48,2014,7,3").index.tolist() == [0, 24, 48]
+    assert read("n,Y,M,D\n1,2014,7,5\n2,2014,7,6\n3,2014,7,7").index.tolist() == [1, 2, 3]
     assert read("year,month,wet days\n2014,7,1\n2014,8,2\n2014,9,3")["wet days"].tolist() == [1, 2, 3]
     with pytest.warns(SojournWarning, match="'agno' seems to hold a year"):
         read("agno,mes,P\n2014,7,1.5\n2014,8,2.5")

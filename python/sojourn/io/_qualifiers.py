@@ -53,16 +53,20 @@ class Qualifiers:
         for remarks in self._remarks.get(i, ()):
             signs, texts = self._signs[remarks], self.columns[remarks]
             rows = signs.notna().to_numpy()
-            if remarks in kept:
+            line, text = next(texts[rows].items())
+            found = f"Column {self.names[remarks]!r} holds {str(text)!r} on line {line}"
+            several = self.values is None and len(self._numeric) > len(self._limits) + 1
+            if several and re.fullmatch("comments?|notes?", words(self.names[remarks])):
+                warn(f"{found}, but not which value it means. Write that value like '<0.05'.")
+            elif remarks in kept:
                 warn(
-                    f"Column {self.names[remarks]!r} holds {str(texts[rows].iloc[0])!r} on line "
-                    f"{texts.index[rows][0]}, so {self.names[i]!r} is no measurement there. Leave the "
-                    "remarks out with columns=[...], and such values become text like '<0.05'."
+                    f"{found}, so {self.names[i]!r} is no measurement there. Leave the remarks out with "
+                    "columns=[...], and such values become text like '<0.05'."
                 )
-                continue
-            limit = self._limit_of(i)
-            limits, values = values if limit is None else self.converted(limit), values.astype(object)
-            values[rows] = list(map(_bounded, signs[rows], values[rows], limits[rows]))
+            else:
+                limit = self._limit_of(i)
+                limits, values = values if limit is None else self.converted(limit), values.astype(object)
+                values[rows] = list(map(_bounded, signs[rows], values[rows], limits[rows]))
         return values
 
     def unit_of(self, i: int, variable: str, rows: Any) -> str:

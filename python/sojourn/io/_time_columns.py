@@ -37,32 +37,41 @@ def time_columns(columns: Sequence[pd.Series], names: Sequence[str]) -> list[int
             return [date]
         return [date, *(hours or [i for i, name in enumerate(names) if words(name) == "time" and i != date])]
     unnamed = [] if {"year", "month", "day"} <= parts.keys() else _year_month_day(columns)
-    counts = (
-        i for i, name in enumerate(names) if i not in (*unnamed, *hours) and _is_count(columns[i], name)
-    )
-    if unnamed and "day of year" not in parts and ("year" in parts or next(counts, None) is None):
+    if (
+        unnamed
+        and "day of year" not in parts
+        and ("year" in parts or not _has_count(columns, names, unnamed))
+    ):
         return [*unnamed, *(named_clocks[:1] or hours)]
     if "year" in parts and parts.keys() & {"month", "day", "day of year"}:
         by_month = "day of year" not in parts or {"month", "day"} <= parts.keys()
         days = [parts[part] for part in (("month", "day") if by_month else ("day of year",)) if part in parts]
         return [parts["year"], *days, *(named_clocks[:1] or hours)]
     time = _counted_time(columns, names)
-    beside = [
-        i
-        for i in (time - 2, time - 1, time + 1, time + 2)
-        if 0 <= i < len(columns) and _holds_years(columns[i])
-    ]
-    if (
-        beside
-        and part_of_date(names[time]) in ("month", "day", "day of year")
-        and _within(columns[time], 1, 366)
-    ):
-        warn(
-            f"The numbers in {names[time]!r} are taken as the time, though {names[beside[0]]!r} seems to "
-            "hold a year. For dates, name the year, the month and the day in that order with time=[...]. "
-            f"For numbers, give time={names[time]!r}."
-        )
+    _question_part_of_date(time, columns, names)
     return [time]
+
+
+def _has_count(columns: Sequence[pd.Series], names: Sequence[str], date: list[int]) -> bool:
+    """Say whether the file counts its time in a column besides those of the `date`."""
+    try:
+        time = _counted_time(columns, names)
+    except InputError:
+        return False
+    return time not in date and columns[time].dtype.kind in "iuf" and _steady(columns[time])
+
+
+def _question_part_of_date(time: int, columns: Sequence[pd.Series], names: Sequence[str]) -> None:
+    """Warn if the time is a month or a day that stands near a year whose name is not known."""
+    if part_of_date(names[time]) not in ("month", "day", "day of year") or not _within(columns[time], 1, 366):
+        return
+    for i in range(max(time - 2, 0), min(time + 3, len(columns))):
+        if _holds_years(columns[i]) and columns[i].nunique() == 1:  # or the time would not rise steadily
+            warn(
+                f"The numbers in {names[time]!r} are taken as the time, though {names[i]!r} seems to hold a "
+                "year. For dates, name the year, the month and the day in that order with time=[...]. For "
+                f"numbers, give time={names[time]!r}."
+            )
 
 
 def _year_month_day(columns: Sequence[pd.Series]) -> list[int]:
@@ -88,10 +97,6 @@ def _holds_years(column: pd.Series) -> bool:
 def _within(column: pd.Series, least: int, most: int) -> bool:
     """Say whether a column holds only whole numbers in this range."""
     return column.dtype.kind in "iuf" and bool(column.between(least, most).all() and not (column % 1).any())
-
-
-def _is_count(column: pd.Series, name: str) -> bool:
-    return (says_time(name) or counts_time(name)) and column.dtype.kind in "iuf" and _steady(column)
 
 
 def _counted_time(columns: Sequence[pd.Series], names: Sequence[str]) -> int:
