@@ -66,7 +66,7 @@ if(SOJOURN_PYTHON)
   # Most of that time goes on pybind11's own code, so it is compiled twice rather than once for each file.
   set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
   set_source_files_properties(${binding_sources} PROPERTIES UNITY_GROUP stores)
-  list(FILTER binding_sources INCLUDE REGEX "(heist|richards)\\.cpp$")
+  list(FILTER binding_sources INCLUDE REGEX "(conceptual|heist|richards)\\.cpp$")
   set_source_files_properties(${binding_sources} PROPERTIES UNITY_GROUP soils)
   install(TARGETS _core DESTINATION sojourn)
 endif()

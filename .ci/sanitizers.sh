@@ -29,4 +29,4 @@ cmake --build "$programs" --target interface -- --quiet
 unset SOJOURN_REFERENCE_DATA
 LD_PRELOAD="$(clang++ -print-file-name=libclang_rt.asan-x86_64.so)" ASAN_OPTIONS=detect_leaks=0 \
     "$work/sanitizers/bin/pytest" --quick --quiet --numprocesses=auto --max-worker-restart=0 --capture=sys \
-    tests/{sas,heist,biofilter,richards,solutes,released} tests/test_{stepper,threads}.py
+    tests/{sas,heist,biofilter,conceptual,richards,solutes,released} tests/test_{stepper,threads}.py

@@ -12,6 +12,7 @@ void register_heist_engine(py::module_& module);
 void register_biofilter(py::module_& module);
 void register_biofilter_engine(py::module_& module);
 void register_richards(py::module_& module);
+void register_conceptual(py::module_& module);
 
 static void translate(std::exception_ptr thrown) {
     try {
@@ -39,6 +40,7 @@ PYBIND11_MODULE(_core, module) {
     register_biofilter(module);
     register_biofilter_engine(module);
     register_richards(module);
+    register_conceptual(module);
 }
 
 } // namespace sojourn::bindings

@@ -6,6 +6,7 @@ import typing as _typing
 from sojourn import (
     biofilter,
     calibration,
+    conceptual,
     datasets,
     examples,
     heist,
@@ -53,6 +54,7 @@ __all__ = [
     "biofilter",
     "calibrate",
     "calibration",
+    "conceptual",
     "datasets",
     "examples",
     "get_include",

@@ -63,7 +63,7 @@ def draw_bands(panel: Axes, result: AgeResult, source: str) -> None:
         label = "median" if name == "age_q50" else f"{name.removeprefix('age_q')}%"
         draw_states(panel, result, table[f"{name}_{source}"], label, color="C0")
     if request.mean:
-        draw = draw_states if source == "storage" else draw_means
+        draw = draw_states if source in _report(result).stores else draw_means
         draw(panel, result, table[f"age_mean_{source}"].to_numpy(), "mean", color="black", linestyle="--")
     finish(panel, _with_unit(result, f"age of {source}"))
 

@@ -42,6 +42,7 @@ class AgeReport:
     outflows: Sequence[str]
     solutes: Mapping[str, Solute]
     means: Sequence[Floats]
+    stores: Sequence[str] = ("storage",)
 
     @classmethod
     def of(
@@ -57,19 +58,25 @@ class AgeReport:
 
     @classmethod
     def apart(
-        cls, request: AgeRequest | None, record: Any, outflows: Sequence[str], solutes: Mapping[str, Solute]
+        cls,
+        request: AgeRequest | None,
+        record: Any,
+        outflows: Sequence[str],
+        solutes: Mapping[str, Solute],
+        stores: Sequence[str] = ("storage",),
     ) -> "AgeReport | None":
-        """Gather only the distributions of a bounded store. Its model puts the columns in the table."""
+        """Gather only the distributions of bounded stores. Their model puts the columns in the table."""
         if request is None:
             return None
-        empty = [np.empty(0)] * (len(outflows) + 1)
+        empty = [np.empty(0)] * (len(outflows) + len(stores))
         distributions: Any = record[1:] if record else ([], [], [])
-        return cls.of(request, (empty * len(request.statistics), *distributions), outflows, solutes, empty)
+        answers = AgeRecord(empty * len(request.statistics), *distributions)
+        return cls(request, answers, list(outflows), solutes, empty, stores)
 
     @property
     def sources(self) -> list[str]:
-        """The outflows and, unless it is unbounded, the store."""
-        return [*self.outflows, "storage"][: len(self.record.columns) // len(self.request.statistics)]
+        """The outflows and, unless they are unbounded, the stores."""
+        return [*self.outflows, *self.stores][: len(self.record.columns) // len(self.request.statistics)]
 
     @property
     def names(self) -> list[str]:

@@ -1,0 +1,58 @@
+"""What a run of linked stores returns."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from sojourn._ages.results import AgeResult
+from sojourn._base.errors import InputError
+from sojourn._base.time import TimeAxis
+from sojourn.conceptual._parameters import Parameters
+from sojourn.sas._summary import by_outflow
+
+
+class Shortfall(NamedTuple):
+    """The rows in which the water's solver ran out of steps."""
+
+    rows: list[int]
+
+    def shortfall(self, time: TimeAxis) -> str | None:
+        if not self.rows:
+            return None
+        return (
+            f"The solver could not keep to its tolerance in {len(self.rows):,} of the rows, first in "
+            f"{time.place(self.rows[0])}, and took short, equal steps there. This happens if a rate jumps "
+            "with a store's water. An empty store stops its outflows by itself, and above= gives a spill. "
+            "Otherwise, let the rate rise over a range, as in clip((soil - 100) / 5, 0, 1)."
+        )
+
+
+class Result(AgeResult):
+    """The outcome of `Model.run`.
+
+    Its table has a column for each store, flux and outlet. A store's is its water without the passive part,
+    and so is the water in the `balance`. Each solute has ``<solute>_<outlet>`` and ``<solute>_<store>``, and
+    ages are named likewise. They are NaN for a store without water, and for an outlet of such stores.
+    """
+
+    _kind = "conceptual"
+    model: Parameters
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row for each outlet, with its totals and its flow-weighted means, as in `sas.Result.summary`."""
+        volumes = {name: self._volumes_of(name) for name in self.model._outflows()}
+        ages = [] if self._ages is None else self._ages.request.prefixes
+        return by_outflow(self.table, volumes, self.model.solutes, ages)
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """Not available: it describes the solver of `sas.Model`."""
+        raise InputError("Linked stores keep no diagnostics. To check a run, repeat it at a lower tolerance.")
+
+    def _summary(self) -> dict[str, Any]:
+        return super()._summary() | {"by_outflow": self.summary}
+
+    def _settle(self) -> None:
+        _ = self.summary
