@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import street_swmm
 from biofilter_swmm import CATCHMENT_RATIO, DESIGNS, YEAR, matching_model, run_swmm, weather, write_input
 from timing import Measurement, best_time, best_times, check
 
@@ -63,6 +64,21 @@ def beside_swmm(year: pd.DataFrame) -> Iterator[Measurement]:
         yield Measurement(name, one, "The same cell in SWMM, water only, with its routing off", swmm_seconds)
 
 
+def street_beside_swmm() -> Iterator[Measurement]:
+    """Time a street with a pollutant and its cell, in turns with SWMM, whose routing is off."""
+    forcing, model = street_swmm.forcing(years=1), street_swmm.model(street_swmm.BUILDUPS["usual build-up"])
+    with tempfile.TemporaryDirectory() as folder:
+        swmm = partial(street_swmm.run_swmm, street_swmm.write_input(Path(folder), forcing, model))
+        runs = [partial(model.run, forcing, time_unit="h", columns=one, progress=False) for one in ([], None)]
+        check(
+            abs(runs[0]().summary["inflow"] / swmm()["inflow"] - 1) < 0.02, "SWMM's street has other runoff"
+        )
+        *seconds, swmm_seconds = best_times(*runs, swmm, repeats=5)
+    for kept, one in zip(("the summary alone", "the whole table"), seconds, strict=True):
+        name = f"Street and biofilter, a year of minutes with a pollutant, {kept}"
+        yield Measurement(name, one, "The same in SWMM, with its routing off", swmm_seconds)
+
+
 def with_selection() -> Iterator[Measurement]:
     """Time a season of hours under steep power laws, with a salt that ET leaves behind."""
     forcing = weather(YEAR // 4).resample("h").mean()
@@ -79,7 +95,7 @@ def with_selection() -> Iterator[Measurement]:
 
 def measure() -> list[Measurement]:
     """Time a year of minutes beside SWMM, and then a filter without a reservoir, with its ages."""
-    measurements = [*beside_swmm(weather(YEAR)), *with_selection()]
+    measurements = [*beside_swmm(weather(YEAR)), *street_beside_swmm(), *with_selection()]
     for label, ages in (("mean ages", MEAN), ("mean ages and three percentiles", PERCENTILES)):
         name = f"Biofilter, a year of minutes without a reservoir, with a solute, {label}"
         measurements.append(Measurement(name, best_time(checked_run(weather(YEAR), ages), repeats=3)))

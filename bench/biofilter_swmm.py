@@ -19,7 +19,7 @@ YEAR = 365 * 1440  # minutes
 # SWMM's soil, in mm and hours. Above field capacity it drains at conductivity * exp(-slope * unfilled pores).
 _THICKNESS, _POROSITY, _FIELD_CAPACITY, _WILTING_POINT = 600, 0.41, 0.15, 0.06
 _CONDUCTIVITY, _SLOPE = 50, 30
-_MAX_PONDING, _ET = 150, 0.1
+_MAX_PONDING, ET = 150, 0.1
 # Our media take all the inflow until they are saturated. So strong a suction lets SWMM's surface do the same.
 _OPEN_SURFACE, _USUAL_SUCTION = 5000, 60
 
@@ -60,6 +60,7 @@ lot gauge out {hectares} 100 1000 5 0
 lot 0.01 0.1 0 0 100 OUTLET
 [INFILTRATION]
 lot 3 0.5 4 7 0
+{street}
 [LID_CONTROLS]
 cell BC
 cell SURFACE {max_ponding} 0 0.1 1 5
@@ -99,13 +100,13 @@ def matching_model(gravel: biofilter.Reservoir) -> biofilter.Model:
         _CONDUCTIVITY * np.exp(-_SLOPE * (_POROSITY - content)),
         max_storage=(_POROSITY - _WILTING_POINT) * _THICKNESS,
         conductivity=_CONDUCTIVITY,
-        min_drainage=_ET,
+        min_drainage=ET,
     )
     return biofilter.Model(
         inflow=biofilter.Rational(
             rain="rain", catchment_area=CATCHMENT_RATIO, filter_area=1, direct_rain=True
         ),
-        et=_ET,
+        et=ET,
         max_ponding=_MAX_PONDING,
         reservoir=gravel,
         **law.parameters,
@@ -117,20 +118,25 @@ def write_input(
     rain: pd.Series,
     gravel: biofilter.Reservoir,
     suction: float = _OPEN_SURFACE,
+    street: str = "",
 ) -> Path:
-    """Write the case for a record of rain in mm/h. SWMM does not route the flow to the outfall."""
+    """Write the case for a record of rain in mm/h. SWMM does not route the flow to the outfall.
+
+    With the sections of a `street` that drains to it, the lot holds the cell alone.
+    """
     lines = (f"rain {time:%m/%d/%Y %H:%M} {rate:.6f}" for time, rate in rain[rain > 0].items())
     path = folder / "cell.inp"
-    hectares = (CATCHMENT_RATIO + 1) / 100
+    hectares = (1 if street else CATCHMENT_RATIO + 1) / 100
     path.write_text(
         _INPUT.format(
             start=rain.index[0],
             end=rain.index[-1],
             hectares=hectares,
-            daily_et=24 * _ET,
+            daily_et=24 * ET,
             max_ponding=_MAX_PONDING,
             soil=f"{_THICKNESS} {_POROSITY} {_FIELD_CAPACITY} {_WILTING_POINT} {_CONDUCTIVITY} {_SLOPE}",
             suction=suction,
+            street=street,
             gravel=gravel,
             void_ratio=gravel.porosity / (1 - gravel.porosity),
             rain="\n".join(lines),

@@ -102,7 +102,7 @@ Setup to_biofilter_setup(py::handle given) {
             given.attr("gap_concentrations").cast<std::vector<std::optional<double>>>()};
 }
 
-Series BiofilterRecord::hold(const py::object& values) {
+Series HeldSeries::hold(py::handle values, std::size_t rows) {
     // A column of a wider block, or one number that is repeated, is read where it lies.
     if (const auto given = py::reinterpret_borrow<py::array_t<double>>(values);
         py::isinstance<py::array_t<double>>(values) && given.ndim() == 1 && given.size() > 1) {
@@ -113,11 +113,12 @@ Series BiofilterRecord::hold(const py::object& values) {
             return {given.data(), static_cast<std::size_t>(stride)};
         }
     }
-    return to_series(arrays_.emplace_back(values), rows);
+    return to_series(arrays.emplace_back(py::reinterpret_borrow<py::object>(values)), rows);
 }
 
 BiofilterRecord::BiofilterRecord(py::handle given) {
     rows = static_cast<std::size_t>(given.attr("duration").cast<py::array>().size());
+    const auto hold = [this](py::handle values) { return held_.hold(values, rows); };
     duration = hold(given.attr("duration"));
     inflow = hold(given.attr("inflow"));
     inflow_gain = given.attr("inflow_gain").cast<double>();
@@ -126,6 +127,7 @@ BiofilterRecord::BiofilterRecord(py::handle given) {
     underdrain_fraction = hold(given.attr("underdrain_fraction"));
     if (const py::object limit = given.attr("max_infiltration"); !limit.is_none())
         max_infiltration = hold(limit);
+    if (const py::object fallen = given.attr("rain"); !fallen.is_none()) rain = hold(fallen);
     const py::list filtration = given.attr("filtration");
     for (const py::handle solute : given.attr("solutes")) {
         const py::tuple filtered = filtration[solutes.size()];
@@ -140,13 +142,12 @@ BiofilterRecord::BiofilterRecord(py::handle given) {
                            hold(filtered[1])});
     }
     for (const py::handle components : given.attr("selections"))
-        selections.push_back(to_selection(components, rows, arrays_));
+        selections.push_back(to_selection(components, rows, held_.arrays));
     const py::object reservoir = given.attr("reservoir");
     if (reservoir.is_none()) return;
     exfiltration = hold(reservoir.attr("exfiltration"));
     outlet_coefficient = hold(reservoir.attr("outlet_coefficient"));
-    for (const py::handle rates : reservoir.attr("decay"))
-        reservoir_decay.push_back(hold(py::reinterpret_borrow<py::object>(rates)));
+    for (const py::handle rates : reservoir.attr("decay")) reservoir_decay.push_back(hold(rates));
 }
 
 void register_biofilter(py::module_& module) {

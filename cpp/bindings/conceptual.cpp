@@ -1,3 +1,5 @@
+#include "conceptual.hpp"
+
 #include "conceptual/stepper.hpp"
 #include "stepper.hpp"
 
@@ -15,35 +17,6 @@ std::vector<formula::Instruction> to_instructions(py::handle given) {
     for (const auto& [name, result, a, b, c] : given.cast<std::vector<Fields>>())
         instructions.push_back({formula::operation_named(name), result, a, b, c});
     return instructions;
-}
-
-/// Reads a sojourn.conceptual._compiler.Compiled.
-conceptual::Structure to_structure(py::handle given) {
-    using conceptual::Indices;
-    using Place = std::optional<std::size_t>;
-    conceptual::Structure structure;
-    for (const auto name : given.attr("stores"))
-        structure.stores.emplace_back().name = name.cast<std::string>();
-    for (const auto flux : given.attr("fluxes")) {
-        const auto [name, source, target, rate, level] =
-            flux.cast<std::tuple<std::string, Place, Place, std::size_t, Place>>();
-        const std::size_t k = structure.fluxes.size();
-        structure.fluxes.push_back({name, source, target, rate});
-        if (target) structure.stores.at(*target).inflows.push_back(k);
-        if (source) structure.stores.at(*source).outflows.push_back(k);
-        if (!level) continue;
-        structure.stores[*source].spill = k;
-        structure.stores[*source].level = *level;
-    }
-    for (const auto& [stores, end] : attribute<std::vector<std::pair<Indices, std::size_t>>>(given, "groups"))
-        structure.groups.push_back({stores, end});
-    structure.outlets = attribute<std::vector<Indices>>(given, "outlets");
-    structure.spilling = attribute<Indices>(given, "spilling");
-    structure.registers = attribute<std::size_t>(given, "registers");
-    structure.inputs = attribute<Indices>(given, "input_registers");
-    structure.row_instructions = to_instructions(given.attr("row_instructions"));
-    structure.instructions = to_instructions(given.attr("instructions"));
-    return structure;
 }
 
 /// Reads a sojourn.conceptual._inputs.Setup.
@@ -128,6 +101,34 @@ py::tuple run_conceptual(py::handle setup, py::handle given, const std::optional
 }
 
 } // namespace
+
+conceptual::Structure to_structure(py::handle given) {
+    using conceptual::Indices;
+    using Place = std::optional<std::size_t>;
+    conceptual::Structure structure;
+    for (const auto name : given.attr("stores"))
+        structure.stores.emplace_back().name = name.cast<std::string>();
+    for (const auto flux : given.attr("fluxes")) {
+        const auto [name, source, target, rate, level] =
+            flux.cast<std::tuple<std::string, Place, Place, std::size_t, Place>>();
+        const std::size_t k = structure.fluxes.size();
+        structure.fluxes.push_back({name, source, target, rate});
+        if (target) structure.stores.at(*target).inflows.push_back(k);
+        if (source) structure.stores.at(*source).outflows.push_back(k);
+        if (!level) continue;
+        structure.stores[*source].spill = k;
+        structure.stores[*source].level = *level;
+    }
+    for (const auto& [stores, end] : attribute<std::vector<std::pair<Indices, std::size_t>>>(given, "groups"))
+        structure.groups.push_back({stores, end});
+    structure.outlets = attribute<std::vector<Indices>>(given, "outlets");
+    structure.spilling = attribute<Indices>(given, "spilling");
+    structure.registers = attribute<std::size_t>(given, "registers");
+    structure.inputs = attribute<Indices>(given, "input_registers");
+    structure.row_instructions = to_instructions(given.attr("row_instructions"));
+    structure.instructions = to_instructions(given.attr("instructions"));
+    return structure;
+}
 
 void register_conceptual(py::module_& module) {
     module.def("conceptual_run", run_conceptual);

@@ -11,6 +11,7 @@ void register_heist(py::module_& module);
 void register_heist_engine(py::module_& module);
 void register_biofilter(py::module_& module);
 void register_biofilter_engine(py::module_& module);
+void register_street(py::module_& module);
 void register_richards(py::module_& module);
 void register_conceptual(py::module_& module);
 
@@ -39,6 +40,7 @@ PYBIND11_MODULE(_core, module) {
     register_heist_engine(module);
     register_biofilter(module);
     register_biofilter_engine(module);
+    register_street(module);
     register_richards(module);
     register_conceptual(module);
 }

@@ -110,7 +110,8 @@ private:
         cells_[columns_.longest_ponding()] = stepper_.longest_ponding();
         if (overflows_.begins(stepper_.fluxes().overflow > 0, row.duration))
             cells_[columns_.overflows()] = 1 / row.duration;
-        output_.storms->add(index, row.duration, row.weather.inflow > 0, cells_.data());
+        const bool wet = row.weather.inflow > 0 && (!record_.rain || (*record_.rain)[index] > 0);
+        output_.storms->add(index, row.duration, wet, cells_.data());
     }
 
     void log_work(std::size_t index, WorkLog& log) const {

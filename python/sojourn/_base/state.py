@@ -21,7 +21,7 @@ from sojourn._base.time import TimeAxis
 FORMAT = 1
 _HEADER = "sojourn-state.json"
 # The layout of a model without these has no such entry.
-_UNLISTED = {"isotopes": None, "reactions": None, "reservoir": None}
+_UNLISTED = {"isotopes": None, "reactions": None, "reservoir": None, "street": None}
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,6 +24,14 @@ class Pipe(NamedTuple):
     capacity: float  # of the store [L], as the scale of rounding errors
 
 
+class Upstream(NamedTuple):
+    """A store's inflow from outside the network, with the columns and the state of whatever makes it."""
+
+    stream: Stream
+    columns: Mapping[str, Floats] = {}
+    state: Mapping[str, Floats] = {}
+
+
 @dataclass(frozen=True)
 class Linkable(OwnModel, ABC):
     """A model that can be a node of a network.
@@ -71,6 +79,12 @@ class Linkable(OwnModel, ABC):
             for name in solutes
         }
         return Stream(flow, carried)
+
+    def _upstream(
+        self, forcing: Forcing, solutes: Sequence[str], state: Mapping[str, Floats] | None
+    ) -> Upstream:
+        """Return that inflow, for a model in which it has a state. `state` holds the arrays of the last."""
+        return Upstream(self._own_inflow(forcing, solutes))
 
     def _fed(self, inflow: str, concentrations: Mapping[str, str], outflows: Mapping[str, str]) -> Self:
         """Return this model with these columns as its inflow, and as some of its `_given_outflows`."""

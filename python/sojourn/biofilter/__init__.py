@@ -6,5 +6,16 @@ from sojourn.biofilter._model import Model
 from sojourn.biofilter._reservoir import Reservoir
 from sojourn.biofilter._result import Result
 from sojourn.biofilter._runoff import Rational
+from sojourn.biofilter._street import Buildup, Street
 
-__all__ = ["DrainageFit", "Filtration", "Model", "Rational", "Reservoir", "Result", "fit_drainage"]
+__all__ = [
+    "Buildup",
+    "DrainageFit",
+    "Filtration",
+    "Model",
+    "Rational",
+    "Reservoir",
+    "Result",
+    "Street",
+    "fit_drainage",
+]

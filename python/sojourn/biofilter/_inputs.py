@@ -62,6 +62,7 @@ class Record(NamedTuple):
     reservoir: ReservoirRecord | None
     max_infiltration: Floats | None
     filtration: list[tuple[Floats, Floats]]  # the share and the floor, for each solute
+    rain: Floats | None  # where the inflow outlasts it, so that it must tell the storms apart
 
 
 class Total(NamedTuple):

@@ -11,7 +11,7 @@ import pandas as pd
 from sojourn._ages.request import AgeRequest, Ages, age_columns, age_request, per_row, reduced
 from sojourn._ages.results import AgeReport
 from sojourn._base.balance import Budget
-from sojourn._base.checks import FRACTION
+from sojourn._base.checks import FRACTION, Floats
 from sojourn._base.columns import Chosen, chosen_columns
 from sojourn._base.core import _core
 from sojourn._base.forcing import Forcing
@@ -34,6 +34,7 @@ from sojourn.biofilter._performance import Sums
 from sojourn.biofilter._result import Result
 from sojourn.biofilter._runoff import Rational
 from sojourn.biofilter._storms import NO_STORMS, StormRule, first_rows_of_years
+from sojourn.biofilter._street import Street
 from sojourn.sas import Uniform
 from sojourn.sas._reactions import check_rates
 from sojourn.sas._selection import Component, check_storage, has_first_rank
@@ -52,7 +53,7 @@ class Model(Parameters):
     Parameters
     ----------
     inflow
-        What reaches the pond [L/T], or a `Rational` that makes it from rain.
+        What reaches the pond [L/T], or a `Rational` or a `Street` that makes it from rain.
     et
         Potential evapotranspiration [L/T].
     max_storage
@@ -154,6 +155,9 @@ class Model(Parameters):
         return self._all_columns(age_request(ages, time, self._setup().initial_age))
 
     def _all_columns(self, request: AgeRequest | None) -> list[str]:
+        return self._filter_columns(request) + self._street_columns()
+
+    def _filter_columns(self, request: AgeRequest | None) -> list[str]:
         return self._columns(bool(request and request.mean)) + age_columns(request, _AGE_SOURCES)
 
     def _run(
@@ -166,17 +170,23 @@ class Model(Parameters):
         progress: bool | None,
     ) -> Result:
         time, setup, layout = forcing.time, self._setup(), self._layout()
-        inputs = Inputs(setup, self._record(forcing), resume(state, "biofilter", layout, time))
+        record, before = self._record(forcing), resume(state, "biofilter", layout, time)
+        record, street, street_arrays = self._with_street(forcing, record, before, chosen)
+        inputs = Inputs(setup, record, before)
         if setup.selective:
             self._check_rates(forcing, inputs.record)
         bounded = [part for parts in inputs.record.selections for part in parts if has_first_rank(part)]
 
         asked = reduced(request, chosen)
-        names = self._all_columns(asked)
-        check_names(names)
+        names = self._filter_columns(asked)
+        check_names(self._all_columns(asked))
         exposed = exposed_products(self)
         watched = ["storage"] if bounded or exposed else []
-        kept = names if chosen is None else list(dict.fromkeys(chosen + watched))
+        kept = (
+            names
+            if chosen is None
+            else [name for name in dict.fromkeys(chosen + watched) if name not in street]
+        )
         means = len(_AGE_SOURCES) if asked and asked.mean else 0
         cells = [
             *names[: len(self._columns(means > 0)) + means],
@@ -191,7 +201,7 @@ class Model(Parameters):
         with progress_bar(len(forcing), "rows", progress) as report:
             answer = _core.biofilter_run(*inputs, asked, *wanted, report)
         values, (starts, summed), budgets, arrays, recorded, short_rows, work = answer
-        table = dict(zip(kept, values, strict=True))
+        table = dict(zip(kept, values, strict=True)) | street
         if bounded:
             # Storage moves one way within a row. That at the very start is not checked, so that it may be 0.
             storage = table["storage"]
@@ -200,9 +210,9 @@ class Model(Parameters):
         result = Result(
             self,
             forcing,
-            [(name, table[name]) for name in (kept if chosen is None else chosen)],
+            [(name, table[name]) for name in (table if chosen is None else chosen)],
             zip(["water", *self.solutes], (Budget(*budget) for budget in budgets), strict=True),
-            State("biofilter", time.end, time.unit, layout, arrays),
+            State("biofilter", time.end, time.unit, layout, arrays | street_arrays),
             AgeReport.apart(request, recorded, OUTFLOWS, self.solutes),
             done if setup.selective else None,
             inputs=inputs,
@@ -216,6 +226,19 @@ class Model(Parameters):
         result._dropped = tuple(name for name in self._all_columns(request) if name not in result.table)
         return result
 
+    def _with_street(
+        self, forcing: Forcing, record: Record, state: dict[str, Floats] | None, chosen: Chosen
+    ) -> tuple[Record, dict[str, Floats], dict[str, Floats]]:
+        """Run any street. Return the record with its inflow, its columns, and the arrays of its state."""
+        if not isinstance(self.inflow, Street):
+            return record, {}, {}
+        table, arrays = self.inflow._run(forcing, self.solutes, state, chosen)
+        solutes = [
+            series._replace(inflow=table[f"{name}_inflow"])
+            for name, series in zip(self.solutes, record.solutes, strict=True)
+        ]
+        return record._replace(inflow=table["inflow"], solutes=solutes, rain=record.inflow), table, arrays
+
     def _check_rates(self, forcing: Forcing, record: Record) -> None:
         """Bound the SAS solver's work on solutes that are held or formed."""
         if any(map(reaction_of, self.solutes.values())):
@@ -226,7 +249,8 @@ class Model(Parameters):
         setup = self._setup()
         request = age_request(ages, time, setup.initial_age)
         outputs = self._all_columns(request)
-        engine = _core.biofilter_engine(setup, self._record(forcing), request)
+        street = self.inflow._inputs(forcing, self.solutes) if isinstance(self.inflow, Street) else None
+        engine = _core.biofilter_engine(setup, self._record(forcing), request, street)
         return StepperParts(
             "biofilter",
             self._layout(),
@@ -242,6 +266,8 @@ class Model(Parameters):
     def _record(self, forcing: Forcing) -> Record:
         if isinstance(self.inflow, Rational):
             inflow, gain = self.inflow._factors(forcing)
+        elif isinstance(self.inflow, Street):  # the rain stands in until the street has run
+            inflow, gain = forcing.flux("inflow.rain", self.inflow.rain), 1.0
         else:
             inflow, gain = forcing.flux("inflow", self.inflow), 1.0
         et, conductivity = forcing.flux("et", self.et), forcing.flux("conductivity", self.conductivity)
@@ -264,7 +290,8 @@ class Model(Parameters):
             underdrain_fraction=fraction,
             solutes=list(solutes.values()),
             selections=[self._components(name, forcing) for name in OUTFLOWS if self._selective],
-            reservoir=self.reservoir._record(forcing, solutes) if self.reservoir else None,
+            reservoir=self.reservoir._record(forcing, solutes, self._outlet_gain) if self.reservoir else None,
             max_infiltration=None if limit is None else forcing.flux("max_infiltration", limit),
             filtration=[self.filtration.get(name, _UNFILTERED)._series(name, forcing) for name in solutes],
+            rain=None,
         )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -24,17 +24,19 @@ from sojourn._base.columns import Meaning, meanings_of
 from sojourn._base.errors import InputError
 from sojourn._base.forcing import Forcing
 from sojourn._base.model import GivenFlux
+from sojourn._base.offsets import offsets
 from sojourn._base.parameters import Parameter, check_parameter, varies
 from sojourn._base.result import check_names
 from sojourn._chemistry.isotope import Isotope, isotope_layout
 from sojourn._chemistry.reactions import check_solids, chemistry, idle_solids, mass_columns, reaction_layout
 from sojourn._chemistry.solute import Solute, check_partitions, checked_solutes, idle_in
-from sojourn._linking.store import Linkable, Pipe
+from sojourn._linking.store import Linkable, Pipe, Upstream
 from sojourn._linking.streams import Stream
 from sojourn.biofilter._filtration import Filtration, check_pollutants
 from sojourn.biofilter._inputs import OUTFLOWS, Setup
 from sojourn.biofilter._reservoir import Reservoir
-from sojourn.biofilter._runoff import Rational
+from sojourn.biofilter._runoff import Catchment, Rational
+from sojourn.biofilter._street import Street
 from sojourn.sas import Selection, Uniform
 from sojourn.sas._custom import as_selection
 from sojourn.sas._parameters import TOLERANCE
@@ -43,6 +45,7 @@ from sojourn.sas._reactions import check_reactions
 # In the order of biofilter::Columns in the core.
 _WATER = ["storage", "ponding", "infiltration", "drainage", "underdrain", "exfiltration", "overflow", "et"]
 _CARRIERS = ["drainage", "et", "overflow", "storage"]
+_STREET_FLOWS = ["inflow", "runoff", "street_evaporation"]
 _FROM_RESERVOIR = ["underdrain", "exfiltration"]
 
 
@@ -57,7 +60,7 @@ class Recession(NamedTuple):
 class Parameters(Linkable):
     """The fields of `Model`, which explains each, and all that follows from them without a run."""
 
-    inflow: Parameter | Rational
+    inflow: Parameter | Rational | Street
     et: Parameter = NOT_GIVEN
     max_storage: float
     min_storage: float = 0.0
@@ -78,9 +81,11 @@ class Parameters(Linkable):
     filtration: Mapping[str, Filtration] = field(default_factory=dict)
 
     _reports = ("ages",)
+    # What the reservoir's outlet_coefficient is multiplied by, to keep its orifice under another area.
+    _outlet_gain = 1.0
 
     def __post_init__(self) -> None:
-        if not isinstance(self.inflow, Rational):
+        if not isinstance(self.inflow, Catchment):
             check_parameter("inflow", self.inflow, NON_NEGATIVE)
         check_parameter("et", self.et, NON_NEGATIVE)
         check_parameter("conductivity", self.conductivity, POSITIVE)
@@ -110,12 +115,12 @@ class Parameters(Linkable):
         check_solids(self.solutes, self.solids)
         object.__setattr__(self, "filtration", named("filtration", self.filtration, Filtration))
         check_pollutants("filtration", self.filtration, self.solutes)
-        if isinstance(self.inflow, Rational):
+        if isinstance(self.inflow, Catchment):
             self.inflow._check_solutes(self.solutes)
         self._check_reservoir()
         if self._selective:
             check_reactions(self.solutes, {f"selection.{name}": one for name, one in selection.items()})
-        check_names(self._columns())
+        check_names(self._columns() + self._street_columns())
         check_names(["water", *self.solutes], "rows of the balance")
 
     def _check_levels(self) -> None:
@@ -135,6 +140,8 @@ class Parameters(Linkable):
         if self.reservoir is None:
             return
         instance("reservoir", self.reservoir, Reservoir)._check_within(self.solutes, self.max_storage)
+        if isinstance(self.inflow, Street) and self.reservoir.filter_area:
+            object.__setattr__(self, "_outlet_gain", self.reservoir.filter_area / self.inflow.filter_area)
         if self.underdrain_fraction != 1:
             raise InputError(
                 f"underdrain_fraction is {self.underdrain_fraction!r}, but a reservoir divides the drainage "
@@ -166,6 +173,7 @@ class Parameters(Linkable):
             "outlet_lag": setup.outlet_lag,
             "uniform selection": not setup.selective,
             **({"reservoir": True} if self.reservoir else {}),
+            **({"street": list(self.inflow.buildup)} if isinstance(self.inflow, Street) else {}),
         }
 
     def _columns(self, mean_ages: bool = False) -> list[str]:
@@ -177,6 +185,9 @@ class Parameters(Linkable):
             names += ["reservoir", *(f"{solute}_{way}" for solute in self.solutes for way in _FROM_RESERVOIR)]
         names += mass_columns(self.solutes, self.solids)
         return [*names, "age_mean_underdrain"] if mean_ages and self.reservoir else names
+
+    def _street_columns(self) -> list[str]:
+        return self.inflow._columns(self.solutes) if isinstance(self.inflow, Street) else []
 
     def _carrier(self, flux: str) -> str:
         return "drainage" if flux in _FROM_RESERVOIR and not self.reservoir else flux
@@ -209,7 +220,7 @@ class Parameters(Linkable):
 
     def _given_fluxes(self) -> dict[str, GivenFlux]:
         fluxes = {"inflow": GivenFlux("inflow", self.inflow), "et": GivenFlux("et", self.et)}
-        if isinstance(self.inflow, Rational):
+        if isinstance(self.inflow, Catchment):
             return {"inflow.rain": GivenFlux("catchment rain", self.inflow.rain), **fluxes}
         return fluxes
 
@@ -221,17 +232,19 @@ class Parameters(Linkable):
 
     def _meanings(self) -> dict[str, Meaning]:
         flows = [name for name in (*_WATER, "outlet") if name not in ("storage", "ponding")]
+        flows += [name for name in self._street_columns() if name in _STREET_FLOWS]
         return meanings_of(flows, [*self.solutes, "age_mean"])
 
     def _carriers(self) -> list[str]:
-        return [*_CARRIERS, "outlet", *_FROM_RESERVOIR]
+        return [*_CARRIERS, "outlet", *_FROM_RESERVOIR, *(_STREET_FLOWS if self._street_columns() else ())]
 
     def _idle_arguments(self) -> Iterator[str]:
         yield from idle_in(self.solutes, self.reservoir.decay if self.reservoir else ())
         yield from idle_solids(self.solutes, self.solids)
         if self.reservoir:
             yield from self.reservoir._idle_arguments()
-            yield from self.reservoir._other_area(self._stated_area())
+            if isinstance(self.inflow, Rational):
+                yield from self.reservoir._other_area(self.inflow.filter_area)
         if self.et == 0 and self.stress_storage:
             yield "stress_storage has no effect while et is 0."
         if not self._selective and changed(self, "tolerance"):
@@ -245,7 +258,7 @@ class Parameters(Linkable):
         return {"drainage": [pipe, "exfiltration"], "underdrain": [pipe], "outlet": [pipe]}
 
     def _stated_area(self) -> float | None:
-        return self.inflow.filter_area if isinstance(self.inflow, Rational) else None
+        return self.inflow.filter_area if isinstance(self.inflow, Catchment) else None
 
     def _own_inflow(self, forcing: Forcing, solutes: Sequence[str]) -> Stream:
         if not isinstance(self.inflow, Rational):
@@ -253,6 +266,22 @@ class Parameters(Linkable):
         flow = np.broadcast_to(self.inflow._inflow(forcing), len(forcing))
         carried = {s: self.inflow._concentration(forcing, s, self.solutes[s], flow > 0) for s in solutes}
         return Stream(flow, carried)
+
+    def _upstream(
+        self, forcing: Forcing, solutes: Sequence[str], state: Mapping[str, Floats] | None
+    ) -> Upstream:
+        if not isinstance(self.inflow, Street):
+            return super()._upstream(forcing, solutes, state)
+        table, arrays = self.inflow._run(forcing, self.solutes, state)
+        for name, offset in offsets(self.solutes, ["inflow", "runoff"]).items():
+            table[name] -= offset
+        carried = {name: table.pop(f"{name}_inflow") for name in solutes}
+        return Upstream(Stream(table.pop("inflow"), carried), table, arrays)
+
+    def _fed(self, inflow: str, concentrations: Mapping[str, str], outflows: Mapping[str, str]) -> Self:
+        fed = super()._fed(inflow, concentrations, outflows)
+        object.__setattr__(fed, "_outlet_gain", self._outlet_gain)
+        return fed
 
     def _pipe(self) -> Pipe | None:
         return Pipe("underdrain", "outlet", self.max_storage) if self.outlet_lag > 0 else None

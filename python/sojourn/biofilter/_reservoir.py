@@ -55,8 +55,8 @@ class Reservoir:
     time_unit
         The unit of time of these rates, if it is stated. A run in another unit is then refused.
     filter_area
-        The area for which `outlet_coefficient` holds [m2], if it is stated. A `Rational` with another
-        ``filter_area`` then gives a warning.
+        The area for which `outlet_coefficient` holds [m2], if it is stated. With a `Street` of another
+        ``filter_area``, the outlet then keeps its true size. A `Rational` with another gives a warning.
     """
 
     depth: float
@@ -178,9 +178,9 @@ class Reservoir:
                 if getattr(self, name) != usual:
                     yield f"reservoir.{name} has no effect without an outlet_coefficient. Give one."
 
-    def _other_area(self, area: float | None) -> Iterator[str]:
+    def _other_area(self, area: float) -> Iterator[str]:
         """Yield a warning unless this area, whose unit is unknown, can be the one that the outlet is for."""
-        if area is None or self.filter_area is None:
+        if self.filter_area is None:
             return
         if not any(
             math.isclose(area * unit, self.filter_area, rel_tol=1e-3) for unit in SQUARE_METRES.values()
@@ -202,15 +202,16 @@ class Reservoir:
             initial_level=self.initial_level,
         )
 
-    def _record(self, forcing: Forcing, solutes: Mapping[str, SoluteSeries]) -> ReservoirRecord:
+    def _record(self, forcing: Forcing, solutes: Mapping[str, SoluteSeries], gain: float) -> ReservoirRecord:
         if self.time_unit is not None and forcing.time.unit not in (None, self.time_unit):
             raise InputError(
                 f"The reservoir's rates are per {self.time_unit!r}, but time_unit is {forcing.time.unit!r}. "
                 f"Make the reservoir with time_unit={forcing.time.unit!r}, and its rates in that unit."
             )
+        coefficient = forcing.parameter("reservoir.outlet_coefficient", self.outlet_coefficient, NON_NEGATIVE)
         return ReservoirRecord(
             forcing.flux("reservoir.exfiltration", self.exfiltration),
-            forcing.parameter("reservoir.outlet_coefficient", self.outlet_coefficient, NON_NEGATIVE),
+            coefficient if gain == 1 else coefficient * gain,
             [
                 forcing.parameter(f"reservoir.decay.{name}", self.decay[name], NON_NEGATIVE)
                 if name in self.decay

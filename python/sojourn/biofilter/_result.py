@@ -34,6 +34,10 @@ class Result(AgeResult):
     ``<solute>_dissolved``, ``_sorbed`` and ``_pooled``. With a reservoir, it has ``reservoir`` (its water
     [L]), each solute's concentration in ``underdrain`` and ``exfiltration``, and with mean ages
     ``age_mean_underdrain``. The balance covers the pond, the media and the reservoir together.
+
+    With a `Street`, the table has ``runoff``, ``street_evaporation`` and ``street_storage`` as depths over
+    the street, and ``inflow`` as a depth over the filter. It has each solute's concentration in ``runoff``
+    and ``inflow``, and the mass ``<solute>_buildup``.
     """
 
     _kind = "biofilter"

@@ -11,8 +11,45 @@ from sojourn._base.parameters import Parameter, check_parameter, varies
 from sojourn._chemistry.solute import Solute
 
 
+class Catchment:
+    """What `Rational` and `Street` share: rain on the land that drains to the filter, and on the filter."""
+
+    rain: Parameter
+    filter_area: float
+    direct_rain: bool
+    rain_concentrations: Mapping[str, Parameter]
+
+    def _check_rain(self) -> None:
+        own = f"{type(self).__name__}'s"
+        check_parameter(f"{own} rain", self.rain, NON_NEGATIVE)
+        number(f"{own} filter_area", self.filter_area, POSITIVE)
+        instance(f"{own} direct_rain", self.direct_rain, bool)
+        given: dict[str, Any] = named(f"{own} rain_concentrations", self.rain_concentrations, object)
+        for name, value in given.items():
+            check_parameter(f"{own} rain_concentrations.{name}", value)
+        if given and not self.direct_rain:
+            raise InputError(
+                f"{own} rain_concentrations are for the rain on the filter itself, which is left out. "
+                "Give direct_rain=True."
+            )
+        object.__setattr__(self, "rain_concentrations", given)
+
+    def _check_solutes(self, solutes: Mapping[str, Solute]) -> None:
+        for name, value in self.rain_concentrations.items():
+            if name not in solutes:
+                raise InputError(
+                    f"inflow.rain_concentrations names {name!r}, which is not a solute. "
+                    f"{suggest(name, solutes)}"
+                )
+            check_parameter(f"inflow.rain_concentrations.{name}", value, solutes[name]._values)
+
+    def _in_rain(self, forcing: Forcing, name: str, solute: Solute, wet: Any) -> Floats:
+        place = f"inflow.rain_concentrations.{name}"
+        return forcing.parameter(place, self.rain_concentrations[name], solute._values, wet)
+
+
 @dataclass(frozen=True, kw_only=True)
-class Rational:
+class Rational(Catchment):
     """Inflow by the rational method: ``rain * runoff_coefficient * catchment_area / filter_area``.
 
     Parameters
@@ -38,29 +75,9 @@ class Rational:
     rain_concentrations: Mapping[str, Parameter] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
-        check_parameter("Rational's rain", self.rain, NON_NEGATIVE)
+        self._check_rain()
         number("Rational's catchment_area", self.catchment_area, NON_NEGATIVE)
-        number("Rational's filter_area", self.filter_area, POSITIVE)
         check_parameter("Rational's runoff_coefficient", self.runoff_coefficient, FRACTION)
-        instance("Rational's direct_rain", self.direct_rain, bool)
-        given: dict[str, Any] = named("Rational's rain_concentrations", self.rain_concentrations, object)
-        for name, value in given.items():
-            check_parameter(f"Rational's rain_concentrations.{name}", value)
-        if given and not self.direct_rain:
-            raise InputError(
-                "Rational's rain_concentrations are for the rain on the filter itself, which is left out. "
-                "Give direct_rain=True."
-            )
-        object.__setattr__(self, "rain_concentrations", given)
-
-    def _check_solutes(self, solutes: Mapping[str, Solute]) -> None:
-        for name, value in self.rain_concentrations.items():
-            if name not in solutes:
-                raise InputError(
-                    f"inflow.rain_concentrations names {name!r}, which is not a solute. "
-                    f"{suggest(name, solutes)}"
-                )
-            check_parameter(f"inflow.rain_concentrations.{name}", value, solutes[name]._values)
 
     def _runoff(self, forcing: Forcing) -> Floats:
         """Return the runoff that reaches a unit of the filter's area, for a unit of rain."""
@@ -82,7 +99,6 @@ class Rational:
         washed = forcing.parameter(f"solutes.{name}.inflow", solute.inflow, solute._values, wet)
         if name not in self.rain_concentrations:
             return washed
-        place = f"inflow.rain_concentrations.{name}"
-        fallen = forcing.parameter(place, self.rain_concentrations[name], solute._values, wet)
+        fallen = self._in_rain(forcing, name, solute, wet)
         runoff = self._runoff(forcing)
         return (runoff * washed + fallen) / (runoff + 1)

@@ -7,6 +7,7 @@ from pathlib import Path
 from sojourn import examples
 from sojourn._base.checks import choice
 from sojourn._base.errors import InputError, command_line
+from sojourn.cli import sweep
 from sojourn.cli._output import Output
 from sojourn.cli.run import run_case
 from sojourn.io import read_case
@@ -34,9 +35,14 @@ def main(arguments: argparse.Namespace) -> None:
     files = Output(folder, [], arguments.overwrite)
     files.add(f"{name}.toml", lambda stream: stream.write(text))
     if resources.files(examples).joinpath(f"{name}.py").is_file():
-        files.add_table(name, getattr(examples, name).forcing())
+        module = getattr(examples, name)
+        files.add_table(name, module.forcing(**getattr(module, "_WRITTEN", {})))
     files.write()
     case = read_case(folder / f"{name}.toml")
     run_case(case, Output(folder, case._inputs, arguments.overwrite))
+    if "targets" in case._document.get("sweep", {}):
+        parser = argparse.ArgumentParser()
+        sweep.add_arguments(parser)
+        sweep.main(parser.parse_args([*["--overwrite"] * arguments.overwrite, "--", str(case.path)]))
     again = command_line("sojourn", "run", case.path, "--output", folder, "--overwrite")
     print(f"Edit the case, and run it again with: {again}")

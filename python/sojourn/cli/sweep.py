@@ -21,6 +21,7 @@ from sojourn._sweep._members import SITE
 from sojourn._sweep._summary import flattened, summary
 from sojourn.cli._output import Output, add_case_arguments, folder_for
 from sojourn.cli._report import _scores, heading
+from sojourn.cli._targets import Target, judged
 from sojourn.cli._water import question_units
 from sojourn.cli._workers import add_worker_arguments, executor_for
 from sojourn.io import Case, read_case
@@ -39,6 +40,7 @@ class _Table:
     grid: Mapping[str, Any] | None = None
     sites: Mapping[str, str | Mapping[str, Any]] = field(default_factory=dict)
     keep: Sequence[str] = ()
+    targets: Mapping[str, Target] = field(default_factory=dict)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -73,7 +75,10 @@ def main(arguments: argparse.Namespace) -> int:
             executor=executor,
             **options,
         )
-    output.add_table("members", result.table)
+    varied = [*dict(_dotted_keys(table.grid or {})), *([] if members is None else members.columns)]
+    output.add_table(
+        "members", judged(result.table, table.targets, varied) if table.targets else result.table
+    )
     for column in table.keep:
         output.add_table(f"series.{column}", result.series(column))
     failed = len(result.failures)

@@ -38,7 +38,7 @@ class Model(Parameters):
     areas
         The area of each store [L2], in any one unit, since its fluxes and storage are depths. By default all
         are 1. A junction that is left out has area 1, so that its flows are volumes. A biofilter with a
-        `biofilter.Rational` inflow must have its ``filter_area``, which it takes if it is left out.
+        `Rational` or `Street` inflow must have its ``filter_area``, which it takes if it is left out.
     spills
         For a SAS store, the outflow that is not read from the forcing, but takes whatever would raise the
         storage above its initial value.

@@ -89,7 +89,7 @@ class _Pass:
         shares = {source: wiring.shares(*source, self.forcing) for source in wiring.links}
         for name, node in self.model.nodes.items():
             with _naming(name):
-                own = node._own_inflow(self.forcing, self.solutes)
+                own = self._own_inflow(name, node)
             for solute, one in ({} if isinstance(node, Junction) else node.solutes).items():
                 one._question_inflow(solute, own.flow)
             self._send(None, name, own.times(self.model._area(name)))
@@ -114,6 +114,15 @@ class _Pass:
             nodes=stores,
             transfers=self.transfers,
         )
+
+    def _own_inflow(self, name: str, node: Junction | Linkable) -> Stream:
+        if isinstance(node, Junction):
+            return node._own_inflow(self.forcing, self.solutes)
+        before = state_of(self.state, name)._arrays if self.state else None
+        stream, columns, after = node._upstream(self.forcing, self.solutes, before)
+        self.columns[name] += columns.items()
+        self.after |= {f"store.{name}.{key}": values for key, values in after.items()}
+        return stream
 
     def _send(self, source: str | None, target: str | None, stream: Stream) -> None:
         """Deliver a stream, and book it if it crosses the network's boundary, which is None."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sojourn._base.checks import FINITE, Floats, Range
 from sojourn._base.codes import is_missing_code, question_codes
 from sojourn._base.errors import InputError, warn
-from sojourn._base.time import TimeAxis
+from sojourn._base.time import TimeAxis, ends_months
 
 Mask: TypeAlias = NDArray[np.bool_]
 
@@ -77,7 +77,8 @@ def row_edges(name: str, dates: pd.DatetimeIndex) -> Floats:
     if len(dates) < 2:
         raise InputError(f"{name} has only one row. Give the whole record.")
     try:
-        time = TimeAxis.of(dates, "D")
+        # A forcing's warning about dates at the ends of months does not apply here.
+        time = TimeAxis.of(dates + pd.offsets.MonthBegin() if ends_months(dates) else dates, "D")
     except InputError as error:
         place = str(error).partition(" long. ")[0]
         raise InputError(

@@ -32,6 +32,8 @@ struct Record {
     Series exfiltration = Series::zeros(), outlet_coefficient = Series::zeros();
     std::vector<Series> reservoir_decay = {};
     std::optional<Series> max_infiltration = std::nullopt;
+    /// Where the inflow outlasts the rain, a row counts towards a storm only if it has both.
+    std::optional<Series> rain = std::nullopt;
 };
 
 /// Makes `row` that of the record at `index`.

@@ -1,0 +1,76 @@
+// The street that drains to a biofilter: a small model of linked stores.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "conceptual/water.hpp"
+#include "sojourn/monitor.hpp"
+#include "sojourn/series.hpp"
+#include "sojourn/snapshot.hpp"
+
+namespace sojourn::biofilter {
+
+/// A pollutant that builds up on the street.
+struct Buildup {
+    std::size_t solute;
+    double maximum; ///< a mass for each unit of the street's area
+    double rate;    ///< [1/T]
+};
+
+/// The first store is the water. Each Buildup has another, which holds a share of its maximum. The fluxes are
+/// the rain, the evaporation and the runoff, and then the build-up and the wash-off of each.
+struct StreetSetup {
+    conceptual::Structure structure;
+    std::vector<double> initial; ///< by store
+    std::vector<Buildup> buildups;
+    std::vector<std::pair<std::string, double>> solutes; ///< each one's name, and what stands for a gap
+    double area_ratio;                                   ///< the street's area over the filter's
+    bool direct_rain;                                    ///< whether the rain on the filter itself is added
+    double still_depth; ///< without rain, less water than this does not run off [L]
+    double tolerance;
+};
+
+struct StreetRecord {
+    std::size_t rows = 0;
+    Series duration, rain, evaporation;
+    std::vector<Series> inputs; ///< of the structure
+    /// By solute: the concentrations of the runoff without wash-off, and of the direct rain if it has its
+    /// own.
+    std::vector<Series> in_runoff;
+    std::vector<std::optional<Series>> in_rain;
+};
+
+class Street {
+public:
+    /// The columns. After them come each solute's concentration in the inflow, then each in the runoff, and
+    /// then the mass of each Buildup.
+    enum Column : std::size_t { inflow, runoff, evaporation, storage, waters };
+
+    explicit Street(StreetSetup setup);
+    Street(const Street&) = delete;
+
+    std::size_t columns() const { return waters + 2 * setup_.solutes.size() + setup_.buildups.size(); }
+    /// Takes a row, and returns its columns.
+    const std::vector<double>& step(const StreetRecord& record, std::size_t row);
+
+    conceptual::Water::State& state() { return water_.state; }
+    void save(Snapshot& snapshot) const;
+    void restore(const Snapshot& snapshot);
+
+private:
+    void stand(double duration, double demand);
+    void flow(const StreetRecord& record, std::size_t row);
+    void mix(const StreetRecord& record, std::size_t row);
+
+    StreetSetup setup_;
+    conceptual::Water water_;
+    std::vector<double> cells_, inputs_;
+    std::vector<double> washed_; ///< by solute: the mean rate of wash-off in the row
+    /// By Buildup: the share of the way to its maximum that it goes in a row of `growth_duration_`.
+    std::vector<double> growths_;
+    double growth_duration_ = 0;
+};
+
+} // namespace sojourn::biofilter
