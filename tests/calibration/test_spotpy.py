@@ -46,11 +46,10 @@ def test_a_bee_colony_keeps_high_scores_for_good_fits_and_does_not_stop_at_them(
 
 def test_mcmc_takes_the_same_steps_with_and_without_a_noise(line):
     def steps(**options):
-        sampler = spotpy.algorithms.mcmc(
-            spotpy_setup(*line, OBSERVED, BOUNDS, **options), dbformat="ram", random_state=1
-        )
+        setup = spotpy_setup(*line, OBSERVED, BOUNDS, **options)
         with pytest.warns(SojournWarning, match="not a posterior"):
-            sampler.sample(300)
+            sampler = spotpy.algorithms.mcmc(setup, dbformat="ram", random_state=1)
+        sampler.sample(300)
         return sampler.getdata()["parp.b"].tolist()
 
     assert steps() == steps(noise=1) == steps(objective="nse")
@@ -58,7 +57,7 @@ def test_mcmc_takes_the_same_steps_with_and_without_a_noise(line):
 
 def test_padds_is_refused(line):
     with pytest.raises(InputError, match=r"use sojourn.calibration.pareto"):
-        spotpy.algorithms.padds(spotpy_setup(*line, OBSERVED, BOUNDS), dbformat="ram").sample(20)
+        spotpy.algorithms.padds(spotpy_setup(*line, OBSERVED, BOUNDS), dbformat="ram")
 
 
 def test_a_wrapper_that_negates_the_score_is_left_to_do_so(line):

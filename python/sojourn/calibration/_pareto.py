@@ -24,8 +24,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 POINTS = 60
-_RUNS_PER_PARAMETER = 2000
-_PATIENCE, _GAIN = 25, 5e-4  # it has settled after so many generations without such a fall in a loss
+_RUNS_PER_PARAMETER = 4000
+# It has settled when no loss has fallen by _GAIN for some generations, and for more with many parameters.
+_GAIN, _LEAST_PATIENCE, _PATIENCE_PER_PARAMETER = 5e-4, 25, 5
 
 
 class Front:
@@ -103,7 +104,7 @@ def pareto(
         The size of the population, and so the most points that the front can have.
     max_runs
         The search stops when the front no longer moves, or with a warning after this many runs. The default
-        is 2,000 for each parameter.
+        is 4,000 for each parameter.
     output, overwrite
         As for `calibrate`. A call with a larger `max_runs` continues the search.
     model, forcing, parameters, warm_up, calibration, validation, seed, threads, executor, progress, **options
@@ -153,7 +154,8 @@ def _evolve(trials: Trials, job: Job, problem: Problem, size: int, runs: int, se
     # of its ends, of its middle, and of the places halfway between.
     weights = np.vstack([share * np.eye(series) + (1 - share) / series for share in (0, 0.5, 1)])
     least, idle, reason = np.full(len(weights), np.inf), 0, ""
-    while idle < _PATIENCE and trials.runs + size <= runs:
+    patience = max(_LEAST_PATIENCE, _PATIENCE_PER_PARAMETER * dimensions)
+    while idle < patience and trials.runs + size <= runs:
         population = algorithm.ask()
         outcomes = trials(job, population.get("X"))
         rejected = np.array([isinstance(one, Rejection) for one in outcomes])
@@ -168,7 +170,7 @@ def _evolve(trials: Trials, job: Job, problem: Problem, size: int, runs: int, se
         least, idle = np.where(gained, reached, least), 0 if gained.any() else idle + 1
     if trials.rejected == trials.runs:
         raise InputError(f"None of the {trials.runs} parameter sets that were tried could be run. {reason}")
-    if idle < _PATIENCE:
+    if idle < patience:
         warn(f"The front had not settled after {trials.runs} runs. Raise max_runs, which is {runs}.")
     found, losses = algorithm.opt.get("X", "F")
     return found[np.unique(losses, axis=0, return_index=True)[1]]

@@ -91,7 +91,7 @@ class Setup:
     def __init__(self, problem: Problem, objective: str, likelihood: Likelihood | None) -> None:
         self._problem, self._objective, self._likelihood = problem, objective, likelihood
         self.rejected = 0
-        self._ever_ran = self._warned = self._questioned = False
+        self._ever_ran = self._warned = False
         self._experiment = problem.experiment.checked_only(problem.columns, problem.simulated)
         uniform, space = import_extra("spotpy", "uncertainty").parameter.Uniform, problem.space
         ranges = np.array([space.lower, space.values(space.start), space.upper])
@@ -131,6 +131,7 @@ class Setup:
 
     def evaluation(self) -> Floats:
         """Return the observations of the calibration period, series after series."""
+        self._question(_kinds(sys._getframe(1).f_locals.get("self")))  # each algorithm asks as it is made
         return self._problem.observed
 
     def objectivefunction(self, simulation: Floats, evaluation: Floats, params: Any = None) -> float:
@@ -144,22 +145,19 @@ class Setup:
         if algorithm.dbformat == "sql":
             algorithm.parnames = _sql_names(one.name for one in self.parameters)
         sign = -1 if _direction(algorithm, caller) * _WORST[self._objective] > 0 else 1
-        kinds = {kind.__name__ for kind in type(algorithm).__mro__}
-        self._question(kinds)
-        return sign * (self._from_perfect(score) if kinds & _NEED_NEGATIVE else score)
+        return sign * (self._from_perfect(score) if _kinds(algorithm) & _NEED_NEGATIVE else score)
 
     def _question(self, kinds: set[str]) -> None:
-        """Refuse an algorithm that cannot be served, and warn once of one that may be misread."""
+        """Refuse an algorithm that cannot be served, and warn of one that may be misread."""
         if "padds" in kinds:
             raise InputError(f"spotpy's padds needs several scores, and this set-up gives one. {_PARETO}")
-        if not self._questioned and "mcmc" in kinds:
+        if "mcmc" in kinds:
             warn(
                 "spotpy's mcmc accepts a step by the ratio of two scores, so it finds good fits, but their "
                 "spread is not a posterior. For that, use dream or Fit.sample."
             )
-        if not self._questioned and "NSGAII" in kinds and len(self._problem.parts) > 1:
+        if "NSGAII" in kinds and len(self._problem.parts) > 1:
             warn(f"spotpy's NSGAII gets one score for all the series, so it finds no trade-off. {_PARETO}")
-        self._questioned = True
 
     def _score(self, simulation: Floats, evaluation: Floats) -> float:
         simulation, evaluation, problem = np.asarray(simulation), np.asarray(evaluation), self._problem
@@ -185,6 +183,10 @@ class Setup:
     def _point(self, vector: Iterable[float]) -> Floats:
         space, values = self._problem.space, np.array(list(vector), dtype=float)
         return space.point(np.power(10.0, values, out=values, where=space.log))
+
+
+def _kinds(algorithm: object) -> set[str]:
+    return {kind.__name__ for kind in type(algorithm).__mro__}
 
 
 def _direction(algorithm: Any, caller: FrameType) -> int:
