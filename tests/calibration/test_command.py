@@ -5,6 +5,7 @@ import json
 import pandas as pd
 import pytest
 
+from sojourn import conceptual
 from sojourn.calibration import Samples, calibrate
 from sojourn.calibration._experiment import Experiment
 from sojourn.cli import main
@@ -165,6 +166,23 @@ def test_a_trade_off_and_a_comparison_on_processes(case):
     assert front["nse.Br_drainage"].is_monotonic_decreasing and front["nse.drainage"].is_monotonic_increasing
     assert list(table.index) == ["case", "one value"] and (folder / "pareto.png").exists()
     assert table.loc["one value", "value.max_storage"] == table.loc["one value", "value.conductivity"]
+
+
+def test_a_preset_is_fitted_within_its_own_bounds(case):
+    case.write_text("""format = 1
+forcing.path = "storms.csv"
+run.time_unit = "h"
+observed.Q = "I"
+output.figures = false
+model = { type = "conceptual", preset = "gr4j", precipitation = "I", pet = 0, time_unit = "h" }
+fit = { search = "local", max_runs = 20 }
+""")
+    assert main(["fit", str(case)]) == 0
+    table = pd.read_csv(case.with_name("case-fit") / "parameters.csv", index_col=0)
+    bounds = conceptual.gr4j(time_unit="h").bounds
+    assert table[["lower", "upper"]].T.to_dict("list") == {
+        name: pytest.approx(ends) for name, ends in bounds.items()
+    }
 
 
 def test_every_kind_of_series_is_drawn(storms):

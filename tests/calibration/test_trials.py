@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sojourn import Ages, Exchange, Formula, InputError, Isotope, Linear, Solute, calibrate, sas
+from sojourn import Ages, Exchange, Formula, InputError, Isotope, Linear, Solute, calibrate, conceptual, sas
 from sojourn._base import dotted
 from sojourn._base.forcing import Forcing
 from sojourn._base.trial import Trial
@@ -47,17 +47,44 @@ VALUES = {
 TRIAL = Trial(MODEL, list(VALUES), Forcing.of(FORCING, None), {"ages": AGES})
 
 
-@given(st.tuples(*map(st.sampled_from, VALUES.values())))
-def test_a_trial_is_a_run_whatever_went_before(values):
-    values = np.array(values, dtype=float)
+def assert_same(model, trial, values, **options):
     try:
-        table = dotted.replace(MODEL, dict(zip(VALUES, values, strict=True))).run(FORCING, ages=AGES).table
+        table = dotted.replace(model, values).run(FORCING, **options).table
     except InputError as error:
         with pytest.raises(InputError) as refusal:
-            TRIAL(values)
+            trial(np.array(list(values.values())))
         assert str(refusal.value) == str(error)
     else:
-        pd.testing.assert_frame_equal(pd.DataFrame(TRIAL(values).table), table, check_exact=True)
+        found = pd.DataFrame(trial(np.array(list(values.values()))).table)
+        pd.testing.assert_frame_equal(found, table, check_exact=True)
+
+
+def among(values):
+    return st.tuples(*map(st.sampled_from, values.values())).map(
+        lambda drawn: dict(zip(values, map(float, drawn), strict=True))
+    )
+
+
+@given(among(VALUES))
+def test_a_trial_is_a_run_whatever_went_before(values):
+    assert_same(MODEL, TRIAL, values, ages=AGES)
+
+
+HBV = conceptual.hbv(
+    precipitation="J", temperature=None, pet="ET", solutes={"O": MODEL.solutes["O"]}, initial_age=5
+)
+HBV_VALUES = {
+    "parameters.capacity": [-1, 50, 300],
+    "parameters.slow": [0, 0.2],
+    "parameters.passive_soil": [-1, 0, 90],
+}
+HBV_TRIAL = Trial(HBV, list(HBV_VALUES), Forcing.of(FORCING, "D"), {"ages": Ages()})
+
+
+@given(among(HBV_VALUES))
+def test_a_trial_of_linked_stores_is_a_run(values):
+    assert Trial.serves(HBV, {"time_unit": "D", "ages": Ages()})
+    assert_same(HBV, HBV_TRIAL, values, ages=Ages(), time_unit="D")
 
 
 @pytest.mark.parametrize("continued", [False, True])

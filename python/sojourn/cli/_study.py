@@ -45,7 +45,7 @@ class ParetoTable:
 class FitTable:
     """The keys of ``[fit]``, for their types. `calibrate` supplies the defaults."""
 
-    parameters: Mapping[str, Any]
+    parameters: Mapping[str, Any] | None = None
     objective: Literal["nse", "rmse", "kge"] = "nse"
     warm_up: Moment | None = None
     calibration: Sequence[Moment | Period | None] = ()
@@ -78,11 +78,13 @@ class Study:
                 raise InputError("A fit needs a [forcing] and an [observed] table. Add what is missing.")
             if case.path.stem in others:
                 raise InputError(f"[fit.compare] names {case.path.stem!r}, which is this case. Rename it.")
+            if not (bounds := plan.pop("parameters", getattr(case.model, "bounds", None))):
+                raise InputError("[fit] lacks the key 'parameters'. Add it, with the bounds of each.")
             given = {
                 "model": case.model,
                 "forcing": case.forcing,
                 "observed": _observed(case, plan.pop("samples", None) or {}),
-                "parameters": dict(_parameters(plan.pop("parameters"))),
+                "parameters": dict(_parameters(bounds)),
                 "seed": plan.pop("seed", 0),
                 **{key: plan.pop(key) for key in _PERIODS if key in plan},
                 # The columns choose what is written, but the fit and its figures need others.
