@@ -1,8 +1,9 @@
 """From a table to checked arrays."""
 
 import re
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from sojourn._base.running import question_running_total
 from sojourn._base.time import Step, TimeAxis
 from sojourn._base.uneven import question_wet_rows
 
+T = TypeVar("T")
 _DATE = re.compile(r"\d{1,4}([-/.])(\d\d?|[A-Za-z]{3,9})\1\d{1,4}(?![^\sT])")
 
 
@@ -71,6 +73,10 @@ class Forcing:
         """Return some of the rows."""
         time = TimeAxis(self.time.index[rows], self.time.durations[rows], self.time.unit)
         return Forcing(self.frame.iloc[rows], time)
+
+    def reused(self, place: Hashable, sources: tuple[Any, ...], work: Callable[[], T]) -> T:
+        """Return ``work()``. A fit's trials reuse the answer at a `place` while its `sources` stay."""
+        return work()
 
     def column(self, name: str, column: str) -> Floats:
         """Return a column as numbers, gaps included. `name` is the argument that asks for it."""

@@ -1,13 +1,14 @@
 """A model that is prepared once, and then goes from an array of parameters to arrays of results."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import is_
 from typing import Any, NamedTuple
 
 from sojourn._base.audit import warn_if_open
 from sojourn._base.checks import FINITE, Floats, Range
 from sojourn._base.errors import AccuracyWarning, warn
-from sojourn._base.forcing import Dated, Forcing
+from sojourn._base.forcing import Forcing, T
 from sojourn._base.model import Model, OwnModel
 from sojourn._base.offsets import budgets_in_per_mil, offsets
 from sojourn._base.parameters import Parameter
@@ -63,28 +64,25 @@ class Trial:
 class PreparedForcing(Forcing):
     """A `Forcing` that nothing edits. It reads and checks again only what a trial has changed."""
 
-    # For each place in the model, the latest object that was asked about, and the answer.
+    # For each place in the model, the latest objects that were asked about, and the answer.
     _latest: dict[Any, tuple[Any, Any]] = field(default_factory=dict, kw_only=True, repr=False)
 
-    def _once(self, place: Any, source: Any, method: Any, *arguments: Any) -> Any:
+    def reused(self, place: Hashable, sources: tuple[Any, ...], work: Callable[[], T]) -> T:
         latest = self._latest.get(place)
-        if latest is None or latest[0] is not source:
-            latest = self._latest[place] = source, method(self, *arguments)
+        if latest is None or not all(map(is_, latest[0], sources)):
+            latest = self._latest[place] = sources, work()
         return latest[1]
 
     def column(self, name: str, column: str) -> Floats:
-        return self._once(("column", column), None, Forcing.column, name, column)
+        return self.reused(("column", column), (), lambda: Forcing.column(self, name, column))
 
     def flux(self, name: str, value: Parameter) -> Floats:
-        return self._once(("flux", name), value, Forcing.flux, name, value)
-
-    def scheduled(self, schedule: Dated) -> Floats:
-        return self._once("schedule", schedule, Forcing.scheduled, schedule)
+        return self.reused(("flux", name), (value,), lambda: Forcing.flux(self, name, value))
 
     def parameter(self, name: str, value: Parameter, allowed: Range = FINITE, needed: Any = None) -> Floats:
         if needed is not None:  # the rows that need a value may depend on other parameters
             return super().parameter(name, value, allowed, needed)
-        return self._once((name, allowed.wording), value, Forcing.parameter, name, value, allowed)
+        return self.reused(name, (value, allowed), lambda: Forcing.parameter(self, name, value, allowed))
 
     def _check(self, subject: str, values: Floats, allowed: Range) -> None:
-        self._once((subject, allowed.wording), values, Forcing._check, subject, values, allowed)
+        self.reused(subject, (values, allowed), lambda: Forcing._check(self, subject, values, allowed))

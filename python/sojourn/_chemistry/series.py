@@ -25,6 +25,11 @@ def solute_series(
     forcing: Forcing, name: str, solute: Solute, inflow: Floats, outflows: list[str]
 ) -> SoluteSeries:
     """Return the parameters of the solute `name`, for a model with this inflow and these outflows."""
+    place = "solute", name, *outflows
+    return forcing.reused(place, (solute, inflow), lambda: _series(forcing, name, solute, inflow, outflows))
+
+
+def _series(forcing: Forcing, name: str, solute: Solute, inflow: Floats, outflows: list[str]) -> SoluteSeries:
     path = f"solutes.{name}"
     key, allowed = solute._partition_field
     solute._question_inflow(name, inflow)
