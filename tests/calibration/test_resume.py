@@ -141,6 +141,12 @@ def test_other_inputs_are_refused(change, name, tmp_path):
     )
 
 
+def test_work_that_is_refused_leaves_its_folder_free(tmp_path):
+    with pytest.raises(InputError, match="need every parameter set"):
+        sobol(MODEL, FORCING, BOUNDS, observed=OBSERVED, samples=16, output=tmp_path)
+    assert indices(output=tmp_path).equals(indices())
+
+
 def test_a_folder_that_cannot_be_made_is_refused_before_any_run(runs, tmp_path):
     (tmp_path / "file").write_text("")
     with pytest.raises(InputError, match="Cannot write to"):

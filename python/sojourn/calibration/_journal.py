@@ -78,7 +78,13 @@ def journal(
             stream = files.enter_context(opened(Path(output, kind), layout, identity(inputs), overwrite))
         except OSError as error:
             raise InputError(f"Cannot write to {output}: {error.strerror}. Choose another folder.") from None
-        yield Journal(stream)
+        fresh = stream.seek(0, os.SEEK_END) == 0
+        try:
+            yield Journal(stream)
+        except InputError:
+            if fresh:  # the inputs must change, and these runs would only stand in their way
+                stream.truncate(0)
+            raise
 
 
 def holds_runs(output: Path) -> bool:
