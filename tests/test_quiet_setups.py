@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -166,3 +167,46 @@ def test_a_decay_in_the_reservoir_alone_gives_effect_to_parents_and_equilibrium(
     assert result.table["c_exfiltration"].iloc[-1] > 0
     with pytest.warns(SojournWarning, match="parents.a has no effect"):
         replace(FILTER, solutes=solutes, reservoir=replace(gravel, decay={"c": 1})).run(SHOWER)
+
+
+def warnings_of_run_and_steps(model, table, time_unit):
+    with warnings.catch_warnings(record=True, action="always") as by_run:
+        model.run(table, time_unit=time_unit)
+    with warnings.catch_warnings(record=True, action="always") as by_steps:
+        stepper = Stepper(model, time_unit=time_unit)
+        for row in table.to_dict("records"):
+            stepper.step(1.0, row)
+        assert stepper.balance.equals(stepper.balance)  # a second look repeats no warning
+    return [[str(one.message) for one in found] for found in (by_run, by_steps)]
+
+
+@pytest.mark.parametrize("rows", [200, 1500])
+@pytest.mark.parametrize("fault", [None, "code for a missing value", "running total", "too long"])
+def test_a_stepper_questions_its_rows_as_a_run_does(fault, rows):
+    random = np.random.default_rng(0)
+    table = pd.DataFrame({"J": random.exponential(1, rows) * (random.random(rows) < 0.3)})
+    table["C"] = random.normal(-9, 2, rows)
+    if fault == "running total":
+        table["J"] = table["J"].groupby(table.index // 24).cumsum()
+    elif fault == "too long":
+        table["J"] *= 200
+    elif fault:
+        table.loc[rows - 5, "C"] = -99
+    model = biofilter.Model(
+        inflow="J", max_storage=100, conductivity=200, exponent=4, initial_storage=30, max_ponding=50,
+        solutes={"d": Isotope(inflow="C", initial=-9)},
+    )  # fmt: skip
+    for found in warnings_of_run_and_steps(model, table, "D" if fault == "too long" else "h"):
+        assert [fault in message for message in found] == [True] * bool(fault)
+
+
+def test_deltas_that_evaporation_leaves_behind_are_questioned_whatever_the_roots_take():
+    model = richards.Model(
+        layers=[richards.Layer(thickness=300, soil=richards.VanGenuchten.preset("loam"), dispersivity=30)],
+        inflow="J",
+        evaporation=1,
+        initial_head=-500,
+        solutes={"d": Solute(inflow=-8, initial=-8, partition={"et": 1})},
+    )
+    with pytest.warns(SojournWarning, match="partition other than 1 in evaporation"):
+        model.run(pd.DataFrame({"J": [2.0, 0.0]}), time_unit="D")

@@ -1,5 +1,6 @@
 #include "stepper.hpp"
 
+#include <algorithm>
 #include <atomic>
 #include <cmath>
 #include <memory>
@@ -41,16 +42,55 @@ private:
     std::atomic_flag& busy_;
 };
 
+/// What the warnings about a table need of some cells: their first values, and the extremes of them all.
+class Watch {
+public:
+    explicit Watch(const std::vector<Array>& cells) {
+        for (const Array& cell : cells) series_.push_back({cell});
+    }
+
+    void add_row() {
+        for (Values& one : series_) {
+            const double value = *one.cell.data();
+            if (one.first.size() < kept_rows) one.first.push_back(value);
+            one.least = std::min(one.least, value); // in this order, a gap changes neither
+            one.most = std::max(one.most, value);
+        }
+    }
+    /// The first values lie cell after cell.
+    void report(Snapshot& found) const {
+        std::vector<double>& first = found["first_values"];
+        for (const Values& one : series_) {
+            first.insert(first.end(), one.first.begin(), one.first.end());
+            found["least_values"].push_back(one.least);
+            found["most_values"].push_back(one.most);
+        }
+    }
+
+private:
+    static constexpr std::size_t kept_rows =
+        1000; // few, since a grid may have a stepper in each of its cells
+
+    struct Values {
+        Array cell;
+        std::vector<double> first = {};
+        double least = INFINITY;
+        double most = -INFINITY;
+    };
+    std::vector<Values> series_;
+};
+
 /// What Python holds, and what the C interface's handle points to.
 class Driver {
 public:
     /// Places among the outputs, each with the amount to take from it. They turn isotopes into per mil.
     using Offsets = std::vector<std::pair<std::size_t, double>>;
 
-    Driver(const py::object& engine, py::handle traced, std::size_t steps, Offsets offsets)
+    Driver(const py::object& engine, py::handle traced, std::size_t steps, Offsets offsets,
+           const std::vector<Array>& watched)
         : owner_(engine), engine_(engine.cast<Engine&>()), program_(traced),
           output_count_(engine_.output_count()), steps_(steps), offsets_(std::move(offsets)),
-          lowest_inputs_(program_.input_count(), NAN) {
+          watch_(watched) {
         for (const auto& [place, offset] : offsets_)
             require(place < output_count_, "An offset has no output.");
     }
@@ -75,18 +115,20 @@ public:
             throw InputError("At step " + std::to_string(steps_) + ": " + error.what());
         }
         for (const auto& [place, offset] : offsets_) outputs[place] -= offset;
-        for (std::size_t i = 0; i < input_count; ++i)
-            lowest_inputs_[i] = std::fmin(lowest_inputs_[i], inputs[i]);
+        watch_.add_row();
         program_.commit();
         elapsed_ += duration;
         ++steps_;
         if (!warned_ && engine_.shortfall() > 0) warn();
     }
 
-    std::vector<double> step_list(double duration, const std::vector<double>& inputs) {
-        std::vector<double> outputs(output_count_);
+    /// Returns the outputs by their `names`.
+    py::dict step_named(double duration, const std::vector<double>& inputs, const py::tuple& names) {
+        std::vector<double> outputs(names.size());
         step(duration, inputs.data(), inputs.size(), outputs.data(), outputs.size());
-        return outputs;
+        py::dict row;
+        for (std::size_t i = 0; i < outputs.size(); ++i) row[names[i]] = outputs[i];
+        return row;
     }
 
     std::size_t output_count() const { return output_count_; }
@@ -99,7 +141,7 @@ public:
     py::dict findings() {
         return to_dict(read([&] {
             Snapshot found = engine_.findings();
-            found["lowest_inputs"] = lowest_inputs_;
+            watch_.report(found);
             return found;
         }));
     }
@@ -135,7 +177,7 @@ private:
     Program program_;
     std::size_t output_count_, steps_;
     Offsets offsets_;
-    std::vector<double> lowest_inputs_;
+    Watch watch_;
     Sum elapsed_;
     bool warned_ = false;
     std::atomic_flag busy_ = ATOMIC_FLAG_INIT;
@@ -184,9 +226,10 @@ void register_stepper(py::module_& module) {
         engine.restore(to_snapshot(arrays));
     });
     py::class_<Driver>(module, "Driver")
-        .def(py::init<const py::object&, py::handle, std::size_t, Driver::Offsets>())
+        .def(py::init<const py::object&, py::handle, std::size_t, Driver::Offsets,
+                      const std::vector<Array>&>())
         .def_property_readonly("output_count", &Driver::output_count)
-        .def("step", &Driver::step_list)
+        .def("step", &Driver::step_named)
         .def("clock", &Driver::clock)
         .def("findings", &Driver::findings)
         .def("save", &Driver::save)

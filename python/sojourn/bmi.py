@@ -71,9 +71,8 @@ def _units(case: Case, forcing: Forcing, stepper: Stepper, labels: Mapping[str, 
             f"bmi.units.{name} is {label!r}, but time_unit is {unit!r}. No value is converted to its label, "
             f"so a framework would exchange wrong ones. Label it {right}."
         )
-    return {name: one for name, one in known.items() if name not in fluxes or is_per(one, unit)} | dict(
-        labels
-    )
+    right_units = {name: one for name, one in known.items() if name not in fluxes or is_per(one, unit)}
+    return {**right_units, **labels}
 
 
 class _Run:

@@ -151,8 +151,11 @@ def test_netcdf_follows_the_conventions_that_it_names(run):
     with xarray.open_dataset("named/table.nc", decode_timedelta=False) as file:
         assert file.attrs["Conventions"].startswith("CF-")
         assert file["drainage"].attrs["cell_methods"] == "Date_Time: mean"
-        assert file["storage"].attrs["cell_methods"] == "Date_Time_end: point"
-        assert file["storage"].sel(Date_Time_end="2021-03-01 01:00") == expected["storage"].iloc[0]
+        assert file["storage"].encoding["coordinates"] == "Date_Time_end"
+        assert "coordinates" not in file["drainage"].encoding
+        first = file["storage"].sel(Date_Time="2021-03-01 00:00")  # as programs for 0.2.0 select it
+        assert first == expected["storage"].iloc[0]
+        assert first["Date_Time_end"] == pd.Timestamp("2021-03-01 01:00")
         assert file["drainage"].sel(Date_Time="2021-03-01 01:00") == expected["drainage"].iloc[1]
         names = ["drainage", "storage", "c_drainage", "age_mean_storage", "young_2_et"]
         assert [file[name].attrs["units"] for name in names] == ["mm h-1", "mm", "mg/L", "h", "1"]

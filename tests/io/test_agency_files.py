@@ -233,3 +233,35 @@ def test_a_cell_of_the_table_can_be_corrected(read):
     table = read(dated("P,Q", "1.5,2.5", "2.5,3.5"))
     table.iloc[0, 1] = 0
     assert table["Q"].tolist() == [0, 3.5]
+
+
+def read_text(tmp_path, text, **options):
+    (tmp_path / "file.csv").write_text(text, encoding="utf-8")
+    return read_table(tmp_path / "file.csv", **options)
+
+
+def test_mixed_units_are_found_among_many_unknown_ones(tmp_path):
+    rows = "EC,14,mS/m", "EC,160,uS/cm", "pH,7,pH", "turbidity,3,NTU", "colour,5,Hazen"
+    with pytest.raises(InputError, match="both mS/m and uS/cm"):
+        read_text(tmp_path, dated("name,value,enhet", *rows), **PIVOT)
+
+
+@pytest.mark.parametrize("remark", ["<BG", "Not Detected", "below LOQ"])
+def test_a_long_table_may_have_its_remarks_under_any_name(tmp_path, remark):
+    with pytest.warns(SojournWarning, match="<0.05"):
+        table = read_text(tmp_path, dated("name,value,Zusatz", "N,1.4,", f"N,0.05,{remark}"), **PIVOT)
+    assert table["N"].tolist() == [1.4, "<0.05"]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "hour"),
+    [
+        ("DateTimeUTC,plot", "A", 8),
+        ("time,zone", "UTC", 8),
+        ("time,zone", "WEST", 6),
+        ("time,zone", "EAST", 6),
+    ],
+)
+def test_a_time_zone_is_told_from_the_zone_of_a_field(tmp_path, header, cell, hour):
+    text = f"{header},Q\n2020-07-01 06:00,{cell},1\n2020-07-01 07:00,{cell},2\n"
+    assert read_text(tmp_path, text, time_zone="Europe/Stockholm").index[0].hour == hour

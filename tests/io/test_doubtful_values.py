@@ -1,5 +1,7 @@
 """Codes, running totals, monthly dates and unsampled spells in synthetic records, and their look-alikes."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from sojourn import InputError, SojournWarning, prepare
+from sojourn import Formula, InputError, SojournWarning, prepare
 from sojourn._base.forcing import Forcing
 from sojourn._base.matching import Measurements
 
@@ -29,6 +31,7 @@ def prepared(table, *steps):
     ("low", "high", "codes"),
     [
         *((3, 9, [code]) for code in (-99.9, -99, -777, 9999, -9, 999.9, -8888, np.float32(-99.9))),
+        *((3, 9, [code]) for code in (-88, -888.8, -998, -555)),
         (0.1, 400, [-99]),
         (3.1, 9, [-1, -1]),
         (-14, -3, [-99.9] * 60),
@@ -159,3 +162,23 @@ def test_a_long_gap_between_bottles_is_questioned_unless_it_was_dry(sample_row):
     assert prepare.apply(table, [prepare.SpreadSamples(**spread, longest=14)]).changes[0]["left"]["d"] > 50
     table.loc[100:270, "rain"] = 0
     prepared(table, prepare.SpreadSamples(**spread))
+
+
+@pytest.mark.parametrize("code", [-2147483647.0, float(np.finfo(np.float32).min), 1e36])
+def test_the_limit_of_a_number_format_is_questioned_with_all_its_digits(code):
+    table = pd.DataFrame({"C": [*np.linspace(3, 9, 20), code]})
+    with pytest.warns(SojournWarning, match=re.escape(f"missing=[{code}]")):
+        USES["inflow"](table)
+
+
+@pytest.mark.parametrize("period", [24, 400, len(HOURS)])
+@pytest.mark.parametrize("flux", ["P", Formula("1000 * P")])
+def test_a_running_total_is_questioned_however_seldom_it_restarts_and_in_a_formula(period, flux):
+    random = np.random.default_rng(1)
+    rain = pd.Series(random.exponential(1, len(HOURS)) * (random.random(len(HOURS)) < 0.15), HOURS)
+    total = rain.groupby(np.arange(len(HOURS)) // period).cumsum()
+    with pytest.warns(SojournWarning, match="'P' looks like a running total"):
+        Forcing.of(total.to_frame("P"), "h").flux("inflow", flux)
+    stages = np.repeat(np.arange(30) / 10, 24)
+    for rates in (rain, stages, np.linspace(0, 3, len(HOURS)) ** 2):
+        Forcing.of(pd.DataFrame({"P": rates}, HOURS), "h").flux("inflow", flux)

@@ -9,7 +9,7 @@ import pytest
 import xarray
 from numpy.testing import assert_allclose
 
-from sojourn import InputError, SojournWarning, prepare, read_table
+from sojourn import Formula, InputError, Linear, SojournWarning, prepare, read_table
 from sojourn._base.forcing import Forcing
 
 nan = np.nan
@@ -277,3 +277,28 @@ def test_a_group_is_chosen_and_uses_the_times_above_it(write):
         read_table(path)
     with pytest.raises(InputError, match=r"no group 'site/b'. Did you mean 'sites/b'"):
         read_table(path, group="site/b")
+
+
+@pytest.mark.parametrize(
+    ("attrs", "factor", "remedy"),
+    [({"cell_methods": "time: sum"}, 8, "TotalsToRates"), ({"units": "kg m-2 s-1"}, 86400, "Scale")],
+)
+def test_a_correction_or_another_name_hides_no_unit(write, attrs, factor, remedy):
+    rain, wind = np.random.default_rng(0).exponential(1, (2, 16))
+    table = read_table(write(time=HOURS, pr=("time", rain, attrs), wind=("time", wind, {"units": "m s-1"})))
+
+    def after(step):
+        return prepare.apply(table, [step]).table
+
+    def uses(factor):
+        yield table, Formula(f"{factor} * pr + 0.01 * wind")
+        yield table, Linear(column="pr", intercept=0, slope=factor)
+        yield table.assign(pr=factor * table["pr"]), "pr"
+        yield after(prepare.Derive(column="P", formula=f"{factor} * pr")), "P"
+
+    corrected = after(prepare.Scale(columns="pr", factor=1.1))
+    for frame, flux in [*uses(1.1), (corrected, "pr"), (table.rename(columns={"pr": "P"}), "P")]:
+        with pytest.warns(SojournWarning, match=remedy):
+            Forcing.of(frame, "D").flux("inflow", flux)
+    for frame, flux in uses(factor):
+        Forcing.of(frame, "D").flux("inflow", flux)

@@ -1,8 +1,9 @@
 """Numbers and texts that stand for something else, such as -999 for a missing value."""
 
+import math
 import numbers
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,11 @@ _FILL_VALUES = (1e20, -1e20, 1e30, -1e30, 9.96921e36)  # of NetCDF files
 # A single-precision file holds the nearest single to each.
 MISSING_CODES = np.concatenate([_USUAL, _FILL_VALUES, np.array(_USUAL + _FILL_VALUES, dtype=np.float32)])
 # Other codes, such as -99, -777 and 9999, are also possible values. Only their company tells.
-_LIKE_CODE = re.compile(r"-[19]|-?(9\.99+|99+(\.9+)?|6999|7999|77+7|88+8|66+6|9998|32767)|-9\.9|65535")
+_LIKE_CODE = re.compile(
+    r"-(1|9|9\.9|77|88|(?P<low>[1-5])(?P=low){2,})|65535"
+    r"|-?(9\.99+|99+(\.9+)?|99+[78]|[67]999|(?P<high>[6-8])(?P=high){2,}(\.(?P=high)+)?|32767)"
+)
+_HUGE = (-1e7, 1e29)  # beyond these lie the limits of number formats, which some programs write for a gap
 _FAR_BELOW, _FAR_ABOVE = 2, 5  # times the range of the other values; floods and spills lie above it
 _MANY = 10  # distinct values
 _NUMERAL = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?")
@@ -34,7 +39,15 @@ def may_hold_code(least: float, most: float) -> bool:
 
 
 def question_codes(subject: str, values: Floats, place: Callable[[int], object], *ends: float) -> None:
-    """Warn if the least or the largest value is written like a code, and lies far from all the others.
+    """Give the warnings of `doubts_of_codes`."""
+    for doubt in doubts_of_codes(subject, values, place, *ends):
+        warn(doubt)
+
+
+def doubts_of_codes(
+    subject: str, values: Floats, place: Callable[[int], object] | None, *ends: float
+) -> Iterator[str]:
+    """Yield a warning if the least or the largest value is written like a code, and lies far from the others.
 
     `place` names a row. `ends` are those two values, if they are at hand.
     """
@@ -58,14 +71,18 @@ def question_codes(subject: str, values: Floats, place: Callable[[int], object],
         else:
             stray = low > 0 or low - code > _FAR_BELOW * spread
         if stray:
-            warn(
-                f"{subject} is {code:g} at {place(int(np.argmax(values == code)))}, far from its other "
+            exact = f"{code:g}" if _HUGE[0] < code < _HUGE[1] else float(code)
+            where = place(int(np.argmax(values == code))) if place else "some step"
+            yield (
+                f"{subject} is {code:g} at {where}, far from its other "
                 f"values, which lie between {low:g} and {high:g}. It is used as data. If it is a code for a "
-                f"missing value, declare it with read_table(missing=[{code:g}]) or prepare.Missing."
+                f"missing value, declare it with read_table(missing=[{exact}]) or prepare.Missing."
             )
 
 
 def _is_like_code(value: float) -> bool:
+    if not _HUGE[0] < value < _HUGE[1]:
+        return math.isfinite(value)
     return _LIKE_CODE.fullmatch(f"{value:.7g}") is not None and not 0 < value < 99
 
 

@@ -108,14 +108,30 @@ class Forcing:
     def flux(self, name: str, value: Parameter) -> Floats:
         """Return a rate of flow, which cannot be negative."""
         rates = self.parameter(name, value, NON_NEGATIVE)
-        if isinstance(value, str) and self.frame.attrs:
-            marks.question_rate(self.frame, name, value, self.time.durations)
-            marks.question_rate_unit(self.frame, value, self.time.unit)
-        if isinstance(value, str) and isinstance(rates, np.ndarray):
-            question_running_total(value, rates)
+        self._question_flux(name, value, rates)
+        return rates
+
+    def _question_flux(self, name: str, value: Parameter, rates: Floats) -> None:
+        if np.ndim(rates) == 0:
+            return
+        columns = self._columns_in(value)
+        if self.frame.attrs:
+            for column in columns if isinstance(value, str) else marks.passed_on(self.frame, columns, rates):
+                marks.question_rate(self.frame, name, column, self.time.durations)
+                marks.question_rate_unit(self.frame, column, self.time.unit)
+        question_running_total(self._flux_name(name, value), rates)
         if isinstance(value, str) and self.uneven and self.time.dated:
             question_wet_rows(value, rates, self.time.durations, is_rain=name.endswith(("rain", "inflow")))
-        return rates
+
+    def _columns_in(self, value: Parameter) -> list[str]:
+        if isinstance(value, Formula):
+            return list(value._columns(self.frame.columns))
+        return [value.column] if isinstance(value, Linear) else [value] if isinstance(value, str) else []
+
+    def _flux_name(self, name: str, value: Parameter) -> str:
+        """Name the column that a flux is made of, or the argument if there are several."""
+        columns = self._columns_in(value)
+        return columns[0] if len(columns) == 1 else name
 
     def amount(self, name: str, column: str) -> Floats:
         """Return a column that holds an amount for each row, such as a mass that is applied."""

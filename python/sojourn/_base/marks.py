@@ -32,6 +32,7 @@ _TIME_UNITS = {"days": "D", "hours": "h", "minutes": "min", "seconds": "s", "yea
 _FACTOR = re.compile(r"(?:(?<![\w-])(\d+) ?|(?<![^\W_]))([A-Za-z]+)(?![\w-])")  # as in 3h, but not in m2
 _INVERSE = re.compile(r"(?:\((\d+) ?)?([A-Za-z]+)\)? ?-1(?!\d)")  # as in s-1 and (3 h)-1
 _LEAST_CONVERSION = 20  # a factor; a part of a record may have a lower peak, but a day has 24 hours
+_CORRECTION = 1.5  # a factor below this corrects a column, as for a gauge's undercatch, and keeps its unit
 
 
 def count_named(word: str) -> str | None:
@@ -139,7 +140,7 @@ def rate_unit_doubt(name: str, unit: str, time_unit: str) -> str | None:
 
 def question_rate_unit(table: pd.DataFrame, column: str, time_unit: str | None) -> None:
     """Warn of a rate that is per another time than `time_unit`, or than what a numeric index counts."""
-    stated = table.attrs.get("units", {}).get(column, column)
+    stated = table.attrs.get("units", {}).get(_name_as_read(table, column), column)
     if time_unit is not None:
         if is_as_read(table, column) and (doubt := rate_unit_doubt(column, stated, time_unit)):
             warn(doubt)
@@ -162,10 +163,41 @@ def mark_as_read(table: pd.DataFrame, columns: Iterable[str]) -> None:
 
 def is_as_read(table: pd.DataFrame, column: str) -> bool:
     """Say whether a column of a NetCDF file is still in the file's unit, as far as its size shows."""
-    if column not in table.attrs.get("as_read", {}):
+    size = table.attrs.get("as_read", {}).get(_name_as_read(table, column))
+    if size is None:
         return False
-    (rows, then), now = table.attrs["as_read"][column], _peak(table, column)
-    return now == then or (rows != len(table) and then / _LEAST_CONVERSION < now < then)
+    (rows, then), now = size, _peak(table, column)
+    return then / (_CORRECTION if rows == len(table) else _LEAST_CONVERSION) <= now <= then * _CORRECTION
+
+
+def _name_as_read(table: pd.DataFrame, column: str) -> str:
+    """Return the name under which a column has its marks, also if pandas has renamed or copied it."""
+    sizes = table.attrs.get("as_read")
+    if not sizes or any(column in table.attrs.get(key, {}) for key in BY_COLUMN):
+        return column
+    own = [len(table), _peak(table, column)]
+    return next((name for name, size in sizes.items() if size == own and size[1] > 0), column)
+
+
+def passed_on(table: pd.DataFrame, columns: Iterable[str], values: Any) -> list[str]:
+    """Name the columns of a NetCDF file of which a formula's `values` mostly consist, unconverted."""
+    found = []
+    for column in (column for column in columns if is_as_read(table, column)):
+        pair = np.array([table[column].to_numpy(dtype=float), values])
+        pair = pair[:, np.isfinite(pair).all(axis=0)]
+        (own, shared), (_, made) = np.cov(pair) if pair.shape[1] > 1 else np.zeros((2, 2))
+        # The slope of a regression, which must explain most of the variance.
+        if own > 0 and 1 / _CORRECTION < shared / own < _CORRECTION and shared**2 > own * made / 2:
+            found.append(column)
+    return found
+
+
+def carry_marks(old: pd.DataFrame, sources: Iterable[str], new: pd.DataFrame, column: str) -> None:
+    """Give a column of a new table the marks of that one of its `sources` which was `passed_on` to it."""
+    for source in passed_on(old, sources, new[column].to_numpy())[:1]:
+        name = _name_as_read(old, source)
+        for key in (key for key in BY_COLUMN if name in old.attrs.get(key, {})):
+            new.attrs[key] = {**new.attrs.get(key, {}), column: old.attrs[key][name]}
 
 
 def _peak(table: pd.DataFrame, column: str) -> float:
@@ -200,9 +232,10 @@ def question_amount(table: pd.DataFrame, name: str, column: str) -> None:
 
 def question_rate(table: pd.DataFrame, name: str, column: str, durations: Any) -> None:
     """Warn if the argument `name` takes as a rate a column of amounts, in rows that are not one unit long."""
-    if kind_of(table, column) != "amount" or np.allclose(durations, 1):
+    marked = _name_as_read(table, column)
+    if kind_of(table, marked) != "amount" or np.allclose(durations, 1):
         return
-    if column not in table.attrs.get("as_read", {}) or is_as_read(table, column):
+    if marked not in table.attrs.get("as_read", {}) or is_as_read(table, column):
         warn(
             f"Column {column!r} ({name}) is read as a rate, but it was summed as an amount in each row, by "
             "its file or by a step. Turn it into a rate with prepare.TotalsToRates."

@@ -12,6 +12,7 @@ _SAMPLE = 50_000  # rows that are looked at, so that a long run does not pay for
 _SHORTEST_PERIOD = 6  # rows; with fewer, a daily cycle of rates may look like a total
 _FEW = 4  # restarts, or times of day, that may agree by chance
 _MANY_CLIMBS = 5
+_MANY_GAINS = 15  # of different sizes, in a total that hardly ever starts again
 _CLIMBS_PER_FALL = 5  # a rate falls about as often as it climbs
 _LEFT = 0.25  # the share of a total that is there again after one row, at most
 _HOLD = 1e-5  # the share by which rounding moves a total
@@ -33,23 +34,37 @@ def restart_period(values: Floats, falls: Any) -> int | None:
 
 
 def question_running_total(name: str, values: Floats) -> None:
-    """Warn of a column that climbs in steps, and falls only to start again."""
+    """Give the warning of `doubt_of_running_total`."""
+    if doubt := doubt_of_running_total(name, values):
+        warn(doubt)
+
+
+def doubt_of_running_total(name: str, values: Floats) -> str | None:
+    """Return a warning if a column climbs in steps, and falls only to start again."""
     values = values[:_SAMPLE]
     falls = falls_in(values)
-    if len(falls) < 2 or 3 * len(falls) > len(values):
-        return
+    if 3 * len(falls) > len(values):
+        return None
     before, steps, heights = values[:-1], np.diff(values), values[falls - 1]
+    if len(falls) < 2:
+        # A test in which a flow is raised by stages has few of them, or equal ones, and a curve never holds.
+        gains = np.unique(np.round(steps[steps > 0] / np.fmax.reduce(values), 9))
+        return _doubt(name, "") if len(gains) >= _MANY_GAINS and np.mean(steps == 0) > 0.5 else None
     # A total falls nearly to zero, and a design storm or a ramp that is repeated always from the same height.
     if not values[falls].sum() < _LEFT * heights.sum() or np.ptp(heights) <= NOISE * heights.max():
-        return
+        return None
     period = restart_period(values, falls) or 0
     periodic = period >= _SHORTEST_PERIOD and len(np.unique(np.flatnonzero(steps > 0) % period)) >= _FEW
     # Otherwise it must gain its height in several steps, and hold it in between.
     climbs, holds = steps[(steps > 0) & (before > 0)], (np.abs(steps) <= _HOLD * before) & (before > 0)
     stepwise = len(climbs) >= max(_MANY_CLIMBS, _CLIMBS_PER_FALL * np.sum(values[falls] > 0))
     if periodic or (stepwise and climbs.sum() > heights.sum() / 2 and holds.sum() > len(climbs) / 2):
-        every = f" every {period} rows" if periodic else ""
-        warn(
-            f"Column {name!r} looks like a running total that starts again{every}, so its water is counted "
-            f"many times. Turn it into the amount in each row with prepare.Deaccumulate(columns={name!r})."
-        )
+        return _doubt(name, " that starts again" + (f" every {period} rows" if periodic else ""))
+    return None
+
+
+def _doubt(name: str, restarts: str) -> str:
+    return (
+        f"Column {name!r} looks like a running total{restarts}, so its water is counted many times. "
+        f"Turn it into the amount in each row with prepare.Deaccumulate(columns={name!r})."
+    )

@@ -1,6 +1,6 @@
 """What a model hands to a `Stepper`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from sojourn._ages.request import Ages
@@ -22,6 +22,9 @@ class StepperParts(NamedTuple):
     question_state: Callable[[State], None] | None = None  # warns of what a state overrides
     # From the engine's findings to the warnings that a run would give, by subject. None is no warning.
     doubts: Callable[[Mapping[str, Floats]], Mapping[str, str | None]] | None = None
+    # Cells or constants, and from the time axis and their values in the first rows to further warnings.
+    watched: tuple[Any, ...] = ()
+    doubts_of_rows: Callable[..., Iterable[str]] | None = None
 
 
 @runtime_checkable

@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from sojourn._ages.request import Ages
-from sojourn._base.audit import misread_deltas, unaudited, warn_if_open, warn_of_idle
+from sojourn._base.audit import unaudited, warn_if_open, warn_of_idle
 from sojourn._base.balance import Budget, balance_table
 from sojourn._base.checks import Floats, instance
 from sojourn._base.core import _core
 from sojourn._base.errors import InputError, suggest, warn
-from sojourn._base.forcing import Forcing
 from sojourn._base.model import Model, any_of, traits
 from sojourn._base.offsets import budgets_in_per_mil, offsets
 from sojourn._base.result import check_names
@@ -23,8 +22,10 @@ from sojourn._base.state import State, resume
 from sojourn._base.time import Moment, Step, TimeAxis, _step_length, refuse_ambiguous_date
 from sojourn._stepping.parts import Steppable
 from sojourn._stepping.tracing import TracedForcing
+from sojourn._stepping.watched import Watched
 
-_REVIEW_INTERVAL = 0.25  # of the steps so far, so that a long loop looks for warnings only a few times
+# The steps between two looks for warnings grow, so that these cost a loop little.
+_REVIEW_GROWTH, _LONGEST_INTERVAL = 7, 5000
 
 
 def get_include() -> str:
@@ -112,18 +113,17 @@ class Stepper:
         self.inputs, self.outputs = tuple(forcing.columns), tuple(parts.outputs)
         offset = offsets(traits(self.model)._solved_solutes(), traits(self.model)._carriers())
         shifted = [(place, offset[name]) for place, name in enumerate(self.outputs) if name in offset]
-        self._driver = _core.Driver(parts.engine, forcing, steps, shifted)
+        self._watched = Watched(self.model, forcing, parts)
+        self._driver = _core.Driver(parts.engine, forcing, steps, shifted, self._watched.cells())
         self._earlier = budgets
         self._warned: set[str] = set()
         self._until_review = 1
 
-    def _review(self) -> None:
+    def _review(self, is_last: bool = False) -> None:
         """Give each warning that a run through the rows so far would give, once."""
-        self._until_review = 1 + int(_REVIEW_INTERVAL * self._driver.clock()[0])
-        found, lowest = self._driver.findings(), None
-        if (found["lowest_inputs"] < 0).any():
-            lowest = Forcing(pd.DataFrame([found["lowest_inputs"]], columns=list(self.inputs)), self._axis)
-        doubts: dict[str, str | None] = {message: message for message in misread_deltas(self.model, lowest)}
+        self._until_review = min(max(_REVIEW_GROWTH * self._driver.clock()[0], 1), _LONGEST_INTERVAL)
+        found = self._driver.findings()
+        doubts = self._watched.doubts(found, is_last)
         if self._parts.doubts:
             doubts |= self._parts.doubts(found)
         for subject, message in doubts.items():
@@ -159,7 +159,7 @@ class Stepper:
             duration = _step_length(duration, self._axis.unit)
         values = self._values(row, columns)
         try:
-            outputs = self._driver.step(duration, values)
+            outputs = self._driver.step(duration, values, self.outputs)
         except TypeError:
             for name, value in zip(self.inputs, values, strict=True):
                 if not isinstance(value, numbers.Real):
@@ -168,7 +168,7 @@ class Stepper:
         self._until_review -= 1
         if self._until_review <= 0:
             self._review()
-        return dict(zip(self.outputs, outputs, strict=True))
+        return outputs
 
     def _values(self, row: Any, columns: dict[str, float]) -> list[float]:
         for name in columns:
@@ -203,7 +203,7 @@ class Stepper:
         """The balance of water and of each solute over all the steps, as in ``result.balance``."""
         budgets = dict(zip(["water", *self._parts.substances], self._budgets(), strict=True))
         budgets = budgets_in_per_mil(traits(self.model)._solved_solutes(), budgets)
-        self._review()
+        self._review(is_last=True)
         warn_if_open(self.model, budgets)
         return balance_table(budgets, traits(self.model)._balance_terms())
 

@@ -18,6 +18,7 @@ from sojourn._base.checks import Floats, Range
 from sojourn._base.codes import MISSING_CODES
 from sojourn._base.expression import Deferred
 from sojourn._base.forcing import Dated, Forcing
+from sojourn._base.parameters import Parameter
 from sojourn._base.time import TimeAxis
 
 # The core's name for each NumPy function that a cell takes. All are exact or rounded correctly, so that a run
@@ -102,6 +103,7 @@ class TracedForcing(Forcing):
 
     instructions: list[Instruction]
     columns: dict[str, Cell] = field(default_factory=dict)
+    fluxes: dict[str, Any] = field(default_factory=dict)  # by the name that warnings give them
     timetables: list[Timetable] = field(default_factory=list)
     schedules: list[Dated] = field(default_factory=list)
     start: TimeAxis | None = None  # a first row of any length
@@ -119,6 +121,10 @@ class TracedForcing(Forcing):
 
     def column(self, name: str, column: str) -> Any:
         return self.columns.setdefault(column, Cell(self.instructions))
+
+    def _question_flux(self, name: str, value: Parameter, rates: Any) -> None:
+        if isinstance(rates, Cell):
+            self.fluxes[self._flux_name(name, value)] = rates
 
     def scheduled(self, schedule: Dated) -> Any:
         if self.start is None:

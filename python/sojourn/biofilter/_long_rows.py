@@ -1,9 +1,11 @@
 """The warning about rows that are too long to show a filter's overflow."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
+from sojourn._base.checks import Floats
 from sojourn._base.time import SECONDS, TimeAxis
 from sojourn.biofilter._inputs import Record, Setup
 
@@ -11,25 +13,28 @@ from sojourn.biofilter._inputs import Record, Setup
 _STORM_BURST = 3600.0  # seconds
 
 
-def long_row_doubts(setup: Setup, record: Record, time: TimeAxis) -> Iterator[str]:
+def storm_rates(record: Record) -> tuple[Any, ...]:
+    """Return what `long_row_doubts` needs of a record."""
+    limit = np.inf if record.max_infiltration is None else record.max_infiltration
+    return record.inflow, record.inflow_gain, record.conductivity, limit
+
+
+def long_row_doubts(
+    setup: Setup, time: TimeAxis, inflow: Floats, gain: Floats, conductivity: Floats, max_infiltration: Floats
+) -> Iterator[str]:
     """Yield a warning if the inflow would overflow in bursts of an hour, but less when it is spread out.
 
     Either way the filter starts with its pond empty and its media drained.
     """
-    if time.unit is None or np.ndim(record.inflow) == 0:
+    if time.unit is None or np.ndim(inflow) == 0:
         return
     burst = _STORM_BURST / SECONDS[time.unit]
-    if time.shortest <= 1.001 * burst or record.inflow.min() > 0:  # an inflow that never stops is no storm
+    if time.shortest <= 1.001 * burst or inflow.min() > 0:  # an inflow that never stops is no storm
         return
-    volumes, media = (
-        record.inflow * record.inflow_gain * time.durations,
-        setup.max_storage - setup.min_storage,
-    )
+    volumes, media = inflow * gain * time.durations, setup.max_storage - setup.min_storage
 
-    def overflow(duration: float | np.ndarray) -> float:
-        taken = media + record.conductivity * duration
-        if record.max_infiltration is not None:
-            taken = np.minimum(taken, record.max_infiltration * duration)
+    def overflow(duration: float | Floats) -> float:
+        taken = np.minimum(media + conductivity * duration, max_infiltration * duration)
         return float(np.maximum(volumes - setup.max_ponding - taken, 0).sum())
 
     if (hidden := (overflow(burst) - overflow(time.durations)) / (volumes.sum() or 1)) > 0.01:

@@ -28,7 +28,7 @@ from sojourn._stepping.parts import StepperParts
 from sojourn.biofilter._drying import doubts_of_steps, drying_doubts, exposed_products
 from sojourn.biofilter._filtration import Filtration
 from sojourn.biofilter._inputs import OUTFLOWS, Inputs, Record
-from sojourn.biofilter._long_rows import long_row_doubts
+from sojourn.biofilter._long_rows import long_row_doubts, storm_rates
 from sojourn.biofilter._parameters import Parameters
 from sojourn.biofilter._performance import Sums
 from sojourn.biofilter._result import Result
@@ -220,7 +220,7 @@ class Model(Parameters):
             sums=sums.answered(summed, starts, years),
             doubts=[
                 *(drying_doubts(self, table["storage"]) if exposed else ()),
-                *long_row_doubts(setup, inputs.record, time),
+                *long_row_doubts(setup, time, *storm_rates(inputs.record)),
             ],
         )
         result._dropped = tuple(name for name in self._all_columns(request) if name not in result.table)
@@ -250,7 +250,8 @@ class Model(Parameters):
         request = age_request(ages, time, setup.initial_age)
         outputs = self._all_columns(request)
         street = self.inflow._inputs(forcing, self.solutes) if isinstance(self.inflow, Street) else None
-        engine = _core.biofilter_engine(setup, self._record(forcing), request, street)
+        record = self._record(forcing)
+        engine = _core.biofilter_engine(setup, record, request, street)
         return StepperParts(
             "biofilter",
             self._layout(),
@@ -258,6 +259,8 @@ class Model(Parameters):
             list(self.solutes),
             engine,
             doubts=partial(doubts_of_steps, self),
+            watched=storm_rates(record),
+            doubts_of_rows=partial(long_row_doubts, setup),
         )
 
     def _components(self, outflow: str, forcing: Forcing) -> list[Component]:

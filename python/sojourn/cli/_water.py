@@ -11,6 +11,7 @@ from sojourn._base.errors import InputError, warn
 from sojourn._base.forcing import Forcing
 from sojourn._base.marks import rate_unit_doubt
 from sojourn._base.model import Derived, GivenFlux, Model, traits
+from sojourn._base.running import doubt_of_running_total
 from sojourn._base.time import SECONDS
 from sojourn._batch.call import checked_forcing
 from sojourn.io._names import unit_in
@@ -148,7 +149,8 @@ def _store_doubts(found: list[Flux], forcing: Forcing) -> Iterator[str]:
                 supply = "rain" if total("catchment rain") else "inflow"
                 yield f"{flux.name} totals {share:.3g} times the {supply}. {advice}"
         steps = np.diff(flux.rates[~np.isnan(flux.rates)])
-        if isinstance(flux.given.source, str) and (steps > 0).sum() > max(20, 50 * (steps < 0).sum()):
+        rises = isinstance(flux.given.source, str) and (steps > 0).sum() > max(20, 50 * (steps < 0).sum())
+        if rises and not doubt_of_running_total(flux.name, flux.rates):  # of which the model itself warns
             yield (
                 f"{flux.name} hardly ever falls, so it may be a running total. Turn it into the amount in "
                 "each row with a Deaccumulate step."

@@ -135,25 +135,6 @@ def bounds_of(variable: Any) -> str | None:
     return described.get("bounds") or described.get("climatology")
 
 
-def ends_onto_rows(dataset: Any, time: str, bounds: str | None, named: str | None) -> Any:
-    """Move onto the rows of `time` the variables that are given at the end of each, as states are."""
-    if bounds not in dataset.variables or dataset[time].ndim != 1 or dataset[bounds].ndim != 2:
-        return dataset
-    (along,) = dataset[time].dims
-    ends = dataset[bounds].transpose(along, ...).to_numpy()[:, -1]
-    for other in set(dataset.indexes) - {along, named}:
-        if np.array_equal(dataset[other].to_numpy(), ends):
-            moved = {
-                name: item.copy(deep=False)
-                for name, item in dataset.variables.items()
-                if item.dims == (other,) and name != other
-            }
-            for item in moved.values():
-                item.dims = (along,)
-            dataset = dataset.assign(moved).drop_dims(other)
-    return dataset
-
-
 def is_total(variable: Any, times: Sequence[str]) -> bool:
     """Say whether each value is a sum over its row, by what a variable says of these names for time."""
     attrs = variable.attrs

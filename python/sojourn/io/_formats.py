@@ -14,7 +14,7 @@ from sojourn._base.version import __version__
 from sojourn.io._netcdf_files import write_dataset
 from sojourn.io._write import index_labels, write_csv
 
-_CELL_METHODS = {"flux": "mean", "amount": "sum", "carried": "mean", "state": "point"}
+_CELL_METHODS = {"flux": "mean", "amount": "sum", "carried": "mean"}
 
 
 class Rows(NamedTuple):
@@ -71,7 +71,8 @@ def _describe(dataset: Any, time: str, index: pd.Index, rows: Rows) -> None:
     starts, bounds, end = dataset[time].to_numpy(), f"{time}_bounds", f"{time}_end"
     ends = np.append(starts[1:], _storable(pd.Index([rows.end])))
     dataset[bounds] = (time, "bounds"), np.column_stack([starts, ends])
-    dataset.coords[end] = ends
+    dataset[bounds].encoding["coordinates"] = None
+    dataset.coords[end] = time, ends
     dataset[time].attrs |= {"long_name": "start of the row", "bounds": bounds}
     dataset[end].attrs["long_name"] = "end of the row"
     for name in (time, bounds, end):
@@ -85,7 +86,7 @@ def _describe(dataset: Any, time: str, index: pd.Index, rows: Rows) -> None:
             dataset[name].encoding |= {"units": f"seconds{since}", "dtype": "float64"}
     for name in (time, end):
         if starts.dtype.kind == "M":
-            dataset[name].attrs |= {"standard_name": "time", "axis": "T"}
+            dataset[name].attrs |= {"standard_name": "time"} | ({"axis": "T"} if name == time else {})
         elif starts.dtype.kind != "m" and rows.time_unit:
             dataset[name].attrs["units"] = UDUNITS_TIMES[rows.time_unit]
     if getattr(index, "tz", None) is not None:
@@ -95,10 +96,15 @@ def _describe(dataset: Any, time: str, index: pd.Index, rows: Rows) -> None:
     for name, (kind, flow) in rows.meanings.items():
         if _legal(name) not in dataset:
             continue
-        along, weighted = end if kind == "state" else time, f" (weighted by {flow})" if flow else ""
-        attrs = {"long_name": name, "cell_methods": f"{along}: {_CELL_METHODS[kind]}{weighted}"}
-        attrs |= {"units": rows.units[name]} if name in rows.units else {}
-        dataset[_legal(name)] = along, dataset[_legal(name)].to_numpy(), attrs
+        variable = dataset.variables[_legal(name)]
+        variable.attrs |= {"long_name": name} | ({"units": rows.units[name]} if name in rows.units else {})
+        # xarray would give the auxiliary coordinate to every variable.
+        variable.encoding["coordinates"] = end if kind == "state" else None
+        if kind == "state":
+            variable.attrs["comment"] = "At the end of each row."
+        else:
+            weighted = f" (weighted by {flow})" if flow else ""
+            variable.attrs["cell_methods"] = f"{time}: {_CELL_METHODS[kind]}{weighted}"
 
 
 def _legal(name: object) -> str:

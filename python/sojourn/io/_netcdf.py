@@ -53,8 +53,6 @@ def _table(dataset: Any, options: Options, decode: bool) -> pd.DataFrame:
         _cf.bounds_of(dataset[name]): name for name in dataset.variables if _cf.bounds_of(dataset[name])
     }
     named = str(options.times[0]) if options.times else None
-    for bounds, name in bounded.items():
-        dataset = _cf.ends_onto_rows(dataset, name, bounds, named)
     time = bounded.get(named) or _time_name(dataset, named)
     (along,) = dataset[time].dims
     _cf.check_one_station(dataset, along)

@@ -19,16 +19,15 @@ _UNIT_NAME = re.compile(r"\b(units?|einheit|eenheid|unite|unidad)$")
 _LIMIT_NAME = re.compile(r"limit|grenze|grens|\b(lo[dqr]|m?dl|rl|rpt lev)\b")
 _REMARK_NAME = "remark|merkung|rmk|flag|qual|detect|cens|condition|sign|zeichen|operator|status|comment|note"
 _COMMON_WORDS = {"cd", "code", "id", "measure", "no", "text", "va", "value"}  # they link no two names
+_BELOW_LIMIT = (
+    r"< ?[a-z]+|b[dq]l|(not?n?|un)[- ]?detect\w*( at .*)?|unter .*grenze|nicht nach\w+"
+    r"|.*\bbelow\b.*\b(detection( limit| level)?|lo[dq]|m?dl|rl)"
+)
 # The sign that a remark stands for, by the name of its column and its own text. ND is also a state.
 _SIGNS = (
     ("", "<=?|≤|&lt;", "<"),
     ("", ">=?|≥|&gt;", ">"),
-    (_REMARK_NAME, r"< ?[a-z]+|n\.?[dn]\.?|b[dq]l|lt|less than|(not?n?|un)[- ]?detect\w*( at .*)?", "<"),
-    (
-        _REMARK_NAME,
-        r".*\bbelow\b.*\b(limit|level|detection|lo[dq]|m?dl|rl)|unter .*grenze|nicht nach\w+",
-        "<",
-    ),
+    (_REMARK_NAME, rf"{_BELOW_LIMIT}|n\.?[dn]\.?|lt|less than|.*\bbelow\b.*\b(limit|level)", "<"),
     (_REMARK_NAME, r"> ?[a-z]+|greater than|.*\babove\b.*\blimit", ">"),
     ("qualifier|remark", "uj?", "<"),
     ("censored|non ?detect", "true|y|yes", "<"),
@@ -139,7 +138,12 @@ class Qualifiers:
 
     @cached_property
     def _units(self) -> dict[int, list[int]]:
-        found = [i for i, cells in self._texts.items() if _most(cells, is_unit)]
+        # Beside two units that are known, a column may hold any number of others.
+        found = [
+            i
+            for i, cells in self._texts.items()
+            if _most(cells, is_unit) or sum(is_unit(str(cell)) for cell in cells[:_SAMPLE]) > 1
+        ]
         if self.values is not None:
             found += [i for i in self._texts if i not in found and _UNIT_NAME.search(words(self.names[i]))]
         return self._by_owner(found, False, with_limits=True)
@@ -150,6 +154,8 @@ class Qualifiers:
         found = {}
         for i, cells in self._texts.items():
             rules = [rule for name, *rule in _SIGNS if re.search(name, _words(self.names[i]))]
+            if self.values is not None:  # a long table has no other column of results
+                rules.append([_BELOW_LIMIT, "<"])
             signs = {
                 cell: sign
                 for cell in cells[:_SAMPLE]

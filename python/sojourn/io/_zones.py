@@ -17,9 +17,12 @@ _ABBREVIATIONS = {
     "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9,
     "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "CDT": -5, "AKST": -9, "AKDT": -8, "HST": -10,
 }  # fmt: skip
+_PLAIN_WORDS = ("EAST", "WEST", "WET")
 _OFFSET = r"[-+] ?\d\d?(?::?\d\d)?(?![\d.])"
 _NAMED = rf"(?i:UTC|GMT)(?: ?{_OFFSET})?|{'|'.join(_ABBREVIATIONS)}|[A-Z]{{1,2}}[SD]T"
-_IN_HEADING = re.compile(rf"(?<![A-Za-z])(?!LST|LDT|DST)({_NAMED})(?![A-Za-z])")
+_IN_HEADING = re.compile(
+    rf"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z]))(?!LST|LDT|DST|[EL]AST|TEST)({_NAMED})(?![A-Za-z])"
+)
 _PLACE = r"[A-Z][a-z]+/[A-Za-z_/]+"
 _IN_PREAMBLE = re.compile(
     r'(?i:(?:time|zeit|tijd|tids)[ _]?zone?|\bTZ|\btimes? (?:are |is )?in)[\s:=;,"]*'
@@ -47,7 +50,8 @@ def with_stated_zone(
     """Give times the zone that their file states: in a column, in their headings, or above the table."""
     if stamps.zones is not None or stamps.wall.tz is not None:
         return stamps
-    if column is not None:
+    # A column that is only called "zone" may hold the parts of a field.
+    if column is not None and not (str(column.name).casefold() == "zone" and column.isin(_PLAIN_WORDS).any()):
         if "offset" in str(column.name).casefold():  # in hours, perhaps without a sign
             hours = pd.to_numeric(column, errors="coerce")
             column = column.astype(object).mask(hours.abs() <= 14, hours.dropna().map(_as_offset))

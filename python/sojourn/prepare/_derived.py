@@ -50,7 +50,9 @@ class Derive(Step):
         extent = "" if gaps.all() else f" It runs from {np.nanmin(values):.4g} to {np.nanmax(values):.4g}."
         message = f"{_verb(table, self.column)} {self.column} = {formula.formula}.{extent}"
         message += f" It has {missing} gaps." if missing else ""
-        return _with_column(table, self.column, values), {"message": message, "gaps": missing}
+        new = _with_column(table, self.column, values)
+        marks.carry_marks(table, columns, new, self.column)
+        return new, {"message": message, "gaps": missing}
 
 
 @dataclass(frozen=True, kw_only=True)

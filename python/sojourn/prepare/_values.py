@@ -139,11 +139,10 @@ class Scale(Step):
         scaled = {name: self.factor * numbers(table, "columns", name) + self.offset for name in self.columns}
         added = f" and added {self.offset:g}" if self.offset else ""
         message = f"Multiplied {', '.join(scaled)} by {self.factor:g}{added}."
-        return with_columns(table, scaled, True), {
-            "message": message,
-            "factor": self.factor,
-            "offset": self.offset,
-        }
+        new = with_columns(table, scaled, True)
+        for name in scaled:
+            marks.carry_marks(table, [name], new, name)
+        return new, {"message": message, "factor": self.factor, "offset": self.offset}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -137,7 +137,8 @@ class Result(LeachingResult):
         model, time = self.model, self._forcing.time
         if model.evaporation is not None:
             for name, solute in model._solved_solutes().items():
-                if not solute._offset and not solute.partition:  # as evaporation treats it
+                whole = all(share == 1 for share in solute.partition.values())  # or it has its warning
+                if whole and not solute._offset and "evaporation" not in solute.partition:
                     left_behind = replace(solute, partition={"evaporation": 0})
                     yield from filter(None, [left_behind._misread_delta(name, self._forcing)])
         unit = time.unit or model._unit("time_unit")

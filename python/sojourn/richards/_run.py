@@ -211,9 +211,8 @@ def _water_columns(model: Parameters) -> list[str]:
 def _columns(model: Parameters, out: dict[str, Any], solutes: dict[str, Any]) -> Iterator[tuple[str, Floats]]:
     yield from ((name, out[name]) for name in _water_columns(model))
     for name, solute in solutes.items():
-        if gap := model.solutes[
-            name
-        ]._offset:  # without water, these repeat the inflow, whose gaps are no delta
+        # Without water, these repeat the inflow, whose gaps are no delta.
+        if gap := model.solutes[name]._offset:
             for way in ("overflow", "ponding"):
                 solute[way] = np.where((out[way] == 0) & (solute[way] == gap), np.nan, solute[way])
         yield from ((f"{name}_{carrier}", solute[carrier]) for carrier in model._carriers())
