@@ -63,6 +63,7 @@ def run_block(block, page, namespace):
     assert any(issubclass(one.category, sojourn.SojournWarning) for one in raised)
 
 
+@pytest.mark.filterwarnings("error::sojourn.SojournWarning")  # also those that other tests may ignore
 @pytest.mark.parametrize("page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=page_id)
 def test_page_runs(page, empty_folder, data_cache):
     snippets = [block for block in blocks(page) if block.language == "python"]

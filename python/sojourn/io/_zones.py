@@ -20,9 +20,8 @@ _ABBREVIATIONS = {
 _PLAIN_WORDS = ("EAST", "WEST", "WET")
 _OFFSET = r"[-+] ?\d\d?(?::?\d\d)?(?![\d.])"
 _NAMED = rf"(?i:UTC|GMT)(?: ?{_OFFSET})?|{'|'.join(_ABBREVIATIONS)}|[A-Z]{{1,2}}[SD]T"
-_IN_HEADING = re.compile(
-    rf"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z]))(?!LST|LDT|DST|[EL]AST|TEST)({_NAMED})(?![A-Za-z])"
-)
+_WORD_START = r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z]))"  # also within DateTimeUTC
+_IN_HEADING = re.compile(rf"{_WORD_START}(?!LST|LDT|DST|[EL]AST|TEST)({_NAMED})(?![A-Za-z])")
 _PLACE = r"[A-Z][a-z]+/[A-Za-z_/]+"
 _IN_PREAMBLE = re.compile(
     r'(?i:(?:time|zeit|tijd|tids)[ _]?zone?|\bTZ|\btimes? (?:are |is )?in)[\s:=;,"]*'
