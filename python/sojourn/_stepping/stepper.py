@@ -25,7 +25,7 @@ from sojourn._stepping.tracing import TracedForcing
 from sojourn._stepping.watched import Watched
 
 # The steps between two looks for warnings grow, so that these cost a loop little.
-_REVIEW_GROWTH, _LONGEST_INTERVAL = 7, 5000
+_REVIEW_GROWTH, _LONGEST_INTERVAL = 3, 5000
 
 
 def get_include() -> str:
@@ -221,6 +221,7 @@ class Stepper:
         return copy.copy(self)
 
     def __getstate__(self) -> tuple[Any, ...]:
+        self._review()  # a copy does not know what happened before it
         steps, _ = self._driver.clock()
         return self.model, self._ages, self.time, self.state, steps, self._budgets(), self._warned
 

@@ -252,6 +252,9 @@ class Model(Parameters):
         street = self.inflow._inputs(forcing, self.solutes) if isinstance(self.inflow, Street) else None
         record = self._record(forcing)
         engine = _core.biofilter_engine(setup, record, request, street)
+        gain: Any = record.inflow_gain
+        if isinstance(self.inflow, Street):  # the record holds its rain, nearly all of which runs off
+            gain = self.inflow.catchment_area / self.inflow.filter_area
         return StepperParts(
             "biofilter",
             self._layout(),
@@ -259,7 +262,7 @@ class Model(Parameters):
             list(self.solutes),
             engine,
             doubts=partial(doubts_of_steps, self),
-            watched=storm_rates(record),
+            watched=storm_rates(record._replace(inflow_gain=gain)),
             doubts_of_rows=partial(long_row_doubts, setup),
         )
 
