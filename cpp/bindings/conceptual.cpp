@@ -1,6 +1,8 @@
 #include "conceptual.hpp"
 
+#include "ages.hpp"
 #include "conceptual/stepper.hpp"
+#include "sas.hpp"
 #include "stepper.hpp"
 
 namespace sojourn::bindings {
@@ -19,6 +21,20 @@ std::vector<formula::Instruction> to_instructions(py::handle given) {
     return instructions;
 }
 
+conceptual::Selections to_selections(py::handle given) {
+    conceptual::Selections selections;
+    std::vector<Array> held;
+    for (const auto components : given.attr("selections")) {
+        sas::Selection& function = selections.functions.emplace_back();
+        sas::read_row(to_selection(components, 1, held), 0, function);
+    }
+    selections.instructions = to_instructions(given.attr("selection_instructions"));
+    using Check = std::tuple<std::size_t, std::size_t, std::string, std::string>;
+    for (const auto& [holds, value, rule, remedy] : attribute<std::vector<Check>>(given, "checks"))
+        selections.checks.push_back({holds, value, rule, remedy});
+    return selections;
+}
+
 /// Reads a sojourn.conceptual._inputs.Setup.
 conceptual::Setup to_conceptual_setup(py::handle given) {
     conceptual::Setup setup;
@@ -30,8 +46,10 @@ conceptual::Setup to_conceptual_setup(py::handle given) {
     using Solute = std::tuple<std::string, std::vector<double>, double>;
     for (const auto& [name, initial, offset] : attribute<std::vector<Solute>>(given, "solutes"))
         setup.solutes.push_back({name, initial, offset});
-    setup.ages = attribute<bool>(given, "ages");
-    setup.initial_age = attribute<std::optional<double>>(given, "initial_age");
+    setup.selections = to_selections(given.attr("compiled"));
+    setup.ages = to_age_request(given.attr("ages"));
+    setup.mean_ages = setup.ages && attribute<bool>(given.attr("ages"), "mean");
+    setup.resolution = {attribute<double>(given, "youngest"), attribute<bool>(given, "distribution")};
     setup.tolerance = attribute<double>(given, "tolerance");
     return setup;
 }
@@ -66,6 +84,7 @@ public:
 
     void step(double* outputs) override { stepper_.step_or_stay(record_, 0, outputs, 1); }
     std::size_t output_count() const override { return stepper_.columns(); }
+    Snapshot findings() const override { return stepper_.findings(); }
     std::vector<Budget> budgets() const override { return stepper_.budgets(); }
     Snapshot save() const override { return stepper_.save(); }
     void restore(const Snapshot& snapshot) override { stepper_.restore(snapshot); }
@@ -75,21 +94,20 @@ private:
     ConceptualRecord record_;
 };
 
-/// Returns the columns end to end, the budgets, the state, and the rows that missed the tolerance.
+/// Returns the columns end to end, the budgets, the state, the distributions of age, and the findings.
 py::tuple run_conceptual(py::handle setup, py::handle given, const std::optional<py::dict>& state,
                          py::handle place, py::handle progress) {
     conceptual::Stepper stepper(to_conceptual_setup(setup));
     if (state) stepper.restore(to_snapshot(*state));
     const ConceptualRecord record(given);
     std::vector<double> table(stepper.columns() * record.rows);
-    std::vector<std::size_t> missed;
     std::size_t row = 0;
     try {
         const WithoutGil release;
         Monitor monitor = to_monitor(progress);
         const Monitor::Listening listening(monitor);
         for (; row < record.rows; ++row) {
-            if (!stepper.step(record, row, &table[row], record.rows)) missed.push_back(row);
+            stepper.step(record, row, &table[row], record.rows);
             monitor.tick(row + 1);
         }
     } catch (const InputError& error) {
@@ -97,7 +115,8 @@ py::tuple run_conceptual(py::handle setup, py::handle given, const std::optional
     }
     py::list budgets;
     for (const Budget& budget : stepper.budgets()) budgets.append(to_tuple(budget));
-    return py::make_tuple(to_array(std::move(table)), budgets, to_dict(stepper.save()), missed);
+    return py::make_tuple(to_array(std::move(table)), budgets, to_dict(stepper.save()),
+                          to_python(stepper.finish_ages()), to_dict(Snapshot(stepper.findings())));
 }
 
 } // namespace

@@ -123,6 +123,7 @@ def solve(models, forcing, steps):
 
     def move(i, target, volume, power, evaporates=False):
         water = held[i, 0]
+        power = np.where(before[i] + models.passive[:, i] > 0, power, 1)  # an empty store cannot select
         total = water.sum(axis=1, keepdims=True)
         wanted = volume[:, None] * np.diff(
             (water.cumsum(axis=1) / (total + 1e-300)) ** power[:, None], prepend=0
@@ -139,17 +140,17 @@ def solve(models, forcing, steps):
         held[i] -= moved
         held[target, :, every] += moved.transpose(1, 0, 2)
 
-    def spill(i):
+    def spill(i, parts=1):
         excess = np.maximum(held[i, 0].sum(axis=1) - models.passive[:, i] - models.level[:, i], 0)
-        if excess.any():
-            move(i, models.spill_target[:, i], excess, models.spill_selection[:, i])
+        for _ in range(parts * excess.any()):
+            move(i, models.spill_target[:, i], excess / parts, models.spill_selection[:, i])
 
+    before = np.ones((STORES, count))
+    for i in range(STORES):
+        spill(i, steps)
     columns = {}
     for row, (rain, inflow) in enumerate(forcing[["P", "C"]].to_numpy()):
         newest = rows - 1 - row
-        held[STORES:] = 0
-        for i in range(STORES):
-            spill(i)
         for _ in range(steps):
             before = np.maximum(held[:STORES, 0].sum(axis=2) - models.passive.T, 0)
             before[before < 1e-9] = 0
@@ -175,6 +176,7 @@ def solve(models, forcing, steps):
         found |= {f"young_{YOUNG}_s{i}": young[i] for i in range(STORES)}
         for name, values in found.items():
             columns.setdefault(name, []).append(values)
+        held[STORES:] = 0
     return {name: np.transpose(values) for name, values in columns.items()}
 
 

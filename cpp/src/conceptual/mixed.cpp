@@ -256,6 +256,7 @@ double Mixed::error(std::size_t i, std::size_t s, const Substance& substance, do
 }
 
 void Mixed::accept(Load& load) {
+    for (std::size_t k = 0; k < rates_.size(); ++k) load.water[k] += integral(rates_[k]);
     for (std::size_t s = 0; s < state.size(); ++s) {
         Substance& substance = load.substances[s];
         for (std::size_t k = 0; k < rates_.size(); ++k) {

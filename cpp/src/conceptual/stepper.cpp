@@ -16,30 +16,81 @@ Stepper::Stepper(Setup setup)
     };
     for (const SoluteSetup& solute : setup_.solutes)
         add("solute " + std::to_string(initial.size()), solute.initial);
-    if (setup_.initial_age) add("age", std::vector(stores, *setup_.initial_age)).production.assign(stores, 1);
-    if (setup_.ages) add("initial water", std::vector(stores, 1.0));
+    if (setup_.mean_ages)
+        add("age", std::vector(stores, setup_.ages->initial_age.value())).production.assign(stores, 1);
+    load_.water.resize(fluxes);
     load_.offered_time.resize(fluxes);
-    if (!initial.empty()) {
-        mixed_.emplace(structure_, mixing_volumes(), initial, setup_.tolerance);
-        listener_ = [this](const Flow& flow) { mixed_->advance(flow, load_); };
+
+    const auto& functions = setup_.selections.functions;
+    const bool selects =
+        std::any_of(functions.begin(), functions.end(), [](const auto& one) { return !one.empty(); });
+    const Resolution& resolution = setup_.resolution;
+    const bool carries = setup_.ages || !initial.empty();
+    if (selects ? carries : resolution.youngest > 0 || resolution.distribution) {
+        auto in_cells = initial;
+        if (!selects) in_cells.resize(resolution.distribution ? setup_.solutes.size() : 0);
+        cells_.emplace(structure_, setup_.selections, mixing_volumes(), in_cells, setup_.tolerance,
+                       resolution);
     }
+    if (carries && !selects) {
+        if (setup_.ages) add("initial water", std::vector(stores, 1.0));
+        mixed_.emplace(structure_, mixing_volumes(), initial, setup_.tolerance);
+    }
+    if (carries)
+        listener_ = [this](const Flow& flow) {
+            if (mixed_) mixed_->advance(flow, load_);
+            if (cells_) cells_->advance(flow, water_.registers(), mixed_ ? cell_load_ : load_);
+        };
     open_budgets();
 }
 
 std::size_t Stepper::columns() const {
     const std::size_t sources = structure_.outlets.size() + structure_.stores.size();
     return structure_.stores.size() + structure_.fluxes.size() + setup_.named_outlets +
-           substances_.size() * sources;
+           (setup_.solutes.size() + setup_.mean_ages) * sources +
+           (setup_.ages ? setup_.ages->columns(sources) : 0);
 }
 
-bool Stepper::step(const Record& record, std::size_t row, double* columns, std::size_t stride) {
+void Stepper::step(const Record& record, std::size_t row, double* columns, std::size_t stride) {
     const double duration = record.durations[row];
     read_row(record, row);
+    if (cells_ && setup_.ages && !reporter_) {
+        water_.preview(inputs_.data());
+        cells_->select(water_.registers(), water_.rates());
+        const std::size_t solutes = setup_.resolution.distribution ? setup_.solutes.size() : 0;
+        reporter_.emplace(structure_, *cells_, *setup_.ages, solutes, record.rows, water_.rates());
+    }
+    if (reporter_) reporter_->start_row();
+    if (cells_) cells_->open_row(duration);
+    if (cells_ && mixed_) cell_load_ = load_;
     const bool accurate = water_.advance(duration, inputs_.data(), listener_);
     check_inflows(record, row);
+    if (cells_) cells_->close_row(water_.registers(), water_.rates());
+    write(record, row, columns, stride);
     book();
+    if (!accurate) note("jumps");
+    if (cells_ && cells_->met_singular_end()) note("singular");
+    ++rows_;
+}
 
-    auto next = [&, place = std::size_t{0}](double value) mutable { columns[stride * place++] = value; };
+void Stepper::step_or_stay(const Record& record, std::size_t row, double* columns, std::size_t stride) {
+    before_.water = water_.state;
+    if (mixed_) before_.mixed = mixed_->state;
+    if (cells_) before_.cells = cells_->state;
+    try {
+        step(record, row, columns, stride);
+    } catch (...) {
+        water_.state = before_.water;
+        if (mixed_) mixed_->state = before_.mixed;
+        if (cells_) cells_->state = before_.cells;
+        throw;
+    }
+}
+
+void Stepper::write(const Record& record, std::size_t row, double* columns, std::size_t stride) {
+    std::size_t place = 0;
+    const auto next = [&](double value) { columns[stride * place++] = value; };
+    const double duration = record.durations[row];
     const double* const volumes = water_.volumes();
     for (const double water : water_.state.water) next(water);
     for (std::size_t k = 0; k < structure_.fluxes.size(); ++k) next(volumes[k] / duration);
@@ -48,26 +99,27 @@ bool Stepper::step(const Record& record, std::size_t row, double* columns, std::
         for (const std::size_t k : structure_.outlets[q]) volume += volumes[k];
         next(volume / duration);
     }
-    for (std::size_t s = 0; s < substances_.size(); ++s) {
-        const bool is_share = setup_.ages && s + 1 == substances_.size();
-        for (const Indices& outlet : structure_.outlets)
-            next(is_share ? initial_share(outlet) : in_outlet(s, outlet, record, row));
-        for (std::size_t i = 0; i < structure_.stores.size(); ++i)
-            next(is_share ? std::clamp(in_store(s, i), 0.0, 1.0) : in_store(s, i));
+    const std::size_t carried = setup_.solutes.size() + setup_.mean_ages;
+    for (std::size_t s = 0; s < carried; ++s) {
+        for (const Indices& outlet : structure_.outlets) next(in_outlet(s, outlet, record, row));
+        for (std::size_t i = 0; i < structure_.stores.size(); ++i) next(in_store(s, i));
     }
-    return accurate;
+    if (reporter_) {
+        reporter_->end_row(water_.rates(), columns + stride * place, stride);
+    } else if (setup_.ages) {
+        for (const Indices& outlet : structure_.outlets) next(initial_share(outlet));
+        for (std::size_t i = 0; i < structure_.stores.size(); ++i)
+            next(std::clamp(in_store(carried, i), 0.0, 1.0));
+    }
 }
 
-bool Stepper::step_or_stay(const Record& record, std::size_t row, double* columns, std::size_t stride) {
-    before_.water = water_.state;
-    if (mixed_) before_.mixed = mixed_->state;
-    try {
-        return step(record, row, columns, stride);
-    } catch (...) {
-        water_.state = before_.water;
-        if (mixed_) mixed_->state = before_.mixed;
-        throw;
-    }
+void Stepper::note(const char* cause) {
+    ++findings_.try_emplace(cause, std::vector{0.0, rows_}).first->second[0];
+}
+
+std::optional<AgeRecord> Stepper::finish_ages() {
+    if (!reporter_) return std::nullopt;
+    return reporter_->finish();
 }
 
 void Stepper::read_row(const Record& record, std::size_t row) {
@@ -109,7 +161,7 @@ void Stepper::book() {
 
 double Stepper::in_outlet(std::size_t s, const Indices& fluxes, const Record& record, std::size_t row) const {
     const Substance& substance = load_.substances[s];
-    const double* const volumes = water_.volumes();
+    const double* const volumes = load_.water.data();
     return weighted_mean(fluxes, volumes, [&](std::size_t k) {
         if (volumes[k] > 0) return substance.carried[k] / volumes[k];
         const double inflow = s < record.solutes.size() ? record.solutes[s].inflow[k][row] : 0;
@@ -120,7 +172,8 @@ double Stepper::in_outlet(std::size_t s, const Indices& fluxes, const Record& re
 
 double Stepper::in_store(std::size_t s, std::size_t i) const {
     const bool has_water = water_.state.water[i] + structure_.stores[i].passive > 0;
-    return has_water ? mixed_->state[s].concentrations[i] : unknown;
+    if (!has_water) return unknown;
+    return mixed_ ? mixed_->state[s].concentrations[i] : cells_->total(1 + s, i) / cells_->total(0, i);
 }
 
 double Stepper::initial_share(const Indices& fluxes) const {
@@ -147,8 +200,11 @@ std::vector<double> Stepper::amounts() const {
     };
     std::vector<double> amounts{total(water_.state.water)};
     const double passive = total(mixing_volumes()) - amounts[0];
-    for (std::size_t s = 0; s < setup_.solutes.size(); ++s)
-        amounts.push_back(total(mixed_->state[s].masses) - setup_.solutes[s].offset * passive);
+    for (std::size_t s = 0; s < setup_.solutes.size(); ++s) {
+        double& mass = amounts.emplace_back(-setup_.solutes[s].offset * passive);
+        for (std::size_t i = 0; i < structure_.stores.size(); ++i)
+            mass += mixed_ ? mixed_->state[s].masses[i] : cells_->total(1 + s, i);
+    }
     return amounts;
 }
 
@@ -169,7 +225,8 @@ Snapshot Stepper::save() const {
                       {"volumes", mixing_volumes()},
                       {"peaks", water_.state.peaks},
                       {"first step", {water_.state.first_step}}};
-    for (std::size_t s = 0; s < substances_.size(); ++s) {
+    if (cells_) nest(snapshot, "cells.", cells_->save(substances_));
+    for (std::size_t s = 0; mixed_ && s < substances_.size(); ++s) {
         const Mixed::Contents& contents = mixed_->state[s];
         nest(snapshot, substances_[s] + ".",
              {{"masses", contents.masses},
@@ -196,11 +253,13 @@ void Stepper::restore(const Snapshot& snapshot) {
     water_.state.peaks.resize(stores + structure_.fluxes.size());
 
     const std::vector<double> saved = amounts("volumes", stores), volumes = mixing_volumes();
-    for (std::size_t s = 0; s < substances_.size(); ++s) {
+    if (cells_) {
+        require(snapshot.count("cells.closed"), other_ages);
+        cells_->restore(nested(snapshot, "cells."), substances_, saved, volumes);
+    }
+    for (std::size_t s = 0; mixed_ && s < substances_.size(); ++s) {
         const std::string prefix = substances_[s] + ".";
-        require(
-            s < setup_.solutes.size() || snapshot.count(prefix + "masses"),
-            "The state was made without the ages that this run asks for. Make it again with the same ages=.");
+        require(s < setup_.solutes.size() || snapshot.count(prefix + "masses"), other_ages);
         Mixed::Contents& contents = mixed_->state[s];
         contents = {finite_entry(snapshot, prefix + "masses", stores),
                     finite_entry(snapshot, prefix + "concentrations", stores),

@@ -1,6 +1,7 @@
 // Linked stores, a row at a time: their water, and what it carries.
 #pragma once
 
+#include "conceptual/ages.hpp"
 #include "conceptual/mixed.hpp"
 #include "conceptual/water.hpp"
 #include "sojourn/series.hpp"
@@ -19,8 +20,10 @@ struct Setup {
     std::size_t named_outlets = 0; ///< the first ones; each of the others is a single flux
     std::vector<double> water;     ///< by store, at the start
     std::vector<SoluteSetup> solutes;
-    bool ages = false;
-    std::optional<double> initial_age; ///< given only if mean ages are wanted
+    Selections selections;
+    std::optional<AgeRequest> ages;
+    Resolution resolution;
+    bool mean_ages = false;
     double tolerance = 0;
 };
 
@@ -37,20 +40,27 @@ struct Record {
 };
 
 /// A row's columns are each store's water, and the rate of each flux and named outlet. Then come the outlets
-/// and the stores for each solute, for the mean age, and for the share of initial water.
+/// and the stores for each solute, for the mean age, and for each of an AgeRequest's columns.
+///
+/// Cells carry the solutes and the mean age if any flux selects. Otherwise Mixed does, and cells serve only
+/// quantiles, young fractions and distributions.
 class Stepper {
 public:
     explicit Stepper(Setup setup);
     Stepper(const Stepper&) = delete;
 
     std::size_t columns() const;
-    /// Writes the columns `stride` apart. Returns whether the row kept to the tolerance.
-    bool step(const Record& record, std::size_t row, double* columns, std::size_t stride);
+    /// Writes the columns `stride` apart.
+    void step(const Record& record, std::size_t row, double* columns, std::size_t stride);
     /// Does the same, but stays as it was if it refuses the row.
-    bool step_or_stay(const Record& record, std::size_t row, double* columns, std::size_t stride);
+    void step_or_stay(const Record& record, std::size_t row, double* columns, std::size_t stride);
 
     /// Of water and then of each solute, since construction or restore().
     std::vector<Budget> budgets() const;
+    /// The rows that missed the tolerance, under each cause: how many, and the first.
+    const Snapshot& findings() const { return findings_; }
+    /// The distributions that were asked for. Call it once, after the last row.
+    std::optional<AgeRecord> finish_ages();
     Snapshot save() const;
     void restore(const Snapshot& snapshot);
 
@@ -61,6 +71,8 @@ private:
     void read_row(const Record& record, std::size_t row);
     void check_inflows(const Record& record, std::size_t row) const;
     void book();
+    void note(const char* cause);
+    void write(const Record& record, std::size_t row, double* columns, std::size_t stride);
     double in_outlet(std::size_t substance, const Indices& fluxes, const Record& record,
                      std::size_t row) const;
     double in_store(std::size_t substance, std::size_t store) const;
@@ -71,13 +83,19 @@ private:
     Water water_;
     std::vector<std::string> substances_; ///< their names in a snapshot
     Load load_;
+    Load cell_load_; ///< a copy for cells that run beside Mixed
     std::optional<Mixed> mixed_;
+    std::optional<Cells> cells_;
+    std::optional<AgeReporter> reporter_;
+    double rows_ = 0;
+    Snapshot findings_;
     Water::Listener listener_;
     std::vector<double> inputs_;
     std::vector<Budget> budgets_;
     struct {
         Water::State water;
         Mixed::State mixed;
+        Cells::State cells;
     } before_; ///< the row, for step_or_stay()
 };
 

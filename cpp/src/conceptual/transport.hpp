@@ -24,12 +24,17 @@ struct Substance {
     double reacted = 0;
 };
 
+inline constexpr char other_ages[] =
+    "The state was made without the ages that this run asks for. Make it again with the same ages=.";
+
 /// The substances of one row.
 struct Load {
     std::vector<Substance> substances;
+    std::vector<double> water;        ///< by flux: the volume that carried the masses
     std::vector<double> offered_time; ///< by flux: the time that Substance::offered covers
 
     void clear_sums() {
+        std::fill(water.begin(), water.end(), 0.0);
         std::fill(offered_time.begin(), offered_time.end(), 0.0);
         for (Substance& substance : substances) {
             std::fill(substance.carried.begin(), substance.carried.end(), 0.0);

@@ -1,7 +1,5 @@
 #include "conceptual/water.hpp"
 
-#include <cstdio>
-
 #include "ode/event.hpp"
 #include "sojourn/error.hpp"
 #include "sojourn/monitor.hpp"
@@ -27,12 +25,6 @@ constexpr double near_end = 0.02;
 
 bool is_inside(double share) { return share > near_end && share < 1 - near_end; }
 
-std::string in_digits(double value) {
-    char text[32];
-    std::snprintf(text, sizeof text, "%.6g", value);
-    return text;
-}
-
 } // namespace
 
 Water::Water(const Structure& structure, const std::vector<double>& initial, double tolerance)
@@ -47,6 +39,11 @@ Water::Water(const Structure& structure, const std::vector<double>& initial, dou
     flow_.passed.resize(fluxes_);
     flow_.before = flow_.after = point_;
     flow_.first_rates = flow_.last_rates = moved_;
+}
+
+void Water::preview(const double* inputs) {
+    rates_.start_row(inputs);
+    rates_.choose_modes(state.water.data(), integrator_.step.first_slopes.data());
 }
 
 bool Water::advance(double duration, const double* inputs, const Listener& listener) {

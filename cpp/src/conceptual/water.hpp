@@ -27,6 +27,8 @@ public:
 
     State state;
 
+    /// Sets rates() and registers() to those at the start of a row, without taking it.
+    void preview(const double* inputs);
     /// Takes a row, and tells any `listener` of each step. Returns whether it kept to the tolerance.
     bool advance(double duration, const double* inputs, const Listener& listener);
     /// By flux, in the last row.

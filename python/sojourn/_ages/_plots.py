@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -68,7 +69,7 @@ def draw_bands(panel: Axes, result: AgeResult, source: str) -> None:
     finish(panel, _with_unit(result, f"age of {source}"))
 
 
-def distributions(result: AgeResult) -> Figure:
+def distributions(result: AgeResult, log: bool = False) -> Figure:
     """Draw the cdf and the pdf of each recorded distribution, with a row of panels for each kind."""
     kinds = result._distributions()
     if not kinds:
@@ -78,16 +79,34 @@ def distributions(result: AgeResult) -> Figure:
         sources = [name[4:] for name in next(iter(frames.values())) if name.startswith("cdf_")]
         for colour, (label, frame) in enumerate(frames.items()):
             for line, source in enumerate(sources):
-                style = {"color": f"C{colour}", "linestyle": _LINES[line % 4], "linewidth": 1.1}
+                # Where there are more sources than kinds of line, they take the colours.
+                hue, dash = (colour, line) if len(sources) <= len(_LINES) else (line, colour)
+                style = {"color": f"C{hue}", "linestyle": _LINES[dash % 4], "linewidth": 1.1}
                 cumulative.plot(frame[f"cdf_{source}"], label=literal(f"{source}, {label}"), **style)
                 steps = "default" if stem == "age_distributions" else "steps-pre"
                 density.plot(frame[f"pdf_{source}"], drawstyle=steps, **style)
-        cumulative.set(ylabel=_TITLES[stem], xlim=(0, _oldest_shown(list(frames.values()))))
+        cumulative.set_ylabel(_TITLES[stem])
+        if log:
+            _logarithmic(cumulative, density, float(result._forcing.time.durations.min()))
+        else:
+            cumulative.set_xlim(0, _oldest_shown(list(frames.values())))
         cumulative.legend(frameon=False, fontsize="small")
         density.set_ylabel("density")
         for panel in (cumulative, density):
             panel.set_xlabel(_with_unit(result, "transit time" if stem == "transit_times" else "age"))
     return figure
+
+
+def _logarithmic(cumulative: Axes, density: Axes, row: float) -> None:
+    """Show the ages from a tenth of a row on, and the densities down to a millionth of their peak there."""
+    youngest = row / 10
+    cumulative.set_xscale("log", nonpositive="mask")
+    cumulative.set_xlim(left=youngest)
+    shown = np.concatenate([line.get_xydata() for line in density.lines])
+    values = shown[(shown[:, 0] >= youngest) & (shown[:, 1] > 0), 1]
+    if len(values):
+        density.set_ylim(max(values.min(), 1e-6 * values.max()) / 2, 2 * values.max())
+        density.set_yscale("log", nonpositive="mask")
 
 
 def _oldest_shown(frames: Sequence[pd.DataFrame]) -> float | None:

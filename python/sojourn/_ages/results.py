@@ -202,9 +202,15 @@ class AgeResult(Result):
             self._needs("plot_ages", self._ages.names)
         return drawing("_ages").bands(self)
 
-    def plot_age_distributions(self) -> "Figure":
-        """Draw every distribution that ``Ages`` asked for with ``at``, ``leaving`` or ``entering``."""
-        return drawing("_ages").distributions(self)
+    def plot_age_distributions(self, *, log: bool = False) -> "Figure":
+        """Draw every distribution that ``Ages`` asked for with ``at``, ``leaving`` or ``entering``.
+
+        Parameters
+        ----------
+        log
+            Whether the ages and the densities get logarithmic axes, which show the tails too.
+        """
+        return drawing("_ages").distributions(self, log)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = super()._tables()

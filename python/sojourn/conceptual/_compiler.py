@@ -1,11 +1,13 @@
 """From the texts of formulas to instructions for the core, which work on an array of registers."""
 
+import copy
 import functools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from sojourn._base.expression import Deferred, parse
+from sojourn._base.expression import parse
+from sojourn._stepping.tracing import Cell
 from sojourn.conceptual._order import Route, in_order, spilling_order
 from sojourn.conceptual._parts import Amount
 
@@ -21,7 +23,7 @@ class Outline(NamedTuple):
     outlets: tuple[str, ...]
 
 
-class Register(Deferred):
+class Register(Cell):
     """A place for one value. That of a `state` changes within a row."""
 
     def __init__(self, compiler: "Compiler", number: int, state: bool) -> None:
@@ -46,6 +48,11 @@ class Compiler:
         self.registers = len(names)
         self._states = {name: Register(self, number, True) for number, name in enumerate(names)}
         self._known: dict[tuple[Any, ...], Register] = {}
+        # See _selections.py.
+        self.selections: list[list[Any]] = [[] for _ in outline.routes]
+        self.selection_instructions: list[Instruction] = []
+        self.checks: list[tuple[int, int, str, str]] = []
+        self._writing = self.instructions
 
         places = {name: place for place, name in enumerate(outline.stores)}
         self.groups: list[tuple[list[int], int]] = []
@@ -74,6 +81,16 @@ class Compiler:
     def input_registers(self) -> list[int]:
         return [register.number for register in self.inputs.values()]
 
+    def for_selections(self) -> "Compiler":
+        """Return a copy that goes on to write `selection_instructions`."""
+        other = copy.copy(self)
+        other.row_instructions, other.readers = list(self.row_instructions), dict(self.readers)
+        other.inputs = {key: Register(other, one.number, False) for key, one in self.inputs.items()}
+        other._states = {name: Register(other, one.number, True) for name, one in self._states.items()}
+        other._known, other.checks = {}, []
+        other._writing = other.selection_instructions = []
+        return other
+
     def operation(self, operation: str, operands: Sequence[Any]) -> Register:
         """Return the register of an operation's result. One that comes twice is carried out once."""
         registers = [self.register(operand) for operand in operands]
@@ -87,6 +104,7 @@ class Compiler:
         """Return the register of a number, or of a name whose value each row gives."""
         if isinstance(value, Register):
             return value
+        value = value if isinstance(value, str) else float(value)
         if value not in self.inputs:
             self.inputs[value] = self._new(False)
         return self.inputs[value]
@@ -125,9 +143,7 @@ class Compiler:
 
     def _write(self, operation: str, result: Register, operands: Sequence[Register]) -> None:
         a, b, c, *_ = [operand.number for operand in operands] * 3
-        (self.instructions if result.state else self.row_instructions).append(
-            (operation, result.number, a, b, c)
-        )
+        (self._writing if result.state else self.row_instructions).append((operation, result.number, a, b, c))
 
 
 compiled = functools.lru_cache(maxsize=64)(Compiler)

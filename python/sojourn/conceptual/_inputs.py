@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sojourn._ages.request import AgeRequest
+from sojourn._ages.request import AgeRequest, Ages
 from sojourn._base.checks import NON_NEGATIVE, Floats, Range
 from sojourn._base.errors import InputError, suggest
 from sojourn._base.forcing import Forcing
@@ -24,8 +24,9 @@ class Setup(NamedTuple):
     water: list[float]
     passive: list[float]
     solutes: list[tuple[str, list[float], float]]  # the name, the concentration in each store, and the offset
-    ages: bool
-    initial_age: float | None
+    ages: AgeRequest | None
+    youngest: float
+    distribution: bool
     tolerance: float
 
 
@@ -53,8 +54,7 @@ def core_inputs(model: Parameters, forcing: Forcing, ages: AgeRequest | None) ->
             f"The model's parameters are for time_unit={model.time_unit!r}, but the run has "
             f"{forcing.time.unit!r}. Give the preset time_unit={forcing.time.unit!r}, or convert the forcing."
         )
-    if ages and (ages.quantiles or ages.younger_than or ages.moments or ages.leaving or ages.entering):
-        raise InputError("Linked stores give only mean ages. Ask for Ages().")
+    asked = ages.ages if ages else Ages()  # in a spin-up too, this is all that the run will report
     compiler = model._compiled()
     setup = Setup(
         compiler,
@@ -62,8 +62,9 @@ def core_inputs(model: Parameters, forcing: Forcing, ages: AgeRequest | None) ->
         model._volumes("initial"),
         model._volumes("passive"),
         [(name, _initial(model, name, solute), solute._offset) for name, solute in model.solutes.items()],
-        ages is not None,
-        model.initial_age if ages and ages.mean else None,
+        ages,
+        max(asked.younger_than, default=0),
+        bool(asked.quantiles or asked.at or asked.leaving or asked.entering),
         model.tolerance,
     )
     rates = {flux.source for flux in model._given_fluxes().values() if isinstance(flux.source, str)}

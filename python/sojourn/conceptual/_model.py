@@ -161,9 +161,10 @@ class Model(Parameters):
     def _stepper_parts(self, forcing: Forcing, time: TimeAxis, ages: Ages | None) -> StepperParts:
         request = age_request(ages, time, self.initial_age)
         engine = _core.conceptual_engine(*core_inputs(self, forcing, request))
-        return StepperParts(
+        parts = StepperParts(
             "conceptual", self._layout(), self._all_columns(request), list(self.solutes), engine
         )
+        return parts._replace(doubts=lambda found: Shortfall(found).messages("step {}".format))
 
     def _solve(self, forcing: Forcing, state: State | None, ages: Ages | None) -> Solved:
         return self._advance(forcing, state, age_request(ages, forcing.time, self.initial_age), None)[0]
@@ -185,13 +186,13 @@ class Model(Parameters):
     ) -> tuple[Solved, dict[str, Floats]]:
         """Solve the rows, and return the arrays of the state at their end too."""
         before = None if state is None else resume(state, "conceptual", self._layout(), forcing.time)
-        values, budgets, after, missed = _core.conceptual_run(
+        values, budgets, after, distributions, found = _core.conceptual_run(
             *core_inputs(self, forcing, ages), before, forcing.time.place, report
         )
         solved = Solved(
             zip(self._all_columns(ages), values.reshape(-1, len(forcing)), strict=True),
             zip(["water", *self.solutes], (Budget(*terms) for terms in budgets), strict=True),
-            AgeReport.apart(ages, None, self._outflows(), self.solutes, list(self.stores)),
-            Shortfall(missed),
+            AgeReport.apart(ages, distributions, self._outflows(), self.solutes, list(self.stores)),
+            Shortfall(found),
         )
         return solved, after

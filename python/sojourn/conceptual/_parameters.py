@@ -24,6 +24,7 @@ from sojourn.conceptual._checks import check_fixed_formulas, check_solutes, chec
 from sojourn.conceptual._compiler import Compiler, Outline, compiled
 from sojourn.conceptual._order import Route
 from sojourn.conceptual._parts import Flux, Store, names_in
+from sojourn.conceptual._selections import with_selections
 
 TOLERANCE = Range("a number from 1e-10 to 0.01", 1e-10, 1e-2)
 _STATE_VERSION = 1  # of the arrays in a saved state
@@ -86,6 +87,8 @@ class Parameters(Linkable):
         for name, flux in self.fluxes.items():
             spill = f"whatever would raise {flux.source} above {flux.above}"
             lines.append(f"{name} = {spill if flux.rate is None else flux.rate}")
+            if flux._selects:
+                lines[-1] += f"    (selects by {flux.selection})"
         for name in self.outlets:
             lines.append(
                 f"{name} = {' + '.join(key for key, flux in self.fluxes.items() if flux.target == name)}"
@@ -98,9 +101,11 @@ class Parameters(Linkable):
 
     def _compiled(self) -> Compiler:
         routes = (Route(name, f.source, f.target, f.rate, f.above) for name, f in self.fluxes.items())
-        return compiled(
+        water = compiled(
             Outline(tuple(self.parameters), tuple(self.stores), tuple(routes), tuple(self._outflows()))
         )
+
+        return with_selections(water, self.fluxes, self.parameters)
 
     def _volumes(self, key: Literal["initial", "passive"]) -> list[float]:
         """Return that water in each store."""
@@ -144,6 +149,7 @@ class Parameters(Linkable):
             "stores": list(self.stores),
             "solutes": list(self.solutes),
             **isotope_layout(self.solutes),
+            "selection": any(flux._selects for flux in self.fluxes.values()),
             "initial_age": None if self.initial_age is None else float(self.initial_age),
         }
 
@@ -162,9 +168,12 @@ class Parameters(Linkable):
             for name, role in _WEATHER.items()
             if name in self.inputs
         }
-        columns = self._compiled().readers.keys() - self.inputs.keys()
+        own = {*self.parameters, *self.stores, *self.inputs}
         for name, flux in self.fluxes.items():
-            if flux.rate in columns and None in (flux.source, self.stores.get(flux.target or "")):
+            if not isinstance(flux.rate, str) or names_in(flux.rate) != [flux.rate] or flux.rate in own:
+                continue
+            is_column = flux.rate == name or flux.rate not in (*self.fluxes, "pi")
+            if is_column and (flux.source is None or flux.target not in self.stores):
                 role: Any = "inflow" if flux.source is None else "outflow"
                 given[f"fluxes.{name}.rate"] = GivenFlux(role, flux.rate, linked=True)
         return given

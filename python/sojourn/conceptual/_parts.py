@@ -8,6 +8,8 @@ from sojourn._base.checks import FINITE, NON_NEGATIVE, Range, instance, named, n
 from sojourn._base.errors import InputError
 from sojourn._base.expression import parse
 from sojourn._base.parameters import Parameter, check_parameter
+from sojourn.sas import Selection, Uniform
+from sojourn.sas._custom import as_selection
 
 Amount: TypeAlias = float | str  # a number, or the text of a formula
 
@@ -83,6 +85,10 @@ class Flux:
     above
         A level [L]: a number, or a formula of parameters and columns. The flux takes whatever would raise its
         source above that level.
+    selection
+        A selection function, which ranks the source's water by its age since it entered the model. The
+        default takes all ages alike. An argument may read what a rate may, as in
+        ``sas.Power("1 - soil / 400")``.
     concentrations
         For a flux from the outside, by solute: its concentration [M/L3], in place of the solute's ``inflow``.
     """
@@ -92,6 +98,7 @@ class Flux:
     rate: Amount | None = None
     _: KW_ONLY
     above: Amount | None = None
+    selection: Selection | None = None
     concentrations: Mapping[str, Parameter] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -109,8 +116,16 @@ class Flux:
             raise InputError(
                 "Flux's above is a level in its source, but it has none. Give a store, or a rate."
             )
+        if self.selection is not None:
+            object.__setattr__(self, "selection", as_selection("Flux's selection", self.selection))
+            if self.source is None:
+                raise InputError("Flux's selection has no effect on water from the outside. Leave it out.")
         if self.source is not None and self.concentrations:
             raise InputError(
                 f"Flux's concentrations are for water from the outside, but this comes from {self.source!r}. "
                 "Leave them out, or give the solute a partition."
             )
+
+    @property
+    def _selects(self) -> bool:
+        return self.selection is not None and self.selection != Uniform()

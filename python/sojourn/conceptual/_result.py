@@ -1,31 +1,47 @@
 """What a run of linked stores returns."""
 
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from sojourn._ages.results import AgeResult
+from sojourn._base.checks import Floats
 from sojourn._base.errors import InputError
 from sojourn._base.time import TimeAxis
 from sojourn.conceptual._parameters import Parameters
 from sojourn.sas._summary import by_outflow
 
+_CAUSES = {
+    "jumps": (
+        "It took short, equal steps there. This happens if a rate jumps with a store's water. An empty store "
+        "stops its outflows by itself, and above= gives a spill. Otherwise, let the rate rise over a range, "
+        "as in clip((soil - 100) / 5, 0, 1)."
+    ),
+    "singular": (
+        "A flux with a partition or a fractionation draws on the youngest or the oldest water without bound, "
+        "as Power(k) does for k below 1. The solute that it leaves behind may be off by 10% or more. Give "
+        "that flux a Uniform selection, or use sas.Model, whose solver is made for this."
+    ),
+}
+
 
 class Shortfall(NamedTuple):
-    """The rows in which the water's solver ran out of steps."""
+    """The rows that missed the tolerance, by cause: how many, and the first."""
 
-    rows: list[int]
+    found: Mapping[str, Floats]
+
+    def messages(self, place: Callable[[int], str]) -> dict[str, str]:
+        return {
+            cause: f"The solver missed its tolerance in {self.found[cause][0]:,.0f} of the rows, first "
+            f"in {place(int(self.found[cause][1]))}. {advice}"
+            for cause, advice in _CAUSES.items()
+            if cause in self.found
+        }
 
     def shortfall(self, time: TimeAxis) -> str | None:
-        if not self.rows:
-            return None
-        return (
-            f"The solver could not keep to its tolerance in {len(self.rows):,} of the rows, first in "
-            f"{time.place(self.rows[0])}, and took short, equal steps there. This happens if a rate jumps "
-            "with a store's water. An empty store stops its outflows by itself, and above= gives a spill. "
-            "Otherwise, let the rate rise over a range, as in clip((soil - 100) / 5, 0, 1)."
-        )
+        return " ".join(self.messages(time.place).values()) or None
 
 
 class Result(AgeResult):

@@ -1,0 +1,104 @@
+// Transport of water that is ranked by when it entered the model.
+#pragma once
+
+#include <functional>
+
+#include "conceptual/line.hpp"
+#include "conceptual/selectors.hpp"
+#include "conceptual/transport.hpp"
+#include "sojourn/snapshot.hpp"
+
+namespace sojourn::conceptual {
+
+/// What the cells must resolve, besides the selection functions.
+struct Resolution {
+    double youngest = 0;       ///< the age up to which each row keeps a cell of its own
+    bool distribution = false; ///< whether quantiles or whole distributions are wanted
+};
+
+/// A cell is the water that entered between two instants. It has a part in every store, and each part is well
+/// mixed. Each row opens a cell, and neighbours are joined once no flux tells them apart.
+///
+/// Each step of the water is taken in parts. In one part, the stores go from upstream to downstream, and each
+/// receives water of a constant composition.
+class Cells {
+public:
+    struct State {
+        double elapsed = 0;
+        double rows = 0;
+        Line closed;                         ///< the time at which each cell's last water entered
+        std::vector<std::vector<Line>> held; ///< by quantity (water, and then each substance), and by store
+    };
+
+    /// The first two arguments must outlive this. The others are as for Mixed.
+    Cells(const Structure& structure, const Selections& selections, const std::vector<double>& volumes,
+          const std::vector<std::vector<double>>& initial, double tolerance, Resolution resolution);
+
+    State state;
+    /// Times at which cells must stay apart.
+    std::vector<double> kept_edges;
+    /// If set, steps are taken in short parts, and this is told the time in the middle of each.
+    std::function<void(double)> watcher;
+
+    void open_row(double duration);
+    /// `registers` are those of the water's formulas.
+    void advance(const Flow& flow, const std::vector<double>& registers, Load& load);
+    /// Joins cells, and sets the selectors for this instant.
+    void close_row(const std::vector<double>& registers, const double* rates);
+    void select(const std::vector<double>& registers, const double* rates);
+
+    /// `names` are those of the substances. Stores that now have other `volumes` keep their composition.
+    void restore(const Snapshot& snapshot, const std::vector<std::string>& names,
+                 const std::vector<double>& saved, const std::vector<double>& volumes);
+    Snapshot save(const std::vector<std::string>& names) const;
+
+    std::size_t size() const { return state.closed.size(); }
+    /// A store's volume at the last select(). Where it is 0, the cells may still hold a trace of rounding.
+    double volume(std::size_t store) const { return ends_[store]; }
+    double total(std::size_t quantity, std::size_t store) const;
+    /// The water that a flux took from each cell in the last part.
+    const Line& taken(std::size_t flux) const { return moved_[0][flux]; }
+    const Selectors& selectors() const { return selectors_; }
+    /// Whether, in the last row, a flux with a singular end left solute behind.
+    bool met_singular_end() const { return singular_; }
+
+private:
+    std::size_t count_parts(const Flow& flow, const Load& load) const;
+    void read_water(const Flow& flow, double from, double to);
+    void react(double duration, Load& load);
+    void pass_cycle(const Flow& flow, const Group& group, const Load& load);
+    void pass(const Flow& flow, std::size_t store, const Load& load);
+    void pass_mixed(const Flow& flow, std::size_t store, double start, double end, const Load& load);
+    void select_water(std::size_t store, double start, double end);
+    double select_in_slices(std::size_t store, double start, double end, double slices);
+    double renewed_outflow(const Line& left);
+    void draw(std::size_t store, double volume, double weight);
+    void limit_water(std::size_t store);
+    void pass_selected(std::size_t store, const Load& load);
+    void book(double duration, Load& load);
+    void join();
+    void keep_selected(std::size_t flux, const Indices& stores);
+    void keep_distribution(std::size_t store);
+    void rank(const Indices& stores);
+
+    const Structure& structure_;
+    Selectors selectors_;
+    double width_; ///< the one measure of resolution, in rank and in time
+    Resolution resolution_;
+    std::vector<Indices> catchments_; ///< by store: itself, and all that are upstream of it
+    bool singular_ = false;
+
+    // Of the part that is being taken.
+    std::vector<double> volumes_, rates_;   ///< by flux
+    std::vector<double> ends_, middles_;    ///< by store: its volume
+    std::vector<std::vector<Line>> moved_;  ///< by quantity and flux
+    std::vector<std::vector<Line>> gained_; ///< by quantity and store
+    std::vector<std::vector<Line>> next_;   ///< likewise: what is held at its end
+    std::vector<Line> asked_;               ///< by flux: the water that it takes in one slice of the part
+    Line base_, supply_; ///< a store's water at the start of that slice, and with its inflow
+    Line guess_, lag_, drawn_;
+    std::vector<double> ranks_, shares_; ///< at the cells' edges, from the youngest
+    std::vector<char> joins_;            ///< by cell: whether it may be joined with the one before
+};
+
+} // namespace sojourn::conceptual

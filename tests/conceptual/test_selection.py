@@ -1,0 +1,227 @@
+"""Selection functions, and whole distributions of age."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from sojourn import (
+    AccuracyWarning,
+    Ages,
+    Formula,
+    InputError,
+    Isotope,
+    Linear,
+    Solute,
+    State,
+    Stepper,
+    conceptual,
+    sas,
+)
+from sojourn.conceptual import Flux, Model, Store
+
+DAILY = {"time_unit": "D"}
+SOLUTES = {
+    "Cl": Solute("C", 3, partition={"ET": 0}),
+    "Si": Solute("C", 1, decay=0.02, equilibrium=9),
+    "d18O": Isotope("delta", -10, fractionation={"ET": 0.995}),
+}
+
+
+def one_store(function, evaporation=None):
+    fluxes = {
+        "rain": Flux(None, "storage", "P"),
+        "q": Flux("storage", "Q", "flow", selection=function),
+        "e": Flux("storage", "ET", "PET", selection=evaporation),
+    }
+    stores = {"storage": Store(initial=500)}
+    return Model(stores=stores, fluxes=fluxes, outlets=["Q", "ET"], solutes=SOLUTES, initial_age=50)
+
+
+def as_sas(function):
+    outflows, rates = {"Q": function, "ET": sas.Uniform()}, {"Q": "flow", "ET": "PET"}
+    return sas.Model(
+        inflow="P", outflows=outflows, rates=rates, initial_storage=500, solutes=SOLUTES, initial_age=50
+    )
+
+
+def selecting(model, **functions):
+    fluxes = {name: replace(flux, selection=functions.get(name)) for name, flux in model.fluxes.items()}
+    return replace(model, fluxes=fluxes)
+
+
+@pytest.fixture(scope="module")
+def measured(mountain):
+    flow = 0.7 * mountain["P"].ewm(span=20).mean()
+    return mountain.assign(flow=flow, wet=flow / flow.max())[:300]
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        sas.Power(0.3),
+        sas.Power(3),
+        sas.InversePower(0.5),
+        sas.Beta(1.5, 0.8),
+        sas.Kumaraswamy(0.7, 2),
+        sas.Uniform(upper=0.3),
+        sas.TruncatedNormal(0.5, 0.1),
+        sas.Piecewise([0, 0.1, 1], [0, 0.6, 1]),
+        sas.Gamma(0.6, scale=400),
+        stats.beta(2, 3),
+        sas.Power(Linear("wet", 0.9, -0.6, lower=0.4)),
+        sas.Beta(Formula("a + wet", a=0.5), 1),
+        sas.Mixture([sas.Uniform(upper=0.2), sas.Uniform()], ["wet", None]),
+    ],
+    ids=lambda function: type(function).__name__,
+)
+def test_one_store_is_the_sas_model(function, measured):
+    expected = as_sas(function).run(measured, ages=Ages(), **DAILY).table.drop(columns="Cl_ET")
+    for tolerance, limit in ((1e-5, 3e-2), (1e-8, 3e-3)):
+        result = replace(one_store(function), tolerance=tolerance).run(measured, ages=Ages(), **DAILY)
+        errors = ((result.table - expected) ** 2).mean() ** 0.5 / expected.std()
+        assert errors.filter(regex="^(?!age)").max() < limit
+        # Water that entered in one row is not told apart, so ages are off by a fraction of a row.
+        assert (result.table - expected).filter(like="age_mean").abs().mean().max() < 0.25
+        assert result.balance["relative_error"].max() < 1e-12
+
+
+def test_one_store_has_the_distributions_of_the_sas_model(measured):
+    period = [(measured.index[100], measured.index[160])]
+    grid = [5, 20, 60, 120, 400]
+    ages = Ages(
+        quantiles=[0.3],
+        younger_than=[10.5],
+        at=[measured.index[200]],
+        leaving=period,
+        entering=period,
+        grid=grid,
+    )
+    ours, theirs = (make(sas.Power(0.6)).run(measured, ages=ages, **DAILY) for make in (one_store, as_sas))
+    for name in ("age_q30_Q", "age_q30_storage", "young_10.5_Q", "young_10.5_ET", "initial_share_Q"):
+        assert (ours.table[name] - theirs.table[name]).abs().mean() < 5e-3 * theirs.table[name].mean(), name
+    for method in ("age_distribution", "outflow_ages", "transit_times"):
+        found, expected = (getattr(one, method)().filter(regex="^cdf") for one in (ours, theirs))
+        pd.testing.assert_frame_equal(found, expected, atol=3e-3)
+    pd.testing.assert_series_equal(ours.outflow_split(), theirs.outflow_split(), atol=1e-3)
+
+
+def test_tanks_in_series_give_the_gamma_distribution():
+    names = ["a", "empty", "b", "c"]
+    stores = {name: Store(initial=20 * (name != "empty")) for name in names}
+    fluxes = {f"into_{b}": Flux(a, b, 2) for a, b in zip([None, *names], [*names, "Q"], strict=True)}
+    model = Model(stores=stores, fluxes=fluxes, outlets=["Q"])
+    grid, gamma = np.arange(0, 100, 10), stats.gamma(3, scale=10)
+    ages = Ages(
+        quantiles=[0.1, 0.5, 0.9],
+        younger_than=[7],
+        at=[300],
+        leaving=[(290, 300)],
+        entering=[(5, 9)],
+        grid=grid,
+    )
+    result = model.run(pd.DataFrame(index=range(300)), ages=ages)
+    last = result.table.iloc[-1]
+    assert last[["age_q10_Q", "age_q50_Q", "age_q90_Q"]].to_list() == pytest.approx(
+        gamma.ppf([0.1, 0.5, 0.9]), rel=3e-3
+    )
+    assert last[["young_7_a", "young_7_Q"]].to_list() == pytest.approx(
+        [1 - np.exp(-0.7), gamma.cdf(7)], abs=1e-4
+    )
+    assert np.isnan(last["young_7_empty"])
+    for frame in (result.age_distribution(), result.outflow_ages(), result.transit_times()):
+        assert frame["cdf_Q"].to_numpy() == pytest.approx(gamma.cdf(grid), abs=1e-3)
+    assert result.age_distribution()["pdf_Q"].to_numpy() == pytest.approx(gamma.pdf(grid), abs=1e-3)
+
+
+def test_an_argument_follows_the_stores(measured):
+    model = replace(one_store(sas.Power("steep * 300 / storage")), parameters={"steep": 0.8})
+    table = model.run(measured, **DAILY).table
+    middle = (table["storage"] + table["storage"].shift(fill_value=500)) / 2
+    expected = as_sas(sas.Power("k")).run(measured.assign(k=240 / middle), **DAILY).table["d18O_Q"]
+    assert (table["d18O_Q"] - expected).std() < 1e-2 * expected.std()
+    with pytest.raises(InputError, match=r"At row \d+.*fluxes.q.selection.k must be .*, but it is -?\d"):
+        one_store(sas.Power("(520 - storage) / 20")).run(measured, **DAILY)
+    with pytest.raises(InputError, match=r"selection.k reads 'storge'.*Did you mean 'storage'"):
+        one_store(sas.Power(Formula("300 / storge"))).run(measured, **DAILY)
+
+
+def test_solute_left_behind_at_a_singular_end_gives_a_warning(measured):
+    with pytest.warns(AccuracyWarning, match=r"use sas\.Model"):
+        one_store(None, sas.Power(0.5)).run(measured, **DAILY)
+    one_store(None, sas.Power(1.5)).run(measured, **DAILY)
+
+
+def test_random_structures_against_brute_force(brute):
+    models, forcing = brute.random_models(1, 24, selecting=True), brute.weather(1, 8)
+    expected = brute.extrapolated(models, forcing, 150)
+    for m in range(24):
+        model = brute.as_model(models, m)
+        table = model.run(forcing, ages=Ages(younger_than=[brute.YOUNG])).table
+        errors = brute.worst_errors(model, table, expected, m)
+        assert max(errors.values()) < 1e-2, (m, errors)
+
+
+@settings(max_examples=12, derandomize=True)
+@given(st.integers(0, 10**6))
+def test_any_structure_balances_and_keeps_a_tracer_in_range(brute, seed):
+    model, forcing = brute.as_model(brute.random_models(seed, 1, selecting=True), 0), brute.weather(seed, 16)
+    result = model.run(forcing)
+    assert result.balance["relative_error"].max() < 1e-9
+    tracer = result.table.filter(regex="^tracer_").stack().dropna()
+    assert tracer.between(forcing["C"].min() - 1e-8, forcing["C"].max() + 1e-8).all()
+
+
+@pytest.mark.parametrize("functions", [{}, {"recharge": sas.Power("1.2 - soil / capacity")}])
+def test_restarts_and_steppers_equal_a_whole_run(functions, mountain, tmp_path):
+    model = selecting(conceptual.hbv(solutes=SOLUTES, initial_age=100), **functions)
+    forcing, ages = mountain[200:300], Ages(quantiles=[0.2], younger_than=[5])
+    whole = model.run(forcing, ages=ages, **DAILY).table
+    model.run(forcing[:41], ages=ages, **DAILY).state.save(tmp_path / "state")
+    state = State.load(tmp_path / "state")
+    pd.testing.assert_frame_equal(
+        model.run(forcing[41:], ages=ages, state=state, **DAILY).table, whole[41:], check_exact=True
+    )
+    stepper, rows = Stepper(model, ages=ages, state=state), []
+    for _, row in forcing[41:].iterrows():
+        with pytest.raises(InputError, match="has a gap"):
+            stepper.step(1.0, row, P=5, C=np.nan)
+        rows.append(stepper.step(1.0, row))
+    pd.testing.assert_frame_equal(pd.DataFrame(rows, forcing.index[41:]), whole[41:], check_exact=True)
+    with pytest.raises(InputError, match="made without the ages"):
+        model.run(forcing[41:], ages=Ages(younger_than=[30]), state=state, **DAILY)
+
+
+def test_the_cells_stay_few(mountain, chloride):
+    model = selecting(conceptual.hbv(solutes=chloride), recharge=sas.Power(0.5), baseflow=sas.Power(0.7))
+    states = (model.run(pd.concat([mountain] * n, ignore_index=True)).state for n in (2, 10))
+    short, long = (len(state._arrays["cells.closed"]) for state in states)
+    assert long < min(1.5 * short, 150)
+
+
+def test_distributions_are_drawn_on_logarithmic_axes(measured):
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    ages = Ages(quantiles=[0.5], at=[measured.index[90]], leaving=[(None, None)])
+    for make in (one_store, as_sas):
+        result = make(sas.Power(0.6)).run(measured[:100], ages=ages, **DAILY)
+        density = result.plot_age_distributions(log=True).axes[1]
+        assert (density.get_xscale(), density.get_yscale()) == ("log", "log")
+        assert len(result.plot_ages().axes) == 4
+    pyplot.close("all")
+
+
+def test_hbv_against_the_references(erlenbach):
+    mixed, forcing, error = erlenbach
+    options = {"ages": Ages(younger_than=[7, 60]), **DAILY}
+    young = error(mixed.run(forcing[:730], **options).table, "mixed").filter(like="young")
+    assert len(young) == 2 and young.max() < 1e-3
+    model = selecting(mixed, recharge=sas.Power(0.5), baseflow=sas.Power(0.7))
+    usual, fine = (
+        error(replace(model, tolerance=tolerance).run(forcing[:730], **options).table, "selecting")
+        for tolerance in (model.tolerance, 1e-7)
+    )
+    assert len(usual) == 6 and usual.max() < 3e-3 and fine.max() < 3e-4
