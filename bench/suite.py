@@ -30,7 +30,7 @@ _SECTIONS = {
     workloads.Threads: "threads",
     Omission: "omissions",
 }
-_LIBRARIES = ("numpy", "scipy", "pandas", "mesas", "numba", "swmm-toolkit")
+_LIBRARIES = ("numpy", "scipy", "pandas", "mesas", "numba", "superflexpy", "swmm-toolkit")
 
 
 def parts() -> list[str]:

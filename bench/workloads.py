@@ -11,7 +11,7 @@ from timing import best_time, best_times, check, timed
 
 from sojourn import _core
 
-PARTS = ("sas", "heist", "biofilter", "richards")
+PARTS = ("sas", "heist", "biofilter", "richards", "conceptual")
 
 
 @dataclass(frozen=True)

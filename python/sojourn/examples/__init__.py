@@ -1,9 +1,9 @@
 """Example cases.
 
 ``examples.biofilter.forcing()`` returns the generated data of that example, and so for ``catchment``,
-``column``, ``leaching``, ``metabolite``, ``screening`` and ``sizing``. ``kortright`` and ``lower_hafren``
-have measured data, which `sojourn.datasets` downloads. ``sojourn example NAME`` writes the data out, with a
-case file.
+``column``, ``leaching``, ``metabolite``, ``mountain``, ``screening`` and ``sizing``. ``kortright`` and
+``lower_hafren`` have measured data, which `sojourn.datasets` downloads. ``sojourn example NAME`` writes the
+data out, with a case file.
 """
 
 import importlib
