@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress, pairwise
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
-from sojourn._base.checks import NON_NEGATIVE, POSITIVE, Range, instance, listed, number
+from sojourn._base.checks import NON_NEGATIVE, POSITIVE, Range, choice, instance, listed, number
 from sojourn._base.errors import InputError, warn
 from sojourn._base.time import Moment, TimeAxis
 
@@ -41,6 +41,9 @@ class Ages:
         entered in them.
     grid
         Rising ages [T] at which to give the distributions. The default suits the run.
+    since
+        In a network, ``"store"`` starts the age anew in each node. ``"entry"`` gives mean ages since the
+        water entered the network. In any other model, the two are the same.
     """
 
     mean: bool | None = None
@@ -50,8 +53,10 @@ class Ages:
     leaving: Sequence[Period] = ()
     entering: Sequence[Period] = ()
     grid: Sequence[float] = ()
+    since: Literal["store", "entry"] = "store"
 
     def __post_init__(self) -> None:
+        choice("ages.since", self.since, ["store", "entry"])
         if self.mean is not None:
             instance("ages.mean", self.mean, bool)
         for name, allowed in (
@@ -94,7 +99,10 @@ class Ages:
         if not (quantiles or younger_than or asked("age_mean") or asked("initial_share")):
             return None
         return Ages(
-            mean=self.mean if asked("age_mean") else False, quantiles=quantiles, younger_than=younger_than
+            mean=self.mean if asked("age_mean") else False,
+            quantiles=quantiles,
+            younger_than=younger_than,
+            since=self.since,
         )
 
     def _quantile_names(self) -> list[str]:

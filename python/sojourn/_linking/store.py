@@ -12,6 +12,7 @@ from sojourn._base.forcing import Forcing
 from sojourn._base.model import OwnModel
 from sojourn._base.parameters import Parameter
 from sojourn._base.result import Result
+from sojourn._chemistry.isotope import Isotope
 from sojourn._chemistry.series import applied
 from sojourn._linking.streams import Stream
 
@@ -91,6 +92,15 @@ class Linkable(OwnModel, ABC):
         solutes = {name: replace(one, inflow=concentrations[name]) for name, one in self.solutes.items()}
         changes: dict[str, Any] = {"inflow": inflow, "solutes": solutes}
         return replace(self, **changes)
+
+    def _with_tracer(self, name: str, tracer: Isotope) -> Self:
+        """Return this model with one more solute. All water from outside must carry the tracer's inflow."""
+        changes: dict[str, Any] = {"solutes": {**self.solutes, name: tracer}}
+        return replace(self, **changes)
+
+    def _initial_age(self) -> float | None:
+        """Return the age of the initial water, or None if it is unknown. Without ages, it counts as new."""
+        return getattr(self, "initial_age", 0.0)
 
     def _additions(self, result: Result, solutes: Sequence[str]) -> Floats:
         """Return what entered other than with the inflow: a line of amounts for water and for each solute."""

@@ -283,6 +283,9 @@ class Parameters(Linkable):
         object.__setattr__(fed, "_outlet_gain", self._outlet_gain)
         return fed
 
+    def _initial_age(self) -> float | None:
+        return self._setup().initial_age
+
     def _pipe(self) -> Pipe | None:
         return Pipe("underdrain", "outlet", self.max_storage) if self.outlet_lag > 0 else None
 

@@ -31,8 +31,8 @@ class Model(Parameters):
     Parameters
     ----------
     nodes
-        By name: SAS models, biofilter models, soil columns and junctions. All the stores carry the same
-        solutes. Give ``inflow=0`` to one that only its links feed.
+        By name: SAS models, biofilters, soil columns, linked stores and junctions. All the stores carry the
+        same solutes. Give ``inflow=0`` to one that only its links feed.
     links
         Where the outflows go.
     areas
@@ -70,7 +70,8 @@ class Model(Parameters):
         uneven
             Whether the rows may differ in length.
         ages
-            What each store reports about ages. Age starts anew in each store. A soil column has none.
+            What each store reports about ages. Age starts anew in each, and a soil column has none. With
+            ``Ages(since="entry")``, every node reports the mean age since the water entered the network.
         columns
             The names of the columns to keep in ``result.table``. The default is all.
             ``transfers``, ``balance`` and the stores' summaries stay whole.
@@ -84,7 +85,7 @@ class Model(Parameters):
         checked = Forcing.of(forcing, time_unit, step, uneven)
         if ages is not None:
             instance("ages", ages, Ages)
-            if not any(store._has_ages for store in self._stores.values()):
+            if ages.since != "entry" and not any(store._has_ages for store in self._stores.values()):
                 warn(
                     "ages has no effect, since junctions hold no water and soil columns keep no ages. Add a "
                     "SAS store or a biofilter, or leave it out."
@@ -102,6 +103,8 @@ class Model(Parameters):
                 own if isinstance(node, Junction) else node._meanings() | own
             ).items():
                 meanings[f"{name}.{column}"] = Meaning(kind, flow and f"{name}.{flow}")
+                if kind == "flux":
+                    meanings[f"{name}.age_mean_{column}"] = Meaning("carried", f"{name}.{column}")
         return meanings
 
     def _table_columns(self, time: TimeAxis, ages: Any) -> list[str]:

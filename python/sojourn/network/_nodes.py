@@ -1,7 +1,7 @@
 """What a network is made of."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -77,3 +77,21 @@ def state_of(state: State, name: str) -> State:
     prefix, arrays = f"store.{name}.", state._arrays
     own = {key.removeprefix(prefix): values for key, values in arrays.items() if key.startswith(prefix)}
     return State(kind, None, state.time_unit, layout, own)
+
+
+def entry_state(state: State) -> tuple[float, State]:
+    """Return the time since the first run began, and the state of the pass that follows the time of entry."""
+    try:
+        elapsed, layout = state._layout["entry"]
+        own = {
+            key.removeprefix("entry."): one for key, one in state._arrays.items() if key.startswith("entry.")
+        }
+        return float(elapsed), replace(state, _layout=dict(layout), _arrays=own)
+    except (LookupError, TypeError, ValueError):
+        raise InputError("The state has no ages since entry. Make it with Ages(since='entry') too.") from None
+
+
+def with_entry_state(state: State, elapsed: float, part: State) -> State:
+    """Return a network's state with those two added."""
+    arrays = {**state._arrays, **{f"entry.{key}": values for key, values in part._arrays.items()}}
+    return replace(state, _layout={**state._layout, "entry": [elapsed, part._layout]}, _arrays=arrays)

@@ -11,7 +11,7 @@ from sojourn._base.state import State
 from sojourn._chemistry.isotope import Isotope
 from sojourn._linking.store import Linkable
 from sojourn.network._links import Link, Wiring
-from sojourn.network._nodes import Junction, Node, state_of
+from sojourn.network._nodes import Junction, Node, entry_state, state_of, with_entry_state
 
 _REACTIONS = ("decay", "partition", "sorption", "koc", "exchange", "parents", "applications")
 _SAME_AREA = 1e-3  # a share by which two statements of one area may differ, as when one is rounded
@@ -100,6 +100,9 @@ class Parameters(OwnModel):
         }
 
     def _with_storages(self, state: State, storages: Mapping[str, float]) -> State:
+        if "entry" in state._layout:
+            elapsed, part = entry_state(state)
+            state = with_entry_state(state, elapsed, self._with_storages(part, storages))
         arrays = dict(state._arrays)
         for name, store in self._stores.items():
             if f"nodes.{name}." in storages:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from sojourn._base.state import State, resume
 from sojourn._base.time import TimeAxis
 from sojourn._linking.store import Linkable, Pipe
 from sojourn._linking.streams import Stream, mix, spill
+from sojourn.network._entry_ages import add_ages, age_names, since_entry, with_clock
 from sojourn.network._links import Wiring
 from sojourn.network._nodes import Junction, state_of
 from sojourn.network._parameters import Parameters
@@ -30,11 +32,22 @@ def route(
     model: Parameters, forcing: Forcing, state: State | None, *, ages: Ages | None, progress: bool | None
 ) -> Result:
     """Run a network through a record."""
-    return _Pass(model, forcing, state, {"ages": ages, "progress": progress}).run()
+    if not since_entry(ages):
+        return _Pass(model, forcing, state, {"ages": ages, "progress": progress}).run()
+    with_clock(model)  # which refuses an unknown initial age before any work
+    run = partial(route, ages=None, progress=progress)
+    result = run(model, forcing, state)
+    add_ages(result, state, run)
+    return result
 
 
 def column_names(model: Parameters, time: TimeAxis, ages: Ages | None) -> list[str]:
     """Name the columns of a run's table."""
+    if since_entry(ages):
+        return [
+            *column_names(model, time, None),
+            *age_names(column_names(with_clock(model), time, None)).values(),
+        ]
     names = []
     for name, node in model.nodes.items():
         label = "outflow" if isinstance(node, Junction) else "inflow"
@@ -51,7 +64,9 @@ def spin_up_cycle(
 ) -> _result.Result:
     """Run one cycle, and return the stores' columns under names that the test for settling understands."""
     # The run's own times may lie outside the cycle.
-    within = ages and replace(ages, at=[forcing.time.index[0]], leaving=(), entering=())
+    within = ages
+    if ages and (ages.at or ages.leaving or ages.entering):
+        within = replace(ages, at=[forcing.time.index[0]], leaving=(), entering=())
     result = route(model, forcing, state, ages=within, progress=progress)
     columns = [
         (f"{column} of {name}", values.to_numpy())
@@ -59,6 +74,10 @@ def spin_up_cycle(
         for column, values in store.table.items()
         if column != "storage_change"
     ]
+    if since_entry(ages):
+        columns += [
+            (name, values.to_numpy()) for name, values in result.table.items() if ".age_mean_" in name
+        ]
     return _result.Result(model, forcing, columns, [], result.state)
 
 

@@ -1,9 +1,9 @@
 """The parameters of a soil column, and their checks."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import Any, Literal, cast
+from typing import Any, Literal, Self, cast
 
 from sojourn._base.checks import (
     FINITE,
@@ -269,6 +269,9 @@ class Parameters(Linkable):
 
     def _outflows(self) -> list[str]:
         return ["drainage", "overflow", "et", *["evaporation"] * (self.evaporation is not None)]
+
+    def _with_tracer(self, name: str, tracer: Isotope) -> Self:
+        return super()._with_tracer(name, replace(tracer, groundwater=tracer.inflow))
 
     def _additions(self, result: Result, solutes: Sequence[str]) -> Floats:
         amounts, forcing = super()._additions(result, solutes), result._forcing
