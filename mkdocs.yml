@@ -8,6 +8,7 @@ nav:
   - Installing: install.md
   - Models:
       - Catchments and other stores: sas.md
+      - Linked stores: conceptual.md
       - Root zones: heist.md
       - Biofilters: biofilter.md
       - Sizing a biofilter: sizing.md
@@ -25,11 +26,13 @@ nav:
       - Fitting: fitting.md
       - Uncertainty: uncertainty.md
       - Worked examples of fitting: fitting-examples.md
+      - Linked stores in two catchments: conceptual-examples.md
       - Sweeps: sweeps.md
       - Calling from your own model: calling.md
       - Coming from mesas or tran-SAS: migrating.md
   - Theory:
       - StorAge Selection: theory/sas.md
+      - Linked stores: theory/conceptual.md
       - HEIST: theory/heist.md
       - Biofilter: theory/biofilter.md
       - Richards column: theory/richards.md

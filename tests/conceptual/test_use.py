@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -119,3 +120,39 @@ def test_the_figures_name_every_part(model, mountain):
     labels = {line.get_label() for panel in figure.axes for line in panel.lines}
     assert labels >= {"Q", "soil", "Cl_Q", "Q, observed", "d18O_Q, observed"}
     pyplot.close("all")
+
+
+def test_a_state_of_version_1_continues(chloride, mountain):
+    model = conceptual.hbv(solutes=chloride, initial_age=100)
+    recharge = replace(model.fluxes["recharge"], selection=sojourn.sas.Power(0.5))
+    options = {"ages": Ages(younger_than=[5]), **DAILY}
+    for name, one in (
+        ("mixed", model),
+        ("selecting", replace(model, fluxes={**model.fluxes, "recharge": recharge})),
+    ):
+        state = State.load(Path(__file__).with_name(f"{name}_1.state"))
+        rest = one.run(mountain[30:60], state=state, **options).table
+        pd.testing.assert_frame_equal(
+            rest, one.run(mountain[:60], **options).table[30:], rtol=1e-3, atol=1e-4
+        )
+
+
+def test_a_sweep_on_dask(model, mountain):
+    distributed = pytest.importorskip("distributed")
+    grid = {"parameters.slow": [0.02, 0.1]}
+    with distributed.Client(
+        n_workers=1, processes=False, dashboard_address=None, protocol="inproc"
+    ) as client:
+        table = sojourn.sweep(model, mountain[:60], grid=grid, executor=client, **DAILY).table
+    alone = replace(model, parameters={**model.parameters, "slow": 0.1}).run(mountain[:60], **DAILY)
+    assert table["mean.Q"].iloc[1] == pytest.approx(alone.table["Q"].mean())
+
+
+def test_the_basic_model_interface(tmp_path):
+    pytest.importorskip("bmipy")
+    assert main(["example", "mountain", "--output", str(tmp_path)]) == 0
+    case, bmi = sojourn.io.read_case(tmp_path / "mountain.toml"), sojourn.bmi.Bmi()
+    bmi.initialize(str(tmp_path / "mountain.toml"))
+    bmi.update_until(20.0)
+    expected = case.model.run(case.forcing[:20], **DAILY).table["Q"].iloc[-1]
+    assert bmi.get_value("Q", np.zeros(1))[0] == expected

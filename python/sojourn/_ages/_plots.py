@@ -101,7 +101,7 @@ def _logarithmic(cumulative: Axes, density: Axes, row: float) -> None:
     """Show the ages from a tenth of a row on, and the densities down to a millionth of their peak there."""
     youngest = row / 10
     cumulative.set_xscale("log", nonpositive="mask")
-    cumulative.set_xlim(left=youngest)
+    cumulative.set_xlim(left=max(youngest, cumulative.get_xlim()[0]))
     shown = np.concatenate([line.get_xydata() for line in density.lines])
     values = shown[(shown[:, 0] >= youngest) & (shown[:, 1] > 0), 1]
     if len(values):

@@ -34,7 +34,7 @@ def get_include() -> str:
 
 
 class Stepper:
-    """A SAS, HEIST or biofilter model that advances a row at a time, with the results of its ``run``.
+    """A model that advances a row at a time, with the results of its ``run``.
 
     It can be copied and pickled, and driven from Cython or C without the GIL. Use one in each thread.
 
@@ -44,8 +44,8 @@ class Stepper:
     Parameters
     ----------
     model
-        The model. Whatever is to change between steps must name a column, alone or in a `Linear` or a
-        `Formula`.
+        Any but a soil column or a network. Whatever is to change between steps must name a column, alone or
+        in a `Linear` or a `Formula`.
     time_unit
         ``"D"``, ``"h"``, ``"min"``, ``"s"`` or ``"Y"``: the unit of every rate, duration and age. Dates
         require it. The default is that of `state`.
