@@ -132,8 +132,10 @@ def solve(models, forcing, steps):
         taken = np.minimum(wanted, water)
         rest = water - taken
         taken += rest * np.minimum((volume - taken.sum(axis=1)) / (rest.sum(axis=1) + 1e-300), 1)[:, None]
+        # A parcel without water loses its solute as water of its rank would.
+        density = power[:, None] * (water.cumsum(axis=1) / (total + 1e-300) + 1e-12) ** (power[:, None] - 1)
         share = np.where(
-            water > 0, taken / (water + 1e-300), (volume / (total[:, 0] + 1e-300))[:, None].clip(0, 1)
+            water > 1e-12, taken / (water + 1e-300), volume[:, None] * density / (total + 1e-200)
         )
         moved = held[i] * share.clip(0, 1)
         moved[2] *= not evaporates

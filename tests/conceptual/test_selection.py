@@ -226,3 +226,17 @@ def test_hbv_against_the_references(erlenbach):
         for tolerance in (model.tolerance, 1e-7)
     )
     assert len(usual) == 6 and usual.max() < 3e-3 and fine.max() < 3e-4
+
+
+def test_salt_on_a_dried_canopy_leaves_as_the_oldest_water_does():
+    fluxes = {
+        "rain": Flux(None, "canopy", "P"),
+        "vapour": Flux("canopy", None, "E"),
+        "drip": Flux("canopy", None, above=2, selection=sas.Power(0.5)),
+    }
+    model = Model(
+        stores={"canopy": Store()}, fluxes=fluxes, solutes={"c": Solute("C", partition={"vapour": 0})}
+    )
+    table = model.run(pd.DataFrame({"P": [1, 0, 2, 3], "E": [0, 2, 0, 0], "C": [10, 0, 0, 0]})).table
+    # The function's density at the oldest water is 0.5, and 1.5 times the store drips off.
+    assert table["c_drip"].iloc[-1] * 3 == pytest.approx(10 * (1 - np.exp(-0.5 * 1.5)), rel=1e-4)

@@ -61,7 +61,7 @@ void Cells::open_row(double duration) {
     for (auto* lines : {&state.held, &moved_, &gained_, &next_})
         for (auto& quantity : *lines)
             for (Line& line : quantity) line.resize(size());
-    for (Line* line : {&guess_, &lag_, &drawn_, &base_, &supply_}) line->resize(size());
+    for (Line* line : {&guess_, &lead_, &drawn_, &base_, &supply_}) line->resize(size());
     for (Line& line : asked_) line.resize(size());
     ranks_.resize(size() + 1 + Selectors::padding);
     shares_.resize(ranks_.size());
@@ -74,7 +74,7 @@ void Cells::select(const std::vector<double>& registers, const double* rates) {
 }
 
 void Cells::close_row(const std::vector<double>& registers, const double* rates) {
-    constexpr double rows_between_joins = 4;
+    constexpr double rows_between_joins = 6;
     state.elapsed = state.closed.back();
     select(registers, rates);
     if (std::fmod(++state.rows, rows_between_joins) == 0) join();

@@ -75,6 +75,7 @@ private:
     void draw(std::size_t store, double volume, double weight);
     void limit_water(std::size_t store);
     void pass_selected(std::size_t store, const Load& load);
+    void pass_residue(std::size_t store, std::size_t quantity, const std::vector<double>& partition);
     void book(double duration, Load& load);
     void join();
     void keep_selected(std::size_t flux, const Indices& stores);
@@ -96,7 +97,8 @@ private:
     std::vector<std::vector<Line>> next_;   ///< likewise: what is held at its end
     std::vector<Line> asked_;               ///< by flux: the water that it takes in one slice of the part
     Line base_, supply_; ///< a store's water at the start of that slice, and with its inflow
-    Line guess_, lag_, drawn_;
+    Line lead_;          ///< the share of the part that remains when a cell has its mean concentration
+    Line guess_, drawn_; ///< for any use
     std::vector<double> ranks_, shares_; ///< at the cells' edges, from the youngest
     std::vector<char> joins_;            ///< by cell: whether it may be joined with the one before
 };

@@ -108,8 +108,9 @@ void Cells::pass_selected(std::size_t i, const Load& load) {
     constexpr double least = 1e-200; // a cell may hold solute without water
     const Indices& outflows = structure_.stores[i].outflows;
     const Line &water = state.held[0][i], &inflow = gained_[0][i], &left = next_[0][i];
-    for (std::size_t c = 0; c < size() && moved_.size() > 1; ++c)
-        lag_[c] = 1 - std::min(left[c] / (std::abs(inflow[c]) + least), 0.5);
+    // Each loop writes one line, so that the compiler can use vectors.
+    for (std::size_t c = 0; c < size(); ++c)
+        lead_[c] = std::min(left[c] / (std::abs(inflow[c]) + least), 0.5);
     for (std::size_t q = 1; q < moved_.size(); ++q) {
         const std::vector<double>& partition = load.substances[q - 1].partition;
         const Line &held = state.held[q][i], &gained = gained_[q][i];
@@ -121,16 +122,42 @@ void Cells::pass_selected(std::size_t i, const Load& load) {
         }
         Line& next = next_[q][i];
         for (std::size_t c = 0; c < size(); ++c) {
-            const double volume = water[c] + lag_[c] * (left[c] - water[c] + drawn_[c]);
-            const double concentration =
-                (held[c] + lag_[c] * gained[c]) / (std::max(volume, std::abs(drawn_[c])) + least);
-            guess_[c] = concentration;
-            next[c] = held[c] + gained[c] - drawn_[c] * guess_[c];
+            const double drawn = drawn_[c];
+            const double volume = lead_[c] * water[c] + (1 - lead_[c]) * (left[c] + drawn);
+            base_[c] = std::max(volume, std::abs(drawn));
         }
+        for (std::size_t c = 0; c < size(); ++c)
+            guess_[c] = (held[c] + (1 - lead_[c]) * gained[c]) / (base_[c] + least);
+        for (std::size_t c = 0; c < size(); ++c) next[c] = held[c] + gained[c] - drawn_[c] * guess_[c];
         for (const std::size_t k : outflows) {
             const double factor = partition[k];
             for (std::size_t c = 0; c < size(); ++c) moved_[q][k][c] = factor * moved_[0][k][c] * guess_[c];
         }
+        if (*std::min_element(partition.begin(), partition.end()) < 1) pass_residue(i, q, partition);
+    }
+}
+
+/// Solute whose water has evaporated leaves as the water of its rank does.
+void Cells::pass_residue(std::size_t i, std::size_t q, const std::vector<double>& partition) {
+    constexpr double dry = 1e-12, thin = 1e-6; // shares of the store
+    const Indices& outflows = structure_.stores[i].outflows;
+    const Line &water = state.held[0][i], &inflow = gained_[0][i], &left = next_[0][i];
+    const double volume = (sum(water) + sum(left)) / 2;
+    double rank = 0;
+    for (std::size_t c = size(); c-- > 0; rank += (water[c] + left[c]) / 2) {
+        double& mass = next_[q][i][c];
+        if (mass == 0 || water[c] + inflow[c] > dry * volume) continue;
+        const double from = std::clamp(rank, 0.0, (1 - thin) * volume), to = from + thin * volume;
+        const auto exposure = [&](std::size_t k) {
+            const double share = selectors_.share(k, volume, to) - selectors_.share(k, volume, from);
+            return partition[k] * volumes_[k] * share / (to - from);
+        };
+        double total = 0;
+        for (const std::size_t k : outflows) total += exposure(k);
+        if (!(total > 0)) continue;
+        const double lost = -mass * std::expm1(-total);
+        for (const std::size_t k : outflows) moved_[q][k][c] += lost * exposure(k) / total;
+        mass -= lost;
     }
 }
 
