@@ -17,6 +17,7 @@ from sojourn import (
     Isotope,
     Linear,
     Solute,
+    SpinUp,
     State,
     Stepper,
     conceptual,
@@ -240,3 +241,12 @@ def test_salt_on_a_dried_canopy_leaves_as_the_oldest_water_does():
     table = model.run(pd.DataFrame({"P": [1, 0, 2, 3], "E": [0, 2, 0, 0], "C": [10, 0, 0, 0]})).table
     # The function's density at the oldest water is 0.5, and 1.5 times the store drips off.
     assert table["c_drip"].iloc[-1] * 3 == pytest.approx(10 * (1 - np.exp(-0.5 * 1.5)), rel=1e-4)
+
+
+def test_a_spin_up_settles_although_each_cycle_joins_other_cells(mountain, chloride):
+    model = selecting(conceptual.hbv(solutes=chloride, passive_lower=100), baseflow=sas.Power(0.7))
+    options = {"ages": Ages(quantiles=[0.5]), "columns": ["Cl_Q", "age_q50_Q"], **DAILY}
+    settled, long = (
+        model.run(mountain[:365], spin_up=plan, **options).table for plan in (SpinUp(max_cycles=20), 12)
+    )
+    pd.testing.assert_frame_equal(settled, long, rtol=2e-2)

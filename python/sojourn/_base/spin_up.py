@@ -88,10 +88,12 @@ def run_after_spin_up(
     spin_up: SpinUp | int | None,
     cycle: Callable[[Forcing, State | None], Result] | None = None,
     model: OwnModel | None = None,
+    noise: float = 0.0,
 ) -> R:
     """Spin up from `state`, then `run`. `cycle` stands in for `run` during the spin-up.
 
-    A model whose storage may drift from cycle to cycle passes itself as `model`.
+    A model whose storage may drift from cycle to cycle passes itself as `model`. `noise` is the share by
+    which its solver's error may move a column from one cycle to the next, if that exceeds the usual.
     """
     if spin_up is None:
         return run(forcing, state)
@@ -116,7 +118,7 @@ def run_after_spin_up(
 
     try:
         with unaudited():
-            spun = _repeat(one_cycle, state, plan)
+            spun = _repeat(one_cycle, state, plan, noise)
         result = None if isinstance(plan, _OnlySpinUp) else run(forcing, spun)
     except InputError as error:
         fact, *advice = _DRY_ADVICE.split(str(error))
@@ -213,12 +215,17 @@ def _dry_advice(model: OwnModel, period: Forcing, forcing: Forcing, state: State
 
 
 def _repeat(
-    cycle: Callable[[State | None], tuple[pd.DataFrame, State | None]], state: State | None, plan: SpinUp
+    cycle: Callable[[State | None], tuple[pd.DataFrame, State | None]],
+    state: State | None,
+    plan: SpinUp,
+    noise: float,
 ) -> State | None:
     before: pd.DataFrame | None = None
     last_change, worst = 0.0, ""
     for _ in range(int(plan.max_cycles if plan.cycles is None else plan.cycles)):
         table, state = cycle(state)
+        if noise:  # quantiles magnify it, and they settle when the share of initial water does
+            table = table.filter(regex="^(?!age_q)")
         if plan.cycles is None and before is not None:
             worst, change = _largest_change(before, table)
             # Changes shrink by a steady ratio r, so those still to come add up to change * r / (1 - r).
@@ -226,7 +233,7 @@ def _repeat(
             if change < 1e-12 or max(change, to_come) < plan.tolerance:
                 return state
             # A solver's own error keeps the change from reaching zero, or from shrinking steadily.
-            if max(change, last_change) < 0.1 * plan.tolerance and 0 < last_change <= change:
+            if max(change, last_change) < max(0.1 * plan.tolerance, noise) and 0 < last_change <= change:
                 return state
             last_change = change
         before = table

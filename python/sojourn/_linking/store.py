@@ -93,6 +93,10 @@ class Linkable(OwnModel, ABC):
         changes: dict[str, Any] = {"inflow": inflow, "solutes": solutes}
         return replace(self, **changes)
 
+    def _noise(self, ages: Any) -> float:
+        """Return the `noise` of a spin-up that is asked for these `Ages`."""
+        return 0.0
+
     def _with_tracer(self, name: str, tracer: Isotope) -> Self:
         """Return this model with one more solute. All water from outside must carry the tracer's inflow."""
         changes: dict[str, Any] = {"solutes": {**self.solutes, name: tracer}}

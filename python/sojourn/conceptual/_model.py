@@ -108,7 +108,9 @@ class Model(Parameters):
         request = age_request(ages, checked.time, self.initial_age)
         chosen = chosen_columns(columns, self._all_columns(request))
         run, cycle = (partial(self._run, ages=one, progress=progress) for one in (request, per_row(request)))
-        return run_after_spin_up(run, checked, state, spin_up, cycle)._keeping(chosen)
+        return run_after_spin_up(run, checked, state, spin_up, cycle, noise=self._noise(ages))._keeping(
+            chosen
+        )
 
     def plot(self) -> "Figure":
         """Draw the stores as boxes, and the fluxes as arrows."""

@@ -27,6 +27,7 @@ from sojourn.conceptual._parts import Flux, Store, names_in
 from sojourn.conceptual._selections import with_selections
 
 TOLERANCE = Range("a number from 1e-10 to 0.01", 1e-10, 1e-2)
+_CELL_ERROR = 3e-3  # what the joining of cells allows at the default tolerance
 _STATE_VERSION = 1  # of the arrays in a saved state
 _WEATHER: dict[str, Literal["rain", "et"]] = {"P": "rain", "PET": "et"}  # inputs that are checked as such
 
@@ -194,6 +195,11 @@ class Parameters(Linkable):
             for solute in store.equilibrium:
                 if solute in self.solutes and solute not in store.decay and self.solutes[solute].decay == 0:
                     yield f"stores.{name}.equilibrium.{solute} has no effect without a decay. Give one there."
+
+    def _noise(self, ages: Any) -> float:
+        # Each cycle joins other cells. Their error is the square of their width.
+        has_cells = any(flux._selects for flux in self.fluxes.values()) or (ages and ages.quantiles)
+        return _CELL_ERROR * (self.tolerance / Parameters.tolerance) ** (2 / 3) if has_cells else 0.0
 
     def _outflows(self) -> list[str]:
         return [*self.outlets, *(name for name, flux in self.fluxes.items() if flux.target is None)]

@@ -93,7 +93,8 @@ class Model(Parameters):
         chosen = chosen_columns(columns, self._table_columns(checked.time, ages))
         run = partial(route, self, ages=ages, progress=progress)
         cycle = partial(spin_up_cycle, self, ages=ages, progress=progress)
-        return run_after_spin_up(run, checked, state, spin_up, cycle, self)._keeping(chosen)
+        noise = max((store._noise(ages) for store in self._stores.values()), default=0.0)
+        return run_after_spin_up(run, checked, state, spin_up, cycle, self, noise)._keeping(chosen)
 
     def _meanings(self) -> dict[str, Meaning]:
         meanings = {}
