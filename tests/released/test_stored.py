@@ -188,3 +188,10 @@ def test_a_sweep_of_0_2_with_scores_and_series_resumes(tmp_path):
     assert_resumed(swept / "sweep", whole)
     assert_agrees(Sweep(swept / "sweep").series("C_Q"), whole.series("C_Q"))
     assert_summary_agrees(swept / "summary.json", study.STORED / "sweep/summary.json")
+
+
+def test_a_sweep_of_0_2_with_an_orifice_resumes(tmp_path):
+    orifice = runpy.run_path(str(HERE / "orifice_0_2.py"))
+    whole = interrupted(orifice["STORED"], tmp_path / "sweep")
+    orifice["sweep"](tmp_path / "sweep")
+    assert_resumed(tmp_path / "sweep", whole)

@@ -163,7 +163,8 @@ def _parts(value: Any) -> list[Any] | None:
         return list(value)
     if dataclasses.is_dataclass(value):
         fields = [field for field in dataclasses.fields(value) if field.init and _counts(value, field)]
-        return [(field.name, getattr(value, field.name)) for field in fields]
+        also = value._also_digested() if hasattr(type(value), "_also_digested") else []  # type: ignore[union-attr]
+        return [(field.name, getattr(value, field.name)) for field in fields] + also
     if isinstance(value, functools.partial):
         return [value.func, value.args, value.keywords]
     if isinstance(value, types.MethodType):

@@ -148,6 +148,10 @@ class Parameters(Linkable):
                 "by its outlet and its exfiltration. Give only one of the two."
             )
 
+    def _also_digested(self) -> list[float | None]:
+        """Return what a sweep's folder must recognise, though the field that holds it is not digested."""
+        return [self.reservoir.filter_area] if self.reservoir and isinstance(self.inflow, Street) else []
+
     def recession(self, conductivity: float | None = None) -> Recession:
         """Return ``(a, b)`` of the recession ``dQ/dt = -a Q^b`` without inflow or ET (eqs. 3c and 3d).
 
