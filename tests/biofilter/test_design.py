@@ -75,6 +75,17 @@ def test_rows_that_hide_the_overflow_are_questioned():
     replace(MODEL, max_ponding=500).run(daily, time_unit="h")  # nothing overflows, whatever the rows
 
 
+def test_neither_a_baseflow_nor_some_short_rows_silence_that():
+    hourly = three_years()
+    daily = hourly.resample("D").mean()
+    with pytest.warns(SojournWarning, match="Rows of 24 hours"):
+        MODEL.run(daily + 1e-4, time_unit="h")
+    with pytest.warns(SojournWarning, match="Rows of 24 hours"):
+        MODEL.run(pd.concat([hourly[:24], daily[1:]]), time_unit="h", uneven=True)
+    MODEL.run(daily + 5, time_unit="h")  # a steady supply has no bursts
+    MODEL.run(hourly[hourly["I"].diff() != 0], time_unit="h", uneven=True)  # only dry rows are long
+
+
 def test_an_orifice_is_not_silently_used_for_another_area():
     gravel = biofilter.Reservoir.from_orifice(
         20, filter_area=40, area_unit="m2", length_unit="mm", time_unit="h", depth=300, porosity=0.4
@@ -89,3 +100,19 @@ def test_an_orifice_is_not_silently_used_for_another_area():
     run(80, replace(gravel, filter_area=None))
     with pytest.warns(SojournWarning, match="made for a filter_area of 40 m2"):
         run(80)
+
+
+def test_a_folder_tells_an_orifice_that_keeps_its_size_from_one_that_grows(tmp_path):
+    gravel = biofilter.Reservoir(depth=300, porosity=0.4, outlet_coefficient=1, filter_area=40)
+    street = biofilter.Street(
+        rain="I", catchment_area=800, filter_area=40, width=20, slope=0.01, length_unit="mm"
+    )
+
+    def sweep(gravel):
+        model, grid = replace(MODEL, inflow=street, reservoir=gravel), {"inflow.filter_area": [40, 80]}
+        sojourn.sweep(model, pd.DataFrame({"I": [5.0, 0]}), grid=grid, time_unit="h", output=tmp_path / "out")
+
+    sweep(gravel)
+    sweep(gravel)
+    with pytest.raises(InputError, match="model"):
+        sweep(replace(gravel, filter_area=None))

@@ -11,6 +11,7 @@ from sojourn.biofilter._inputs import Record, Setup
 
 # Rain varies little enough within an hour, and few records have shorter rows.
 _STORM_BURST = 3600.0  # seconds
+_BASEFLOW = 0.1  # of the mean inflow: one that never falls below this does not come in storms
 
 
 def storm_rates(record: Record) -> tuple[Any, ...]:
@@ -29,7 +30,7 @@ def long_row_doubts(
     if time.unit is None or np.ndim(inflow) == 0:
         return
     burst = _STORM_BURST / SECONDS[time.unit]
-    if time.shortest <= 1.001 * burst or inflow.min() > 0:  # an inflow that never stops is no storm
+    if time.durations.max() <= 1.001 * burst or inflow.min() > _BASEFLOW * inflow.mean():
         return
     volumes, media = inflow * gain * time.durations, setup.max_storage - setup.min_storage
 
@@ -37,9 +38,11 @@ def long_row_doubts(
         taken = np.minimum(media + conductivity * duration, max_infiltration * duration)
         return float(np.maximum(volumes - setup.max_ponding - taken, 0).sum())
 
-    if (hidden := (overflow(burst) - overflow(time.durations)) / (volumes.sum() or 1)) > 0.01:
+    hidden = (overflow(np.minimum(burst, time.durations)) - overflow(time.durations)) / (volumes.sum() or 1)
+    if hidden > 0.01:
+        hours = np.median(time.durations[(volumes > 0) & (time.durations > burst)]) / burst
         yield (
-            f"Rows of {time.shortest / burst:.3g} hours are too long for this filter. The inflow is spread "
+            f"Rows of {hours:.3g} hours are too long for this filter. The inflow is spread "
             f"evenly over each row, which hides overflow: up to about {hidden:.0%} of the inflow, if storms "
             "last an hour. Use rows of an hour or less."
         )
