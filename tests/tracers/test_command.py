@@ -44,6 +44,20 @@ def test_rows_are_selected_in_a_file_that_needs_options(mixed):
     assert summary()["new_water"]["backward"] == pytest.approx(0.1)
 
 
+def test_a_stored_summary_keeps_its_meaning_and_can_be_replaced():
+    sample = Path(__file__).parent / "data/summary_v1.json"
+    Path("data-tracers").mkdir()
+    Path("data-tracers/summary.json").write_bytes(sample.read_bytes())
+    stored = summary()
+    Path("data-tracers/transit_times.csv").touch()
+    assert main([*COMMAND, "--flow", "Q", "--only", "young_water", "new_water", "--overwrite"]) == 0
+    assert not Path("data-tracers/transit_times.csv").exists()  # it would pass for a result of this run
+    assert set(stored) <= set(summary()) and set(stored["options"]) <= set(summary()["options"])
+    for method in ("young_water", "new_water"):
+        for name, value in stored[method].items():
+            assert summary()[method][name] == pytest.approx(value, rel=1e-2, abs=1e-6), name
+
+
 def test_uneven_samples_still_give_young_water(mixed, capsys):
     mixed[mixed["P"] > 5].rename_axis("date").to_csv("data.csv")
     assert main(COMMAND) == 0

@@ -93,6 +93,7 @@ def test_a_known_distribution_is_recovered(unsampled):
         (lambda data: arguments(data.assign(rain=1.0, stream=2.0)), "var(y|ies)"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:stream_tracer repeats")
 def test_bad_input_is_refused(mixed, method, change, message):
     with pytest.raises(InputError, match=message):
         method(**change(mixed))
@@ -107,3 +108,16 @@ def test_bad_options_are_refused(mixed, options):
 def test_an_impossible_fraction_is_questioned(mixed):
     with pytest.warns(SojournWarning, match="swapped"):
         new_water_fraction(**arguments(mixed, rain_tracer=2 * mixed["stream"].shift() - mixed["rain"]))
+
+
+@pytest.mark.parametrize("method", [new_water_fraction, transit_times])
+@pytest.mark.parametrize("factor", [0.01, 100])
+def test_a_flow_in_another_unit_is_questioned(mixed, method, factor):
+    with pytest.warns(SojournWarning, match="times the rain.*one unit"):
+        method(**arguments(mixed, flow=factor * mixed["Q"]))
+
+
+def test_samples_that_were_copied_until_the_next_are_questioned(mixed):
+    copied = mixed["stream"][::7].reindex(mixed.index).ffill()
+    with pytest.warns(SojournWarning, match="repeats the row before"):
+        new_water_fraction(**arguments(mixed, stream_tracer=copied))

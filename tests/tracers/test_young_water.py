@@ -63,10 +63,20 @@ def test_monthly_bottles(stamp, layout):
 
 def test_bottles_without_a_stamp_are_questioned():
     bottles = RAIN.resample("MS").mean()
-    with pytest.warns(SojournWarning, match="half a month.*stamp="):
+    with pytest.warns(SojournWarning, match="half a period.*stamp="):
         young_water_fraction(bottles, STREAM, rain=None)
     with pytest.warns(SojournWarning, match="only 3% of the rain.*stamp="):
         young_water_fraction(bottles, STREAM, rain=pd.Series(1.0, DAYS))
+
+
+def test_a_pause_is_not_silently_given_to_one_bottle():
+    bottles = cycle(DAYS + pd.Timedelta(hours=12)).set_axis(DAYS).resample("MS").mean()
+    arguments = {"rain": pd.Series(1.0, DAYS), "stamp": "start"}
+    with pytest.warns(SojournWarning, match=f"bottle of {bottles.index[4]:%Y-%m-%d} is taken to hold"):
+        young_water_fraction(bottles.drop(bottles.index[5:12]), STREAM, **arguments)
+    bottles.iloc[5] = np.nan
+    young = young_water_fraction(bottles.drop(bottles.index[6:12]), STREAM, **arguments)
+    assert young.fraction == pytest.approx(abs(gamma(0.5, 400)), rel=2e-3)
 
 
 def test_a_robust_fit_ignores_a_wild_sample():

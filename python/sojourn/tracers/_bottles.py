@@ -5,10 +5,11 @@ import pandas as pd
 
 from sojourn._base.checks import Floats, choice
 from sojourn._base.errors import InputError, warn
-from sojourn.tracers._series import at_samples, check_zones, days, row_edges, warn_of_gaps
-from sojourn.tracers._sine import FREQUENCY, Samples
+from sojourn.tracers._series import at_samples, check_zones, days, first_date, row_edges, warn_of_gaps
+from sojourn.tracers._sine import FREQUENCY, YEAR, Samples
 
 STAMPS = ("start", "middle", "end")
+_PAUSE = 3  # usual periods of a bottle
 _GIVE_STAMP = "Say which moment of its period a bottle's date marks, with stamp='start', 'middle' or 'end'."
 
 
@@ -39,7 +40,7 @@ def _at_their_dates(tracer: pd.Series, rain: pd.Series | None) -> Samples:
     elif dates.is_month_start.all() or dates.is_month_end.all():
         warn(
             "The samples of rain_tracer look like monthly bottles, but each is taken to be rain that fell on "
-            f"its date. That puts the phase shift off by half a month. {_GIVE_STAMP}"
+            f"its date. That puts the phase shift off by half a period. {_GIVE_STAMP}"
         )
     return Samples(days(dates), np.exp(1j * FREQUENCY * days(dates)), tracer.dropna().to_numpy(), weights)
 
@@ -51,6 +52,7 @@ def _over_their_periods(tracer: pd.Series, rain: pd.Series | None, stamp: str) -
     if len(tracer) < 2:
         raise InputError("rain_tracer has too few samples: one date gives no period. Give the whole record.")
     edges = _periods(days(tracer.index), stamp)
+    _question_pauses(tracer, np.diff(edges))
     if rain is None or rain.index.equals(tracer.index):
         rows, amounts = edges, np.ones(len(tracer)) if rain is None else rain.to_numpy()
     else:
@@ -76,6 +78,17 @@ def _over_their_periods(tracer: pd.Series, rain: pd.Series | None, stamp: str) -
     phases /= np.where(weights > 0, weights, 1)
     samples = Samples((edges[1:] + edges[:-1]) / 2, phases, tracer.to_numpy(), weights)
     return Samples(*(part[tracer.notna()] for part in samples))
+
+
+def _question_pauses(tracer: pd.Series, lengths: Floats) -> None:
+    """Warn of a bottle that seems to last through a pause in the sampling."""
+    usual = np.median(lengths)
+    if (long := tracer.notna().to_numpy() & (lengths > max(_PAUSE * usual, YEAR / 4))).any():
+        warn(
+            f"The bottle of {first_date(tracer.index, long)} is taken to hold the rain of "
+            f"{lengths[long][0]:.0f} days, but most hold that of {usual:.0f}. If the sampling paused, give "
+            "rain_tracer one row for each bottle and one gap for the pause."
+        )
 
 
 def _periods(dates: Floats, stamp: str) -> Floats:

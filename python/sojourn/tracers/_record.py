@@ -11,6 +11,7 @@ from sojourn._base.errors import InputError, warn
 from sojourn.tracers._series import Mask, checked, on_same_rows, row_edges, selection, warn_of_gaps
 
 _OUTLIER = 6  # median absolute deviations from the median
+_RUNOFF_RATIOS = (0.02, 2.0)  # of flow to rain; few catchments lie outside
 SPARE_ROWS = 8  # that a regression needs beyond its unknowns, to estimate its errors and their correlation
 
 
@@ -60,12 +61,14 @@ class Record:
         else:
             flow = on_same_rows("flow", checked("flow", flow, NON_NEGATIVE), dates)
             warn_of_gaps("flow", flow, dates, "rows")
+            _question_units(rain, flow)
         wet = np.where(np.isnan(rain), np.nan, (rain >= threshold) & (rain > 0))
         if not (wet == 1).any():
             raise InputError(
                 f"No row's rain reaches the threshold of {threshold:g}: the most is {np.nanmax(rain):g}. "
                 "Give the threshold in the unit of the rain."
             )
+        _question_repeats(given[1], wet == 1)
         kept = list(map(_without_outliers, given)) if instance("robust", robust, bool) else given
         outliers = int(np.isnan(kept).sum() - np.isnan(given).sum())
         weights = np.nan_to_num(flow) if weighted else np.ones(len(dates))
@@ -99,6 +102,28 @@ def warn_of_impossible(what: str, value: float, error: float) -> None:
         warn(
             f"{what} is {value:.3g} +/- {error:.2g}, but a fraction lies from 0 to 1. Check that rain_tracer "
             "and stream_tracer are not swapped, and have one unit."
+        )
+
+
+def _question_units(rain: Floats, flow: Floats) -> None:
+    both = ~np.isnan(rain + flow)
+    fallen, left = rain[both].sum(), flow[both].sum()
+    if fallen > 0 and not _RUNOFF_RATIOS[0] <= left / fallen <= _RUNOFF_RATIOS[1]:
+        warn(
+            f"The flow is {left / fallen:.3g} times the rain. The forward fractions are right only if both "
+            "have one unit, such as mm/d, so divide a discharge by the catchment's area. The other results "
+            "do not depend on the flow's unit."
+        )
+
+
+def _question_repeats(stream: Floats, wet: Mask) -> None:
+    changes = (stream - lagged(stream, 1))[wet]
+    repeats, pairs = np.count_nonzero(changes == 0), np.count_nonzero(~np.isnan(changes))
+    if repeats > pairs / 2:
+        warn(
+            f"stream_tracer repeats the row before on {repeats} of {pairs} wet rows, which hides new water. "
+            "If each sample was copied until the next, make the copies gaps. If the values are rounded, give "
+            "longer rows."
         )
 
 
