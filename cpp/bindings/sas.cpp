@@ -190,9 +190,9 @@ void register_sas(py::module_& module) {
         .def(py::init([](std::size_t outflows, std::optional<double> storage,
                          std::vector<double> concentrations, bool ages, std::optional<double> age,
                          const std::string& method, double tolerance, double old_pool, py::handle chemistry,
-                         double least_quantile) {
+                         double least_quantile, double least_age) {
             return sas::Stepper({outflows, storage, std::move(concentrations), ages, age, methods.at(method),
-                                 tolerance, old_pool, to_chemistry(chemistry), least_quantile});
+                                 tolerance, old_pool, to_chemistry(chemistry), least_quantile, least_age});
         }))
         .def_property_readonly("storage", &sas::Stepper::storage)
         .def("run", run_sas)

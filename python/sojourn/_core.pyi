@@ -28,6 +28,7 @@ class SasStepper:
         old_pool: float,
         chemistry: Sequence[Any],
         least_quantile: float,
+        least_age: float,
     ) -> None: ...
     @property
     def storage(self) -> float: ...

@@ -3,24 +3,28 @@
 #include <algorithm>
 #include <cmath>
 
-#include "sas/bounds.hpp"
-#include "sas/carriage.hpp"
-#include "sas/reactions.hpp"
-#include "sas/thinning.hpp"
+#include "sas/parcels/merging.hpp"
+#include "sas/parcels/refinement.hpp"
+#include "sas/solutes/bounds.hpp"
+#include "sas/solutes/reactions.hpp"
 #include "sojourn/monitor.hpp"
 #include "survival.hpp"
 
 namespace sojourn::sas {
 namespace {
 
-// A reactive solute cuts a row into steps. In each, the kernel's series hold for this much decay. They hold
-// for this much enrichment, or half the turnover, by the third power of it, at the tolerance given.
-constexpr double most_decay = 0.5;
-constexpr double usual_exponent = 0.1;
-constexpr double largest_exponent = 0.3;
-/// Inflow counts as this much turnover, since a storm that swells the store carries its water across the
-/// functions.
-constexpr double inflow_weight = 0.25;
+// What a step misses of the timing of the outflows is of the third order. Reactions are known to the second
+// Legendre term in time, and the third is their rate cubed over 120. Enrichment is known to the first.
+constexpr double second_term = 1. / 12;
+constexpr double third_term = 1. / 120;
+/// The third term of an outflow's draw on a cell, over 7, is at most about this share of it.
+constexpr double third_share = 0.01;
+/// A parcel's mass and tilt miss the second term of its reactions, which is their rate squared over 12. At a
+/// singular end, the second term of an outflow's draw on it, over 5, is up to this share. Cutting it gains
+/// about a cube.
+constexpr double second_share = 0.1;
+/// Solute that is left without water leaves in pulses, which magnify the errors of the ranks about tenfold.
+constexpr double loosest_for_fates = 3e-5;
 /// A store that starts or ends empty turns over without limit. Its steps take at least this share of the row.
 constexpr double shortest_step = 1. / 64;
 
@@ -33,39 +37,35 @@ constexpr double saved_disorder = 10;
 class Adaptive final : public ParcelSolver {
 public:
     explicit Adaptive(const Setup& setup)
-        : ParcelSolver(setup), tolerance_(setup.tolerance),
-          most_exponent_(
-              std::min(usual_exponent * std::cbrt(tolerance_ / usual_tolerance), largest_exponent)),
-          ages_(setup.ages), reactions_(setup),
-          mesh_(tracers_, SOJOURN_CHOOSE_KERNEL(sas_kernels)(), reactions_.descents()), passage_(outflows_),
-          thinning_(tolerance_), pieces_(tolerance_, setup.ages, setup.least_quantile), terms_(tracers_),
-          drawn_(tracers_) {
-        mesh_.ranks()[0] = water();
-        if (finite_) mesh_.append(0, 0, true);
+        : ParcelSolver(setup), tolerance_(setup.tolerance), ages_(setup.ages), reactions_(setup),
+          mesh_(tracers_, SOJOURN_CHOOSE_KERNEL(sas_kernels)(), reactions_.descents()), step_(outflows_),
+          refinement_({setup.ages, setup.least_quantile, setup.least_age}), terms_(tracers_),
+          drawn_(tracers_), loads_(tracers_), inflows_(tracers_) {
         for (std::size_t s = 0; s < tracers_; ++s) {
             terms_[s].partition.assign(outflows_, 1);
             terms_[s].exposure.resize(outflows_);
             bounds_.push_back(s < solutes_ ? Bounds(initial_[s]) : Bounds());
-            if (finite_) mesh_.set_mass(s, 0, masses_[s], 0);
+            loads_[s] = {masses_[s], 0};
         }
+        if (finite_) mesh_.start(water(), loads_.data());
     }
 
     std::unique_ptr<Solver> clone() const override { return std::make_unique<Adaptive>(*this); }
 
     void step(const Row& row) override {
         row_middle_ = elapsed() + row.duration / 2;
-        passage_.functions = functions_.data();
+        step_.functions = functions_.data();
         std::fill(concentrations_.begin(), concentrations_.end(), 0.0);
         std::fill(reacted_.begin(), reacted_.end(), 0.0);
+        formed_.assign(solutes_, 0);
         work_ = {};
-        reactions_.begin(row, terms_, bounds_);
         read_tracers(row);
         for (double left = 1; left > 0;) {
             set_fluxes(row, row.duration);
-            const double longest = std::min(longest_step(), reactions_.longest_step(terms_));
+            const double longest = longest_step();
             const double share = longest >= left ? left : left / std::ceil(left / longest);
             if (share < 1) set_fluxes(row, share * row.duration);
-            pass(row, share);
+            take_step(row, share);
             left = share < left ? left - share : 0;
             if (left > 0) Monitor::pulse();
         }
@@ -77,7 +77,7 @@ public:
                pooled(solute) / water();
     }
     double pooled(std::size_t solute) const override { return reactions_.pooled(solute); }
-    double formed(std::size_t solute) const override { return reactions_.formed(solute); }
+    double formed(std::size_t solute) const override { return formed_[solute]; }
 
     Work work() const override { return work_; }
 
@@ -85,7 +85,7 @@ public:
         Snapshot snapshot;
         save_common(snapshot);
         mesh_.save(snapshot);
-        thinning_.save(snapshot);
+        merging_.save(snapshot);
         reactions_.save(snapshot);
         for (std::size_t s = 0; s < tracers_; ++s) {
             const Bounds& bounds = bounds_[s];
@@ -96,7 +96,7 @@ public:
                                                        drawn_[s].remainder(),
                                                        terms_[s].reactive ? 1.0 : 0.0,
                                                        terms_[s].partitioned ? 1.0 : 0.0};
-            snapshot["typical_" + std::to_string(s)] = {bounds.typical};
+            snapshot["inputs_" + std::to_string(s)] = {bounds.lowest, bounds.highest};
         }
         return snapshot;
     }
@@ -108,7 +108,7 @@ public:
         mesh_.restore(snapshot, saved_disorder * std::max(tolerance_, usual_tolerance) * volume);
         if (finite_ && mesh_.cells() > 0 && std::abs(ranks[0] - water()) > saved_rounding * water())
             refuse_snapshot("ranks");
-        thinning_.restore(snapshot);
+        merging_.restore(snapshot);
         reactions_.restore(snapshot);
         for (std::size_t s = 0; s < tracers_; ++s) restore_tracer(snapshot, s);
     }
@@ -125,10 +125,15 @@ private:
         drawn_[s] = Sum(values[3], values[4]);
         terms_[s].reactive = values[5] != 0;
         terms_[s].partitioned = values[6] != 0;
-        // The first version of the mesh has no typical concentration. The next inflow will give one.
-        const bool first = snapshot.count("mesh_format") == 0;
-        bounds.typical =
-            first ? std::abs(initial_[s]) : finite_entry(snapshot, "typical_" + std::to_string(s), 1)[0];
+        // The first two formats kept no range of the inputs. Unless the bounds are that, the next inflows
+        // will give one.
+        if (std::isfinite(bounds.least)) bounds.lowest = std::min(bounds.lowest, bounds.least);
+        if (std::isfinite(bounds.most)) bounds.highest = std::max(bounds.highest, bounds.most);
+        if (Mesh::format(snapshot) > 2) {
+            const std::string inputs = "inputs_" + std::to_string(s);
+            bounds.lowest = finite_entry(snapshot, inputs, 2)[0];
+            bounds.highest = entry(snapshot, inputs)[1];
+        }
 
         if (mesh_.cells() == 0) return;
         double excess = bounds.held - drawn_[s].value() - masses_[s];
@@ -137,145 +142,221 @@ private:
             excess += mesh_.cell_mass(s, i);
             size += std::abs(mesh_.cell_mass(s, i));
         }
-        const double level = bounds.typical * std::abs(mesh_.ranks()[0]);
+        const double level = std::max(bounds.typical(), std::abs(initial_[s])) * std::abs(mesh_.ranks()[0]);
         if (!(std::abs(excess) <= saved_rounding * (size + level))) refuse_snapshot("masses");
+        if (Mesh::format(snapshot) <= 2) bounds.held -= excess; // what its migration has changed
     }
 
     void read_tracers(const Row& row) {
-        std::fill(passage_.observed.begin(), passage_.observed.end(), ages_);
+        std::fill(step_.observed.begin(), step_.observed.end(), ages_);
         reactive_ = false;
-        for (std::size_t s = 0; s < solutes_; ++s) {
+        bool residual_chain = false;
+        for (const std::size_t s : reactions_.order()) {
             const Solute& solute = row.solutes[s];
             Tracer& tracer = terms_[s];
             Bounds& bounds = bounds_[s];
             tracer.inflow = row.inflow > 0 ? solute.inflow : 0;
-            tracer.equilibrium = solute.equilibrium;
+            tracer.strength = 0;
+            tracer.residual = false;
             for (std::size_t q = 0; q < outflows_; ++q) {
                 tracer.partition[q] = partition(solute, q);
-                tracer.partitioned |= tracer.partition[q] != 1;
-                passage_.observed[q] |= tracer.partition[q] > 0;
+                tracer.strength = std::clamp(std::abs(1 - tracer.partition[q]), tracer.strength, 1.0);
+                tracer.residual |= tracer.partition[q] != 1 && !functions_[q].is_polygon();
+                step_.observed[q] |= tracer.partition[q] > 0;
             }
-            tracer.reactive |= tracer.partitioned || solute.decay > 0;
-            tracer.tilted = tracer.reactive;
-            tracer.coupled = static_cast<bool>(reactions_);
+            tracer.partitioned |= tracer.strength > 0;
+            tracer.reactive |= tracer.partitioned || solute.decay > 0 || reactions_.is_coupled(s);
             reactive_ |= tracer.reactive;
+            residual_chain |= tracer.residual && reactions_.is_coupled(s);
+
             if (row.inflow > 0) bounds.widen(solute.inflow);
             if (solute.decay > 0) bounds.widen(solute.equilibrium);
-            if (tracer.partitioned) bounds.keep_sign_only();
-            tracer.largest = std::max(-bounds.least, bounds.most);
-            tracer.one_signed = bounds.least >= 0 || bounds.most <= 0;
-            tracer.typical = bounds.typical;
-            tracer.old = std::abs(initial_[s]);
-            const double stored = std::abs(masses_[s] + drawn_[s].value()) / (mesh_.ranks()[0] + simd::tiny);
-            tracer.usual = tracer.one_signed ? std::min(stored, bounds.typical) : bounds.typical;
-        }
-        if (tracers_ > solutes_) {
-            terms_[solutes_].largest = elapsed() + row.duration - initial_[solutes_];
-            terms_[solutes_].tilted = true;
-            const double entered =
-                (masses_[solutes_] + drawn_[solutes_].value()) / (mesh_.ranks()[0] + simd::tiny);
-            terms_[solutes_].mean_age =
-                std::clamp(elapsed() - entered, 0.0, terms_[solutes_].largest) + row.duration;
-        }
-        if (is_precise()) mesh_.keep_tilts();
-    }
-
-    /// Whether anything can vary within a parcel.
-    bool is_precise() const { return ages_ || reactive_; }
-
-    /// The longest share of the passage that can be taken in one step.
-    double longest_step() const {
-        if (!reactive_) return 1;
-        double decay = 0;
-        double enrichment = 0;
-        for (const Tracer& tracer : terms_) {
-            double left_behind = 0;
-            for (std::size_t q = 0; q < outflows_; ++q) {
-                const Function& function = functions_[q];
-                left_behind += std::abs(1 - tracer.partition[q]) * passage_.volumes[q] *
-                               function.sharpness() / (function.extent(passage_.storage) + simd::tiny);
+            // A product can gather to any concentration, but only of the signs that its parents have.
+            const std::vector<Parent>& parents = reactions_.chemistry(s).parents;
+            for (const Parent& parent : parents) {
+                bounds.widen(parent.yield * bounds_[parent.solute].lowest);
+                bounds.widen(parent.yield * bounds_[parent.solute].highest);
             }
-            decay = std::max(decay, tracer.decay);
-            enrichment = std::max(enrichment, left_behind);
+            if (tracer.partitioned || !parents.empty()) bounds.keep_sign_only();
+            tracer.old = initial_[s];
+            tracer.one_signed = bounds.least >= 0 || bounds.most <= 0;
+            tracer.typical =
+                std::max(bounds.typical(), std::abs(tracked_mass(s)) / (mesh_.ranks()[0] + simd::tiny));
+            tracer.scale = std::max(bounds.highest - bounds.lowest,
+                                    (solute.decay > 0 ? 1 : tracer.strength) * tracer.typical);
         }
-        const double turnover =
-            std::max(passage_.outflow(), inflow_weight * passage_.inflow) / (passage_.storage + simd::tiny);
-        const double for_flow =
-            std::max(most_exponent_ / (std::max(enrichment, turnover / 2) + simd::tiny), shortest_step);
-        return std::min({1.0, for_flow, most_decay / (decay + simd::tiny)});
+        for (std::size_t s = 0; s < solutes_ && reactive_; ++s) {
+            if (residual_chain && reactions_.is_coupled(s)) {
+                terms_[s].residual = true;
+                terms_[s].strength = 1;
+            }
+            mesh_.set_residual(s, terms_[s].residual);
+        }
+        if (tracers_ > solutes_) terms_[solutes_].typical = elapsed() + row.duration - initial_[solutes_];
+        if ((ages_ || reactive_) && !mesh_.is_resolved()) mesh_.resolve();
     }
+
+    /// A tracer's mass in the mesh.
+    double tracked_mass(std::size_t s) const { return masses_[s] + drawn_[s].value() - bounds_[s].held; }
 
     void set_fluxes(const Row& row, double duration) {
-        passage_.duration = duration;
-        passage_.inflow = row.inflow * duration;
-        for (std::size_t q = 0; q < outflows_; ++q) passage_.volumes[q] = row.outflows[q].rate * duration;
-        for (std::size_t s = 0; s < solutes_; ++s) terms_[s].decay = row.solutes[s].decay * duration;
-        reactions_.set_rates(row, duration, terms_);
+        step_.duration = duration;
+        step_.inflow = row.inflow * duration;
+        for (std::size_t q = 0; q < outflows_; ++q) step_.volumes[q] = row.outflows[q].rate * duration;
+        step_.storage = storage();
         if (tracers_ > solutes_) {
             terms_[solutes_].inflow = elapsed();
             terms_[solutes_].inflow_rise = duration;
         }
-        passage_.storage = storage();
+        if (!reactive_) return;
+        reactions_.set_rates(row, duration, terms_);
+        for (Tracer& tracer : terms_) {
+            tracer.enrichment = 0;
+            for (std::size_t q = 0; q < outflows_ && tracer.strength > 0; ++q)
+                tracer.enrichment += std::abs(1 - tracer.partition[q]) * step_.volumes[q] *
+                                     functions_[q].sharpness() /
+                                     (functions_[q].extent(step_.storage) + simd::tiny);
+        }
     }
 
-    /// Follows the water through the passage. Each round splits groups, so they come to an end.
-    void follow() {
-        const auto decays = [](const Tracer& tracer) { return tracer.decay > 0; };
-        passage_.begin(tolerance_, is_precise(), std::any_of(terms_.begin(), terms_.end(), decays));
-        for (Tracer& tracer : terms_) {
-            if (!tracer.tilted) continue;
-            passage_.add_fate(0, nullptr);
-            tracer.fate = passage_.add_fate(tracer.decay, tracer.partition.data());
-            if (tracer.is_supplied()) tracer.unpartitioned = passage_.add_fate(tracer.decay, nullptr);
+    /// The longest share of the step that keeps the error of the reactions' timing within the tolerance.
+    double longest_step() const {
+        if (!reactive_) return 1;
+        const double turnover = std::max(step_.outflow(), step_.inflow) / (step_.storage + simd::tiny);
+        const auto longest = [&](double error) {
+            return error > tolerance_ ? std::cbrt(tolerance_ / error) : 1;
+        };
+        double share = 1;
+        for (const Tracer& tracer : terms_) {
+            if (!tracer.reactive) continue;
+            const double magnified = tracer.typical / (tracer.scale + simd::tiny);
+            const double pace = std::min(std::max(turnover, tracer.enrichment), 1 / tolerance_);
+            const double rate =
+                second_term * tracer.enrichment * (tracer.residual ? tracer.decay : magnified) +
+                third_term * tracer.decay * third_share;
+            share = std::min({share, Inflow::fastest / (tracer.decay + simd::tiny),
+                              longest(third_term * third_share * tracer.decay * tracer.decay * tracer.decay),
+                              std::max(longest(rate * pace * pace), shortest_step)});
+            if (!mesh_.times().initial || !tracer.residual || mesh_.is_initial_spent()) continue;
+            // The initial water is one mixed cell, whose enrichment grows without bound as it dries up.
+            double loss = 0;
+            double left_behind = 0;
+            for (std::size_t q = 0; q < outflows_; ++q) {
+                const double drawn = step_.volumes[q] * (1 - functions_[q](step_.storage, mesh_.bottom(0))) /
+                                     (mesh_.top(0) - mesh_.bottom(0));
+                loss += drawn;
+                left_behind += std::abs(1 - tracer.partition[q]) * drawn;
+            }
+            const double drying = std::max(loss, pace);
+            share = std::min(share, longest(third_term * magnified *
+                                            std::max(left_behind, tracer.enrichment) * drying * drying));
         }
-        if (reactions_) reactions_.add_fates(passage_, terms_);
-        do {
-            edges_.reset(outflows_, 0);
-            edges_.append_all(mesh_.ranks(), mesh_.cells() + 1);
-            passage_.follow_mesh(edges_);
-        } while (!thinning_.accept(mesh_, passage_, edges_));
-        pieces_.cut(mesh_, passage_, edges_, terms_, is_precise());
+        return share;
+    }
+
+    void begin_step() {
+        Step::Needs needs;
+        bool fates = false;
+        for (std::size_t s = 0; s < solutes_ && reactive_; ++s) {
+            const Tracer& tracer = terms_[s];
+            fates |= tracer.residual;
+            needs.tails |= tracer.decay > 0;
+            needs.fate_moments |= tracer.residual && (tracer.decay > 0 || reactions_.is_coupled(s));
+            needs.reaction =
+                std::max(needs.reaction, tracer.decay + std::min(tracer.enrichment, Inflow::fastest));
+        }
+        needs.moments = reactive_;
+        needs.places = ages_ || fates;
+        step_.begin(fates ? std::min(tolerance_, loosest_for_fates) : tolerance_, needs);
+        if (fates) step_.add_fate(nullptr);
+        for (Tracer& tracer : terms_)
+            if (tracer.residual) tracer.fate = step_.add_fate(tracer.partition.data());
+    }
+
+    /// Appends the step's inflow to the mesh. Its first water takes up any `residues`.
+    void add_inflow(double start, const std::vector<double>& residues) {
+        double decay = 0;
+        for (const std::size_t s : reactions_.order()) {
+            decay = std::max(decay, terms_[s].decay);
+            inflows_[s] =
+                terms_[s].decay > 0 || reactions_.is_coupled(s) ? &reactions_.inflow(s, terms_[s]) : nullptr;
+        }
+        const double error = decay * decay * second_term * second_share / tolerance_;
+        const int parcels = error > 1 ? static_cast<int>(std::ceil(std::cbrt(error))) : 1;
+        for (int n = 0; n < parcels; ++n) {
+            const double from = static_cast<double>(n) / parcels;
+            const double to = static_cast<double>(n + 1) / parcels;
+            for (std::size_t s = 0; s < tracers_; ++s) {
+                const Tracer& tracer = terms_[s];
+                const Mesh::Load load =
+                    inflows_[s]
+                        ? inflows_[s]->load(from, to)
+                        : Mesh::Load{(to - from) * (tracer.inflow + tracer.inflow_rise * (from + to) / 2),
+                                     -(to - from) * (to - from) * tracer.inflow_rise / 2};
+                loads_[s] = {step_.inflow * load.mass + (n == 0 && !residues.empty() ? residues[s] : 0),
+                             step_.inflow * load.tilt};
+            }
+            mesh_.append(start + from * step_.duration,
+                         n + 1 < parcels ? start + to * step_.duration : elapsed(), -to * step_.inflow,
+                         loads_.data());
+        }
     }
 
     /// Takes one step, which is `share` of the row.
-    void pass(const Row& row, double share) {
-        const double duration = share * row.duration;
+    void take_step(const Row& row, double share) {
         const double start = elapsed();
         ++work_.steps;
-        clock_ += duration;
-        water_ += net_inflow(row) * duration;
+        clock_ += step_.duration;
+        water_ += net_inflow(row) * step_.duration;
         if (finite_ && water_.value() < 0) water_ = Sum();
-        passage_.storage_end = storage();
+        step_.storage_end = storage();
 
         std::vector<double> residues;
-        const double empty = trace * passage_.inflow;
-        if (passage_.storage <= empty) {
-            for (std::size_t s = 0; s < tracers_; ++s) residues.push_back(masses_[s] - bounds_[s].held);
+        const double empty = trace * step_.inflow;
+        if (step_.storage <= empty) {
+            for (std::size_t s = 0; s < tracers_; ++s) residues.push_back(tracked_mass(s));
             mesh_.clear();
-            if (passage_.storage_end <= empty) return pass_through(residues, share);
+            if (step_.storage_end <= empty) return pass_through(residues, share);
         }
-        follow();
-        work_.characteristics += passage_.followed();
-        work_.shortfall += share * (passage_.shortfall() + pieces_.shortfall());
+        begin_step();
+        if (step_.inflow > 0) add_inflow(start, residues);
+        refinement_.follow(mesh_, step_, paths_, terms_, elapsed());
+        work_.characteristics += step_.followed();
+        work_.shortfall += share * (step_.shortfall() + refinement_.shortfall());
 
-        const Carriage::Journey journey{passage_, edges_, pieces_};
-        if (reactions_) reactions_.before(mesh_, journey, terms_, residues);
-        for (std::size_t s = 0; s < tracers_; ++s)
-            carriage_.carry(mesh_, journey, s, terms_[s], residues.empty() ? 0 : residues[s]);
-        if (reactions_) reactions_.after(mesh_, carriage_, journey, terms_);
+        for (std::size_t s = 0; s < tracers_; ++s) {
+            Tracer& tracer = terms_[s];
+            tracer.stored = tracer.reactive ? tracked_mass(s)
+                                            : step_.kernels().carry(step_.flow(), paths_.view(),
+                                                                    cells_of(mesh_, s, tracer.typical),
+                                                                    tracer.exposure.data());
+        }
+        if (reactive_) reactions_.react(mesh_, step_, paths_, terms_);
         for (std::size_t s = 0; s < tracers_; ++s) {
             Tracer& tracer = terms_[s];
             for (std::size_t q = 0; q < outflows_ && !finite_; ++q) {
-                const double from_old = initial_[s] * (1 - edges_.mean(q)[0]);
+                const double from_old = initial_[s] * (1 - paths_.mean(q)[0]);
                 tracer.exposure[q] += from_old;
-                drawn_[s] += passage_.volumes[q] * tracer.partition[q] * from_old;
+                drawn_[s] += step_.volumes[q] * tracer.partition[q] * from_old;
             }
-            bounds_[s].guard(tracer, passage_, tolerance_);
+            bounds_[s].guard(tracer, step_, tolerance_);
+            if (s < solutes_ && reactive_)
+                bounds_[s].held += reactions_.confine_pool(s, bounds_[s].least, bounds_[s].most);
             report(s, share);
         }
-        carriage_.arrive(mesh_, journey, start, elapsed(), ages_);
-        if (passage_.storage_end > 0)
-            thinning_.tidy(mesh_, passage_, is_precise() ? pieces_.size() : 0, pieces_.follow_bends());
+        std::copy_n(paths_.rank_end(), mesh_.cells() + 1, mesh_.ranks());
+        if (step_.storage_end == 0) return;
+        refinement_.split_coarse(mesh_, step_);
+        merging_.after(mesh_, step_, variation());
+    }
+
+    /// About the most that anything varies within a parcel, as a share of the jumps between parcels.
+    double variation() const {
+        double most = ages_ || step_.flow().fates > 0;
+        for (std::size_t s = 0; s < solutes_ && reactive_; ++s)
+            most = std::max(most, (terms_[s].decay + terms_[s].enrichment) * terms_[s].typical /
+                                      (terms_[s].scale + simd::tiny));
+        return std::min(most, 1.0);
     }
 
     /// A step in which the store stays empty. Any inflow leaves at once, and with it any residue that an
@@ -283,19 +364,18 @@ private:
     void pass_through(const std::vector<double>& residues, double share) {
         for (std::size_t s = 0; s < tracers_; ++s) {
             Tracer& tracer = terms_[s];
-            const double entering = passage_.inflow * (tracer.inflow + tracer.inflow_rise / 2);
-            double taking = 0;
-            for (std::size_t q = 0; q < outflows_; ++q) taking += passage_.volumes[q] * tracer.partition[q];
+            const double entering = step_.inflow * (tracer.inflow + tracer.inflow_rise / 2);
+            const double taking = step_.taking(tracer.partition);
             const double decay = tracer.decay;
             const double surviving = mean_survival(decay);
             tracer.reacted = taking > 0 ? 0 : -residues[s] * std::expm1(-decay) + entering * (1 - surviving);
             tracer.stored = taking > 0 ? 0 : residues[s] * std::exp(-decay) + entering * surviving;
             for (std::size_t q = 0; q < outflows_; ++q)
-                tracer.exposure[q] = taking > 0                ? (residues[s] + entering) / taking
-                                     : passage_.volumes[q] > 0 ? 0
-                                                               : unknown;
+                tracer.exposure[q] = taking > 0             ? (residues[s] + entering) / taking
+                                     : step_.volumes[q] > 0 ? 0
+                                                            : unknown;
         }
-        if (reactions_) reactions_.pass_through(passage_, residues, terms_);
+        reactions_.pass_through(step_, residues, terms_);
         for (std::size_t s = 0; s < tracers_; ++s) report(s, share);
     }
 
@@ -305,31 +385,35 @@ private:
             if (tracer.partition[q] > 0 || std::isnan(tracer.exposure[q]))
                 concentrations_[s * outflows_ + q] += share * tracer.partition[q] * tracer.exposure[q];
         reacted_[s] += tracer.reacted;
+        if (s < solutes_) formed_[s] += reactions_.formed(s);
         masses_[s] = tracer.stored + bounds_[s].held - drawn_[s].value();
     }
 
     const EntryTimes& entry_times() const override { return mesh_.times(); }
-    void spans(const std::size_t* parcels, std::size_t count, Span* found) const override {
-        mesh_.spans(parcels, count, found);
+    void ranks_at(const Entry* entries, std::size_t count, double* found) const override {
+        mesh_.ranks_at(entries, count, found);
     }
-    std::size_t parcel_at(double rank) const override { return mesh_.parcel_at(rank); }
-    double parcel_concentration(std::size_t tracer, std::size_t parcel, double place) const override {
-        return mesh_.concentration(tracer, parcel, place);
+    Entry entry_at(double rank) const override { return mesh_.entry_at(rank); }
+    double volume_at(Entry entry) const override { return mesh_.volume_at(entry); }
+    double concentration_at(std::size_t tracer, Entry entry) const override {
+        return mesh_.concentration(tracer, entry);
     }
 
-    double tolerance_, most_exponent_;
+    double tolerance_;
     bool ages_, reactive_ = false;
     Reactions reactions_;
     Mesh mesh_;
-    Passage passage_;
-    PathSet edges_;
-    Thinning thinning_;
-    Pieces pieces_;
-    Carriage carriage_;
+    Step step_;
+    PathSet paths_;
+    Refinement refinement_;
+    Merging merging_;
     Work work_;
     std::vector<Tracer> terms_;
     std::vector<Bounds> bounds_;
     std::vector<Sum> drawn_; ///< each tracer's mass taken from unbounded old water
+    std::vector<double> formed_;
+    std::vector<Mesh::Load> loads_;
+    std::vector<const Inflow*> inflows_;
 };
 
 } // namespace

@@ -18,6 +18,7 @@ public:
     const double* operator[](std::size_t row) const { return values_.data() + row * stride_; }
     std::size_t rows() const { return rows_; }
     std::size_t stride() const { return stride_; }
+    simd::Rows view() const { return {const_cast<double*>(values_.data()), stride_}; }
 
     /// Makes room for `length` values in each array, keeping those that are there.
     void reserve(std::size_t length) {

@@ -22,7 +22,7 @@ void read_values(const std::vector<Series>& series, std::size_t row, std::vector
 }
 
 /// Records the step just taken, which is `share` of its row.
-void record_leg(const Stepper& stepper, std::size_t row, double share, std::size_t sources, Output& output) {
+void record_part(const Stepper& stepper, std::size_t row, double share, std::size_t sources, Output& output) {
     const std::size_t outflows = stepper.setup().outflows;
     output.storage[row] = stepper.storage();
     output.work[row].add(stepper.work(), share);
@@ -114,13 +114,13 @@ Output run(Stepper& stepper, const Record& record, const std::optional<AgeReques
             }
             const double duration = row.duration;
             if (recorder) read_values(record.outflows, index, rates);
-            for (const Sampling::Leg& leg : sampling.plan(stepper, row, rates.data(), recorder)) {
-                row.duration = leg.share * duration;
-                stepper.step(row, leg.parts);
+            for (const Sampling::Part& part : sampling.plan(stepper, row, rates.data(), recorder)) {
+                row.duration = part.share * duration;
+                stepper.step(row, part.parts);
                 for (Solute& solute : row.solutes) solute.applied = 0;
-                record_leg(stepper, index, leg.share, sources, output);
+                record_part(stepper, index, part.share, sources, output);
                 if (!recorder || !recorder->follows_flow()) continue;
-                const auto weight = leg.weight ? std::optional(*leg.weight * duration) : std::nullopt;
+                const auto weight = part.weight ? std::optional(*part.weight * duration) : std::nullopt;
                 recorder->flowed(stepper.profile(), row.duration, row.inflow, rates.data(), weight);
             }
             output.work[index].overlook(setup.tolerance);

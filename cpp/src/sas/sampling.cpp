@@ -57,26 +57,26 @@ std::size_t count_instants(double steps, double widening) {
     return static_cast<std::size_t>(std::ceil(std::max({for_ends, for_kinks, 1.0})));
 }
 
-std::vector<Sampling::Leg> gauss_rule(int count) {
+std::vector<Sampling::Part> gauss_rule(int count) {
     std::vector<double> nodes = boost::math::legendre_p_zeros<double>(count); // those from 0 up
     for (int n = count % 2, known = (count + 1) / 2; n < known; ++n) nodes.push_back(-nodes[n]);
     std::sort(nodes.begin(), nodes.end());
-    std::vector<Sampling::Leg> legs;
+    std::vector<Sampling::Part> parts;
     double last = -1;
     for (const double node : nodes) {
         const double slope = boost::math::legendre_p_prime(count, node);
-        legs.push_back(
+        parts.push_back(
             {(node - last) / 2, (1 - last) / (node - last), 1 / ((1 - node * node) * slope * slope)});
         last = node;
     }
-    legs.push_back({(1 - last) / 2, 1, 0.0});
-    return legs;
+    parts.push_back({(1 - last) / 2, 1, 0.0});
+    return parts;
 }
 
 } // namespace
 
-const std::vector<Sampling::Leg>& Sampling::plan(Stepper& stepper, const Row& row, const double* outflows,
-                                                 std::optional<AgeRecorder>& recorder) {
+const std::vector<Sampling::Part>& Sampling::plan(Stepper& stepper, const Row& row, const double* outflows,
+                                                  std::optional<AgeRecorder>& recorder) {
     largest_inflow_ = std::max(largest_inflow_, row.inflow * row.duration);
     if (!recorder || !recorder->in_period()) return rules_[0];
     stepper.select(row);

@@ -15,7 +15,7 @@ namespace sojourn::sas {
 class Sampling {
 public:
     /// A part of a row.
-    struct Leg {
+    struct Part {
         double share; ///< of the row
         double parts; ///< what is left of the row at its start, over its own length
         /// The share of the row that the instant at its end stands for. A whole row has none, and is a
@@ -23,13 +23,14 @@ public:
         std::optional<double> weight;
     };
 
-    /// The legs of the coming row, whose rates of outflow are `outflows`. They are valid until the next call.
-    const std::vector<Leg>& plan(Stepper& stepper, const Row& row, const double* outflows,
-                                 std::optional<AgeRecorder>& recorder);
+    /// The parts of the coming row, whose rates of outflow are `outflows`. They are valid until the next
+    /// call.
+    const std::vector<Part>& plan(Stepper& stepper, const Row& row, const double* outflows,
+                                  std::optional<AgeRecorder>& recorder);
 
 private:
     /// By the count of instants within the row. Each is made when it is first needed.
-    std::vector<std::vector<Leg>> rules_ = {{{1, 1, std::nullopt}}};
+    std::vector<std::vector<Part>> rules_ = {{{1, 1, std::nullopt}}};
     double largest_inflow_ = 0; ///< the volume, of any row so far
 };
 

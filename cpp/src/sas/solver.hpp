@@ -7,7 +7,7 @@
 
 namespace sojourn::sas {
 
-/// The tolerance at which the limits on a step were set. Other tolerances scale them.
+/// The default tolerance.
 constexpr double usual_tolerance = 1e-5;
 
 /// What Stepper asks of a method. Stepper has checked the sizes and ranges of each row, but not its

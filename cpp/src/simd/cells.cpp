@@ -1,4 +1,7 @@
-// The solute in the cells between characteristics, and its exchange with the parcels that a cell stands for.
+// The solute in the cells between characteristics: what the outflows take of it, and how it reacts.
+//
+// Reactions are integrated by collocation at Gauss's instants. That rule keeps the product rule of
+// derivatives exactly, so what reacts, leaves and remains adds up to rounding.
 
 #include "simd/sas_parts.hpp"
 #include "simd/vector_math.hpp"
@@ -8,207 +11,294 @@ namespace {
 
 /// What has decayed below this is dropped, since subnormal numbers are slow.
 constexpr double vanished = 1e-200;
+/// Ratios of amounts that should be alike are held below this. Beyond it they come from a cell that
+/// collapses.
+constexpr double most_ratio = 2;
+/// The weights of the instants can be negative, but their magnitudes add up to less than this.
+constexpr double most_moved = 4;
 
 /// The value at each cell's older edge less that at its younger edge.
 inline Vector across(const double* values) { return load(values) - load(values + 1); }
-inline Mask plain(const Cells& cells, std::size_t i) {
-    return before(i, cells.count) & (load(cells.plain + i) > Vector(0));
+inline double* row(Rows rows, std::size_t n) { return rows.first + n * rows.stride; }
+inline Vector over(Vector a, Vector b) {
+    const Mask defined = xsimd::abs(b) > Vector(dry);
+    return only(defined, a / xsimd::select(defined, b, Vector(1)));
 }
 
-/// A running vector sum for each outflow, kept in the scratch space.
-class Exposures {
-public:
-    Exposures(const Flow& flow, const Paths& paths) : sums_(paths.scratch), count_(flow.outflows) {
-        for (std::size_t q = 0; q < count_; ++q) store(sums_ + q * width, 0);
-    }
-    void add(std::size_t q, Vector term) { store(sums_ + q * width, load(sums_ + q * width) + term); }
-    void report(double* totals) const {
-        for (std::size_t q = 0; q < count_; ++q) totals[q] += xsimd::reduce_add(load(sums_ + q * width));
-    }
+/// The sum of term(i) over the cells.
+template <class Term>
+double sum_over(std::size_t count, Term term) {
+    Vector sum = 0;
+    std::size_t i = 0;
+    for (; i + width <= count; i += width) sum += term(i);
+    if (i < count) sum += only(before(i, count), term(i));
+    return xsimd::reduce_add(sum);
+}
 
-private:
-    double* sums_;
-    std::size_t count_;
-};
-
-void carry(const Flow& flow, const Paths& shared, Cells& result) {
-    const Paths paths = shared; // copies, which the compiler knows that no store changes
-    const Cells cells = result;
-    Exposures exposures(flow, paths);
-    Vector stored = 0;
-    for (std::size_t i = 0; i < cells.count; i += width) {
-        const Mask inside = plain(cells, i);
-        const Vector volume = across(paths.rank + i), base = load(cells.base + i),
-                     kept = load(cells.kept + i);
-        // A cell that has collapsed can be left with more error than water. That waits, so as not to spread.
+double carry(const Flow& flow, const Paths& shared_paths, const Cells& shared, double* concentrations) {
+    const Paths paths = shared_paths; // copies, which the compiler knows that no store changes
+    const Cells cells = shared;
+    const double stored = sum_over(cells.count, [&](std::size_t i) {
+        const Vector volume = across(paths.rank + i);
+        const Vector base = load(cells.base + i);
+        const Vector kept = load(cells.kept + i);
+        const Vector made = load(cells.made + i);
+        const Vector mass = fma(base, kept, made);
+        // What a collapsed cell holds in error waits, so as not to spread.
         const Vector size = xsimd::abs(volume);
-        const Mask wet = inside & (size > Vector(dry)) & (xsimd::abs(base * kept) <= size * cells.absurd);
-        const Vector per_volume = kept / xsimd::select(wet, volume, Vector(1));
-        const Vector next = xsimd::select(wet, per_volume * across(paths.rank_end + i), kept);
-        for (std::size_t q = 0; q < flow.outflows; ++q)
-            exposures.add(q, only(wet, base * per_volume * across(paths.mean + q * paths.stride + i)));
-        store(cells.kept + i, next);
-        stored += only(inside, base * next);
+        const Mask wet = (size > Vector(dry)) & (xsimd::abs(mass) <= size * cells.absurd);
+        const Vector per_volume = 1 / xsimd::select(wet, volume, Vector(1));
+        const Vector share = xsimd::select(wet, per_volume * across(paths.rank_end + i), Vector(1));
+        store(paths.scratch + i, only(wet, mass * per_volume));
+        store(cells.kept + i, kept * share);
+        store(cells.made + i, made * share);
+        return mass * share;
+    });
+    for (std::size_t q = 0; q < flow.outflows; ++q) {
+        const double* const mean = paths.mean + q * paths.stride;
+        concentrations[q] =
+            sum_over(cells.count, [&](std::size_t i) { return load(paths.scratch + i) * across(mean + i); });
     }
-    exposures.report(cells.exposure);
-    result.stored += xsimd::reduce_add(stored);
+    return stored;
 }
 
-// Within a step a cell's concentration grows as exp(z t), where z is the enrichment by outflows that leave
-// solute behind, less the decay. Weighing each sink by that gives the sinks' shares of the mass, and scaling
-// the shares to add up to 1 conserves it exactly. What the equilibrium supplies is shared out the same way.
-template <bool supplied>
-void react_cells(const Flow& flow, const Paths& shared, Cells& result) {
-    const Paths paths = shared;
-    const Cells cells = result;
-    const double decay = cells.decay, supply = decay * cells.equilibrium;
-    Exposures exposures(flow, paths);
-    Vector stored = 0, reacted = 0;
-    for (std::size_t i = 0; i < cells.count; i += width) {
-        const Vector volume = across(paths.rank + i), volume_end = across(paths.rank_end + i);
-        Vector mean_volume = 0.5 * (volume + volume_end), left_behind = 0, left_moment = 0, taken = 0,
-               taken_moment = 0;
-        for (std::size_t q = 0, at = i; q < flow.outflows; ++q, at += paths.stride) {
-            const Vector loss = flow.volumes[q] * across(paths.mean + at);
-            const Vector moment = flow.volumes[q] * across(paths.moment + at);
-            mean_volume += moment;
-            left_behind = fma(loss, 1 - cells.partition[q], left_behind);
-            left_moment = fma(moment, 1 - cells.partition[q], left_moment);
-            taken = fma(loss, cells.partition[q], taken);
-            taken_moment = fma(moment, cells.partition[q], taken_moment);
-        }
-        const Mask regular = plain(cells, i);
+/// A rate that is linear in time.
+struct Rate {
+    Vector mean = 0;
+    Vector moment = 0; ///< the integral of (t - 1/2) times the rate
 
-        // Lateness is the first moment in time of the rate of enrichment. It turns that rate's mean by volume
-        // into its mean in time, and enrichment that comes late is met by less of each sink.
-        const Vector per_volume = 1 / mean_volume, shrinkage = (volume_end - volume) * (1. / 12);
-        const Vector lateness = (left_moment - left_behind * per_volume * shrinkage) * per_volume;
-        const Vector z = (left_behind - 12 * shrinkage * lateness) * per_volume - decay, z2 = z * z;
-        const Vector high = fma(z2, fma(z, 1. / 362880, 1. / 40320), fma(z, 1. / 5040, 1. / 720));
-        const Vector second = fma(z2, fma(z2, high, fma(z, 1. / 120, 1. / 24)), fma(z, 1. / 6, 0.5));
-        const Vector first = fma(z, second, 1), rise = z * first; // (e^z - 1) / z, and e^z - 1
-        const Vector met = first - first * lateness;
-
-        const Vector remaining = fma(volume_end, rise, volume_end);
-        const Vector decayed = decay * fma(mean_volume, met, shrinkage * rise);
-        const Vector share = only(regular, 1 / (remaining + decayed + fma(taken, met, taken_moment * rise)));
-        const Vector base = load(cells.base + i), kept = load(cells.kept + i), made = load(cells.made + i);
-        const Vector level = fma(base, kept, made) * share;
-        Vector on_mean = level * met, on_moment = level * rise, made_end = made * share * remaining;
-        Vector lost = level * decayed;
-        if (supplied) {
-            const Vector source = supply * mean_volume, remaining_source = volume_end * first;
-            const Vector decayed_source = decay * fma(mean_volume, second, shrinkage * first);
-            const Vector source_level =
-                source / (remaining_source + decayed_source + fma(taken, second, taken_moment * first));
-            on_mean = fma(source_level, second, on_mean);
-            on_moment = fma(source_level, first, on_moment);
-            made_end = fma(source_level, remaining_source, made_end);
-            lost += source_level * decayed_source - source;
-        }
-        for (std::size_t q = 0, at = i; q < flow.outflows; ++q, at += paths.stride)
-            exposures.add(q, only(regular, fma(on_mean, across(paths.mean + at),
-                                               on_moment * across(paths.moment + at))));
-        const Vector surviving = kept * share * remaining;
-        const Vector kept_end = only(xsimd::abs(surviving) > Vector(vanished), surviving);
-        store(cells.kept + i, xsimd::select(regular, kept_end, kept));
-        store(cells.made + i, xsimd::select(regular, made_end, made));
-        stored += only(regular, fma(base, kept_end, made_end));
-        reacted += only(regular, lost);
+    /// The exponential of its integral up to a time.
+    Vector growth(double time) const {
+        constexpr double series_limit = 0.02; // there, the series is good to 3e-11
+        const Vector z = fma(mean, time, moment * (6 * time * (time - 1)));
+        if (xsimd::any(xsimd::abs(z) > Vector(series_limit))) return quick_exp(z);
+        return fma(z, fma(z, fma(z, fma(z, 1. / 24, 1. / 6), 0.5), 1), 1);
     }
-    exposures.report(cells.exposure);
-    result.stored += xsimd::reduce_add(stored);
-    result.reacted += xsimd::reduce_add(reacted);
-}
-
-void react(const Flow& flow, const Paths& paths, Cells& cells) {
-    const bool supplied = cells.decay * cells.equilibrium != 0;
-    supplied ? react_cells<true>(flow, paths, cells) : react_cells<false>(flow, paths, cells);
-}
-
-/// A number for each of t^2, t^3 and t^4.
-template <class T>
-struct Powers {
-    T square, cube, fourth;
-    T of(const double c[4]) const { return c[1] * square + c[2] * cube + c[3] * fourth; }
 };
 
-/// Their mean slopes between a and b, which stay defined where a parcel has no width.
-template <class T>
-Powers<T> mean_slopes(T a, T b) {
-    const T sum = a + b;
-    return {sum, a * sum + b * b, sum * (a * a + b * b)};
-}
-
-/// Half of their slopes at a, less those at b.
-template <class T>
-Powers<T> slope_tilts(T a, T b) {
-    const T gap = a - b;
-    return {gap, 1.5 * gap * (a + b), 2.0 * gap * (a * (a + b) + b * b)};
-}
-
-// Parcels belong to the mesh's long arrays, so the loops over them finish in scalars instead of overrunning.
-
-inline void read(const double* from, Vector& to) { to = load(from); }
-inline void read(const double* from, double& to) { to = *from; }
-inline void store(double* to, double value) { *to = value; }
-
-template <class T>
-void add_moments(const Parcels& parcels, std::size_t j, T sums[4]) {
-    T a, b, mass, tilt;
-    read(parcels.edges + j, a);
-    read(parcels.edges + j + 1, b);
-    read(parcels.masses + j, mass);
-    const auto add = [&](T weight, const Powers<T>& powers) {
-        sums[1] += weight * powers.square;
-        sums[2] += weight * powers.cube;
-        sums[3] += weight * powers.fourth;
-    };
-    sums[0] += mass;
-    add(mass, mean_slopes(a, b));
-    if (!parcels.tilts) return;
-    read(parcels.tilts + j, tilt);
-    add(tilt * (1. / 3), slope_tilts(a, b));
-}
-
-void moments(const Parcels& shared, double sums[4]) {
-    const Parcels parcels = shared;
-    Vector totals[4] = {0, 0, 0, 0};
-    std::size_t j = 0;
-    for (; j + width <= parcels.count; j += width) add_moments(parcels, j, totals);
-    for (int n = 0; n < 4; ++n) sums[n] = j == 0 ? 0 : xsimd::reduce_add(totals[n]);
-    for (; j < parcels.count; ++j) add_moments(parcels, j, sums);
-}
-
-template <class T>
-void spread_over(const Parcels& parcels, std::size_t j, const double kept[4], const double made[4]) {
-    T a, b, mass, tilt;
-    read(parcels.edges + j, a);
-    read(parcels.edges + j + 1, b);
-    read(parcels.masses + j, mass);
-    const Powers<T> slopes = mean_slopes(a, b);
-    const T share = kept[0] + slopes.of(kept);
-    T mass_end = mass * share + (b - a) * (made[0] + slopes.of(made));
-    if (parcels.tilts) {
-        read(parcels.tilts + j, tilt);
-        const Powers<T> tilts = slope_tilts(a, b);
-        mass_end += tilt * (1. / 3) * tilts.of(kept);
-        store(parcels.tilts + j, tilt * share + mass * tilts.of(kept) + (b - a) * tilts.of(made));
+/// The rate at which outflows that leave solute behind raise the logarithm of each cell's concentration.
+Rate enrichment(const Flow& flow, const Paths& paths, const Enrichment* enrichments, std::size_t i) {
+    const std::size_t apart = flow.outflows * paths.stride;
+    Rate rate;
+    for (std::size_t q = 0; q < flow.outflows; ++q) {
+        const Enrichment& outflow = enrichments[q];
+        if (outflow.volume == 0) continue;
+        if (outflow.uniform) {
+            rate.mean += outflow.volume * outflow.density;
+            rate.moment += outflow.volume * outflow.moment;
+            continue;
+        }
+        const double* const mean = paths.mean + q * paths.stride + i;
+        if (xsimd::all(across(mean) == Vector(0))) continue;
+        // The mean and the first moment of the cell's volume, without the water that has yet to enter.
+        Vector volume = 0.5 * (across(paths.rank + i) + across(paths.rank_end + i));
+        Vector swelling = (across(paths.rank_end + i) - across(paths.rank + i)) * (1. / 12);
+        for (std::size_t other = 0, at = i; other < flow.outflows; ++other, at += paths.stride) {
+            const double* const theirs = paths.mean + at;
+            volume = fma(across(theirs + apart), flow.volumes[other], volume);
+            swelling += flow.volumes[other] * (0.5 * across(theirs + 2 * apart) - across(theirs) * (1. / 24));
+        }
+        for (std::size_t edge = 0;
+             edge < 2 && flow.inflow > 0 && xsimd::any(load(paths.rank + i + 1) < Vector(0)); ++edge) {
+            const Vector birth = xsimd::max(load(paths.rank + i + edge) * (-1 / flow.inflow), Vector(0));
+            const Vector waiting = birth * birth * (edge == 0 ? flow.inflow : -flow.inflow);
+            volume = fma(waiting, 0.5, volume);
+            swelling = fma(waiting, fma(birth, 1. / 6, -0.25), swelling);
+        }
+        const Vector per_volume = over(1, volume);
+        const Vector density = clamp(across(mean) * per_volume, 0, outflow.density);
+        // No moment of a positive rate exceeds half of its mean.
+        const Vector moment =
+            clamp((across(mean + apart) - density * swelling) * per_volume, -0.5 * density, 0.5 * density);
+        rate.mean += outflow.volume * (density - 12 * moment * clamp(swelling * per_volume, -0.5, 0.5));
+        rate.moment += outflow.volume * moment;
     }
-    store(parcels.masses + j, mass_end);
+    return {clamp(rate.mean, -most_ratio, most_ratio), clamp(rate.moment, -most_ratio, most_ratio)};
 }
 
-void spread(const Parcels& shared, const double kept[4], const double made[4]) {
-    const Parcels parcels = shared;
-    std::size_t j = 0;
-    for (; j + width <= parcels.count; j += width) spread_over<Vector>(parcels, j, kept, made);
-    for (; j < parcels.count; ++j) spread_over<double>(parcels, j, kept, made);
+/// `outflows` is their count, if that is known when compiling, and otherwise 0.
+template <std::size_t outflows>
+[[gnu::flatten]] void withdraw_all(const Flow& shared_flow, const Paths& shared_paths, const Cells& cells,
+                                   const Enrichment* enrichments, const Withdrawal& shared) {
+    Flow flow = shared_flow;
+    if (outflows > 0) flow.outflows = outflows;
+    const Paths paths = shared_paths;
+    const Withdrawal out = shared;
+    const std::size_t apart = flow.outflows * paths.stride;
+    bool uniform = true;
+    for (std::size_t q = 0; q < flow.outflows && enrichments; ++q)
+        uniform = uniform && (enrichments[q].uniform || enrichments[q].volume == 0);
+    Vector growth[instants + 1] = {1, 1, 1, 1};
+    for (std::size_t i = 0; i < cells.count; i += width) {
+        if (enrichments && (i == 0 || !uniform)) {
+            const Rate rate = enrichment(flow, paths, enrichments, i);
+            for (std::size_t j = 0; j < instants; ++j) growth[j] = rate.growth(gauss::times[j]);
+            growth[instants] = rate.growth(1);
+        }
+        const Vector volume = across(paths.rank + i);
+        const Vector kept = growth[instants] * across(paths.rank_end + i);
+        Vector whole = kept;
+        Vector moved = xsimd::abs(kept);
+        for (std::size_t q = 0; q < flow.outflows; ++q) {
+            const double* const mean = paths.mean + q * paths.stride + i;
+            const Vector outer = across(mean + 2 * apart) * (0.5 / (gauss::offset * gauss::offset));
+            const Vector late = across(mean + apart) * (0.5 / gauss::offset);
+            const Vector drawn[instants] = {outer - late, across(mean) - 2 * outer, outer + late};
+            for (std::size_t j = 0; j < instants; ++j) {
+                store(out.exposure + (j * flow.outflows + q) * out.stride + i, growth[j] * drawn[j]);
+                whole = fma(growth[j] * drawn[j], out.taking[q], whole);
+                moved = fma(xsimd::abs(growth[j] * drawn[j]), out.taking[q], moved);
+            }
+        }
+        // The whole is the volume at the start, but for the error of the enrichment.
+        whole = clamp(whole, xsimd::min(volume * most_ratio, volume / most_ratio),
+                      xsimd::max(volume * most_ratio, volume / most_ratio));
+        const Vector mass = fma(load(cells.base + i), load(cells.kept + i), load(cells.made + i));
+        const Mask possible = moved <= most_moved * volume;
+        const Vector per_whole =
+            only(possible | (xsimd::abs(mass) <= xsimd::abs(volume) * cells.absurd), over(1, whole));
+        for (std::size_t n = 0, at = i; n < instants * flow.outflows; ++n, at += out.stride)
+            store(out.exposure + at, load(out.exposure + at) * per_whole);
+        store(out.remaining + i, load(cells.kept + i) * kept * per_whole);
+    }
+}
+
+void withdraw(const Flow& flow, const Paths& paths, const Cells& cells, const Enrichment* enrichments,
+              const Withdrawal& out) {
+    (flow.outflows == 2 ? withdraw_all<2> : withdraw_all<0>)(flow, paths, cells, enrichments, out);
+}
+
+// The mean of a product over a cell lacks a twelfth of the product of the two slopes. Each slope is found at
+// the edges between cells, in a form that gives a cell without water no say.
+void unmix(const Paths& paths, const Cells& cells, std::size_t first, const Withdrawal& shared) {
+    const Withdrawal out = shared;
+    // For each of the four cells, the weight of its older edge. The younger has the rest.
+    static constexpr double weights[12] = {0, 0.5, 0.5, 1, 0, 0.5, 0.5, 1, 0, 0.5, 0.5, 1};
+    double* const slopes = paths.scratch;
+    double* const products = paths.scratch + paths.stride + padding;
+    const double* const masses = out.remaining; // at the end, as withdraw() left them
+    for (std::size_t i = first; i < cells.count; i += width) {
+        const Vector older = across(paths.rank_end + i);
+        const Vector younger = across(paths.rank_end + i + 1);
+        const Vector mass = load(masses + i);
+        const Vector next = load(masses + i + 1);
+        const Vector start = across(paths.rank + i);
+        const Vector next_start = across(paths.rank + i + 1);
+        const Vector both = xsimd::abs(start) + xsimd::abs(next_start);
+        const Vector spread =
+            (xsimd::abs(older) + xsimd::abs(younger)) * (xsimd::abs(mass) + xsimd::abs(next));
+        const Vector slope =
+            over((next * older - mass * younger) * (start * next_start), spread * (both * both));
+        store(slopes + i, only(before(i + 1, cells.count), slope * (16. / 12)));
+    }
+    const std::size_t apart = out.outflows * out.stride;
+    for (std::size_t q = 0; q < out.outflows; ++q) {
+        double* const exposure = out.exposure + q * out.stride;
+        const auto total = [&](std::size_t i) {
+            return load(exposure + i) + load(exposure + apart + i) + load(exposure + 2 * apart + i);
+        };
+        (products + first)[-1] = 0;
+        for (std::size_t i = first; i < cells.count; i += width)
+            store(products + i,
+                  only(before(i + 1, cells.count), load(slopes + i) * (total(i + 1) - total(i))));
+        for (std::size_t i = first; i < cells.count; i += width) {
+            const Vector weight = load(weights + (i - first) % 4);
+            const Vector most = xsimd::abs(total(i)) / most_ratio;
+            const Vector lacking =
+                clamp(fma(weight, load(products + i - 1), (1 - weight) * load(products + i)), -most, most);
+            for (std::size_t j = 0; j < instants; ++j)
+                store(exposure + j * apart + i,
+                      fma(lacking, gauss::weights[j], load(exposure + j * apart + i)));
+        }
+    }
+}
+
+void deplete(const Withdrawal& shared) {
+    const Withdrawal out = shared;
+    for (std::size_t i = 0; i < out.count; i += width) {
+        Vector taken[instants] = {0, 0, 0};
+        for (std::size_t j = 0; j < instants; ++j)
+            for (std::size_t q = 0; q < out.outflows; ++q)
+                taken[j] = fma(load(out.exposure + (j * out.outflows + q) * out.stride + i), out.taking[q],
+                               taken[j]);
+        for (std::size_t j = 0; j < instants; ++j) {
+            Vector remaining = 1;
+            for (std::size_t k = 0; k < instants; ++k)
+                remaining = fma(taken[k], -gauss::integrals[j][k] / gauss::weights[k], remaining);
+            store(out.remaining + j * out.stride + i, remaining);
+        }
+        store(out.remaining + instants * out.stride + i, 1 - (taken[0] + taken[1] + taken[2]));
+    }
+}
+
+// What forms from solute that remains must remain itself, so the feed has the ratio of the two shares. Where
+// the product is all but gone, that ratio has no meaning, and the rest is added at the end.
+void feed(const double* rates, Rows stages, const Withdrawal& from, const Withdrawal& to, Rows feed) {
+    for (std::size_t j = 0; j < instants; ++j)
+        for (std::size_t i = 0; i < to.count; i += width) {
+            const Vector theirs = load(from.remaining + j * from.stride + i);
+            const Vector ours = load(to.remaining + j * to.stride + i);
+            const Vector ratio = clamp(over(theirs, ours), 0, most_ratio);
+            const Vector forming = rates[j] * load(row(stages, j) + i);
+            store(row(feed, j) + i, fma(forming, ratio, load(row(feed, j) + i)));
+            double* const rest = row(feed, instants) + i;
+            store(rest, fma(forming * gauss::weights[j], theirs - ratio * ours, load(rest)));
+        }
+}
+
+void react(const Withdrawal& shared_withdrawal, const Part& shared, Outcome& outcome) {
+    const Withdrawal out = shared_withdrawal;
+    const Part part = shared;
+    Vector mean = 0;
+    outcome.stored += sum_over(out.count, [&](std::size_t i) {
+        const auto fed = [&](std::size_t j) { return load(row(part.feed, j) + i); };
+        Vector base = part.base ? load(part.base + i) : Vector(1);
+        Vector start = load(part.share + i);
+        if (part.added) { // the share of a unit serves both
+            base = fma(base, start, load(part.added + i));
+            start = 1;
+        }
+        Vector end = start;
+        Vector present = 0;
+        for (std::size_t j = 0; j < instants; ++j) {
+            Vector stage = start * part.from_start[j];
+            if (part.feed.first) {
+                for (std::size_t k = 0; k < instants; ++k) stage = fma(fed(k), part.from_feed[j][k], stage);
+                end = fma(fed(j), gauss::weights[j], end);
+            }
+            end = fma(stage, -part.decay * gauss::weights[j], end);
+            present = fma(stage * gauss::weights[j], load(out.remaining + j * out.stride + i), present);
+            if (part.stages.first) store(row(part.stages, j) + i, stage);
+            store(row(part.scratch, j) + i, base * stage);
+        }
+        mean += only(before(i, out.count), base * present);
+        end *= load(out.remaining + instants * out.stride + i);
+        if (part.feed.first) end += fed(instants);
+        const auto keep = [](double* to, Vector value) {
+            store(to, only(xsimd::abs(value) > Vector(vanished), value));
+        };
+        if (part.added) {
+            keep(part.share + i, end * load(part.share + i));
+            keep(part.added + i, end * load(part.added + i));
+        } else if (!part.trial) {
+            keep(part.share + i, end);
+        }
+        return base * end;
+    });
+    outcome.mean += xsimd::reduce_add(mean);
+    for (std::size_t j = 0, n = 0; j < instants; ++j)
+        for (std::size_t q = 0; q < out.outflows; ++q, ++n)
+            outcome.exposure[n] += sum_over(out.count, [&](std::size_t i) {
+                return load(row(part.scratch, j) + i) * load(out.exposure + n * out.stride + i);
+            });
 }
 
 } // namespace
 
 const SasKernels& sas_kernels() {
-    static constexpr SasKernels kernels{select, advance, fit, ride, carry, react, moments, spread};
+    static constexpr SasKernels kernels{select,   advance, collocate,      fit,     follow_orbit, carry,
+                                        withdraw, unmix,   integrate_fate, deplete, feed,         react,
+                                        moments,  spread};
     return kernels;
 }
 

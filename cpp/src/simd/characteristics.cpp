@@ -21,6 +21,9 @@ constexpr double per_cubed_move = 1. / 500;
 constexpr double per_feedback = 1. / 25;
 constexpr double worst_share = 0.05;
 
+// A first moment takes a twelfth of the error of the last stage.
+constexpr double rough_moment = 144;
+
 // Solute meets the density of Omega, which is found by a difference over this share of the room.
 constexpr double difference = 1e-6;
 // Its error matters only where it differs from the water's, which corrects it. So the density may bend by
@@ -79,7 +82,6 @@ Mask move(const Flow& flow, const Paths& paths, const Stages& stages, std::size_
         const Vector c = load(stages.shares[2] + at);
         const Vector mean = fma((a - b) + (c - b), 1. / 6, b);
         store(paths.mean + at, mean);
-        store(paths.moment + at, (c - a) * (1. / 12));
         rank_end = fma(mean, -flow.volumes[q], rank_end);
         feedback = fma(xsimd::abs(c - a), flow.volumes[q], feedback);
     }
@@ -91,8 +93,7 @@ Mask move(const Flow& flow, const Paths& paths, const Stages& stages, std::size_
     const Vector move = xsimd::abs(rank_end - rank - only(old, flow.storage_end - flow.storage)) * per_room;
     const Vector near = xsimd::min(
         fma(move * move, move * per_cubed_move, feedback * per_room * per_feedback), Vector(worst_share));
-    Mask rejected =
-        (load(paths.birth + i) > Vector(0)) | (rank_end < Vector(0)) | (rank_end > Vector(flow.storage_end));
+    Mask rejected = (rank < Vector(0)) | (rank_end < Vector(0)) | (rank_end > Vector(flow.storage_end));
     for (std::size_t q = 0, at = i; q < flow.outflows; ++q, at += paths.stride) {
         const Vector a = load(stages.shares[0] + at);
         const Vector b = load(stages.shares[1] + at);
@@ -119,6 +120,24 @@ Mask move(const Flow& flow, const Paths& paths, const Stages& stages, std::size_
     return rejected;
 }
 
+/// Writes the higher moments of the parabola with this mean, and these values at the start and the end.
+inline void store_moments(double* means, std::size_t apart, Vector first, Vector last) {
+    store(means + apart, (last - first) * (1. / 12));
+    store(means + 2 * apart, fma(load(means), 1. / 20, (first + last) * (1. / 60)));
+}
+
+void find_moments(const Flow& flow, const Paths& paths) {
+    // The last stage misses the end by about the bend, which is below the root of the tolerance.
+    const bool too_rough = flow.reaction * flow.reaction > rough_moment * flow.tolerance;
+    for (std::size_t q = 0, at = 0; q < flow.outflows; ++q, at += paths.stride) {
+        if (too_rough)
+            select(flow.functions[q], flow.storage_end, paths.rank_end, paths.last + at, paths.count);
+        for (std::size_t i = at; i < at + paths.count; i += width)
+            store_moments(paths.mean + i, flow.outflows * paths.stride, load(paths.first + i),
+                          load(paths.last + i));
+    }
+}
+
 /// Writes the density of each outflow at each stage, by stage and then by outflow.
 void find_densities(const Flow& flow, const Paths& paths, const Stages& stages, double* densities) {
     double* const beside = densities + 3 * flow.outflows * paths.stride;
@@ -143,7 +162,7 @@ void find_densities(const Flow& flow, const Paths& paths, const Stages& stages, 
 }
 
 /// Finds the fates on the paths at `i`, and returns those whose densities change too much for that.
-Mask meet(const Flow& flow, const Paths& paths, const double* densities, std::size_t i) {
+Mask find_fates(const Flow& flow, const Paths& paths, const double* densities, std::size_t i) {
     const std::size_t outflows = flow.outflows;
     const auto density = [&](int n, std::size_t q) {
         return load(densities + (n * outflows + q) * paths.stride + i);
@@ -159,21 +178,23 @@ Mask meet(const Flow& flow, const Paths& paths, const double* densities, std::si
         const Vector bend = xsimd::abs(density(0, q) - 2 * density(1, q) + density(2, q));
         rejected = rejected | (bend > fma(density_bend * root, density(1, q), noise));
     }
-    for (std::size_t f = 0; f < flow.fate_count; ++f) {
-        const Fate& fate = flow.fates[f];
+    for (std::size_t f = 0; f < flow.fates; ++f) {
         Vector rates[3] = {0, 0, 0};
         for (int n = 0; n < 3; ++n)
             for (std::size_t q = 0; q < outflows; ++q)
-                rates[n] = fma(density(n, q), fate.taking[q], rates[n]);
+                rates[n] = fma(density(n, q), flow.takings[f * outflows + q], rates[n]);
         const Vector loss = (rates[0] + 4 * rates[1] + rates[2]) * (1. / 6);
         rejected = rejected | (loss > water_loss * xsimd::sqrt(root));
         const Vector midway = quick_exp((rates[2] - 5 * rates[0] - 8 * rates[1]) * (1. / 24));
         const Vector kept = quick_exp(-loss);
-        store(paths.kept + f * paths.stride + i, kept * fate.surviving);
-        for (std::size_t q = 0; q < outflows; ++q)
-            store(paths.exposure + (f * outflows + q) * paths.stride + i,
-                  fate.weights[0] * density(0, q) + fate.weights[1] * midway * density(1, q) +
-                      fate.weights[2] * kept * density(2, q));
+        store(paths.kept + f * paths.stride + i, kept);
+        for (std::size_t q = 0; q < outflows; ++q) {
+            double* const exposure =
+                paths.exposure + (f * flow.fate_moments * outflows + q) * paths.stride + i;
+            const Vector last = kept * density(2, q);
+            store(exposure, (density(0, q) + 4 * midway * density(1, q) + last) * (1. / 6));
+            if (flow.fate_moments > 1) store_moments(exposure, outflows * paths.stride, density(0, q), last);
+        }
     }
     return rejected;
 }
@@ -187,15 +208,16 @@ template <std::size_t outflows>
     if (outflows > 0) flow.outflows = outflows;
     const Stages stages = take_stages(flow, paths);
     double* const densities = stages.shares[1] + flow.outflows * paths.stride;
-    if (paths.kept) find_densities(flow, paths, stages, densities);
+    if (flow.fates > 0) find_densities(flow, paths, stages, densities);
 
     std::size_t pending = 0;
     for (std::size_t i = 0; i < paths.count; i += width) {
         Mask rejected = move(flow, paths, stages, i);
-        if (paths.kept) rejected = rejected | meet(flow, paths, densities, i);
+        if (flow.fates > 0) rejected = rejected | find_fates(flow, paths, densities, i);
         if (xsimd::any(rejected))
             pending = append_lanes(rejected & before(i, paths.count), i, paths.pending, pending);
     }
+    if (flow.moments > 1) find_moments(flow, paths);
     return pending;
 }
 

@@ -1,4 +1,5 @@
-// The tables of a step's motion, as the kernels take them. sas/orbits.hpp explains and builds them.
+// The tables of a step's motion, as the kernels take them. sas/characteristics/orbits.hpp explains and builds
+// them.
 //
 // A *place* is a rank, scaled so that the motion does not depend on time: d place / d clock = speed(place).
 #pragma once
@@ -10,11 +11,10 @@ namespace sojourn::simd {
 /// A part of a step in which one set of orbits holds.
 ///
 /// The weight of a place is its rank over it, and is also the time that passes for each unit of the clock.
-struct Leg {
+struct Substep {
     double storage; ///< the total at which the functions are evaluated
     double growth;  ///< of the weight, for each unit of time
     double span;    ///< its length on the clock
-    double pace;    ///< its length in time, over that
 };
 
 constexpr std::size_t panel_nodes = 8;
@@ -28,8 +28,9 @@ struct Integral {
 
 /// A stretch of an orbit, in the coordinate u = ln(distance from the source / distance to the target).
 ///
-/// Its integrals are the clock; for each outflow, Omega by time; and for each fate, the logarithmic loss
-/// and then each outflow's exposure.
+/// Its integrals are the clock; the moments of each Omega; and for each fate, the logarithmic loss and then
+/// the moments of each exposure. The moments are in the time since the panel's start, for a weight of 1
+/// there.
 struct Panel {
     double from, to;
     bool cornered;              ///< whether a function has a corner at one of those ends
@@ -38,8 +39,9 @@ struct Panel {
     double elapsed;             ///< the time that it takes, for a weight of 1 at its start
 };
 
-constexpr std::size_t integral_count(std::size_t outflows, std::size_t fates) {
-    return (1 + outflows) * (1 + fates);
+/// The index of a fate's first integral. That of the fate after the last is the count of the integrals.
+static constexpr std::size_t fate_integral(const Flow& flow, std::size_t fate) {
+    return 1 + flow.moments * flow.outflows + fate * (1 + flow.fate_moments * flow.outflows);
 }
 
 /// What the fit of a panel found.
@@ -74,11 +76,12 @@ struct Orbit {
 };
 
 /// The paths that take an orbit, with the indices of their Paths.
-struct Riders {
+struct OrbitPaths {
     std::size_t first, end;
     double* place;        ///< is moved
-    const double* clock;  ///< how long each rides; 0 for those that do not
+    const double* clock;  ///< how long each moves; 0 for those that do not
     const double* weight; ///< at the start
+    const double* time;   ///< of the start, from the middle of the step
 };
 
 } // namespace sojourn::simd

@@ -11,9 +11,12 @@ constexpr double fate_tolerance = 10;
 /// A path that starts late in a panel has its errors magnified by what it has skipped. So neither a loss
 /// nor the swelling may exceed this logarithm in one panel.
 constexpr double largest_exponent = 5;
-/// A path stays in a panel for at most the leg, and so takes on only a part of a slow panel's error. The
+/// A path stays in a panel for at most the substep, and so takes on only a part of a slow panel's error. The
 /// error has about this many swings.
 constexpr double swings = 10;
+/// Moments also give the volumes of cells in time, so they are followed as if the reactions were at least
+/// this fast.
+constexpr double least_reaction = 0.3;
 /// A panel that takes less than this share of the tolerance is passed in no time.
 constexpr double instant = 1e-3;
 /// Densities are differences over this many tolerances of the panel, but no less than rounding allows.
@@ -45,8 +48,8 @@ double integrate(const double* values, Integral& integral, bool smooth) {
 /// Omega at the nodes of a panel, and what follows from it.
 class Fitting {
 public:
-    Fitting(const Flow& flow, const Leg& leg, const Orbit& orbit, Panel& panel, Integral* integrals)
-        : flow_(flow), leg_(leg), orbit_(orbit), panel_(panel), integrals_(integrals),
+    Fitting(const Flow& flow, const Substep& substep, const Orbit& orbit, Panel& panel, Integral* integrals)
+        : flow_(flow), substep_(substep), orbit_(orbit), panel_(panel), integrals_(integrals),
           half_((panel.to - panel.from) / 2) {
         for (std::size_t i = 0; i < panel_nodes; i += width) {
             const Places places(orbit, fma(load(nodes + i) + 1, half_, panel.from));
@@ -54,11 +57,11 @@ public:
             store(remaining_ + i, places.remaining);
             store(lengths_ + i, places.stretch * half_);
             // Near a place of rest, the speed keeps its digits only as a difference from there.
-            store(speeds_ + i, orbit.resting ? leg.growth * places.remaining
-                                             : fma(places.place, -leg.growth, flow.inflow));
+            store(speeds_ + i, orbit.resting ? substep.growth * places.remaining
+                                             : fma(places.place, -substep.growth, flow.inflow));
         }
         for (std::size_t q = 0; q < flow.outflows; ++q) {
-            select(flow.functions[q], leg.storage, places_, shares(q), panel_nodes);
+            select(flow.functions[q], substep.storage, places_, shares(q), panel_nodes);
             const double resting = orbit.resting ? orbit.resting[q] : 0;
             for (std::size_t i = 0; i < panel_nodes; i += width)
                 store(speeds_ + i, fma(resting - load(shares(q) + i), flow.volumes[q], load(speeds_ + i)));
@@ -80,7 +83,8 @@ public:
         Fit fit{0, slowness_[last] / half_, slowness_[last] / slowness_[0], 0, 0};
         if (orbit_.resting) find_bend(fit);
         fit_clock();
-        if (flow_.fate_count > 0) fit_fates();
+        find_times();
+        if (flow_.fates > 0) fit_fates();
         fit_shares();
         fit.error = error_;
         return fit;
@@ -89,7 +93,7 @@ public:
 private:
     // Until the last, an outflow's integral holds its Omega at the nodes.
     double* shares(std::size_t q) const { return integrals_[1 + q].terms; }
-    Integral* fate(std::size_t f) const { return integrals_ + (1 + f) * (1 + flow_.outflows); }
+    Integral* fate(std::size_t f) const { return integrals_ + fate_integral(flow_, f); }
 
     void judge(double error, double allowed) { error_ = larger(error_, error / allowed); }
     void judge_exponent(double exponent) {
@@ -117,16 +121,16 @@ private:
         const double error = integrate(slowness_, clock, smooth_);
         multiply(to_sums, slowness_, panel_.clocks);
         panel_.clocks[last] = clock.total;
-        part_ = smaller(1, swings * leg_.span / clock.total);
+        part_ = smaller(1, swings * substep_.span / clock.total);
         double tightest = flow_.tolerances[0];
         for (std::size_t q = 1; q < flow_.outflows; ++q) tightest = smaller(tightest, flow_.tolerances[q]);
         judge(error * part_ * orbit_.rise, tightest);
         // Whatever its Omega, a path needs a clock that rises.
-        judge(error * part_, larger(flow_.tolerance, tightest) * swings * leg_.span);
-        judge_exponent(leg_.growth * clock.total);
+        judge(error * part_, larger(flow_.tolerance, tightest) * swings * substep_.span);
+        judge_exponent(substep_.growth * clock.total);
 
-        const Vector exponent =
-            leg_.growth * smaller(clock.total, largest_exponent * swings / (size(leg_.growth) + tiny));
+        const Vector exponent = substep_.growth * smaller(clock.total, largest_exponent * swings /
+                                                                           (size(substep_.growth) + tiny));
         const Vector swelling = quick_exp(exponent);
         panel_.swelling = swelling.get(0);
         panel_.elapsed = clock.total * mean_growth(exponent, swelling).get(0);
@@ -136,21 +140,42 @@ private:
         panel_.swelling = 1;
     }
 
-    void fit_shares() {
-        alignas(64) double times[panel_nodes];
-        alignas(64) double values[panel_nodes];
+    void find_times() {
         for (std::size_t i = 0; i < panel_nodes; i += width) {
-            const Vector exponent =
-                xsimd::min(leg_.growth * load(panel_.clocks + i), Vector(largest_exponent * swings));
-            store(times + i, load(slowness_ + i) * (leg_.growth == 0 ? Vector(1) : quick_exp(exponent)));
+            const Vector clock = load(panel_.clocks + i);
+            const Vector exponent = xsimd::min(substep_.growth * clock, Vector(largest_exponent * swings));
+            const Vector swelling = substep_.growth == 0 ? Vector(1) : quick_exp(exponent);
+            store(pace_ + i, load(slowness_ + i) * swelling);
+            if (flow_.moments > 1) store(times_ + i, clock * mean_growth(exponent, swelling));
         }
+    }
+
+    /// Integrates the values times each power of the time, and returns the error that this gives a reaction.
+    /// A path moves the origin of time to its own start, which magnifies the errors of the lower moments. In
+    /// a store that shrinks, it also stretches the time.
+    double integrate_moments(double* values, Integral* integrals, std::size_t count) const {
+        const double reaction = larger(flow_.reaction, least_reaction) / smaller(panel_.swelling, 1);
+        double error = integrate(values, integrals[0], smooth_);
+        double weight = 1;
+        for (std::size_t n = 1; n < count; ++n) {
+            for (std::size_t i = 0; i < panel_nodes; i += width)
+                store(values + i, load(values + i) * load(times_ + i));
+            weight *= reaction / static_cast<double>(n);
+            error = larger(error * larger(reaction * times_[last], 1),
+                           weight * integrate(values, integrals[n * flow_.outflows], smooth_));
+        }
+        return error;
+    }
+
+    void fit_shares() {
+        alignas(64) double values[panel_nodes];
         for (std::size_t q = 0; q < flow_.outflows; ++q) {
             // Leaving out the Omega of the slower end keeps the error in proportion to the rise.
             const double base = shares(q)[slowness_[0] > slowness_[last] ? 0 : last];
             const double rise = size(shares(q)[last] - shares(q)[0]);
             for (std::size_t i = 0; i < panel_nodes; i += width)
-                store(values + i, (load(shares(q) + i) - base) * load(times + i));
-            const double error = integrate(values, integrals_[1 + q], smooth_);
+                store(values + i, (load(shares(q) + i) - base) * load(pace_ + i));
+            const double error = integrate_moments(values, integrals_ + 1 + q, flow_.moments);
             integrals_[1 + q].base = base;
             const double faint =
                 flow_.faint.relative * (rise + tiny) * smaller(1, panel_.clocks[last]) + flow_.faint.floor;
@@ -171,7 +196,7 @@ private:
         }
         for (std::size_t q = 0; q < flow_.outflows; ++q) {
             double* const density = fate(0)[1 + q].terms;
-            select(flow_.functions[q], leg_.storage, beside, density, panel_nodes);
+            select(flow_.functions[q], substep_.storage, beside, density, panel_nodes);
             for (std::size_t i = 0; i < panel_nodes; i += width) {
                 const Vector slope =
                     (load(density + i) - load(shares(q) + i)) / (load(beside + i) - load(places_ + i));
@@ -193,12 +218,11 @@ private:
 
         alignas(64) double values[panel_nodes];
         alignas(64) double kept[panel_nodes];
-        for (std::size_t f = flow_.fate_count; f-- > 0;) { // the first holds the densities, so it comes last
-            const Fate& solute = flow_.fates[f];
+        for (std::size_t f = flow_.fates; f-- > 0;) { // the first holds the densities, so it comes last
             for (std::size_t i = 0; i < panel_nodes; i += width) {
-                Vector rate = load(slowness_ + i) * (solute.decay * leg_.pace);
+                Vector rate = 0;
                 for (std::size_t q = 0; q < flow_.outflows; ++q)
-                    rate = fma(load(fate(0)[1 + q].terms + i), solute.taking[q], rate);
+                    rate = fma(load(fate(0)[1 + q].terms + i), flow_.takings[f * flow_.outflows + q], rate);
                 store(values + i, rate);
             }
             Integral& loss = fate(f)[0];
@@ -217,7 +241,7 @@ private:
                 for (std::size_t i = 0; i < panel_nodes; i += width)
                     store(values + i, load(fate(0)[1 + q].terms + i) * load(kept + i));
                 Integral& exposure = fate(f)[1 + q];
-                const double miss = integrate(values, exposure, smooth_) * felt * flux_;
+                const double miss = integrate_moments(values, &exposure, flow_.fate_moments) * felt * flux_;
                 const double whole = exposure.total * flux_;
                 const double faint = flow_.faint.relative * (whole + tiny) + flow_.faint.floor;
                 judge(miss, smaller(tolerance * larger(whole, 1), faint) + rounding / gap);
@@ -226,7 +250,7 @@ private:
     }
 
     const Flow& flow_;
-    const Leg& leg_;
+    const Substep& substep_;
     const Orbit& orbit_;
     Panel& panel_;
     Integral* const integrals_;
@@ -241,12 +265,15 @@ private:
     alignas(64) double lengths_[panel_nodes];
     alignas(64) double speeds_[panel_nodes];
     alignas(64) double slowness_[panel_nodes];
+    /// At the nodes, for a weight of 1 at the start: the time since then, and d time / ds.
+    alignas(64) double times_[panel_nodes];
+    alignas(64) double pace_[panel_nodes];
 };
 
 } // namespace
 
-Fit fit(const Flow& flow, const Leg& leg, const Orbit& orbit, Panel& panel, Integral* integrals) {
-    return Fitting(flow, leg, orbit, panel, integrals).run();
+Fit fit(const Flow& flow, const Substep& substep, const Orbit& orbit, Panel& panel, Integral* integrals) {
+    return Fitting(flow, substep, orbit, panel, integrals).run();
 }
 
 } // namespace sojourn::SOJOURN_ISA

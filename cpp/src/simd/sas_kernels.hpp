@@ -53,13 +53,19 @@ struct Function {
     bool rough;  ///< whether it may have kinks that are not known
 };
 
-/// How a solute leaves the water that holds it. Water itself has a partition of 1 and no decay.
-struct Fate {
-    double decay;         ///< the rate times the step
-    const double* taking; ///< for each outflow, its volume times the solute's partition
-    double surviving;     ///< exp(-decay)
-    double weights[3];    ///< of the rule that takes Simpson's place under the weight exp(-decay t)
-};
+/// Reactions need to know when in a step the water leaves. That is given by this many moments in time, or by
+/// the weights of as many instants, which are those of Gauss's rule.
+constexpr std::size_t instants = 3;
+namespace gauss {
+constexpr double offset = 0.3872983346207417; ///< of the outer instants from the middle of the step
+constexpr double times[instants] = {0.5 - offset, 0.5, 0.5 + offset};
+constexpr double weights[instants] = {5. / 18, 4. / 9, 5. / 18};
+/// Row j integrates a parabola from 0 to instant j, from its values at the instants.
+constexpr double integrals[instants][instants] = {
+    {5. / 36, 2. / 9 - offset * 2 / 3, 5. / 36 - offset / 3},
+    {5. / 36 + offset * 5 / 12, 2. / 9, 5. / 36 - offset * 5 / 12},
+    {5. / 36 + offset / 3, 2. / 9 + offset * 2 / 3, 5. / 36}};
+} // namespace gauss
 
 /// How closely the tails of Omega are followed. A decaying solute may leave only from a tail.
 struct Faint {
@@ -76,44 +82,100 @@ struct Flow {
     double tolerance;         ///< the solver's
     const double* tolerances; ///< for each outflow, the error allowed in a mean of Omega
     Faint faint;
-    std::size_t fate_count;
-    const Fate* fates;
+    double reaction;     ///< the fastest rate at which a concentration changes, times the step
+    std::size_t moments; ///< of each Omega: 1, or `instants`
+    /// A *fate* is what becomes of solute with given partitions. The first, if there are any, is that of
+    /// water.
+    std::size_t fates;
+    std::size_t fate_moments; ///< of each exposure: 1, or `instants`
+    const double* takings;    ///< for each fate and outflow, its volume times the partition
 };
 
-/// Characteristics over one step, oldest first. Arrays for each outflow or fate lie `stride` apart.
+/// Characteristics over one step, oldest first. Arrays of one kind lie `stride` apart.
 struct Paths {
     std::size_t count, stride;
+    /// At the start. Water that enters at time t has the rank -t * inflow, which rises to 0 as it enters.
     const double* rank;
-    const double* birth; ///< when each starts to move: 0 for those that are in the store
     double* rank_end;
-    double* mean;   ///< the integral of Omega over the step
-    double* moment; ///< the integral of (t - 1/2) Omega
-    double* first;  ///< Omega at the start
-    double* last;   ///< Omega at the end
-    /// For each fate, the share that remains of a unit of solute on the path. Null if the paths carry none.
-    double* kept;
-    /// For each fate and outflow, the concentration that the unit gives the outflow at a partition of 1.
+    double* mean;  ///< for each moment n and then each outflow, the integral of (t - 1/2)^n Omega
+    double* first; ///< Omega at the start
+    double* last;  ///< Omega at the end
+    double* kept;  ///< for each fate, the share that remains of a unit of solute on the path
+    /// For each fate, moment and outflow, the concentration that the unit gives the outflow at a partition
+    /// of 1.
     double* exposure;
     double* scratch;        ///< scratch_arrays(outflows) strides
     std::uint32_t* pending; ///< a stride of room
 };
 
-constexpr std::size_t scratch_arrays(std::size_t outflows) { return 5 + 4 * outflows; }
+constexpr std::size_t scratch_arrays(std::size_t outflows) { return 6 + 4 * outflows; }
 
 /// One solute in the cells between neighbouring characteristics. A cell holds base * kept + made.
 struct Cells {
     std::size_t count;
-    const double* plain; ///< 1 for the cells to draw on, 0 for those to leave as they are
     const double* base;
     double* kept;
     double* made;
+    /// A cell that has collapsed can be left with more error than water. Above this concentration it may
+    /// have.
+    double absurd;
+};
+
+/// How an outflow enriches a solute.
+struct Enrichment {
+    double volume;  ///< of the outflow, times 1 less the partition
+    bool uniform;   ///< whether its density is the same at all ranks
+    double density; ///< the mean of that density, if so, and otherwise a bound on it
+    double moment;  ///< the first moment in time of a uniform density
+};
+
+/// What the outflows take of each unit of a solute in each cell, if it does not react. Arrays lie `stride`
+/// apart.
+struct Withdrawal {
+    std::size_t count, stride, outflows;
+    const double* taking; ///< for each outflow, its volume times the partition
+    double* exposure;     ///< for each instant and then each outflow, as in Paths
+    double* remaining;    ///< at each instant, and then at the end
+};
+
+/// A solute that has a fate on each path.
+struct Residual {
+    std::size_t fate;
+    std::size_t first; ///< of the cells that come in fours. Any cell before it is the initial water
+    bool spent;        ///< whether that is as good as gone, and shares the fate of its older edge
+    const double* kept;
+    const double* masses;
+    const double* partition;
+    double enriched; ///< up to this concentration, it shares the errors of its water
+};
+
+/// Arrays that lie `stride` apart.
+struct Rows {
+    double* first = nullptr;
+    std::size_t stride = 0;
+};
+
+/// A part of a solute's mass in each cell: base * share. The share reacts as d share / dt = feed - decay *
+/// share.
+struct Part {
+    const double* base; ///< null for 1
+    double* share;
+    double* added; ///< a mass beside it that reacts alike, if there is no feed; or null
+    /// Give the share at each instant, from a unit at the start and from a unit of feed at each instant.
+    const double* from_start;
+    const double (*from_feed)[instants];
     double decay; ///< the rate times the step
-    double equilibrium;
-    double absurd;           ///< a cell with a higher concentration is left out of carry()
-    const double* partition; ///< for each outflow
-    double* exposure;        ///< added to, for each outflow: its concentration at a partition of 1
-    double reacted;          ///< added to
-    double stored;           ///< added to: the mass at the end
+    Rows feed;    ///< at each instant, and then an amount that is added at the end; or null
+    Rows stages;  ///< is given the share at each instant, before any withdrawal; or null
+    bool trial;   ///< whether to leave the share as it is
+    Rows scratch; ///< an array for each instant
+};
+
+/// What Part adds to.
+struct Outcome {
+    double* exposure; ///< for each instant and then each outflow, the part of its concentration
+    double mean;      ///< of the mass, over the step
+    double stored;    ///< the mass at the end
 };
 
 /// One solute in the parcels of a group. Parcel j lies between edges[j] and edges[j + 1].
@@ -124,11 +186,11 @@ struct Parcels {
     double* tilts; ///< see Mesh; null if every parcel is mixed
 };
 
-struct Leg;
+struct Substep;
 struct Orbit;
 struct Panel;
 struct Integral;
-struct Riders;
+struct OrbitPaths;
 struct Fit;
 
 struct SasKernels {
@@ -138,17 +200,40 @@ struct SasKernels {
     /// Moves every path by one step. Lists in `pending` those for which that is too coarse, and counts them.
     std::size_t (*advance)(const Flow&, const Paths&);
 
+    /// Moves those of the listed paths that collocation can take, and returns how many are left in the list.
+    /// Each function must be steady in shares of the storage, or the storage unbounded.
+    std::size_t (*collocate)(const Flow&, const Paths&, std::uint32_t* list, std::size_t count);
+
     /// Fills a panel of an orbit, whose ends are set, and its integrals. See orbit.hpp.
-    Fit (*fit)(const Flow&, const Leg&, const Orbit&, Panel&, Integral*);
+    Fit (*fit)(const Flow&, const Substep&, const Orbit&, Panel&, Integral*);
 
     /// Moves paths along an orbit, and adds to their means and exposures.
-    void (*ride)(const Flow&, const Leg&, const Orbit&, const Riders&, const Paths&);
+    void (*follow_orbit)(const Flow&, const Substep&, const Orbit&, const OrbitPaths&, const Paths&);
 
-    /// Draws a solute that neither reacts nor partitions from the cells.
-    void (*carry)(const Flow&, const Paths&, Cells&);
+    /// Draws a solute that neither reacts nor partitions from the cells. Writes each outflow's concentration,
+    /// and returns the mass at the end.
+    double (*carry)(const Flow&, const Paths&, const Cells&, double* concentrations);
 
-    /// Draws any solute from the cells, each of which must change little in the step.
-    void (*react)(const Flow&, const Paths&, Cells&);
+    /// Finds the exposures of the first cells, each taken as mixed. `enrichments` are null for a partition
+    /// of 1.
+    void (*withdraw)(const Flow&, const Paths&, const Cells&, const Enrichment* enrichments,
+                     const Withdrawal&);
+
+    /// Corrects those exposures for the slope of the concentration within the cells from `first` on, which
+    /// come in fours.
+    void (*unmix)(const Paths&, const Cells&, std::size_t first, const Withdrawal&);
+
+    /// Finds the exposures of the cells from the fates on their characteristics.
+    void (*integrate_fate)(const Flow&, const Paths&, const Residual&, const Withdrawal&);
+
+    /// Finds the shares that remain, from the exposures.
+    void (*deplete)(const Withdrawal&);
+
+    /// Adds to the feed of a solute what it gains at `rates` from the `stages` of another.
+    void (*feed)(const double* rates, Rows stages, const Withdrawal& from, const Withdrawal& to, Rows feed);
+
+    /// Takes a part of a solute through the step.
+    void (*react)(const Withdrawal&, const Part&, Outcome&);
 
     /// The integrals of the derivatives of t, t^2, t^3 and t^4 against the parcels' mass.
     void (*moments)(const Parcels&, double sums[4]);

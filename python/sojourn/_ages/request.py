@@ -136,7 +136,7 @@ class AgeRequest(NamedTuple):
     def least_quantile(self) -> float:
         """The share of the youngest water whose ages within a row are not asked for."""
         averaged = not self.grid and all(last - first >= _LONG_PERIOD for first, last in self.leaving)
-        if self.younger_than or self.moments or self.entering or (self.leaving and not averaged):
+        if self.moments or self.entering or (self.leaving and not averaged):
             return 0
         return min(self.quantiles, default=1)
 

@@ -28,6 +28,8 @@ _MONTH_ENDS = (
 Moment: TypeAlias = float | str | datetime.date | np.datetime64
 Step: TypeAlias = float | str | datetime.timedelta
 
+_NOT_A_TIME = np.iinfo(np.int64).min  # NaT, as ticks
+
 
 @dataclass(frozen=True)
 class TimeAxis:
@@ -238,7 +240,7 @@ def _common_gap(index: pd.Index) -> Any:
     if isinstance(index, pd.RangeIndex):
         return index.step
     values = index.asi8 if index.dtype.kind in "mM" else index.to_numpy()
-    if values.dtype not in (np.int64, np.float64) or index[[0, -1]].hasnans:
+    if values.dtype not in (np.int64, np.float64) or _NOT_A_TIME in (values[0], values[-1]):
         return None
     with np.errstate(invalid="ignore"):
         gap = values[1] - values[0]

@@ -1,5 +1,6 @@
 """The SAS model."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,7 +9,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from sojourn._ages.request import AgeRequest, Ages, age_columns, age_request, per_row
-from sojourn._ages.results import AgeReport
+from sojourn._ages.results import AgeRecord, AgeReport
+from sojourn._ages.young import YoungFlow
 from sojourn._base.audit import unaudited
 from sojourn._base.balance import Budget
 from sojourn._base.checks import Floats, instance
@@ -164,6 +166,7 @@ class Model(Parameters):
             self.old_pool,
             chemistry(self.solutes, self.solids),
             ages.least_quantile if ages else 0,
+            min(ages.younger_than, default=math.inf) if ages else 0,
         )
         if arrays is not None:
             solver.restore(arrays)
@@ -222,14 +225,23 @@ class Model(Parameters):
         self, forcing: Forcing, state: State | None, *, ages: AgeRequest | None, progress: bool | None
     ) -> Result:
         time = forcing.time
-        solver = self._solver(ages, resume(state, "sas", self._layout(), time))
+        start = resume(state, "sas", self._layout(), time)
+        solver = self._solver(ages, start)
         record = self._checked_record(forcing, solver.storage, state is not None)
         with progress_bar(len(forcing), "rows", progress) as report:
             solved = self._advance(solver, record, time, ages, report)
         end = State("sas", time.end, time.unit, self._layout(), solver.save())
         result = Result(self, forcing, solved.columns, solved.budgets, end, solved.ages, solved.work)
         result._volumes = solved.volumes
+        if ages and ages.younger_than:
+            repeat = partial(self._ages_again, forcing, start)
+            result._young = YoungFlow.of(repeat, ages, list(self.outflows), result.table)
         return result
+
+    def _ages_again(self, forcing: Forcing, start: dict[str, Floats] | None, ages: AgeRequest) -> AgeRecord:
+        return AgeRecord(
+            *self._solver(ages, start).run(self._record(forcing), ages, forcing.time.place, None)[3]
+        )
 
     def _solve(self, forcing: Forcing, state: State | None, ages: Ages | None) -> Solved:
         request = age_request(ages, forcing.time, self.initial_age)

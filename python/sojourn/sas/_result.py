@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from sojourn._ages.results import AgeResult
+from sojourn._ages.young import YoungFlow
 from sojourn._base.columns import Chosen
 from sojourn._base.result import kept_part
 from sojourn.sas._parameters import Parameters
@@ -33,6 +34,7 @@ class Result(AgeResult):
     _row_tables = ("table", "error")
     model: Parameters
     error: pd.DataFrame | None = None
+    _young: YoungFlow | None = None
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -40,12 +42,17 @@ class Result(AgeResult):
 
         ``volume`` [L] is the water that left by it, and ``share`` its part of all outflow. The means are
         ``<solute>_concentration``, and those that ``Ages`` asked for: ``age_mean``, ``age_q50``, ``young_90``
-        and ``initial_share``. Each weights the rows of the table by their volume. So ``age_q50`` is the mean
-        of the rows' medians, and `outflow_ages` has the distribution of all the water together.
+        and ``initial_share``. A young fraction is that of all the water together, as in `outflow_ages`. To find it,
+        the run is repeated on first use. The others weight the rows of the table by their volume, so ``age_q50``
+        is the mean of the rows' medians.
 
         Without a spin-up or an ``initial_age``, some ages are unknown. ``young_90`` then leaves out the
         first 90 time units, and a quantile is NaN if it is unknown in any row with flow.
         """
+        return self._row_means.assign(**(self._young.fractions() if self._young else {}))
+
+    @cached_property
+    def _row_means(self) -> pd.DataFrame:
         ages = [] if self._ages is None else self._ages.request.prefixes
         return by_outflow(self.table, self._volumes, self.model.solutes, ages)
 
@@ -53,7 +60,7 @@ class Result(AgeResult):
         return super()._summary() | {"by_outflow": self.summary}
 
     def _settle(self) -> None:
-        _ = self.summary
+        _ = self._row_means
 
     def _keeping(self, chosen: Chosen) -> Self:
         if chosen is not None and self.error is not None:

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <limits>
 #include <memory>
 #include <optional>
 #include <vector>
@@ -36,6 +37,8 @@ struct Setup {
     std::vector<Chemistry> chemistry = {};
     /// The least quantile of age that will be read from profile(). Younger water is resolved less finely.
     double least_quantile = 0;
+    /// The least age whose rank will be read from profile(), even if it lies below that quantile.
+    double least_age = std::numeric_limits<double>::infinity();
 };
 
 struct Outflow {

@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "sas/grid.hpp"
-#include "sas/parcel_solver.hpp"
+#include "sas/parcels/parcel_solver.hpp"
 
 namespace sojourn::sas {
 namespace {
@@ -116,19 +116,23 @@ private:
     }
 
     const EntryTimes& entry_times() const override { return times_; }
-    void spans(const std::size_t* parcels, std::size_t count, Span* found) const override {
-        for (std::size_t n = 0; n < count; ++n) found[n] = {edges_[parcels[n]], older_edge(parcels[n] + 1)};
-    }
     double older_edge(std::size_t parcel) const { return parcel < edges_.size() ? edges_[parcel] : 0; }
-    std::size_t parcel_at(double rank) const override {
-        return std::partition_point(edges_.begin() + 1, edges_.end(),
-                                    [=](double edge) { return edge >= rank; }) -
-               edges_.begin() - 1;
+    double volume(std::size_t parcel) const { return edges_[parcel] - older_edge(parcel + 1); }
+    void ranks_at(const Entry* entries, std::size_t count, double* found) const override {
+        for (std::size_t n = 0; n < count; ++n)
+            found[n] = edges_[entries[n].parcel] - entries[n].share * volume(entries[n].parcel);
+    }
+    Entry entry_at(double rank) const override {
+        const auto reaches = [=](double edge) { return edge >= rank; };
+        const std::size_t j =
+            std::partition_point(edges_.begin() + 1, edges_.end(), reaches) - edges_.begin() - 1;
+        return {j, volume(j) > 0 ? std::clamp((edges_[j] - rank) / volume(j), 0.0, 1.0) : 1};
+    }
+    double volume_at(Entry entry) const override { return std::max(volume(entry.parcel), 0.0); }
+    double concentration_at(std::size_t tracer, Entry entry) const override {
+        return parcels_[tracer][entry.parcel];
     }
     Work work() const override { return {1, edges_.size(), 0}; }
-    double parcel_concentration(std::size_t tracer, std::size_t parcel, double) const override {
-        return parcels_[tracer][parcel];
-    }
 
     bool modified_;
     double old_pool_;

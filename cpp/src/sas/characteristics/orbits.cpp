@@ -1,0 +1,387 @@
+#include "sas/characteristics/orbits.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace sojourn::sas {
+namespace {
+
+/// Paths share an orbit if the gap between them is no more than this many times their move.
+constexpr double widest_gap = 8;
+/// An orbit goes this much further than the lead can, so that rounding cannot leave a path beyond it.
+constexpr double margin = 1.1;
+/// And it goes at least this share of the room, so that its ends differ by many digits.
+constexpr double least_reach = 1e-3;
+/// Where there is no end of the store to measure from, a place this many times as far away stands in.
+constexpr double far_away = 4;
+
+// The widths of panels, in the logarithmic coordinate. The error grows as about the eighth power of a width.
+constexpr double first_width = 4;
+constexpr double safety = 0.8;
+constexpr double least_growth = 0.25;
+constexpr double most_growth = 2.5;
+constexpr double least_width = 1e-9;
+/// The bound on an orbit's work: the panels tried, beyond some for each corner that it may pass.
+constexpr std::size_t most_panels = 400;
+constexpr std::size_t panels_per_corner = 40;
+
+/// A tail's density is found this much nearer to its end than the tail begins. If that raises it by more than
+/// `growing`, it is infinite at the end, and is multiplied by `flushing` to stand for that.
+constexpr double nearer = 0.01;
+constexpr double growing = 1.01;
+constexpr double flushing = 1e30;
+/// The most that a density may change in an e-fold of the distance, for a tail to begin there.
+constexpr double straightest = 2e-3;
+/// Still water meets the density within this share of its room.
+constexpr double difference = 1e-4;
+
+double coordinate(const simd::Orbit& orbit, double place) {
+    return std::log(std::max(std::abs(place - orbit.source), simd::tiny)) -
+           std::log(std::max(std::abs(orbit.target - place), simd::tiny));
+}
+
+/// The way from a coordinate to the target.
+double remaining(const simd::Orbit& orbit, double u) {
+    return (orbit.target - orbit.source) / (1 + std::exp(u));
+}
+
+double place_at(const simd::Orbit& orbit, double u) {
+    return u > 0 ? orbit.target - remaining(orbit, u) : orbit.source + remaining(orbit, -u);
+}
+
+/// A panel's clock at a coordinate within it.
+double clock_at(const simd::Panel& panel, const simd::Integral& clock, double u) {
+    const double s = 2 * (u - panel.from) / (panel.to - panel.from) - 1;
+    double value = 0;
+    for (std::size_t n = simd::panel_nodes; n-- > 0;) value = value * s + clock.terms[n];
+    return value * (s + 1);
+}
+
+} // namespace
+
+void Orbits::reset(const simd::Flow& flow, const Function* functions, const simd::Substep& substep,
+                   bool closed, bool precise) {
+    motion_.reset(flow, functions, substep, closed);
+    precise_ = precise;
+    shortfall_ = 0;
+    fits_ = 0;
+    integral_count_ = 0;
+    entries_.clear();
+    panels_.clear();
+    values_.clear();
+}
+
+void Orbits::move(const std::vector<std::uint32_t>& list, const simd::OrbitPaths& moving,
+                  const simd::Paths& paths) {
+    speeds_.clear();
+    for (std::size_t n = 0; n < list.size();) {
+        const Entry* const entry = find(moving.place[list[n]]);
+        if (entry) {
+            const auto covers = [&](std::size_t m) {
+                return moving.place[list[m]] >= entry->least && moving.place[list[m]] <= entry->most;
+            };
+            simd::OrbitPaths batch = moving;
+            batch.first = list[n++];
+            while (n < list.size() && list[n] - list[n - 1] <= simd::padding && covers(n)) ++n;
+            batch.end = list[n - 1] + 1;
+            kernels_->follow_orbit(motion_.flow(), motion_.substep(), view(*entry), batch, paths);
+            continue;
+        }
+        if (speeds_.empty()) find_speeds(list, moving.place);
+        if (speeds_[n] == 0)
+            add_still(moving.place[list[n]]);
+        else
+            add_orbit(batch_at(n, list, moving.place));
+    }
+}
+
+Orbits::Entry& Orbits::new_entry(double least, double most) {
+    entries_.push_back({{}, least, most, panels_.size(), integral_count_, values_.size()});
+    values_.resize(values_.size() + kinds * motion_.flow().outflows);
+    return entries_.back();
+}
+
+const Orbits::Entry* Orbits::find(double place) const {
+    for (const Entry& entry : entries_)
+        if (!(place < entry.least || place > entry.most)) return &entry;
+    return nullptr;
+}
+
+simd::Orbit Orbits::view(const Entry& entry) {
+    simd::Orbit orbit = entry.orbit;
+    orbit.head.shares = values(entry, head_shares);
+    orbit.head.slopes = orbit.head.densities = values(entry, head_slopes);
+    orbit.tail.shares = values(entry, tail_shares);
+    orbit.tail.slopes = values(entry, tail_slopes);
+    orbit.tail.densities = values(entry, tail_densities);
+    orbit.panels = panels_.data() + entry.panel;
+    orbit.integrals = integrals_.data() + entry.integral;
+    return orbit;
+}
+
+void Orbits::find_speeds(const std::vector<std::uint32_t>& list, const double* places) {
+    double* const probes = motion_.places(list.size());
+    for (std::size_t n = 0; n < list.size(); ++n) probes[n] = places[list[n]];
+    motion_.probe(list.size());
+    for (std::size_t n = 0; n < list.size(); ++n)
+        speeds_.push_back(motion_.is_still(n) ? 0 : motion_.speed(n));
+}
+
+Orbits::Batch Orbits::batch_at(std::size_t n, const std::vector<std::uint32_t>& list,
+                               const double* places) const {
+    std::size_t m = n;
+    for (; m + 1 < list.size() && speeds_[m + 1] != 0 && (speeds_[m + 1] > 0) == (speeds_[n] > 0); ++m) {
+        const double gap = places[list[m]] - places[list[m + 1]];
+        const double move = std::max(std::abs(speeds_[m]), std::abs(speeds_[m + 1])) * motion_.substep().span;
+        if (gap < 0 || gap > widest_gap * move || find(places[list[m + 1]])) break;
+    }
+    if (speeds_[n] > 0) std::swap(n, m);
+    return {places[list[n]], places[list[m]], speeds_[n], speeds_[m]};
+}
+
+/// Adds the orbit of water that does not move.
+void Orbits::add_still(double place) {
+    const double least = motion_.resolution(place);
+    const bool at_top = place >= motion_.top() - least;
+    const double anchor = at_top ? motion_.top() : place;
+    Entry& entry = new_entry(place - least, at_top ? infinity : place + least);
+    motion_.places(1)[0] = anchor;
+    motion_.probe(1);
+    for (std::size_t q = 0; q < motion_.flow().outflows; ++q)
+        values(entry, resting)[q] = at_top ? 1 : motion_.share(q, 0);
+    const double offset = std::max(difference * std::min(anchor, motion_.top() - anchor), least);
+    add_tail(entry, anchor, at_top ? -offset : offset, true);
+}
+
+void Orbits::add_orbit(const Batch& batch) {
+    const simd::Substep& substep = motion_.substep();
+    const bool rising = batch.lead_speed > 0;
+    const double top = motion_.top();
+    // The outflows can only slow a path down. A store that shrinks speeds it up, as a share of that store.
+    const double speeding = substep.growth < 0 ? std::exp(-substep.growth * substep.span) : 1;
+    const double room = std::min(batch.lead, top - batch.lead);
+    const double reach = std::copysign(
+        std::max(margin * speeding * std::abs(batch.lead_speed) * substep.span, least_reach * room),
+        batch.lead_speed);
+    // A place of rest that is just out of reach still shapes the orbit.
+    const Motion::Rest* const rest = motion_.find_rest(batch.lead, batch.lead + 2 * reach);
+
+    Entry& entry = new_entry(std::min(batch.rear, batch.lead), std::max(batch.rear, batch.lead));
+    simd::Orbit& orbit = entry.orbit;
+    const double above = top < infinity ? top : far_away * (entry.most + 2 * std::abs(reach));
+    orbit.source = rising ? 0 : above;
+    orbit.target = rest ? rest->place : rising ? above : 0;
+    const double farthest =
+        rising ? std::min(batch.lead + reach, orbit.target) : std::max(batch.lead + reach, orbit.target);
+    if (rest) std::copy(rest->shares.begin(), rest->shares.end(), values(entry, resting));
+
+    const double start =
+        rising && motion_.flow().inflow > 0 ? add_head(entry, batch.rear, farthest) : batch.rear;
+    if (add_panels(entry, batch, start, farthest, rest)) return;
+    if (batch.lead == batch.rear) {
+        shortfall_ = std::max(shortfall_, orbit.rise);
+        return;
+    }
+    // The batch was too long for one orbit.
+    entries_.pop_back();
+    add_orbit({batch.rear, batch.rear, batch.rear_speed, batch.rear_speed});
+}
+
+/// The inflow starts at place 0, which no logarithm reaches. Makes a head of the longest stretch from there
+/// in which little happens, and returns the place at which the panels start.
+double Orbits::add_head(Entry& entry, double rear, double farthest) {
+    const simd::Flow& flow = motion_.flow();
+    const double highest = std::min(farthest, entry.orbit.target / 2);
+    if (rear > least_reach * highest) return rear;
+    const auto is_short = [&](std::size_t n) {
+        const double loss = 1 - motion_.speed(n) / flow.inflow;
+        if (!(loss < 0.5)) return false;
+        const double clock = motion_.place(n) / motion_.speed(n);
+        for (std::size_t q = 0; q < flow.outflows; ++q) {
+            const double share = motion_.share(q, n);
+            const double faint =
+                flow.faint.relative * (values(entry, head_shares)[q] + simd::tiny) + flow.faint.floor;
+            if (share * clock > 2 * flow.tolerances[q] || share > faint) return false;
+            if (precise_ && (share * loss > flow.tolerance || loss * loss > flow.tolerance)) return false;
+        }
+        return true;
+    };
+    motion_.probe_ladder(highest, 0);
+    for (std::size_t q = 0; q < flow.outflows; ++q) values(entry, head_shares)[q] = motion_.share(q, 0);
+    std::size_t n = 0;
+    while (!is_short(n) && motion_.place(n) > motion_.resolution(0)) {
+        if (++n < simd::padding) continue;
+        motion_.probe_ladder(motion_.place(n - 1), 0);
+        n = 1;
+    }
+    const double end = motion_.place(n);
+    if (end <= rear || !(motion_.speed(n) > 0)) return rear;
+    for (std::size_t q = 0; q < flow.outflows; ++q) {
+        values(entry, head_shares)[q] = 0;
+        values(entry, head_slopes)[q] = motion_.share(q, n) / end;
+    }
+    entry.orbit.head_end = end;
+    entry.orbit.head.speed = flow.inflow;
+    entry.least = 0;
+    return end;
+}
+
+/// Tabulates from `start` until the lead has a whole substep ahead of it, or a tail can take over. Returns
+/// false if the bound on the work came first.
+bool Orbits::add_panels(Entry& entry, const Batch& batch, double start, double farthest,
+                        const Motion::Rest* rest) {
+    const simd::Flow& flow = motion_.flow();
+    const simd::Substep& substep = motion_.substep();
+    simd::Orbit& orbit = entry.orbit;
+    const bool rising = batch.lead_speed > 0;
+    double* const ends = motion_.places(2);
+    ends[0] = start;
+    ends[1] = farthest;
+    motion_.probe(2);
+    for (std::size_t q = 0; q < flow.outflows; ++q)
+        orbit.rise = std::max(orbit.rise, std::abs(motion_.share(q, 1) - motion_.share(q, 0)));
+    orbit.resting = rest ? values(entry, resting) : nullptr;
+
+    const auto& corners = motion_.corners();
+    const double unresolved = std::copysign(motion_.resolution(orbit.target), -batch.lead_speed);
+    const auto corner_after = [&](double u) { // its coordinate, if there is one before the target
+        double first = infinity;
+        for (const double corner : corners) {
+            const double ahead = (orbit.target + unresolved - corner) * batch.lead_speed;
+            const double next = ahead > 0 ? coordinate(orbit, corner) : infinity;
+            if (next > u + least_width) first = std::min(first, next);
+        }
+        return first;
+    };
+    const auto arrive = [&](double offset, bool arriving) {
+        add_tail(entry, orbit.target, offset, arriving && rest->singular);
+        (rising ? entry.most : entry.least) = orbit.target;
+        return true;
+    };
+
+    double u = coordinate(orbit, start);
+    const double lead = batch.lead == start ? u : coordinate(orbit, batch.lead);
+    const bool may_arrive = rest && std::abs(orbit.target - farthest) <= std::abs(unresolved);
+    const double stop = may_arrive
+                            ? std::log(std::abs((orbit.target - orbit.source) / unresolved) + simd::tiny)
+                            : coordinate(orbit, farthest);
+    double corner = corner_after(u);
+    if (rest && !precise_ && corner == infinity &&
+        std::abs((orbit.target - start) / motion_.speed(0)) <= flow.tolerances[0] && may_arrive)
+        return arrive(start - orbit.target, true);
+
+    const std::size_t each = simd::fate_integral(flow, flow.fates);
+    undecided_.assign(flow.fates, 1);
+    double last_corner = -infinity;
+    double width = first_width;
+    double ahead = 0; // of the lead, on the clock
+    for (std::size_t tried = 0; u < stop && ahead < margin * substep.span; ++tried) {
+        if (tried == most_panels + panels_per_corner * corners.size()) {
+            add_halt(entry, place_at(orbit, u));
+            return false;
+        }
+        if (integrals_.size() < integral_count_ + each) integrals_.resize(2 * (integral_count_ + each));
+        simd::Integral* const integrals = &integrals_[integral_count_];
+        simd::Panel panel;
+        panel.from = u;
+        panel.to = std::min({u + width, stop, corner});
+        panel.cornered = u == last_corner || panel.to == corner;
+        const simd::Fit fit = kernels_->fit(flow, substep, orbit, panel, integrals);
+        ++fits_;
+        const double taken = panel.to - panel.from;
+        // The errors are in time, so they will be larger in the next panel if the clock goes on slowing.
+        const double expected = fit.error <= 1 ? fit.error * std::max(fit.slowing, 1.0) : fit.error;
+        const double growth = std::clamp(safety / std::sqrt(std::sqrt(std::sqrt(expected + simd::tiny))),
+                                         least_growth, most_growth);
+        if (!(fit.error <= 1) && taken > least_width) {
+            // At a singular corner the error falls little faster than the width.
+            width = taken * (growth < 1 && !panel.cornered ? growth : least_growth);
+            continue;
+        }
+        if (!(fit.slowness > 0)) { // at a place of rest that the probes missed
+            if (u < lead) return false;
+            break;
+        }
+        width = panel.to < u + width ? width : std::max(taken * growth, least_width);
+        panels_.push_back(panel);
+        integral_count_ += each;
+        ++orbit.count;
+        if (panel.to > lead)
+            ahead += integrals[0].total - (u < lead ? clock_at(panel, integrals[0], lead) : 0);
+        u = panel.to;
+        if (u == corner) {
+            last_corner = u;
+            corner = corner_after(u);
+            continue;
+        }
+        if (!may_arrive || corner < infinity) continue;
+        // The clock is quick near the source too, but that says nothing of the way ahead.
+        const double time_left = u > 0 ? std::min(fit.slowness, substep.span) : substep.span;
+        const bool instant = time_left <= flow.tolerance * substep.span;
+        const bool straight = precise_ ? fit.bend <= std::min(std::sqrt(flow.tolerance), straightest)
+                                       : fit.gap * time_left <= flow.tolerance / 4;
+        const bool settled =
+            is_settled(integrals, instant && u > lead) && (rest->singular || flow.fates == 0);
+        if (straight || (instant && settled)) return arrive(-remaining(orbit, u), !straight);
+    }
+    if (may_arrive && u >= stop) return arrive(unresolved, true);
+    add_halt(entry, place_at(orbit, u));
+    return true;
+}
+
+/// Whether it is clear by now which outflow takes each solute that reaches the target. `passing` says that
+/// the panel takes no time, so that all paths go through it.
+bool Orbits::is_settled(const simd::Integral* integrals, bool passing) {
+    const simd::Flow& flow = motion_.flow();
+    bool settled = true;
+    for (std::size_t f = 0; f < flow.fates; ++f) {
+        const simd::Integral* const fate = integrals + simd::fate_integral(flow, f);
+        if (passing) undecided_[f] *= fate[0].base;
+        double all = simd::tiny;
+        double most = simd::tiny;
+        for (std::size_t q = 0; q < flow.outflows; ++q) {
+            const double taken = flow.takings[f * flow.outflows + q] * fate[1 + q].total;
+            all += taken;
+            most = std::max(most, taken);
+        }
+        settled &= undecided_[f] * (1 - most / all) <= std::sqrt(flow.tolerance);
+    }
+    return settled;
+}
+
+/// Makes a tail that runs from `offset` off a place of rest. With `arriving`, the water gets there, or is
+/// there, so that a density which keeps growing on the way is infinite.
+void Orbits::add_tail(Entry& entry, double anchor, double offset, bool arriving) {
+    const simd::Flow& flow = motion_.flow();
+    double* const places = motion_.places(2);
+    places[0] = anchor + offset;
+    places[1] = anchor + nearer * offset;
+    motion_.probe(2);
+    entry.orbit.tail.anchor = anchor;
+    for (std::size_t q = 0; q < flow.outflows; ++q) {
+        const double share = values(entry, resting)[q];
+        const auto slope = [&](std::size_t n) {
+            return places[n] == anchor ? 0
+                                       : std::max((motion_.share(q, n) - share) / (places[n] - anchor), 0.0);
+        };
+        const bool infinite = arriving && slope(1) > growing * slope(0) &&
+                              std::abs(motion_.share(q, 1) - share) > simd::thin * share;
+        values(entry, tail_shares)[q] = share;
+        values(entry, tail_slopes)[q] = slope(0);
+        // An outflow of zero cannot be given an infinite concentration.
+        values(entry, tail_densities)[q] = !infinite             ? slope(precise_ && share == 0)
+                                           : flow.volumes[q] > 0 ? flushing * slope(0)
+                                                                 : 0;
+    }
+}
+
+/// Makes a tail that holds a path where the panels end. Only rounding, or the bound on the work, leads there.
+void Orbits::add_halt(Entry& entry, double place) {
+    entry.orbit.tail.anchor = place;
+    const simd::Flow& flow = motion_.flow();
+    if (entry.orbit.count == 0) return;
+    const simd::Integral* const last = &integrals_[integral_count_ - simd::fate_integral(flow, flow.fates)];
+    for (std::size_t q = 0; q < flow.outflows; ++q) values(entry, tail_shares)[q] = last[1 + q].base;
+}
+
+} // namespace sojourn::sas

@@ -1,0 +1,172 @@
+#include "sas/characteristics/step.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace sojourn::sas {
+namespace {
+
+/// The vector functions are no better than this.
+constexpr double least_tolerance = 1e-11;
+/// A tolerance is tightened or relaxed for the circumstances by at most this factor.
+constexpr double widest_adjustment = 1e3;
+/// Tails are followed to this many tolerances of themselves, down to this share of the tolerance. By default
+/// that is 1e-3 and 1e-12, which leaves a margin on 2% of a concentration of 1e-9.
+constexpr double faint_relative = 100;
+constexpr double faint_floor = 1e-7;
+
+/// Water whose speed is below this share of the inflow is at rest, and its rank is known better than any
+/// mean.
+constexpr double resting = 1e-6;
+/// Each mean is taken as uncertain by this share of itself, besides its rise.
+constexpr double doubt = 1e-3;
+
+} // namespace
+
+double Step::outflow() const { return std::accumulate(volumes.begin(), volumes.end(), 0.0); }
+
+void Step::begin(double tolerance, const Needs& needs) {
+    // An error in Omega misplaces a rank by that share of the outflow, which may dwarf what is left.
+    const double base = path_share * tolerance *
+                        std::clamp(storage_end / (outflow() + simd::tiny), 1 / widest_adjustment, 1.0);
+    for (std::size_t q = 0; q < outflows(); ++q) {
+        const Function& function = functions[q];
+        views_[q] = function.view();
+        tolerances_[q] = std::max(base, least_tolerance);
+        // A polygon is integrated exactly but for the one step in which a characteristic crosses a kink.
+        if (observed[q] || !function.is_polygon() || !(storage_end > 0)) continue;
+        const double effect = volumes[q] * function.sharpness() / function.extent(storage_end);
+        tolerances_[q] /= std::clamp(effect, 1 / widest_adjustment, 1.0);
+    }
+    const simd::Faint faint{needs.tails ? faint_relative * tolerance : infinity,
+                            std::max(faint_floor * tolerance, 1e-15)};
+    flow_ = {inflow,
+             storage,
+             storage_end,
+             outflows(),
+             volumes.data(),
+             views_.data(),
+             tolerance,
+             tolerances_.data(),
+             faint,
+             needs.reaction,
+             needs.moments ? simd::instants : 1,
+             0,
+             needs.fate_moments ? simd::instants : 1,
+             nullptr};
+    places_ = needs.places;
+    steady_ = storage == infinity || std::all_of(functions, functions + outflows(),
+                                                 [](const Function& one) { return one.is_relative(); });
+    followed_ = 0;
+    moves_ = 0;
+    shortfall_ = 0;
+    tabulated_count_ = 0;
+    takings_.clear();
+}
+
+std::size_t Step::add_fate(const double* partitions) {
+    for (std::size_t q = 0; q < outflows(); ++q)
+        takings_.push_back(volumes[q] * (partitions ? partitions[q] : 1));
+    const auto taking = takings_.end() - outflows();
+    std::size_t fate = 0;
+    while (!std::equal(taking, takings_.end(), &takings_[fate * outflows()])) ++fate;
+    flow_.fates += fate == flow_.fates;
+    takings_.resize(flow_.fates * outflows());
+    flow_.takings = takings_.data();
+    return fate;
+}
+
+void Step::follow(PathSet& set, std::size_t first, bool fast) {
+    const simd::Paths paths = set.view(first);
+    // Where functions drift, the Runge-Kutta step shows which frame suits a path.
+    const bool stepped = !(fast && steady_ && flow_.fates > 0);
+    if (!stepped) std::iota(paths.pending, paths.pending + paths.count, 0);
+    fast_.assign(paths.pending, paths.pending + (stepped ? kernels_->advance(flow_, paths) : paths.count));
+    followed_ += paths.count;
+    if (inflow > 0 && paths.rank[paths.count - 1] <= -inflow) { // it enters as the step ends
+        fast_.pop_back();
+        set.set(set.size() - 1, 0, 0);
+        set.clear_fates(set.size() - 1);
+    }
+    const bool has_top = first == 0 && storage < infinity;
+    if (has_top && flow_.fates == 0 && !fast_.empty() && fast_[0] == 0) fast_.erase(fast_.begin());
+    if (steady_ && flow_.fates == 0 && storage > 0 && !fast_.empty())
+        fast_.resize(kernels_->collocate(flow_, paths, fast_.data(), fast_.size()));
+    if (!fast_.empty()) {
+        move_on_orbits(paths);
+        settle(paths, stepped);
+    }
+    if (has_top) set.set(0, storage_end, 1);
+    for (std::size_t f = 0; f < flow_.fates; ++f) balance_fate(paths, f);
+}
+
+/// Scales the exposures so that what leaves and what remains add up to 1.
+void Step::balance_fate(const simd::Paths& paths, std::size_t fate) const {
+    const std::size_t arrays = flow_.fate_moments * outflows();
+    double* const exposures = paths.exposure + fate * arrays * paths.stride;
+    double* const scale = paths.scratch;
+    std::copy_n(paths.kept + fate * paths.stride, paths.count, scale);
+    for (std::size_t q = 0; q < outflows(); ++q) {
+        const double taking = takings_[fate * outflows() + q];
+        for (std::size_t i = 0; i < paths.count; ++i) scale[i] += taking * exposures[q * paths.stride + i];
+    }
+    for (std::size_t i = 0; i < paths.count; ++i) scale[i] = 1 / (scale[i] + simd::thin * simd::thin);
+    for (std::size_t n = 0; n < arrays; ++n)
+        for (std::size_t i = 0; i < paths.count; ++i) exposures[n * paths.stride + i] *= scale[i];
+}
+
+/// Completes the fast paths. The tables give a rank and the means of Omega, each with its own error. They are
+/// made to balance by changing those that an error in time would have changed most.
+void Step::settle(const simd::Paths& paths, bool stepped) {
+    const std::size_t count = fast_.size();
+    probes_.reserve(count);
+    double* const ranks = probes_[0];
+    double* const shares = probes_[1];
+    double* const excess = probes_[2];
+    double* const speeds = probes_[3];
+    double* const loose = probes_[4];
+    for (std::size_t n = 0; n < count; ++n) {
+        const std::size_t i = fast_[n];
+        ranks[n] = std::min(paths.rank_end[i], storage_end);
+        excess[n] = paths.rank[i] + inflow - ranks[n];
+        speeds[n] = inflow;
+        loose[n] = 0;
+    }
+    const auto looseness = [&](std::size_t at) {
+        return std::abs(paths.last[at] - paths.first[at]) + doubt * std::abs(paths.mean[at]);
+    };
+    for (std::size_t q = 0; q < outflows(); ++q) {
+        functions[q].evaluate(storage_end, ranks, shares, count);
+        const double volume = volumes[q];
+        for (std::size_t n = 0; n < count; ++n) {
+            const std::size_t i = fast_[n];
+            const std::size_t at = q * paths.stride + i;
+            const double mean = paths.mean[at];
+            paths.last[at] = shares[n];
+            // A path that took no step has no Omega for its start. A straight line gives one that is good
+            // enough.
+            if (!stepped) paths.first[at] = paths.rank[i] < 0 ? 0 : 2 * mean - shares[n];
+            excess[n] -= volume * mean;
+            speeds[n] -= volume * shares[n];
+            loose[n] += volume * looseness(at);
+        }
+    }
+    const double growth = storage < infinity && storage_end > 0 ? (storage_end - storage) / storage_end : 0;
+    for (std::size_t n = 0; n < count; ++n) {
+        const double speed = std::max(
+            std::min(std::abs(speeds[n]), std::abs(speeds[n] - growth * ranks[n])) - resting * inflow, 0.0);
+        const bool movable = loose[n] > 0;
+        const double rank = std::min(
+            std::max(ranks[n] + excess[n] * (movable ? speed / (speed + loose[n]) : 1), 0.0), storage_end);
+        excess[n] = movable ? (excess[n] - (rank - ranks[n])) / loose[n] : 0;
+        paths.rank_end[fast_[n]] = rank;
+    }
+    for (std::size_t q = 0; q < outflows(); ++q)
+        for (std::size_t n = 0; n < count && volumes[q] > 0; ++n) {
+            const std::size_t at = q * paths.stride + fast_[n];
+            paths.mean[at] += excess[n] * looseness(at);
+        }
+}
+
+} // namespace sojourn::sas

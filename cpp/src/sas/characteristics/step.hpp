@@ -1,0 +1,105 @@
+#pragma once
+
+#include <cstdint>
+#include <numeric>
+#include <vector>
+
+#include "sas/characteristics/orbits.hpp"
+#include "sas/characteristics/path_set.hpp"
+#include "sas/selection/functions.hpp"
+
+namespace sojourn::sas {
+
+/// One step of the adaptive method: its fluxes, and the paths that the water takes.
+///
+/// Time runs from 0 to 1 over the step, and a flux is the volume that it moves. Every path first takes one
+/// Runge-Kutta step. The *fast* ones, for which that is too coarse, are moved along Orbits instead.
+class Step {
+public:
+    explicit Step(std::size_t outflows)
+        : volumes(outflows), observed(outflows), tolerances_(outflows), views_(outflows) {}
+
+    double duration = 1; ///< in the time of the mesh
+    double inflow = 0, storage = 0, storage_end = 0;
+    std::vector<double> volumes;
+    /// For each outflow, whether any result depends on its Omega other than through the ranks.
+    std::vector<char> observed;
+    const Function* functions = nullptr;
+
+    std::size_t outflows() const { return volumes.size(); }
+    double outflow() const;
+    /// The sum of the outflows, each times its partition.
+    double taking(const std::vector<double>& partitions) const {
+        return std::inner_product(volumes.begin(), volumes.end(), partitions.begin(), 0.0);
+    }
+
+    /// What the results need of the paths, beyond the means of Omega.
+    struct Needs {
+        bool places = false;  ///< ranks near an end of the store, to a share of their distance from it
+        bool tails = false;   ///< the tails of Omega, to a share of themselves
+        bool moments = false; ///< of each Omega in time
+        bool fate_moments = false;
+        double reaction = 0; ///< see simd::Flow
+    };
+
+    /// Starts the step, once the fields above are set.
+    void begin(double tolerance, const Needs& needs);
+    /// Returns the index of the fate with these partitions, and adds it if it is new. Null stands for water.
+    std::size_t add_fate(const double* partitions);
+
+    /// Follows the paths from `first` on, which must be in order from old to young. `fast` says that they are
+    /// likely to be.
+    void follow(PathSet& paths, std::size_t first, bool fast = false);
+
+    const simd::Flow& flow() const { return flow_; }
+    const simd::SasKernels& kernels() const { return *kernels_; }
+    /// The count of paths followed since begin().
+    std::size_t followed() const { return followed_; }
+    /// Whether more paths may be followed within the bound on the work of a step.
+    bool has_work_left() const;
+    /// The likely error in a mean of Omega where a bound on the work was met, and otherwise 0.
+    double shortfall() const { return shortfall_; }
+
+private:
+    /// The share of the tolerance that one step's paths may use. The rest is for thinning.
+    static constexpr double path_share = 0.3;
+
+    /// The orbits of one substep. In the relative frame a place is a share of the storage, and otherwise a
+    /// rank.
+    struct Tabulated {
+        bool relative;
+        int substeps;
+        Orbits orbits;
+    };
+
+    /// When a path enters the store: 0 for those that are in it.
+    double birth(double rank) const { return rank < 0 ? -rank / inflow : 0; }
+    void move_on_orbits(const simd::Paths& paths);
+    void choose_frames(const simd::Paths& paths);
+    int count_substeps(double drift);
+    void move_in_substep(const simd::Paths& paths, const std::vector<std::uint32_t>& list, bool relative,
+                         int index, int substeps);
+    Orbits& orbits_of(bool relative, int index, int substeps, const simd::Substep& substep);
+    void settle(const simd::Paths& paths, bool stepped);
+    void balance_fate(const simd::Paths& paths, std::size_t fate) const;
+
+    const simd::SasKernels* kernels_ = &SOJOURN_CHOOSE_KERNEL(sas_kernels)();
+    simd::Flow flow_{};
+    bool places_ = false;
+    bool steady_ = false; ///< whether there is a frame in which no function drifts
+    std::size_t followed_ = 0;
+    std::size_t moves_ = 0; ///< of a path through a substep
+    double shortfall_ = 0;
+    std::vector<double> tolerances_, takings_;
+    std::vector<simd::Function> views_;
+    std::vector<Tabulated> tabulated_;
+    std::size_t tabulated_count_ = 0; ///< those beyond only keep their memory
+    std::vector<std::uint32_t> fast_, moving_;
+    /// For each frame: the fast paths that take it, and the most that Omega changes in the step at a fixed
+    /// place.
+    std::vector<std::uint32_t> framed_[2];
+    double drifts_[2] = {};
+    Grid probes_{5};
+};
+
+} // namespace sojourn::sas

@@ -1,0 +1,184 @@
+// How the fast paths of a step move: in which frame, in how many substeps, and on which orbits.
+
+#include <algorithm>
+#include <cmath>
+
+#include "sas/characteristics/step.hpp"
+#include "sojourn/monitor.hpp"
+
+namespace sojourn::sas {
+namespace {
+
+/// A store that starts or ends empty would take for ever on the clock, so it keeps this share of the other
+/// end.
+constexpr double least_storage = 1e-12;
+
+// Where Omega drifts at a fixed place, the step is cut into substeps, each with its functions frozen. One
+// substep is off by a twelfth of the drift. Pairs, frozen at a sixth and five sixths of their time, are a
+// method of the fourth order (Blanes and Moan 2006, doi:10.1016/j.apnum.2005.11.004). Kinks and singular ends
+// lower that.
+constexpr double single_gain = 12;
+constexpr double pair_gain = 60;
+constexpr double pair_order = 2;
+constexpr int most_substeps = 512;
+/// No parcel is cut once the paths have moved through this many substeps over the root of the tolerance:
+/// 320,000 by default.
+constexpr double most_moves = 1000;
+constexpr std::size_t moves_per_panel = 10;
+
+/// ln(1 + x) / x.
+double mean_slowing(double x) {
+    constexpr double series_limit = 1e-3;
+    return std::abs(x) < series_limit ? 1 - x * (0.5 - x * (1. / 3 - x * 0.25)) : std::log1p(x) / x;
+}
+
+} // namespace
+
+bool Step::has_work_left() const {
+    return static_cast<double>(moves_) < most_moves / std::sqrt(flow_.tolerance);
+}
+
+void Step::move_on_orbits(const simd::Paths& paths) {
+    choose_frames(paths);
+    for (const std::size_t i : fast_) {
+        paths.rank_end[i] = paths.rank[i];
+        for (std::size_t n = 0; n < flow_.moments * outflows(); ++n) paths.mean[n * paths.stride + i] = 0;
+        for (std::size_t f = 0; f < flow_.fates; ++f) paths.kept[f * paths.stride + i] = 1;
+        for (std::size_t n = 0; n < flow_.fates * flow_.fate_moments * outflows(); ++n)
+            paths.exposure[n * paths.stride + i] = 0;
+    }
+    for (const bool relative : {false, true}) {
+        if (framed_[relative].empty()) continue;
+        const int substeps = count_substeps(drifts_[relative]);
+        moves_ += framed_[relative].size() * static_cast<std::size_t>(substeps);
+        for (int index = 0; index < substeps; ++index)
+            move_in_substep(paths, framed_[relative], relative, index, substeps);
+        if (substeps > 2) Monitor::pulse();
+    }
+}
+
+/// A function of the share of the storage is steady in the relative frame, and one with a scale is steady in
+/// ranks. Where there are both, each path takes the frame in which Omega drifts less along its way.
+void Step::choose_frames(const simd::Paths& paths) {
+    const bool finite = storage < infinity;
+    drifts_[false] = drifts_[true] = 0;
+    framed_[false].clear();
+    framed_[true].clear();
+    if (steady_) {
+        framed_[finite] = fast_;
+        return;
+    }
+
+    constexpr std::size_t points = 3; // along each path
+    const std::size_t count = points * fast_.size();
+    const double larger = std::max(storage, storage_end);
+    const double smaller = std::max(std::min(storage, storage_end), least_storage * larger);
+    probes_.reserve(count);
+    double* const ranks = probes_[0];
+    double* const scaled = probes_[1];
+    for (std::size_t n = 0; n < fast_.size(); ++n) {
+        const double start = std::max(paths.rank[fast_[n]], 0.0);
+        const double end = std::clamp(paths.rank_end[fast_[n]], 0.0, storage_end);
+        for (std::size_t k = 0; k < points; ++k) {
+            ranks[points * n + k] =
+                std::min(start + (end - start) * static_cast<double>(k) / (points - 1), larger);
+            scaled[points * n + k] = ranks[points * n + k] * (smaller / larger);
+        }
+    }
+    double* const drifts[2] = {paths.scratch, paths.scratch + paths.stride};
+    for (double* const drift : drifts) std::fill_n(drift, fast_.size(), 0.0);
+    for (std::size_t q = 0; q < outflows(); ++q) {
+        functions[q].evaluate(larger, ranks, probes_[2], count);
+        functions[q].evaluate(smaller, ranks, probes_[3], count);
+        functions[q].evaluate(smaller, scaled, probes_[4], count);
+        const double weight = path_share * flow_.tolerance / tolerances_[q];
+        for (const bool frame : {false, true})
+            for (std::size_t k = 0; k < count; ++k)
+                drifts[frame][k / points] = std::max(
+                    drifts[frame][k / points], weight * std::abs(probes_[3 + frame][k] - probes_[2][k]));
+    }
+    for (std::size_t n = 0; n < fast_.size(); ++n) {
+        // Ranks cannot follow a path that the top of the store overtakes.
+        const bool near_top = paths.rank[fast_[n]] + inflow >= smaller;
+        const bool frame = near_top || drifts[true][n] < drifts[false][n];
+        framed_[frame].push_back(fast_[n]);
+        drifts_[frame] = std::max(drifts_[frame], drifts[frame][n]);
+    }
+}
+
+int Step::count_substeps(double drift) {
+    const double allowed = path_share * flow_.tolerance;
+    if (drift <= single_gain * allowed) return 1;
+    // Powers of two, so that later paths are likely to find their orbits.
+    int substeps = 2;
+    double error = drift / pair_gain;
+    for (; error > allowed && substeps < most_substeps; substeps *= 2) error /= std::exp2(pair_order);
+    if (error > allowed) shortfall_ = std::max(shortfall_, error);
+    return substeps;
+}
+
+void Step::move_in_substep(const simd::Paths& paths, const std::vector<std::uint32_t>& list, bool relative,
+                           int index, int substeps) {
+    const double length = 1.0 / substeps;
+    const double start = index * length;
+    const double end = start + length;
+    const bool finite = storage < infinity;
+    const double least = least_storage * std::max(storage, storage_end);
+    const auto storage_at = [&](double time) {
+        return finite ? std::max(storage, least) * (1 - time) + std::max(storage_end, least) * time : storage;
+    };
+    const double frozen = storage_at(start + length * (substeps == 1    ? 0.5
+                                                       : index % 2 == 0 ? 1. / 3
+                                                                        : 2. / 3));
+    const double growth = relative ? (storage_at(1) - storage_at(0)) / frozen : 0;
+    const auto weight_at = [&](double time) { return relative ? storage_at(time) / frozen : 1; };
+    const double weight_end = weight_at(end);
+    const auto clock_from = [&](double time, double weight) {
+        const double swelling = weight_end / weight;
+        return swelling < 0.5 ? std::log(swelling) / growth
+                              : (end - time) / weight * mean_slowing(swelling - 1);
+    };
+    const double first_weight = weight_at(start);
+    const double span = clock_from(start, first_weight);
+    const simd::Substep substep{frozen, growth, span};
+
+    double* const place = paths.scratch;
+    double* const clock = place + paths.stride;
+    double* const weight = clock + paths.stride;
+    double* const time = weight + paths.stride;
+    std::fill(clock + list.front(), clock + list.back() + 1, 0.0);
+    moving_.clear();
+    for (const std::uint32_t i : list) {
+        const double entry = std::max(birth(paths.rank[i]), start);
+        if (entry >= end) continue;
+        weight[i] = entry > start ? weight_at(entry) : first_weight;
+        clock[i] = entry > start ? clock_from(entry, weight[i]) : span;
+        time[i] = entry - 0.5;
+        place[i] = std::clamp(paths.rank_end[i] / weight[i], 0.0, relative ? frozen : infinity);
+        moving_.push_back(i);
+    }
+    Orbits& orbits = orbits_of(relative, index, substeps, substep);
+    const std::size_t fits = orbits.fits();
+    orbits.move(moving_, {0, 0, place, clock, weight, time}, paths);
+    shortfall_ = std::max(shortfall_, orbits.shortfall());
+    moves_ += moves_per_panel * (orbits.fits() - fits);
+    for (const std::size_t i : moving_) paths.rank_end[i] = place[i] * weight_end;
+}
+
+Orbits& Step::orbits_of(bool relative, int index, int substeps, const simd::Substep& substep) {
+    // The substeps of one frame are tabulated in order, so the search is for the first of them.
+    for (std::size_t n = 0; n < tabulated_count_; n += static_cast<std::size_t>(tabulated_[n].substeps)) {
+        const std::size_t wanted = n + static_cast<std::size_t>(index);
+        if (tabulated_[n].relative == relative && tabulated_[n].substeps == substeps &&
+            wanted < tabulated_count_)
+            return tabulated_[wanted].orbits;
+    }
+    if (tabulated_count_ == tabulated_.size()) tabulated_.emplace_back();
+    Tabulated& tabulated = tabulated_[tabulated_count_++];
+    tabulated.relative = relative;
+    tabulated.substeps = substeps;
+    tabulated.orbits.reset(flow_, functions, substep, relative, places_);
+    return tabulated.orbits;
+}
+
+} // namespace sojourn::sas

@@ -1,0 +1,180 @@
+#include "sas/parcels/merging.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "sas/parcels/refinement.hpp"
+
+namespace sojourn::sas {
+namespace {
+
+/// Elements are merged only if the group would be this smooth, so that it lasts.
+constexpr double merging_margin = 0.6;
+/// An outflow that nothing observes matters only through the ranks, for about this many steps, but no less
+/// than this.
+constexpr double lifetime = 30;
+constexpr double least_weight = 0.01;
+/// A parcel is halved at most this often before it joins a group.
+constexpr int most_halvings = 4;
+
+/// Parcels are fused if they give every outflow less than this many tolerances.
+constexpr double fusing_share = 2;
+/// The initial water is gone once it is this share of the store.
+constexpr double used_up = 1e-13;
+
+/// Merging costs about as much as following this many cells through a step.
+constexpr double merging_cost = 200;
+/// A merge handles every parcel, so a large group waits for a neighbour of a quarter of its size, less this.
+constexpr std::size_t cheap_parcels = 128;
+/// Parcels are fused once their number has grown by this factor, and by this many.
+constexpr double parcel_growth = 1.5;
+constexpr double parcel_surplus = 2000;
+
+/// The most that any outflow draws from between two ranks.
+double share_between(const Step& step, double lower, double upper) {
+    double share = 0;
+    for (std::size_t q = 0; q < step.outflows(); ++q) {
+        const Function& function = step.functions[q];
+        share = std::max(share, function(step.storage_end, upper) - function(step.storage_end, lower));
+    }
+    return share;
+}
+
+/// Cuts an element's parcels until their bends are allowed, and returns the count of the elements that this
+/// adds.
+std::size_t straighten(Mesh& mesh, std::size_t element, double allowed, int halvings = 0) {
+    const Mesh::Element& one = mesh.elements()[element];
+    if (one.is_group()) mesh.straighten(element, allowed);
+    if (one.is_lone() || one.is_group() || halvings == most_halvings || !(mesh.bend(one, -2, 2) > allowed))
+        return 0;
+    mesh.halve(element);
+    const std::size_t added = straighten(mesh, element + 1, allowed, halvings + 1);
+    return 1 + added + straighten(mesh, element, allowed, halvings + 1);
+}
+
+} // namespace
+
+void Merging::after(Mesh& mesh, const Step& step, double variation) {
+    for (std::size_t q = 0; q < step.outflows(); ++q)
+        sharpness_ = std::max(sharpness_, step.functions[q].sharpness());
+    work_ += std::max(static_cast<double>(mesh.cells()) - cells_, 0.0);
+    if (work_ < merging_cost) return;
+    negligible_ = negligible_volume(step);
+    fuse_elements(mesh, step);
+    merge_groups(mesh, step, variation);
+    if (static_cast<double>(mesh.times().size()) > parcel_growth * parcels_ + parcel_surplus) {
+        fuse_parcels(mesh, step);
+        parcels_ = static_cast<double>(mesh.times().size());
+    }
+    work_ = 0;
+    cells_ = static_cast<double>(mesh.cells());
+}
+
+bool Merging::can_merge(const Mesh& mesh, const Step& step, std::size_t first, std::size_t last) {
+    const double top = mesh.top(first);
+    const double bottom = mesh.bottom(last - 1);
+    const double width = top - bottom;
+    std::size_t largest = 0;
+    std::size_t total = 0;
+    for (std::size_t e = first; e < last; ++e) {
+        const auto& element = mesh.elements()[e];
+        largest = std::max(largest, element.parcels);
+        total += element.parcels;
+        // Roughness grows as the fourth power of the width, which often settles it without probing.
+        const double own = mesh.top(e) - mesh.bottom(e);
+        if (3 * own > width &&
+            element.roughness * (width * width) * (width * width) > 2 * (own * own) * (own * own))
+            return false;
+    }
+    if (largest > 4 * (total - largest) + cheap_parcels) return false;
+
+    // Probe a little beyond both ends, so that the group will last.
+    double ranks[simd::padding];
+    double shares[simd::padding];
+    const double spacing = width / 4;
+    const int beyond =
+        static_cast<int>(std::clamp((step.storage_end - top) / (spacing + simd::tiny), 0.0, 2.0));
+    const int count = 5 + beyond + (bottom > width);
+    for (int k = 0; k < 8; ++k) ranks[k] = top + (beyond - k) * spacing;
+    for (std::size_t q = 0; q < step.outflows(); ++q) {
+        const Function& function = step.functions[q];
+        if (function.is_uniform()) continue;
+        const double moved = lifetime * sharpness_ * step.volumes[q] / (top + simd::tiny);
+        const double weight = step.observed[q] ? 1 : std::min(moved + least_weight, 1.0);
+        function.evaluate(step.storage_end, ranks, shares, 8);
+        for (int k = 0; k + 5 <= count; ++k) {
+            const Nodes nodes{shares[k], shares[k + 1], shares[k + 2], shares[k + 3], shares[k + 4]};
+            if (weight * group_error(step, selection_roughness(step, q, nodes, top), nodes) > merging_margin)
+                return false;
+        }
+    }
+    return true;
+}
+
+void Merging::merge_groups(Mesh& mesh, const Step& step, double variation) {
+    // The initial water is mixed by definition, and its edge gives its share: it stays a lone parcel.
+    for (std::size_t first = mesh.times().initial; first + 1 < mesh.elements().size(); ++first) {
+        const auto& elements = mesh.elements();
+        std::size_t last = first;
+        std::size_t cells = 0;
+        while (cells <= 4 && last < elements.size()) cells += elements[last++].cells;
+        if (cells <= 4 || !can_merge(mesh, step, first, last)) continue;
+        for (std::size_t stride = 4; stride > 0; stride /= 4)
+            while (last + stride <= elements.size() && can_merge(mesh, step, first, last + stride))
+                last += stride;
+        if (variation > 0) {
+            const double allowed = allowed_bend(step, mesh.top(first), mesh.bottom(last - 1), variation);
+            for (std::size_t e = last; e-- > first;) last += straighten(mesh, e, allowed);
+        }
+        mesh.merge(first, last);
+    }
+}
+
+bool Merging::is_negligible(const Step& step, double lower, double upper, double share) const {
+    const double limit = fusing_share * step.flow().tolerance;
+    return share <= limit && upper - lower <= limit * upper / sharpness_ + negligible_;
+}
+
+void Merging::fuse_elements(Mesh& mesh, const Step& step) {
+    const auto& elements = mesh.elements();
+    if (mesh.times().initial && elements.size() > 1 && mesh.top(0) - mesh.bottom(0) <= used_up * mesh.top(0))
+        mesh.release_initial();
+    const auto small = [&](std::size_t first, std::size_t last) {
+        const double lower = mesh.bottom(last - 1);
+        const double upper = mesh.top(first);
+        return is_negligible(step, lower, upper, 0) &&
+               is_negligible(step, lower, upper, share_between(step, lower, upper));
+    };
+    for (std::size_t first = mesh.times().initial; first < elements.size(); ++first) {
+        std::size_t last = first;
+        while (last < elements.size() && small(first, last + 1)) ++last;
+        if (last > first + 1 || (last > first && elements[first].is_group())) mesh.fuse(first, last);
+    }
+}
+
+void Merging::fuse_parcels(Mesh& mesh, const Step& step) {
+    for (std::size_t e = mesh.elements().size(); e-- > 0;) {
+        if (!mesh.elements()[e].is_group()) continue;
+        const double* const x = mesh.ranks() + mesh.elements()[e].cell;
+        double density = 0;
+        for (int k = 0; k < 4; ++k)
+            if (x[k] > x[k + 1])
+                density = std::max(density, share_between(step, x[k + 1], x[k]) / (x[k] - x[k + 1]));
+        mesh.fuse_within(e, [&](double lower, double upper) {
+            return is_negligible(step, lower, upper, density * (upper - lower));
+        });
+    }
+}
+
+void Merging::save(Snapshot& snapshot) const { snapshot["thinning"] = {sharpness_, work_, cells_, parcels_}; }
+
+void Merging::restore(const Snapshot& snapshot) {
+    const auto& values = finite_entry(snapshot, "thinning", 4);
+    if (values[0] < 1 || *std::min_element(values.begin(), values.end()) < 0) refuse_snapshot("thinning");
+    sharpness_ = values[0];
+    work_ = values[1];
+    cells_ = values[2];
+    parcels_ = values[3];
+}
+
+} // namespace sojourn::sas

@@ -1,0 +1,99 @@
+// Interpolation within an element. Its five characteristics have the labels -2, ..., 2, from old to young.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+namespace sojourn::sas {
+
+using Nodes = std::array<double, 5>; ///< a value on each characteristic
+using Rises = std::array<double, 4>; ///< the rise of a value over each cell
+
+inline Rises rises(const double* nodes) {
+    return {nodes[1] - nodes[0], nodes[2] - nodes[1], nodes[3] - nodes[2], nodes[4] - nodes[3]};
+}
+
+/// How far five evenly spaced values are from a cubic. The fourth difference alone is blind to a kink in two
+/// places, and to a centred step. So third differences count too, by a weight.
+inline double roughness(const Nodes& y, double third_weight) {
+    const double older = y[0] - y[3] - 3 * (y[1] - y[2]);
+    const double younger = y[1] - y[4] - 3 * (y[2] - y[3]);
+    return std::max(std::abs(older - younger), third_weight * std::abs(older + younger));
+}
+
+/// The quartic in the label t that has given rises, and is 0 at t = 0.
+struct Quartic {
+    /// Row n: what the rise over each cell adds to the coefficient of t^(n + 1).
+    static constexpr double basis[4][4] = {{-1. / 12, 7. / 12, 7. / 12, -1. / 12},
+                                           {1. / 24, -15. / 24, 15. / 24, -1. / 24},
+                                           {1. / 12, -1. / 12, -1. / 12, 1. / 12},
+                                           {-1. / 24, 3. / 24, -3. / 24, 1. / 24}};
+    std::array<double, 4> c{};
+
+    Quartic() = default;
+    explicit Quartic(const double* rises) {
+        for (int n = 0; n < 4; ++n)
+            for (int k = 0; k < 4; ++k) c[n] += basis[n][k] * rises[k];
+    }
+    double operator()(double t) const { return t * (c[0] + t * (c[1] + t * (c[2] + t * c[3]))); }
+    double slope(double t) const { return c[0] + t * (2 * c[1] + t * (3 * c[2] + t * 4 * c[3])); }
+    double mean_slope(double a, double b) const {
+        return c[0] + c[1] * (a + b) + c[2] * (a * a + a * b + b * b) + c[3] * (a + b) * (a * a + b * b);
+    }
+    /// The tilt of the slope between a and b: its first Legendre term.
+    double slope_tilt(double a, double b) const {
+        return (a - b) *
+               (c[1] + 1.5 * c[2] * (a + b) + c[3] * (1.5 * (a + b) * (a + b) + 0.3 * (a - b) * (a - b)));
+    }
+};
+
+/// The rises over the halves of each cell. Each has the sign of its cell's, so that ranks stay in order.
+inline std::array<double, 8> halves(const double* rises) {
+    const Quartic quartic(rises);
+    std::array<double, 8> found;
+    for (int k = 0; k < 4; ++k) {
+        const double first = quartic.mean_slope(k - 2, k - 1.5) / 2;
+        found[2 * k] = std::clamp(first, std::min(rises[k], 0.0), std::max(rises[k], 0.0));
+        found[2 * k + 1] = rises[k] - found[2 * k];
+    }
+    return found;
+}
+
+/// The amounts in the halves of each cell, if they are the halves' volumes times a smooth concentration. Its
+/// slope is the harmonic mean of those to the neighbours that hold water, so that no new extreme can arise.
+inline std::array<double, 8> halves(const double* amounts, const std::array<double, 8>& volumes) {
+    constexpr double least_share = 1e-6;
+    Rises whole;
+    for (int k = 0; k < 4; ++k) whole[k] = volumes[2 * k] + volumes[2 * k + 1];
+    const double least = least_share * *std::max_element(whole.begin(), whole.end());
+    const auto is_wet = [&](int k) { return k >= 0 && k < 4 && whole[k] > least && whole[k] > 0; };
+    const auto rise = [&](int k) { return amounts[k + 1] / whole[k + 1] - amounts[k] / whole[k]; };
+    std::array<double, 8> found;
+    for (int k = 0; k < 4; ++k) {
+        double slope = 0;
+        if (is_wet(k) && (is_wet(k - 1) || is_wet(k + 1))) {
+            const double before = rise(is_wet(k - 1) ? k - 1 : k);
+            const double after = rise(is_wet(k + 1) ? k : k - 1);
+            slope = before * after > 0 ? 2 * before * after / (before + after) : 0;
+        }
+        const double share = whole[k] != 0 ? volumes[2 * k] / whole[k] : 0.5;
+        found[2 * k] = share * (amounts[k] - slope / 2 * volumes[2 * k + 1]);
+        found[2 * k + 1] = amounts[k] - found[2 * k];
+    }
+    return found;
+}
+
+/// Rank as a function of the label.
+struct RankCurve {
+    const double* nodes;
+    Quartic quartic;
+
+    explicit RankCurve(const double* ranks) : nodes(ranks), quartic(rises(ranks).data()) {}
+    double operator()(double t) const {
+        const int cell = std::clamp(static_cast<int>(t + 2), 0, 3);
+        return std::min(std::max(nodes[2] + quartic(t), nodes[cell + 1]), nodes[cell]);
+    }
+};
+
+} // namespace sojourn::sas

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+namespace sojourn::sas {
+
+/// Up to this many times the typical concentration, a cell's solute is taken to share the errors of its
+/// water.
+constexpr double enriched = 4;
+
+/// One tracer's terms during a step, and what becomes of it. The time of entry is a tracer too.
+struct Tracer {
+    double inflow = 0;      ///< the inflow's concentration at the start of the step
+    double inflow_rise = 0; ///< and its rise by the end, for the tracer that carries the time of entry
+    double decay = 0;       ///< the rate of decay and exchange, times the step
+    std::vector<double> partition;
+
+    bool reactive = false;    ///< whether it has ever decayed, formed or been partitioned
+    bool partitioned = false; ///< whether it has ever been partitioned
+    bool one_signed = false;  ///< whether its concentration cannot change sign
+    double typical = 0;    ///< the greatest magnitude of its inputs, or its mean in the store if that is more
+    double old = 0;        ///< its concentration in unbounded old water
+    double scale = 0;      ///< the variation in it that errors are judged against
+    double strength = 0;   ///< the most that a partition differs from 1, up to 1
+    double enrichment = 0; ///< about the most that the step raises the logarithm of its concentration
+    /// Whether a curved function enriches it, or a solute that it is coupled with. It can then be left
+    /// without water, and has a fate on each characteristic.
+    bool residual = false;
+    std::size_t fate = 0;
+
+    /// The outcome: each outflow's concentration at a partition of 1, and two masses.
+    std::vector<double> exposure;
+    double reacted = 0, stored = 0;
+};
+
+} // namespace sojourn::sas

@@ -1,0 +1,81 @@
+#include "sas/solutes/withdrawal.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace sojourn::sas {
+namespace {
+
+using simd::instants;
+
+/// No concentration is taken as real beyond this many times the typical one, in a cell that has collapsed.
+constexpr double absurd = 100;
+/// A polygon's density is at most this many times its sharpness over its extent.
+constexpr double densest = 2;
+
+} // namespace
+
+simd::Cells cells_of(Mesh& mesh, std::size_t index, double typical) {
+    return {mesh.cells(), mesh.field(index, Mesh::base), mesh.field(index, Mesh::kept),
+            mesh.field(index, Mesh::made), absurd * typical};
+}
+
+void Withdrawal::find(Mesh& mesh, const Step& step, PathSet& paths, std::size_t index, const Tracer* tracer) {
+    const std::size_t outflows = step.outflows();
+    if (grid_.rows() == 0) grid_ = Grid(instants * outflows + instants + 1);
+    grid_.reserve(mesh.cells());
+    taking_ = step.volumes;
+    for (std::size_t q = 0; q < outflows && tracer; ++q) taking_[q] *= tracer->partition[q];
+    view_ = {mesh.cells(), grid_.stride(), outflows, taking_.data(), grid_[0], grid_[instants * outflows]};
+
+    simd::Cells cells = cells_of(mesh, index, tracer ? tracer->typical : infinity);
+    if (tracer && mesh.inherits(index)) cells.absurd = -infinity; // the kernel does not see all of its mass
+    const bool enriches = tracer && tracer->strength > 0;
+    const std::size_t lone = mesh.times().initial;
+    if (enriches) find_enrichments(step, *tracer);
+    const bool residual = tracer && tracer->residual;
+    if (residual) cells.count = lone;
+    step.kernels().withdraw(step.flow(), paths.view(), cells, enriches ? enrichments_.data() : nullptr,
+                            view_);
+    if (residual) {
+        masses_.reserve(mesh.cells());
+        for (std::size_t i = 0; i < mesh.cells(); ++i) masses_[0][i] = mesh.cell_mass(index, i);
+        const simd::Residual solute{tracer->fate,
+                                    lone,
+                                    lone && mesh.is_initial_spent(),
+                                    cells.kept,
+                                    masses_[0],
+                                    tracer->partition.data(),
+                                    enriched * tracer->typical};
+        step.kernels().integrate_fate(step.flow(), paths.view(), solute, view_);
+    } else if (tracer && tracer->partitioned) {
+        step.kernels().unmix(paths.view(), cells, lone, view_);
+    }
+    step.kernels().deplete(view_);
+}
+
+void Withdrawal::find_enrichments(const Step& step, const Tracer& tracer) {
+    // The mean and the first moment of 1 / storage. A store that starts or ends empty is left to the cells'
+    // edges.
+    const double mean = (step.storage + step.storage_end) / 2;
+    const double growth = (step.storage_end - step.storage) / mean;
+    const double square = growth * growth / 4;
+    const bool steady = square < 0.01;
+    const double excess = steady ? 1. / 3 + square * (1. / 5 + square * (1. / 7 + square / 9))
+                                 : (std::atanh(std::sqrt(square)) / std::sqrt(square) - 1) / square;
+    enrichments_.resize(step.outflows());
+    for (std::size_t q = 0; q < step.outflows(); ++q) {
+        const Function& function = step.functions[q];
+        const double volume = step.volumes[q] * (1 - tracer.partition[q]);
+        if (function.is_uniform() && excess < 1) {
+            enrichments_[q] = {volume, true, (1 + square * excess) / mean, -growth * excess / (4 * mean)};
+        } else {
+            const double extent = function.extent(std::min(step.storage, step.storage_end)) + simd::tiny;
+            enrichments_[q] = {
+                volume, false,
+                function.is_polygon() ? densest * function.sharpness() / extent : 1 / simd::dry, 0};
+        }
+    }
+}
+
+} // namespace sojourn::sas

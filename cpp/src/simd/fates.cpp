@@ -1,0 +1,149 @@
+// From a solute's fate on each characteristic to what the outflows take of it in each cell.
+//
+// Each exposure is the mean of a quartic over the cell, weighted by the solute. The same rule applied to the
+// water has an error that the edges tell exactly. Taking that off leaves an error in proportion to the
+// departure from water.
+
+#include "simd/sas_parts.hpp"
+#include "simd/vector_math.hpp"
+
+namespace sojourn::SOJOURN_ISA {
+namespace {
+
+/// A cell with less than this share of the most in its element is weighted as if it had that much.
+constexpr double least_share = 1. / 8;
+
+/// Row k gives the mean of a quartic over cell k, from its values on the five characteristics.
+constexpr double cell_means[4][5] = {{251. / 720, 646. / 720, -264. / 720, 106. / 720, -19. / 720},
+                                     {-19. / 720, 346. / 720, 456. / 720, -74. / 720, 11. / 720},
+                                     {11. / 720, -74. / 720, 456. / 720, 346. / 720, -19. / 720},
+                                     {-19. / 720, 106. / 720, -264. / 720, 646. / 720, 251. / 720}};
+/// Row n gives the value of a cubic on characteristic n, from its means over the four cells.
+constexpr double node_values[5][4] = {{25. / 12, -23. / 12, 13. / 12, -3. / 12},
+                                      {3. / 12, 13. / 12, -5. / 12, 1. / 12},
+                                      {-1. / 12, 7. / 12, 7. / 12, -1. / 12},
+                                      {1. / 12, -5. / 12, 13. / 12, 3. / 12},
+                                      {-3. / 12, 13. / 12, -23. / 12, 25. / 12}};
+
+/// The values on the cells or the characteristics of some elements, with an element in each lane.
+template <std::size_t count>
+struct Lanes {
+    Vector at[count];
+
+    Lanes() = default;
+    Lanes(const double* values, std::size_t elements) {
+        alignas(64) double table[count][width] = {};
+        for (std::size_t e = 0; e < elements; ++e)
+            for (std::size_t k = 0; k < count; ++k) table[k][e] = values[4 * e + k];
+        for (std::size_t k = 0; k < count; ++k) at[k] = load(table[k]);
+    }
+    void write(double* values, std::size_t elements) const {
+        alignas(64) double table[count][width];
+        for (std::size_t k = 0; k < count; ++k) store(table[k], at[k]);
+        for (std::size_t e = 0; e < elements; ++e)
+            for (std::size_t k = 0; k < count; ++k) values[4 * e + k] = table[k][e];
+    }
+};
+
+/// The means over the cells, weighted by a density that has a given mean over each.
+class WeightedMeans {
+public:
+    explicit WeightedMeans(const Lanes<4>& density) {
+        const Vector* const d = density.at;
+        const Vector least =
+            fma(xsimd::max(xsimd::max(d[0], d[1]), xsimd::max(d[2], d[3])), least_share, tiny);
+        Vector values[5];
+        for (std::size_t n = 0; n < 5; ++n) {
+            values[n] = 0;
+            for (std::size_t k = 0; k < 4; ++k) values[n] = fma(d[k], node_values[n][k], values[n]);
+        }
+        for (std::size_t k = 0; k < 4; ++k) {
+            const Vector per_density = 1 / xsimd::max(xsimd::abs(d[k]), least);
+            for (std::size_t n = 0; n < 5; ++n)
+                weights_[k][n] = cell_means[k][n] * fma(values[n] - d[k], per_density, 1);
+        }
+    }
+    Vector operator()(std::size_t cell, const Lanes<5>& nodes) const {
+        Vector mean = 0;
+        for (std::size_t n = 0; n < 5; ++n) mean = fma(weights_[cell][n], nodes.at[n], mean);
+        return mean;
+    }
+
+private:
+    Vector weights_[4][5];
+};
+
+/// Writes the moments of the exposures of some elements, in the places of their instants.
+void integrate(const Flow& flow, const Paths& paths, const Residual& solute, const Withdrawal& out,
+               std::size_t cell, std::size_t elements) {
+    const Lanes<5> ranks(paths.rank + cell, elements);
+    const Lanes<4> masses(solute.masses + cell, elements);
+    Lanes<4> volumes;
+    Lanes<4> like_water; // over the volume
+    for (std::size_t k = 0; k < 4; ++k) {
+        volumes.at[k] = ranks.at[k] - ranks.at[k + 1];
+        const Vector held = xsimd::max(
+            xsimd::max(volumes.at[k], xsimd::abs(masses.at[k]) / (solute.enriched + tiny)), Vector(dry));
+        like_water.at[k] = only(volumes.at[k] > Vector(dry), 1 / held);
+    }
+    const WeightedMeans by_solute(Lanes<4>(solute.kept + cell, elements));
+    const WeightedMeans by_water(volumes);
+    const std::size_t arrays = flow.fate_moments * flow.outflows;
+    for (std::size_t n = 0; n < arrays; ++n) {
+        if (solute.partition[n % flow.outflows] == 0) continue;
+        const Lanes<5> ours(paths.exposure + (solute.fate * arrays + n) * paths.stride + cell, elements);
+        const Lanes<5> water(paths.exposure + n * paths.stride + cell, elements);
+        const Lanes<5> edges(paths.mean + n * paths.stride + cell, elements);
+        Lanes<4> found;
+        for (std::size_t k = 0; k < 4; ++k) {
+            const Vector missed = edges.at[k] - edges.at[k + 1] - by_water(k, water) * volumes.at[k];
+            found.at[k] = fma(like_water.at[k], missed, by_solute(k, ours));
+        }
+        found.write(out.exposure + n * out.stride + cell, elements);
+    }
+}
+
+/// Turns those moments into the weights of the instants. They are scaled down if they would take more than
+/// there is.
+void weigh_instants(const Flow& flow, const Residual& solute, const Withdrawal& out) {
+    const std::size_t apart = out.outflows * out.stride;
+    for (std::size_t i = solute.spent ? 0 : solute.first; i < out.count; i += width) {
+        const auto total = [&](std::size_t q) {
+            return solute.partition[q] > 0 ? xsimd::max(load(out.exposure + q * out.stride + i), Vector(0))
+                                           : Vector(0);
+        };
+        Vector whole = 0;
+        for (std::size_t q = 0; q < out.outflows; ++q) whole = fma(total(q), out.taking[q], whole);
+        const Vector scale = 1 / xsimd::max(whole, Vector(1));
+        for (std::size_t q = 0; q < out.outflows; ++q) {
+            double* const exposure = out.exposure + q * out.stride + i;
+            const Vector all = total(q) * scale;
+            Vector late = 0;
+            Vector outer = all * gauss::weights[0];
+            if (flow.fate_moments > 1 && solute.partition[q] > 0) {
+                // What leaves within the step has its moments within these bounds.
+                late = clamp(load(exposure + apart) * scale, -0.5 * all, 0.5 * all) * (0.5 / gauss::offset);
+                outer = clamp(load(exposure + 2 * apart) * scale, 0, 0.25 * all) *
+                        (0.5 / (gauss::offset * gauss::offset));
+            }
+            store(exposure, outer - late);
+            store(exposure + apart, all - 2 * outer);
+            store(exposure + 2 * apart, outer + late);
+        }
+    }
+}
+
+} // namespace
+
+void integrate_fate(const Flow& flow, const Paths& paths, const Residual& solute, const Withdrawal& out) {
+    for (std::size_t cell = solute.first; cell < out.count; cell += 4 * width) {
+        const std::size_t elements = (out.count - cell) / 4;
+        integrate(flow, paths, solute, out, cell, elements < width ? elements : width);
+    }
+    const std::size_t arrays = flow.fate_moments * flow.outflows;
+    for (std::size_t n = 0; n < arrays && solute.spent; ++n)
+        out.exposure[n * out.stride] = paths.exposure[(solute.fate * arrays + n) * paths.stride];
+    weigh_instants(flow, solute, out);
+}
+
+} // namespace sojourn::SOJOURN_ISA
