@@ -1,7 +1,7 @@
 """The problems that are timed beside a release. They use only what version 0.1.0 has.
 
-As a script, this runs each problem that standard input names, and answers with a line of JSON.
-Its times are processor times, which other work on the machine disturbs less.
+As a script, this runs each problem that standard input names with its tolerance, and answers with
+a line of JSON. Its times are processor times, which other work on the machine disturbs less.
 """
 
 import json
@@ -15,7 +15,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from sas_problems import Problem, gamma, lower_hafren, power_variable
+from sas_problems import Problem, beta, gamma, lower_hafren, power_variable
 from timing import sized, timed
 
 import sojourn
@@ -93,22 +93,14 @@ def _unreferenced(**fields: Any) -> Problem:
     return replace(power_variable().changed(**fields), reference=None)
 
 
-def _decaying() -> Problem:
-    solute = sojourn.Solute(inflow="Cin", initial=50, decay=1 / power_variable().step)
-    return _unreferenced(solutes={"C": solute})
-
-
 def _mixture() -> Problem:
     flow = sas.Mixture([sas.Power("k"), sas.Power(2)], [0.7, None])
     return _unreferenced(outflows={"Q": flow, "ET": sas.Uniform()})
 
 
 PROBLEMS: dict[str, Callable[[], Tracer | Storms]] = {
-    "Time-varying power law": lambda: Tracer(power_variable()),
-    "Lower Hafren chloride": lambda: Tracer(lower_hafren()),
-    "The power law, with a decay of 1 a row": lambda: Tracer(_decaying()),
+    "The power law, with a decay of 1 a row": lambda: Tracer(_with_solute(decay=1 / power_variable().step)),
     "The power law, with the ages of all that left": lambda: LeavingAges(_unreferenced(initial_age=0)),
-    "The power law, with a median age and a young fraction": lambda: MedianAge(_unreferenced(initial_age=0)),
     "A mixture of two power laws": lambda: Tracer(_mixture()),
     "Gamma function": lambda: Tracer(gamma(0.6)),
     "Gamma function with a time-varying shape": lambda: Tracer(gamma("k")),
@@ -117,9 +109,35 @@ PROBLEMS: dict[str, Callable[[], Tracer | Storms]] = {
 }
 
 
+def _with_solute(**fields: Any) -> Problem:
+    return _unreferenced(solutes={"C": sojourn.Solute(**{"inflow": "Cin", "initial": 50, **fields})})
+
+
+def _isotope() -> Problem:
+    """Return it as 1000 + delta, since 0.1.0 has no Isotope."""
+    one = _with_solute(inflow="ratio", initial=992, partition={"ET": 0.991})
+    return replace(one, forcing=one.forcing.assign(ratio=991 + (one.forcing["Cin"] - 50) / 8))
+
+
+def _chloride() -> Problem:
+    return _with_solute(partition={"ET": 0}).changed(outflows={"Q": sas.Power(0.6), "ET": sas.Power(0.8)})
+
+
+# These are timed at an equal error, and the others at the default tolerance.
+ORDINARY: dict[str, Callable[[], Tracer]] = {
+    "A tracer under a power law": lambda: Tracer(power_variable()),
+    "A tracer under a beta function": lambda: Tracer(beta()),
+    "Lower Hafren": lambda: Tracer(lower_hafren()),
+    "An isotope under a uniform ET": lambda: Tracer(_isotope()),
+    "A decay of 0.01 a day": lambda: Tracer(_with_solute(decay=0.01 / power_variable().step)),
+    "Chloride under two power laws": lambda: Tracer(_chloride()),
+    "A median age and a young fraction": lambda: MedianAge(_unreferenced(initial_age=0)),
+}
+
+
 @cache
 def problem(name: str) -> Tracer | Storms:
-    return PROBLEMS[name]()
+    return (PROBLEMS | ORDINARY)[name]()
 
 
 def truth(name: str) -> np.ndarray | None:
@@ -131,7 +149,10 @@ def truth(name: str) -> np.ndarray | None:
 def serve() -> None:
     warnings.filterwarnings("ignore", "Without dispersion")  # the paper's model is timed as it is
     for line in sys.stdin:
-        chosen = problem(line.strip())
+        name, tolerance = json.loads(line)
+        chosen = problem(name)
+        if tolerance:
+            chosen = replace(chosen, problem=chosen.problem.changed(tolerance=tolerance))
         result, seconds = timed(chosen.run, repeats=3, budget=0.1, clock=time.process_time)
         answer = np.asarray(chosen.answer(result), float).tolist()
         del result

@@ -1,9 +1,10 @@
 // Grouping parcels loses nothing, and can be undone.
 
-#include "sas/mesh.hpp"
+#include "sas/parcels/mesh.hpp"
 
 #include <doctest/doctest.h>
 
+#include <algorithm>
 #include <cmath>
 
 using namespace sojourn;
@@ -17,17 +18,22 @@ double rank_of(std::size_t edge) { return edge == parcels ? 0 : 100 - 2.5 * edge
 double mass_of(std::size_t parcel) { return 2 + std::cos(3.0 * parcel); }
 double tilt_of(std::size_t parcel) { return 0.5 * std::sin(2.0 * parcel); }
 
-/// Lone parcels of uneven volumes and masses.
-Mesh uneven(bool tilted = false) {
+/// Parcels of uneven volumes and masses, each of which entered in a unit of time.
+Mesh uneven(bool resolved = false) {
     Mesh mesh(1, SOJOURN_CHOOSE_KERNEL(sas_kernels)());
-    mesh.keep_tilts();
+    if (resolved) mesh.resolve();
     mesh.ranks()[0] = rank_of(0);
     for (std::size_t j = 0; j < parcels; ++j) {
-        mesh.append(j, j + 1);
-        mesh.set_parcel(j, rank_of(j + 1), j, j + 1, 0);
-        mesh.set_mass(0, j, mass_of(j), tilted ? tilt_of(j) : 0);
+        const Mesh::Load load{mass_of(j), tilt_of(j)};
+        mesh.append(j, j + 1, rank_of(j + 1), &load);
     }
     return mesh;
+}
+
+double mass(const Mesh& mesh) {
+    double sum = 0;
+    for (std::size_t i = 0; i < mesh.cells(); ++i) sum += mesh.cell_mass(0, i);
+    return sum;
 }
 
 /// The integral of rank^power against the mass, which is even within each cell.
@@ -58,42 +64,65 @@ TEST_CASE("splitting a group gives its parcels back") {
     mesh.merge(0, parcels);
     for (std::size_t e = 0; e < mesh.elements().size(); ++e)
         while (mesh.elements()[e].is_group()) mesh.split(e);
-    REQUIRE(mesh.cells() == parcels);
+    REQUIRE(mesh.elements().size() == parcels);
     for (std::size_t j = 0; j < parcels; ++j) {
-        CHECK(mesh.ranks()[j] == doctest::Approx(rank_of(j)).epsilon(1e-12));
-        CHECK(mesh.cell_mass(0, j) == doctest::Approx(mass_of(j)).epsilon(1e-12));
-        CHECK(mesh.tilt(0, j) == doctest::Approx(tilt_of(j)).epsilon(1e-10));
+        const double volume = rank_of(j) - rank_of(j + 1);
+        const double older = volume * mesh.concentration(0, {j, 0});
+        const double younger = volume * mesh.concentration(0, {j, 1});
+        CHECK(mesh.top(j) == doctest::Approx(rank_of(j)).epsilon(1e-12));
+        CHECK((older + younger) / 2 == doctest::Approx(mass_of(j)).epsilon(1e-12));
+        CHECK((older - younger) / 2 == doctest::Approx(tilt_of(j)).epsilon(1e-10));
     }
 }
 
-TEST_CASE("a parcel is found by its rank, also within a group") {
-    Mesh mesh = uneven();
-    mesh.merge(5, 30);
-    for (std::size_t j = 0; j < parcels; ++j) CHECK(mesh.parcel_at((rank_of(j) + rank_of(j + 1)) / 2) == j);
+TEST_CASE("halving a parcel conserves its mass and keeps the ranks in order, even where it has dried") {
+    for (const bool residual : {false, true}) {
+        Mesh mesh = uneven(true);
+        mesh.set_residual(0, residual);
+        const std::size_t last = parcels - 1;
+        const Rises kept{0.9, 0.1, 1e-9, 1e-9};
+        for (std::size_t k = 4, i = mesh.cells(); k-- > 0; --i) {
+            mesh.field(0, Mesh::kept)[i - 1] = std::sqrt(kept[k]);
+            mesh.ranks()[i - 1] = mesh.ranks()[i] + kept[k] * rank_of(last) / 4;
+        }
+        const double before = mass(mesh);
+        for (const std::size_t element : {last, last + 1, last}) mesh.halve(element);
+        CHECK(mesh.elements().size() == parcels + 3);
+        CHECK(mass(mesh) == doctest::Approx(before).epsilon(1e-14));
+        CHECK(std::is_sorted(mesh.ranks(), mesh.ranks() + mesh.cells() + 1, std::greater<>()));
+    }
 }
 
-TEST_CASE("parcels give their ranks, alone or within a group, and however often they are asked") {
-    Mesh mesh = uneven();
-    mesh.merge(5, 30);
-    const std::size_t asked[] = {parcels - 1, 30, 29, 17, 17, 5, 4, 4, 0};
-    Span spans[std::size(asked)];
-    mesh.spans(asked, std::size(asked), spans);
-    for (std::size_t n = 0; n < std::size(asked); ++n) {
-        CHECK(spans[n].older == doctest::Approx(rank_of(asked[n])).epsilon(1e-12));
-        CHECK(spans[n].younger == doctest::Approx(rank_of(asked[n] + 1)).epsilon(1e-12));
+TEST_CASE("a time of entry gives its rank and is found by it, also within a group") {
+    for (const bool resolved : {false, true}) {
+        Mesh mesh = uneven(resolved);
+        mesh.merge(5, 30);
+        std::vector<Entry> entries; // some twice
+        for (std::size_t j = parcels; j-- > 0;) entries.insert(entries.end(), 1 + j % 2, {j, 0.25});
+        std::vector<double> ranks(entries.size());
+        mesh.ranks_at(entries.data(), entries.size(), ranks.data());
+        for (std::size_t n = 0; n < entries.size(); ++n) {
+            const std::size_t j = entries[n].parcel;
+            const double volume = rank_of(j) - rank_of(j + 1);
+            CHECK(ranks[n] == doctest::Approx(rank_of(j) - volume / 4).epsilon(1e-12));
+            CHECK(mesh.volume_at(entries[n]) == doctest::Approx(volume).epsilon(1e-12));
+            CHECK(mesh.entry_at(ranks[n]).parcel == j);
+            CHECK(mesh.entry_at(ranks[n]).share == doctest::Approx(0.25).epsilon(1e-10));
+        }
     }
 }
 
 TEST_CASE("fusing parcels conserves their mass") {
     Mesh mesh = uneven();
-    const double before = moment(mesh, 0);
+    const double before = mass(mesh);
     mesh.merge(10, 20);
     mesh.fuse(8, 13);
-    CHECK(moment(mesh, 0) == doctest::Approx(before).epsilon(1e-14));
+    CHECK(mesh.times().size() == parcels - 13);
+    CHECK(mass(mesh) == doctest::Approx(before).epsilon(1e-14));
 }
 
 TEST_CASE("a saved mesh is restored exactly") {
-    Mesh mesh = uneven();
+    Mesh mesh = uneven(true);
     mesh.merge(5, 30);
     Snapshot saved;
     Snapshot again{{"clock", {parcels, 0}}};

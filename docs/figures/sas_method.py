@@ -34,20 +34,22 @@ def main() -> None:
     for birth in (0, 4):
         axes.plot(TIME, np.where(birth <= TIME, characteristic(0, birth), np.nan), "k", linewidth=1.2)
 
-    # The first rain's parcel is cut into pieces, and one cut is at the front of the third row.
-    at_two = characteristic(0)[2 * SUBSTEPS]
+    # The first rain's parcel is halved, ever closer to the rank whose water just dries up in the third row.
+    lower, upper = 0.0, characteristic(0)[2 * SUBSTEPS]
     front = ((1 - EXPONENT) * OUTFLOW / STORAGE**EXPONENT) ** (1 / (1 - EXPONENT))
-    for rank, colour in ((front, "tab:red"), (0.45 * at_two, "tab:blue"), (0.7 * at_two, "tab:blue")):
-        axes.plot(TIME, np.where(TIME >= 2, characteristic(rank, 2), np.nan), colour, linewidth=1)
+    for _ in range(4):
+        rank = (lower + upper) / 2
+        lower, upper = (rank, upper) if rank < front else (lower, rank)
+        axes.plot(TIME, np.where(TIME >= 2, characteristic(rank, 2), np.nan), "tab:blue", linewidth=1)
 
     arrow = {"arrowstyle": "->", "linewidth": 0.8}
     for text, tip, place in (
         ("A group: many parcels,\nfive characteristics", (2.5, 13.0), (3.3, 17.5)),
-        ("A lone parcel", (1.5, 8.2), (1.15, 8.0)),
-        ("The first rain's parcel\nis cut into pieces", (2.4, 1.75), (2.15, 3.9)),
-        ("The front: water below it\ndries up in this row", (2.3, 0.25), (0.85, -2.6)),
+        ("A single parcel", (1.5, 8.2), (1.15, 8.0)),
+        ("The first rain's parcel\nis halved", (2.4, 1.75), (2.15, 3.9)),
+        ("Its youngest water\ndries up in this row", (2.3, 0.25), (0.85, -2.6)),
     ):
-        axes.annotate(text, tip, place, arrowprops=None if "lone" in text else arrow)
+        axes.annotate(text, tip, place, arrowprops=None if "single" in text else arrow)
     axes.set_xticks(np.arange(len(RAIN)) + 0.5, ["rain" if rain else "dry" for rain in RAIN], minor=True)
     axes.set_xticks(range(len(RAIN) + 1), [])
     axes.tick_params(which="minor", length=0)

@@ -1,7 +1,8 @@
 """A SAS solver that follows every parcel in tiny steps. It shares no code with the package.
 
-Each step is backward Euler. Its equation gives the rank before the step from the rank after it, so one table of that
-solves it for all parcels, however stiff it is. The error is of the first order, and `solve` extrapolates it away.
+Each step is backward Euler. Its equation gives the rank before the step from the rank after it, so one table
+of that solves it for all parcels, however stiff it is. The error is of the first order, and `solve`
+extrapolates it away.
 """
 
 from dataclasses import dataclass, field

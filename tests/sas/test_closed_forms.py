@@ -206,11 +206,13 @@ def test_a_path_that_one_function_makes_stiff_still_meets_the_whole_of_another()
     assert_allclose(found, 1 - mean_ranks / 86, rtol=0, atol=2e-5)
 
 
-def test_drizzle_that_evaporates_leaves_its_solute_at_the_rank_where_it_went():
+@pytest.mark.parametrize("tolerance", [1e-5, 1e-9])
+def test_drizzle_that_evaporates_leaves_its_solute_at_the_rank_where_it_went(tolerance):
     """Ranks settle at once where the outflows match the inflow, and the solute leaves from there."""
     inflow, flow, et, k, scale = 0.0001, 1e-5, 4, 0.5, 500
     outflows = dict.fromkeys(["Q", "ET"], sas.Power(k, scale=scale))
-    model = sas.Model(inflow=inflow, outflows=outflows, solutes={"C": Solute(1, partition={"ET": 0})})
+    solutes = {"C": Solute(1, partition={"ET": 0})}
+    model = sas.Model(inflow=inflow, outflows=outflows, solutes=solutes, tolerance=tolerance)
     found = model.run(pd.DataFrame({"Q": [flow], "ET": [et]}), step=1).table["C_Q"]
     rank = scale * (inflow / (flow + et)) ** (1 / k)
     rate = flow * k * (rank / scale) ** k / rank

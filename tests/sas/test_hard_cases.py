@@ -147,14 +147,15 @@ def test_an_orbit_between_two_singular_ends_does_not_end_at_its_start():
 
 
 class TestShortfall:
-    """Three singular ends and a fast decay are more than the solver can resolve."""
+    """Three singular ends that drift through a small store are more than the solver can resolve."""
 
     model = sas.Model(
         inflow="J",
-        outflows={"Q": sas.Beta(0.12, 0.32, loc=1, scale=276), "ET": sas.InversePower(0.11, scale=367)},
-        solutes={"C": Solute("Cin", 10, decay=1.3)},
+        outflows={"Q": sas.Beta(0.08, 0.16, loc=1, scale=97), "ET": sas.InversePower(0.15, scale=85)},
+        initial_storage=40,
+        solutes={"C": CHLORIDE},
     )
-    forcing = flashy(98, 60)
+    forcing = flashy(23, 60)[:8]
 
     def test_a_run_warns_once_and_names_the_rows(self):
         with pytest.warns(AccuracyWarning) as raised:
@@ -172,15 +173,15 @@ class TestShortfall:
 
     def test_a_sweep_counts_the_runs(self):
         with pytest.warns(AccuracyWarning, match="1 of 2") as raised:
-            sojourn.sweep(self.model, self.forcing, grid={"solutes.C.decay": [0, 1.3]})
+            sojourn.sweep(self.model, self.forcing, grid={"solutes.C.partition.ET": [0, 1]})
         assert len(raised) == 1
 
 
-def test_a_state_with_tilts_continues():
-    """The sample has version 2 of the mesh."""
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_state_of_each_version_of_the_mesh_continues(version):
     model, forcing = powers(0.6, 0.5, initial_age=30), flashy(5, 40)
     ages = Ages(quantiles=[0.1])
-    state = State.load(Path(__file__).with_name("mesh_2.state"))
+    state = State.load(Path(__file__).with_name(f"mesh_{version}.state"))
     found = model.run(forcing[12:], ages=ages, state=state).table
     assert_allclose(found, model.run(forcing, ages=ages).table[12:], rtol=2e-3)
 
@@ -190,7 +191,45 @@ def test_an_isotope_has_no_spike_when_rain_ends_a_dry_spell(shared, exponent, st
     forcing = sojourn.read_table(shared / "reference" / "sas_forcing.csv").iloc[:1461]
     forcing["delta"] = -9 + (forcing["Cin"] - 50) / 8
     isotope = sojourn.Isotope(inflow="delta", initial=-8, fractionation={"ET": 0.991})
-    stream = powers(exponent, 1, isotope, initial_storage=storage).run(forcing, time_unit="h").table["C_Q"]
-    assert stream.max() < 0
+    model = powers(exponent, 1, isotope, initial_storage=storage)
+    stream = model.run(forcing, time_unit="h").table["C_Q"]
+    # Fractionation adds a few per mil to what the same rain gives without it.
+    plain = replace(model, solutes={"C": Solute("delta", -8)}).run(forcing, time_unit="h").table["C_Q"]
+    assert (stream - plain).between(0, 5).all()
     if storage == 750:
         assert stream.iloc[1308] == pytest.approx(-6.84, abs=0.005)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_restart_keeps_the_quantiles_when_the_initial_age_is_unknown(seed):
+    random = np.random.default_rng(seed)
+    model, forcing = powers(*random.uniform(0.3, 1.5, 2), Solute("Cin")), flashy(seed, 40)
+    ages, row = Ages(quantiles=[0.02, 0.2]), random.integers(2, 38)
+    later = model.run(forcing[row:], ages=ages, state=model.run(forcing[:row], ages=ages).state)
+    assert_allclose(later.table, model.run(forcing, ages=ages).table[row:], rtol=1e-11)
+
+
+@pytest.mark.parametrize("k", [0.3, 0.6])
+def test_initial_water_that_dries_up_gives_its_solute_in_the_right_rows(k):
+    """Rain has no solute, so all of it is in the initial water. That is one volume and one mass."""
+    inflow, flow, et, storage = 5, 1, 4, 30
+
+    def rates(_, y):
+        old = max(y[0], 1e-300) / storage
+        return -(flow * old**0.8 + et * old**k), -flow * old**0.8 * y[1] / (old * storage)
+
+    def dry(_, y):
+        return y[0] - 1e-30
+
+    dry.terminal = True
+    rows = np.arange(21)
+    path = integrate.solve_ivp(
+        rates, (0, 20), [storage, storage], t_eval=rows, events=dry, rtol=1e-10, atol=1e-40
+    )
+    outflows = {"Q": sas.InversePower(0.8), "ET": sas.InversePower(k)}
+    solutes = {"C": Solute(0, 1, partition={"ET": 0})}
+    model = sas.Model(inflow=inflow, outflows=outflows, initial_storage=storage, solutes=solutes)
+    found = model.run(pd.DataFrame({"Q": flow, "ET": et}, rows[:-1])).table["C_Q"]
+    # The flow's density is infinite where the water dried up, so the rest leaves at once.
+    masses = np.append(path.y[1], np.zeros(len(rows) - len(path.t)))
+    assert_allclose(found, -np.diff(masses) / flow, rtol=1e-3, atol=1e-3)

@@ -63,3 +63,9 @@ def test_it_follows_given_rates_and_reports_isotopes_in_per_mil():
     solutes = {"d2H": Isotope(inflow=-60, initial=-60)}
     model = sas.Model(inflow="J", outflows=MIXED, rates=rates, initial_storage=40, solutes=solutes)
     np.testing.assert_allclose(model.run(forcing).summary, [[60, 0.75, -60], [20, 0.25, -60]])
+
+
+def test_its_young_fractions_are_those_of_the_whole_outflow(weather):
+    model = sas.Model(inflow="J", outflows=MIXED | {"Q": sas.Power(0.6)}, initial_storage=100, initial_age=50)
+    result = model.run(weather(100), ages=Ages(younger_than=[2], leaving=[(0, 100)], grid=[2]))
+    assert result.summary.loc["Q", "young_2"] == pytest.approx(result.outflow_ages()["cdf_Q"][2], rel=1e-3)

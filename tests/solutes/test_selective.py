@@ -136,7 +136,7 @@ def test_pools_and_products_converge_to_a_solution_in_fine_steps(weather, nitrog
     }
     shares = {"Q": lambda x: x**2, "ET": lambda x: 1 - (1 - x) ** 3}
     reference = mixed_reference(solutes, 0, shares, None)
-    coarse, fine = (fine_steps(reference, shares, forcing, 100.0, steps) for steps in (32, 64))
+    coarse, fine = (fine_steps(reference, shares, forcing, 100.0, steps) for steps in (64, 128))
     expected = fine + (fine - coarse) / 3
     errors = []
     for tolerance in (1e-5, 1e-8):

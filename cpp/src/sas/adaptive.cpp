@@ -182,8 +182,7 @@ private:
             tracer.one_signed = bounds.least >= 0 || bounds.most <= 0;
             tracer.typical =
                 std::max(bounds.typical(), std::abs(tracked_mass(s)) / (mesh_.ranks()[0] + simd::tiny));
-            tracer.scale = std::max(bounds.highest - bounds.lowest,
-                                    (solute.decay > 0 ? 1 : tracer.strength) * tracer.typical);
+            tracer.scale = std::max(bounds.highest - bounds.lowest, tracer.strength * tracer.typical);
         }
         for (std::size_t s = 0; s < solutes_ && reactive_; ++s) {
             if (residual_chain && reactions_.is_coupled(s)) {
@@ -254,8 +253,9 @@ private:
         return share;
     }
 
-    void begin_step() {
+    void begin_step(double share) {
         Step::Needs needs;
+        needs.work_share = std::max(share, shortest_step);
         bool fates = false;
         for (std::size_t s = 0; s < solutes_ && reactive_; ++s) {
             const Tracer& tracer = terms_[s];
@@ -318,7 +318,7 @@ private:
             mesh_.clear();
             if (step_.storage_end <= empty) return pass_through(residues, share);
         }
-        begin_step();
+        begin_step(share);
         if (step_.inflow > 0) add_inflow(start, residues);
         refinement_.follow(mesh_, step_, paths_, terms_, elapsed());
         work_.characteristics += step_.followed();

@@ -57,18 +57,18 @@ public:
             hopeful = hopeful & (losses_[last] <= largest_loss * room);
             if (xsimd::none(hopeful & !done)) break;
             const Vector loss = losses_[last];
-            iterate();
+            iterate(done);
             const Vector before = change;
             change = xsimd::abs(losses_[last] - loss);
             // What is left is the last change in a mean, times the factor by which the changes fall.
             const Vector fall = xsimd::min(2 * change / (before + tiny), Vector(1));
-            done = hopeful;
+            Mask settled = round == 0 ? Mask(false) : hopeful;
             for (std::size_t q = 0; q < flow_.outflows; ++q) {
                 const Vector mean = moment<0>(q);
-                done = round == 0 ? Mask(false)
-                                  : done & (xsimd::abs(mean - load(means(q))) * fall <= allowed(q, mean));
+                settled = settled & (xsimd::abs(mean - load(means(q))) * fall <= allowed(q, mean));
                 store(means(q), mean);
             }
+            done = done | settled;
         }
         if (xsimd::none(done)) return done;
         const Vector end = room - losses_[last];
@@ -97,12 +97,15 @@ private:
     }
 
     /// Every function is steady in shares of the storage, so all instants can use the storage at the start.
-    void iterate() {
-        alignas(64) double ranks[last * width];
-        for (std::size_t j = 1; j < panel_nodes; ++j)
-            store(ranks + (j - 1) * width, (fma(ages_[j], flow_.inflow, start_) - losses_[j]) * shrinks_[j]);
+    /// Paths that are done keep their ranks, so that no path depends on the others in its vector.
+    void iterate(Mask done) {
+        for (std::size_t j = 1; j < panel_nodes; ++j) {
+            double* const ranks = ranks_ + (j - 1) * width;
+            const Vector rank = (fma(ages_[j], flow_.inflow, start_) - losses_[j]) * shrinks_[j];
+            store(ranks, xsimd::select(done, load(ranks), rank));
+        }
         for (std::size_t q = 0; q < flow_.outflows; ++q)
-            select(flow_.functions[q], flow_.storage, ranks, shares(q) + width, last * width);
+            select(flow_.functions[q], flow_.storage, ranks_, shares(q) + width, last * width);
         Vector speeds[panel_nodes];
         for (std::size_t j = 0; j < panel_nodes; ++j) {
             speeds[j] = 0;
@@ -131,13 +134,18 @@ private:
     Vector error(std::size_t q) const {
         Vector highest = 0;
         Vector next = 0;
+        Vector jump = 0; // between Omega at the start and what the later instants foretell for it
         for (std::size_t j = 0; j < panel_nodes; ++j) {
             const double* const terms = to_terms.rows[j];
             highest = fma(integrand(q, j), terms[last] * 8 / 64, highest);
             next = fma(integrand(q, j), (terms[last] + terms[last - 1]) * 7 / 32, next);
+            jump = fma(load(shares(q) + j * width), terms[last] / to_terms.rows[0][last], jump);
         }
         const double fall = flow_.functions[q].kinked ? kinked_fall : singular_fall;
-        return fall * xsimd::max(xsimd::abs(highest), 0.5 * xsimd::abs(next));
+        // The crowding gives the start little weight, which would hide a rise before the second instant.
+        const Vector unseen = ages_[1] - (nodes[1] + 1) * lengths_[0];
+        return xsimd::max(fall * xsimd::max(xsimd::abs(highest), 0.5 * xsimd::abs(next)),
+                          xsimd::abs(jump) * unseen);
     }
 
     Vector allowed(std::size_t q, Vector mean) const {
@@ -163,6 +171,7 @@ private:
     const std::uint32_t* const list_;
     const std::size_t count_;
     Vector start_, birth_;
+    alignas(64) double ranks_[last * width] = {};
     /// At the instants: the time since the path's start, its derivative, the storage at the start over that
     /// then, and what the outflows have taken.
     Vector ages_[panel_nodes], lengths_[panel_nodes], shrinks_[panel_nodes], losses_[panel_nodes];

@@ -213,7 +213,9 @@ private:
 
     void fit_fates() {
         const double gap = larger(difference * flow_.tolerance, least_difference);
-        const double tolerance = fate_tolerance * flow_.tolerance;
+        // Near a place of rest the differences lose digits, and no narrower panel brings them back.
+        const double noise = rounding / gap * size(places_[last] / (size(remaining_[last]) + tiny));
+        const double tolerance = larger(fate_tolerance * flow_.tolerance, smaller(noise, least_difference));
         find_densities(gap);
 
         alignas(64) double values[panel_nodes];
@@ -244,7 +246,10 @@ private:
                 const double miss = integrate_moments(values, &exposure, flow_.fate_moments) * felt * flux_;
                 const double whole = exposure.total * flux_;
                 const double faint = flow_.faint.relative * (whole + tiny) + flow_.faint.floor;
-                judge(miss, smaller(tolerance * larger(whole, 1), faint) + rounding / gap);
+                // Where Omega is near 1, rounding hides a faint density, and slow water meets it for long.
+                const double magnified = 2 * felt * flux_ * shares(q)[last] / size(speeds_[last]);
+                judge(miss,
+                      smaller(tolerance * larger(whole, 1), faint) + rounding / gap * larger(magnified, 1));
             }
         }
     }

@@ -15,8 +15,8 @@ from sojourn._base.checks import Floats
 class YoungFlow:
     """A run's table has young fractions at the ends of the rows, which are too high just after rain.
 
-    Their mean over the flow needs instants within each row. Those take time, so `repeat` makes the run again with
-    another request, and only if the mean is asked for.
+    Their mean over the flow needs instants within each row. Those take time, so `repeat` makes the run
+    again with another request, and only if the mean is asked for.
     """
 
     repeat: Callable[[AgeRequest], AgeRecord]

@@ -49,7 +49,11 @@ def doubt_of_running_total(name: str, values: Floats) -> str | None:
     if len(falls) < 2:
         # A test in which a flow is raised by stages has few of them, or equal ones, and a curve never holds.
         gains = np.unique(np.round(steps[steps > 0] / np.fmax.reduce(values), 9))
-        return _doubt(name, "") if len(gains) >= _MANY_GAINS and np.mean(steps == 0) > 0.5 else None
+        # A curve that was copied to shorter rows does hold, but always for as long.
+        uneven = len(np.unique(np.diff(np.flatnonzero(steps > 0)))) > 1
+        return (
+            _doubt(name, "") if len(gains) >= _MANY_GAINS and np.mean(steps == 0) > 0.5 and uneven else None
+        )
     # A total falls nearly to zero, and a design storm or a ramp that is repeated always from the same height.
     if not values[falls].sum() < _LEFT * heights.sum() or np.ptp(heights) <= NOISE * heights.max():
         return None

@@ -42,9 +42,9 @@ class Result(AgeResult):
 
         ``volume`` [L] is the water that left by it, and ``share`` its part of all outflow. The means are
         ``<solute>_concentration``, and those that ``Ages`` asked for: ``age_mean``, ``age_q50``, ``young_90``
-        and ``initial_share``. A young fraction is that of all the water together, as in `outflow_ages`. To find it,
-        the run is repeated on first use. The others weight the rows of the table by their volume, so ``age_q50``
-        is the mean of the rows' medians.
+        and ``initial_share``. A young fraction is that of all the water together, as in `outflow_ages`. To
+        find it, the run is repeated on first use. The others weight the rows of the table by their volume, so
+        ``age_q50`` is the mean of the rows' medians.
 
         Without a spin-up or an ``initial_age``, some ages are unknown. ``young_90`` then leaves out the
         first 90 time units, and a quantile is NaN if it is unknown in any row with flow.

@@ -24,12 +24,17 @@ constexpr double least_width = 1e-9;
 /// The bound on an orbit's work: the panels tried, beyond some for each corner that it may pass.
 constexpr std::size_t most_panels = 400;
 constexpr std::size_t panels_per_corner = 40;
+/// Once the orbits of a substep have tried this many, each has only the allowance of a corner.
+constexpr std::size_t most_fits = 20000;
 
 /// A tail's density is found this much nearer to its end than the tail begins. If that raises it by more than
 /// `growing`, it is infinite at the end, and is multiplied by `flushing` to stand for that.
 constexpr double nearer = 0.01;
 constexpr double growing = 1.01;
 constexpr double flushing = 1e30;
+/// That test keeps this share of the place away from the end, so that rounding cannot hide a weak
+/// singularity.
+constexpr double clear_of_rounding = 1e-6;
 /// The most that a density may change in an e-fold of the distance, for a tail to begin there.
 constexpr double straightest = 2e-3;
 /// Still water meets the density within this share of its room.
@@ -179,10 +184,13 @@ void Orbits::add_orbit(const Batch& batch) {
         rising && motion_.flow().inflow > 0 ? add_head(entry, batch.rear, farthest) : batch.rear;
     if (add_panels(entry, batch, start, farthest, rest)) return;
     if (batch.lead == batch.rear) {
-        shortfall_ = std::max(shortfall_, orbit.rise);
+        // A solute's fate may be decided in the part that is missing, however little Omega rises there.
+        shortfall_ = std::max(shortfall_, motion_.flow().fates > 0 ? 1 : orbit.rise);
         return;
     }
     // The batch was too long for one orbit.
+    panels_.resize(entry.panel);
+    integral_count_ = entry.integral;
     entries_.pop_back();
     add_orbit({batch.rear, batch.rear, batch.rear_speed, batch.rear_speed});
 }
@@ -272,11 +280,13 @@ bool Orbits::add_panels(Entry& entry, const Batch& batch, double start, double f
 
     const std::size_t each = simd::fate_integral(flow, flow.fates);
     undecided_.assign(flow.fates, 1);
+    const std::size_t allowed =
+        (fits_ < most_fits ? most_panels : panels_per_corner) + panels_per_corner * corners.size();
     double last_corner = -infinity;
     double width = first_width;
     double ahead = 0; // of the lead, on the clock
     for (std::size_t tried = 0; u < stop && ahead < margin * substep.span; ++tried) {
-        if (tried == most_panels + panels_per_corner * corners.size()) {
+        if (tried == allowed) {
             add_halt(entry, place_at(orbit, u));
             return false;
         }
@@ -353,10 +363,13 @@ bool Orbits::is_settled(const simd::Integral* integrals, bool passing) {
 /// there, so that a density which keeps growing on the way is infinite.
 void Orbits::add_tail(Entry& entry, double anchor, double offset, bool arriving) {
     const simd::Flow& flow = motion_.flow();
-    double* const places = motion_.places(2);
+    const double clear = std::copysign(std::max(std::abs(offset), clear_of_rounding * anchor), offset);
+    double* const places = motion_.places(4);
     places[0] = anchor + offset;
     places[1] = anchor + nearer * offset;
-    motion_.probe(2);
+    places[2] = anchor + clear;
+    places[3] = anchor + nearer * clear;
+    motion_.probe(4);
     entry.orbit.tail.anchor = anchor;
     for (std::size_t q = 0; q < flow.outflows; ++q) {
         const double share = values(entry, resting)[q];
@@ -364,8 +377,8 @@ void Orbits::add_tail(Entry& entry, double anchor, double offset, bool arriving)
             return places[n] == anchor ? 0
                                        : std::max((motion_.share(q, n) - share) / (places[n] - anchor), 0.0);
         };
-        const bool infinite = arriving && slope(1) > growing * slope(0) &&
-                              std::abs(motion_.share(q, 1) - share) > simd::thin * share;
+        const bool infinite = arriving && slope(3) > growing * slope(2) &&
+                              std::abs(motion_.share(q, 3) - share) > simd::thin * share;
         values(entry, tail_shares)[q] = share;
         values(entry, tail_slopes)[q] = slope(0);
         // An outflow of zero cannot be given an infinite concentration.

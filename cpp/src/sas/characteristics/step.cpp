@@ -56,6 +56,7 @@ void Step::begin(double tolerance, const Needs& needs) {
              needs.fate_moments ? simd::instants : 1,
              nullptr};
     places_ = needs.places;
+    work_share_ = needs.work_share;
     steady_ = storage == infinity || std::all_of(functions, functions + outflows(),
                                                  [](const Function& one) { return one.is_relative(); });
     followed_ = 0;
@@ -101,7 +102,7 @@ void Step::follow(PathSet& set, std::size_t first, bool fast) {
     for (std::size_t f = 0; f < flow_.fates; ++f) balance_fate(paths, f);
 }
 
-/// Scales the exposures so that what leaves and what remains add up to 1.
+/// Scales the exposures by the sum of what leaves and what remains, which should be 1.
 void Step::balance_fate(const simd::Paths& paths, std::size_t fate) const {
     const std::size_t arrays = flow_.fate_moments * outflows();
     double* const exposures = paths.exposure + fate * arrays * paths.stride;

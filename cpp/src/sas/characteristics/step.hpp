@@ -13,7 +13,8 @@ namespace sojourn::sas {
 /// One step of the adaptive method: its fluxes, and the paths that the water takes.
 ///
 /// Time runs from 0 to 1 over the step, and a flux is the volume that it moves. Every path first takes one
-/// Runge-Kutta step. The *fast* ones, for which that is too coarse, are moved along Orbits instead.
+/// Runge-Kutta step. Where that is too coarse it tries collocation. The *fast* paths, for which both fail,
+/// are moved along Orbits.
 class Step {
 public:
     explicit Step(std::size_t outflows)
@@ -39,7 +40,8 @@ public:
         bool tails = false;   ///< the tails of Omega, to a share of themselves
         bool moments = false; ///< of each Omega in time
         bool fate_moments = false;
-        double reaction = 0; ///< see simd::Flow
+        double reaction = 0;   ///< see simd::Flow
+        double work_share = 1; ///< of the bound on a row's work
     };
 
     /// Starts the step, once the fields above are set.
@@ -61,7 +63,7 @@ public:
     double shortfall() const { return shortfall_; }
 
 private:
-    /// The share of the tolerance that one step's paths may use. The rest is for thinning.
+    /// The share of the tolerance that one step's paths may use. The rest is for the mesh.
     static constexpr double path_share = 0.3;
 
     /// The orbits of one substep. In the relative frame a place is a share of the storage, and otherwise a
@@ -89,6 +91,7 @@ private:
     bool steady_ = false; ///< whether there is a frame in which no function drifts
     std::size_t followed_ = 0;
     std::size_t moves_ = 0; ///< of a path through a substep
+    double work_share_ = 1;
     double shortfall_ = 0;
     std::vector<double> tolerances_, takings_;
     std::vector<simd::Function> views_;

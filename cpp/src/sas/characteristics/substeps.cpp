@@ -21,7 +21,7 @@ constexpr double single_gain = 12;
 constexpr double pair_gain = 60;
 constexpr double pair_order = 2;
 constexpr int most_substeps = 512;
-/// No parcel is cut once the paths have moved through this many substeps over the root of the tolerance:
+/// No parcel is cut once a row's paths have moved through this many substeps over the root of the tolerance:
 /// 320,000 by default.
 constexpr double most_moves = 1000;
 constexpr std::size_t moves_per_panel = 10;
@@ -35,7 +35,7 @@ double mean_slowing(double x) {
 } // namespace
 
 bool Step::has_work_left() const {
-    return static_cast<double>(moves_) < most_moves / std::sqrt(flow_.tolerance);
+    return static_cast<double>(moves_) < work_share_ * most_moves / std::sqrt(flow_.tolerance);
 }
 
 void Step::move_on_orbits(const simd::Paths& paths) {
@@ -112,7 +112,8 @@ int Step::count_substeps(double drift) {
     // Powers of two, so that later paths are likely to find their orbits.
     int substeps = 2;
     double error = drift / pair_gain;
-    for (; error > allowed && substeps < most_substeps; substeps *= 2) error /= std::exp2(pair_order);
+    for (; error > allowed && substeps < work_share_ * most_substeps; substeps *= 2)
+        error /= std::exp2(pair_order);
     if (error > allowed) shortfall_ = std::max(shortfall_, error);
     return substeps;
 }

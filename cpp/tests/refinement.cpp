@@ -1,9 +1,11 @@
-// Cutting a parcel that partly dries up, and carrying its solute.
+// Halving a parcel that partly dries up, and carrying its solute.
+
+#include "sas/parcels/refinement.hpp"
 
 #include <doctest/doctest.h>
 
-#include "passage.hpp"
-#include "sas/carriage.hpp"
+#include "sas/solutes/reactions.hpp"
+#include "step.hpp"
 
 using namespace sojourn;
 using namespace sojourn::sas;
@@ -16,34 +18,34 @@ constexpr double et = 4;
 
 /// A dry step in which both outflows have the exponent k, and ET takes no solute.
 struct DryStep {
-    PowerPassage passage;
     Mesh mesh{1, SOJOURN_CHOOSE_KERNEL(sas_kernels)()};
-    PathSet edges;
-    Pieces pieces;
+    Refinement refinement{{}};
     std::vector<Tracer> tracers{1};
 
-    DryStep(double k, double tolerance) : passage(1000, 0, {{flow, k}, {et, k}}), pieces(tolerance, false) {
-        mesh.keep_tilts();
-        mesh.ranks()[0] = 1000;
-        mesh.append(0, 0, true);
-        mesh.set_parcel(0, young, 0, 0, 0);
-        mesh.set_mass(0, 0, 0, 0);
-        mesh.append(0, 1);
-        mesh.set_mass(0, 1, young, 0);
+    DryStep(double k, double tolerance) {
+        const Mesh::Load loads[] = {{0, 0}, {young, 0}};
+        mesh.resolve();
+        mesh.set_residual(0, true);
+        mesh.start(1000, &loads[0]);
+        mesh.ranks()[1] = young;
+        mesh.append(0, 1, 0, &loads[1]);
 
         Tracer& tracer = tracers[0];
         tracer.partition = {1, 0};
         tracer.exposure.resize(2);
-        tracer.largest = tracer.typical = tracer.usual = 1;
-        tracer.one_signed = tracer.reactive = tracer.partitioned = tracer.tilted = true;
-        passage.begin(tolerance, true, false);
-        passage.add_fate(0, nullptr);
-        tracer.fate = passage.add_fate(0, tracer.partition.data());
-        edges.reset(2, 0);
-        edges.append_all(mesh.ranks(), mesh.cells() + 1);
-        passage.follow_mesh(edges);
-        pieces.cut(mesh, passage, edges, tracers, true);
-        Carriage().carry(mesh, {passage, edges, pieces}, 0, tracer, 0);
+        tracer.typical = tracer.scale = tracer.strength = 1;
+        tracer.one_signed = tracer.reactive = tracer.partitioned = tracer.residual = true;
+        WholeStep step(1000, 0, {{flow, power(k)}, {et, power(k)}});
+        Step::Needs needs;
+        needs.places = needs.moments = true;
+        step.begin(tolerance, needs);
+        step.add_fate(nullptr);
+        tracer.fate = step.add_fate(tracer.partition.data());
+        PathSet paths;
+        refinement.follow(mesh, step, paths, tracers, 2);
+        Setup setup;
+        setup.chemistry.resize(1);
+        Reactions(setup).react(mesh, step, paths, tracers);
     }
 };
 
@@ -65,19 +67,23 @@ TEST_CASE("a parcel is cut where its water just dries up") {
     const DryStep step(k, 1e-5);
     const double front = std::pow(std::pow(1000, 1 - k) - std::pow(1000 - flow - et, 1 - k), 1 / (1 - k));
     double nearest = 1;
-    for (std::size_t n = 0; n < step.pieces.size(); ++n)
-        nearest = std::min(nearest, std::abs(step.pieces[n].low - front / young));
+    for (std::size_t n = 0; n < step.mesh.cells(); ++n)
+        nearest = std::min(nearest, std::abs(step.mesh.ranks()[n] - front) / young);
     CHECK(nearest < 2e-4);
 }
 
-TEST_CASE("the pieces conserve solute, converge, and are few") {
+TEST_CASE("the cells conserve solute, and converge") {
     for (const double k : {0.1, 0.3, 0.6})
         for (const double tolerance : {1e-5, 1e-7}) {
             const DryStep step(k, tolerance);
             const Tracer& tracer = step.tracers[0];
             CHECK(tracer.stored + flow * tracer.exposure[0] == doctest::Approx(young).epsilon(1e-13));
             CHECK(std::abs(tracer.stored - exact_stored(k)) < 50 * tolerance);
-            CHECK(step.pieces.size() < 2 / std::cbrt(tolerance));
-            CHECK(step.pieces.shortfall() == 0);
+            CHECK(step.refinement.shortfall() == 0);
         }
+}
+
+TEST_CASE("the count of cells grows more slowly than a method of the third order would need") {
+    for (const double k : {0.1, 0.3, 0.6})
+        CHECK(DryStep(k, 1e-7).mesh.cells() < std::cbrt(100) * DryStep(k, 1e-5).mesh.cells());
 }

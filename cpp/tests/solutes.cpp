@@ -1,0 +1,107 @@
+// Inflow, withdrawal, reactions and bounds, against closed forms.
+
+#include <doctest/doctest.h>
+
+#include "sas/solutes/bounds.hpp"
+#include "sas/solutes/inflow.hpp"
+#include "step.hpp"
+
+using namespace sojourn;
+using namespace sojourn::sas;
+
+namespace {
+
+constexpr double tolerance = 1e-7;
+
+/// A store of 100, with a solute for each concentration.
+Setup store(std::size_t outflows, const std::vector<double>& concentrations) {
+    Setup setup;
+    setup.outflows = outflows;
+    setup.initial_storage = 100;
+    setup.initial_concentrations = concentrations;
+    setup.chemistry.resize(concentrations.size());
+    setup.tolerance = tolerance;
+    return setup;
+}
+
+/// The mean of exp(-rate * t) between two times.
+double mean_decay(double rate, double from, double to) {
+    return (std::exp(-rate * from) - std::exp(-rate * to)) / (rate * (to - from));
+}
+
+} // namespace
+
+TEST_CASE("the inflow starts as its reactions, run backwards, would leave it") {
+    constexpr double fast = Inflow::fastest;
+    constexpr double slow = 0.2;
+    Inflow parent;
+    parent.set(1, fast, {}, nullptr, 0);
+    const Inflow::Parent source{&parent, fast};
+    Inflow product; // it enters at 0, and has an equilibrium of 3
+    product.set(0, slow, {3 * slow}, &source, 1);
+    const double early = mean_decay(-fast, 0.25, 1);
+    const double late = mean_decay(-slow, 0.25, 1);
+    CHECK(std::abs(parent.load(0.25, 1).mass / 0.75 - early) < 1e-8);
+    CHECK(std::abs(product.load(0.25, 1).mass / 0.75 -
+                   (3 * (1 - late) + fast * (late - early) / (fast - slow))) < 1e-8);
+    CHECK(std::abs(parent.waiting() - (mean_decay(-fast, 0, 1) - 1) / fast) < 1e-8);
+    CHECK(std::abs(parent.load(0, 1).tilt - 3 * (2 * mean_decay(-fast, 0, 1) - std::exp(fast) - 1) / fast) <
+          1e-8);
+}
+
+TEST_CASE("the withdrawal of a solute that ET leaves behind follows a power of the storage") {
+    Stepper stepper(store(2, {1}));
+    const Row row{1, 0, {{1}, {4}}, {{0, 0, 0, {1, 0.25}}}};
+    const auto mass = [](int day) { return 100 * std::pow(1 - 0.05 * day, 2. / 5); };
+    for (int day = 1; day <= 15; ++day) {
+        stepper.step(row);
+        CHECK(std::abs(stepper.mass(0) / mass(day) - 1) < 10 * tolerance);
+        CHECK(std::abs(stepper.concentration(0, 0) / ((mass(day - 1) - mass(day)) / 2) - 1) < 10 * tolerance);
+    }
+}
+
+TEST_CASE("a parent and its product leave a steady store as Bateman's equations say") {
+    constexpr double flow = 5;
+    constexpr double fast = 0.3;
+    constexpr double slow = 0.1;
+    constexpr double yield = 0.6;
+    for (const double mixed : {1.0, 0.5}) { // the share of the store that the outflow draws on
+        Setup setup = store(1, {0, 0});
+        setup.chemistry[1].parents = {{0, yield}};
+        Stepper stepper(setup);
+        const Row row{
+            1, flow, {{flow, selection(Family::uniform, {0, mixed})}}, {{1, fast, 0, {}}, {0, slow, 0, {}}}};
+        const double turnover = flow / (100 * mixed);
+        for (int day = 1; day <= 20; ++day) {
+            stepper.step(row);
+            const auto leaving = [&](double decay) {
+                return turnover / (turnover + decay) * (1 - mean_decay(turnover + decay, day - 1, day));
+            };
+            const double product = yield * fast * (leaving(slow) - leaving(fast)) / (fast - slow);
+            CHECK(std::abs(stepper.concentration(0, 0) - leaving(fast)) < 10 * tolerance);
+            CHECK(std::abs(stepper.concentration(1, 0) - product) < 10 * tolerance);
+        }
+        const Budget budget = stepper.solute_budget(1);
+        CHECK(budget.stored + budget.left.value() + budget.reacted.value() ==
+              doctest::Approx(budget.formed.value()).epsilon(1e-12));
+    }
+}
+
+TEST_CASE("bounds hold back an overshoot, and give all of it back later") {
+    const WholeStep step(100, 0, {{2}});
+    Bounds bounds(0);
+    bounds.widen(1);
+    Tracer tracer;
+    tracer.partition = {1};
+    tracer.exposure = {1 + tolerance};
+    bounds.guard(tracer, step, tolerance);
+    CHECK(tracer.exposure[0] == 1);
+    double returned = 0;
+    for (int n = 0; n < 30; ++n) {
+        tracer.exposure = {0.5};
+        bounds.guard(tracer, step, tolerance);
+        CHECK(std::abs(tracer.exposure[0] - 0.5) < tolerance / 10);
+        returned += tracer.exposure[0] - 0.5;
+    }
+    CHECK(std::abs(returned - tolerance) < 1e-14);
+}
