@@ -233,3 +233,16 @@ def test_initial_water_that_dries_up_gives_its_solute_in_the_right_rows(k):
     # The flow's density is infinite where the water dried up, so the rest leaves at once.
     masses = np.append(path.y[1], np.zeros(len(rows) - len(path.t)))
     assert_allclose(found, -np.diff(masses) / flow, rtol=1e-3, atol=1e-3)
+
+
+def test_solute_left_in_a_thin_layer_leaves_on_the_right_day_of_a_drought():
+    """In this large store, the layer that dries up in a day is a ten-millionth of the water."""
+    model, forcing = powers(0.83, 0.57, initial_storage=1685), flashy(1018, 365)
+    fine = replace(model, tolerance=1e-7).run(forcing).table["C_Q"]
+    assert_allclose(model.run(forcing).table["C_Q"], fine, rtol=1e-3)
+
+
+def test_solute_at_rank_zero_stays_if_the_density_vanishes_there_however_slowly():
+    forcing = pd.DataFrame({"J": [1] + [0] * 9, "Q": 1.0, "ET": 5.0})
+    found = powers(1.02, 0.3, Solute(1, partition={"ET": 0})).run(forcing).table["C_Q"]
+    assert found[4:].max() < 1e-9 * found[0]

@@ -360,7 +360,7 @@ bool Orbits::is_settled(const simd::Integral* integrals, bool passing) {
 }
 
 /// Makes a tail that runs from `offset` off a place of rest. With `arriving`, the water gets there, or is
-/// there, so that a density which keeps growing on the way is infinite.
+/// there, so that a density which keeps growing on the way is infinite, and one that keeps falling is zero.
 void Orbits::add_tail(Entry& entry, double anchor, double offset, bool arriving) {
     const simd::Flow& flow = motion_.flow();
     const double clear = std::copysign(std::max(std::abs(offset), clear_of_rounding * anchor), offset);
@@ -379,10 +379,12 @@ void Orbits::add_tail(Entry& entry, double anchor, double offset, bool arriving)
         };
         const bool infinite = arriving && slope(3) > growing * slope(2) &&
                               std::abs(motion_.share(q, 3) - share) > simd::thin * share;
+        const bool vanishing = arriving && share == 0 && growing * slope(3) < slope(2);
         values(entry, tail_shares)[q] = share;
         values(entry, tail_slopes)[q] = slope(0);
         // An outflow of zero cannot be given an infinite concentration.
-        values(entry, tail_densities)[q] = !infinite             ? slope(precise_ && share == 0)
+        values(entry, tail_densities)[q] = vanishing             ? 0
+                                           : !infinite           ? slope(precise_ && share == 0)
                                            : flow.volumes[q] > 0 ? flushing * slope(0)
                                                                  : 0;
     }

@@ -32,6 +32,8 @@ constexpr double faint_allowance = 100;
 constexpr double uneven = 0.4;
 /// A volume is too small to matter below this share of the tolerance, times the extent of the functions.
 constexpr double negligible_share = 1e-3;
+/// Solute that is left behind can fill any volume. So then only what rounding would spoil is too small.
+constexpr double negligible_with_fates = 1e-7;
 
 /// A *front* lies between water that dries up in the step and water that lasts. There, the shares that two
 /// characteristics keep differ by more than this factor. A fate has a cusp or a jump there, so the same
@@ -74,7 +76,8 @@ double negligible_volume(const Step& step) {
     double extent = step.storage_end;
     for (std::size_t q = 0; q < step.outflows(); ++q)
         extent = std::min(extent, step.functions[q].extent(step.storage_end));
-    return negligible_share * step.flow().tolerance * extent;
+    return (step.flow().fates > 0 ? negligible_with_fates : negligible_share) * step.flow().tolerance *
+           extent;
 }
 
 double allowed_bend(const Step& step, double top, double bottom, double variation) {
