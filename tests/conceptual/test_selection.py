@@ -16,6 +16,7 @@ from sojourn import (
     InputError,
     Isotope,
     Linear,
+    SojournWarning,
     Solute,
     SpinUp,
     State,
@@ -138,6 +139,26 @@ def test_tanks_in_series_give_the_gamma_distribution():
     for frame in (result.age_distribution(), result.outflow_ages(), result.transit_times()):
         assert frame["cdf_Q"].to_numpy() == pytest.approx(gamma.cdf(grid), abs=1e-3)
     assert result.age_distribution()["pdf_Q"].to_numpy() == pytest.approx(gamma.pdf(grid), abs=1e-3)
+
+
+@pytest.mark.parametrize("initial_age", [100, None])
+def test_the_summary_has_the_young_fraction_of_all_the_water(initial_age):
+    """Rain falls in every other row, and passes a tank whose volume stays at 4."""
+    fluxes = {"rain": Flux(None, "tank", "P"), "Q": Flux("tank", None, "P")}
+    model = Model(stores={"tank": Store(initial=4)}, fluxes=fluxes, initial_age=initial_age)
+    forcing, ages = pd.DataFrame({"P": [4.0, 0] * 10}), Ages(younger_than=[1])
+    # Only a row's own rain is that young. Its share is 1 - exp(-t), whose mean over the row is exp(-1).
+    state = model.run(forcing[:4], ages=ages).state
+    for result in (model.run(forcing, ages=ages), model.run(forcing[4:], ages=ages, state=state, columns=[])):
+        assert result.summary.loc["Q", "young_1"] == pytest.approx(np.exp(-1), abs=2e-3)
+
+
+def test_an_isotope_without_inflow_is_questioned(measured):
+    with pytest.warns(SojournWarning, match="solutes.d has no inflow") as raised:
+        result = replace(one_store(None), solutes={"d": Isotope(initial=-8)}).run(
+            measured[:20], ages=Ages(younger_than=[3]), **DAILY
+        )
+    assert len(raised) == 1 and len(result.summary) == 2
 
 
 def test_an_argument_follows_the_stores(measured):

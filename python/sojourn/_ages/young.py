@@ -8,6 +8,7 @@ import pandas as pd
 
 from sojourn._ages.request import AgeRequest
 from sojourn._ages.results import AgeRecord
+from sojourn._base.audit import unaudited
 from sojourn._base.checks import Floats
 
 
@@ -47,7 +48,8 @@ class YoungFlow:
         )
         grid = sorted(self.request.younger_than)
         asked = self.request._replace(leaving=periods, grid=grid, moments=[], entering=[])
-        answers = self.repeat(asked).leaving if periods else []
+        with unaudited():  # the run has given its warnings
+            answers = self.repeat(asked).leaving if periods else []
         found = {}
         for name, age, start in zip(
             self.request.ages._young_names(), self.request.younger_than, self.starts, strict=True

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sojourn._ages.request import AgeRequest, Ages, age_columns, age_request, per_row
-from sojourn._ages.results import AgeReport
+from sojourn._ages.results import AgeRecord, AgeReport
+from sojourn._ages.young import YoungFlow
 from sojourn._base.balance import Budget
 from sojourn._base.checks import Floats, choice
 from sojourn._base.columns import chosen_columns
@@ -177,7 +178,16 @@ class Model(Parameters):
         with progress_bar(len(forcing), "rows", progress) as report:
             solved, arrays = self._advance(forcing, state, ages, report)
         end = State("conceptual", forcing.time.end, forcing.time.unit, self._layout(), arrays)
-        return Result(self, forcing, solved.columns, solved.budgets, end, solved.ages, solved.work)
+        result = Result(self, forcing, solved.columns, solved.budgets, end, solved.ages, solved.work)
+        if ages and ages.younger_than:
+            repeat = partial(self._ages_again, forcing, state)
+            result._young = YoungFlow.of(repeat, ages, self._outflows(), result.table)
+        return result
+
+    def _ages_again(self, forcing: Forcing, state: State | None, ages: AgeRequest) -> AgeRecord:
+        report = self._advance(forcing, state, ages, None)[0].ages
+        assert report is not None
+        return report.record
 
     def _advance(
         self,

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from sojourn._ages.results import AgeResult
+from sojourn._ages.young import YoungFlow
 from sojourn._base.checks import Floats
 from sojourn._base.errors import InputError
 from sojourn._base.time import TimeAxis
@@ -54,10 +55,15 @@ class Result(AgeResult):
 
     _kind = "conceptual"
     model: Parameters
+    _young: YoungFlow | None = None
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """A row for each outlet, with its totals and its flow-weighted means, as in `sas.Result.summary`."""
+        return self._row_means.assign(**(self._young.fractions() if self._young else {}))
+
+    @cached_property
+    def _row_means(self) -> pd.DataFrame:
         volumes = {name: self._volumes_of(name) for name in self.model._outflows()}
         ages = [] if self._ages is None else self._ages.request.prefixes
         return by_outflow(self.table, volumes, self.model.solutes, ages)
@@ -71,4 +77,4 @@ class Result(AgeResult):
         return super()._summary() | {"by_outflow": self.summary}
 
     def _settle(self) -> None:
-        _ = self.summary
+        _ = self._row_means
