@@ -1,6 +1,7 @@
 """Mean ages since the water entered a network."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -61,6 +62,12 @@ def test_the_ages_continue_from_a_state_and_settle_in_a_spin_up(tmp_path):
     steady = FORCING.assign(J=2.0, Q=2.0)
     options = {"ages": ENTRY, "spin_up": SpinUp(hold_storage=True), "columns": ["gauge.age_mean_outflow"]}
     assert SERIES.run(steady, **options).table.to_numpy() == pytest.approx(200 * 2 / 2.5, rel=1e-3)
+
+
+def test_a_stored_state_continues_the_ages():
+    state = State.load(Path(__file__).with_name("entry_1.state"))  # after 20 rows
+    rest = SERIES.run(FORCING[20:60], ages=ENTRY, state=state).table
+    pd.testing.assert_frame_equal(rest, SERIES.run(FORCING[:60], ages=ENTRY).table[20:], rtol=1e-4)
 
 
 def test_what_cannot_be_given_is_refused():
