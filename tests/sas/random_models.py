@@ -17,7 +17,8 @@ from sojourn import AccuracyWarning, Ages, Exchange, Isotope, Solute, sas
 
 LIMIT = 0.05  # of a series' standard deviation
 TOLERANCES = (1e-4, 1e-5, 1e-7)
-EFFORTS = ((8, 4), (24, 16), (64, 32))  # of the brute force: its steps in a row, and its parcels in a step
+# The brute force's steps in a row, and parcels in a step. Its parcels dry up whole, which makes it noisy.
+EFFORTS = ((8, 4), (24, 16), (32, 128), (32, 512))
 ROWS = 30
 YOUNG = (0.6, 7)
 INITIAL_AGE = 20.0
@@ -38,6 +39,12 @@ def weather(random):
     return pd.DataFrame({**columns, "C": random.lognormal(2, 0.5, ROWS), "delta": random.normal(-9, 3, ROWS)})
 
 
+def _from_old_end(share, power):
+    """Return 1 - (1 - share)^power, without losing the slope at 0 to rounding."""
+    with np.errstate(divide="ignore"):
+        return -np.expm1(power * np.log1p(-np.minimum(share, 1)))
+
+
 def selection(random, kind):
     """Return a function for the package, and the same as Omega(rank, storage, row)."""
     a, b = np.exp(random.uniform(np.log(0.3), np.log(3), 2))
@@ -51,8 +58,8 @@ def selection(random, kind):
         "young": (sas.Power(young), lambda x, s, _: (x / s) ** young),
         "power": (sas.Power(a), lambda x, s, _: (x / s) ** a),
         "varying": (sas.Power("k"), lambda x, s, row: (x / s) ** row["k"]),
-        "old": (sas.InversePower(a), lambda x, s, _: 1 - (1 - x / s) ** a),
-        "two-sided": (sas.Kumaraswamy(a, b), lambda x, s, _: 1 - (1 - (x / s) ** a) ** b),
+        "old": (sas.InversePower(a), lambda x, s, _: _from_old_end(x / s, a)),
+        "two-sided": (sas.Kumaraswamy(a, b), lambda x, s, _: _from_old_end((x / s) ** a, b)),
         "shallow": (sas.Uniform(upper=upper), lambda x, s, _: np.minimum(x / s / upper, 1)),
         "gamma": (sas.Gamma(a, scale=scale), lambda x, s, _: gamma(x) / gamma(s)),
         "roots": (sas.Uniform(scale=scale), lambda x, s, _: np.minimum(x / min(scale, s), 1)),
