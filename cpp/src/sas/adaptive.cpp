@@ -27,6 +27,8 @@ constexpr double second_share = 0.1;
 constexpr double loosest_for_fates = 3e-5;
 /// A store that starts or ends empty turns over without limit. Its steps take at least this share of the row.
 constexpr double shortest_step = 1. / 64;
+/// The bound on the steps of a row that follow the initial water, times the cube root of the tolerance.
+constexpr double most_drying_steps = 100;
 
 /// A store is empty if it holds less than this share of the inflow.
 constexpr double trace = 1e-12;
@@ -218,6 +220,13 @@ private:
         }
     }
 
+    /// Whether the steps still keep pace with the initial water. Each e-fold of its volume takes as many.
+    bool is_drying_followed() const {
+        return mesh_.times().initial && !mesh_.is_initial_spent() &&
+               mesh_.top(0) - mesh_.bottom(0) > trace * step_.outflow() &&
+               static_cast<double>(work_.steps) * std::cbrt(tolerance_) < most_drying_steps;
+    }
+
     /// The longest share of the step that keeps the error of the reactions' timing within the tolerance.
     double longest_step() const {
         if (!reactive_) return 1;
@@ -236,7 +245,7 @@ private:
             share = std::min({share, Inflow::fastest / (tracer.decay + simd::tiny),
                               longest(third_term * third_share * tracer.decay * tracer.decay * tracer.decay),
                               std::max(longest(rate * pace * pace), shortest_step)});
-            if (!mesh_.times().initial || !tracer.residual || mesh_.is_initial_spent()) continue;
+            if (!tracer.residual || !is_drying_followed()) continue;
             // The initial water is one mixed cell, whose enrichment grows without bound as it dries up.
             double loss = 0;
             double left_behind = 0;

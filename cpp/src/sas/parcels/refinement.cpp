@@ -343,9 +343,12 @@ void Refinement::follow(Mesh& mesh, Step& step, PathSet& paths, const std::vecto
                 continue;
             }
             const std::size_t cell = element.cell;
-            if (element.is_group()) {
+            const bool may_cut = may_halve && mesh.times().size() < parcel_limit;
+            if (element.is_group() && may_cut) {
                 split(mesh, step, e);
-            } else if (may_halve && mesh.times().size() < parcel_limit) {
+            } else if (element.is_group()) {
+                mesh.split(e); // which makes no parcels, and so comes to an end
+            } else if (may_cut) {
                 mesh.halve(e);
                 for (std::size_t half = 2; half-- > 0 && error > too_rough_to_halve;) mesh.halve(e + half);
             } else {
