@@ -246,3 +246,12 @@ def test_solute_at_rank_zero_stays_if_the_density_vanishes_there_however_slowly(
     forcing = pd.DataFrame({"J": [1] + [0] * 9, "Q": 1.0, "ET": 5.0})
     found = powers(1.02, 0.3, Solute(1, partition={"ET": 0})).run(forcing).table["C_Q"]
     assert found[4:].max() < 1e-9 * found[0]
+
+
+def test_drizzle_comes_to_rest_under_a_function_that_drifts():
+    """A function with a scale is rescaled as the store shrinks, which moves the place of rest."""
+    forcing = pd.DataFrame({"J": [7, 0.56], "Q": [0.9, 3.8], "ET": 0.2, "Cin": [1, 0.3]})
+    model = powers(1, 1, Solute("Cin", decay=0.1), initial_storage=4)
+    model = replace(model, outflows={"Q": sas.Gamma(0.35, scale=400), "ET": sas.Uniform()})
+    fine = replace(model, tolerance=1e-8).run(forcing).table["C_Q"]
+    assert_allclose(model.run(forcing).table["C_Q"], fine, rtol=0, atol=3e-5)

@@ -78,7 +78,8 @@ void Step::choose_frames(const simd::Paths& paths) {
     double* const scaled = probes_[1];
     for (std::size_t n = 0; n < fast_.size(); ++n) {
         const double start = std::max(paths.rank[fast_[n]], 0.0);
-        const double end = std::clamp(paths.rank_end[fast_[n]], 0.0, storage_end);
+        // The Runge-Kutta step can overshoot a place of rest, down to where no function drifts.
+        const double end = std::min(std::max(paths.rank_end[fast_[n]], inflow), storage_end);
         for (std::size_t k = 0; k < points; ++k) {
             ranks[points * n + k] =
                 std::min(start + (end - start) * static_cast<double>(k) / (points - 1), larger);
