@@ -150,7 +150,7 @@ def test_no_array_as_long_as_the_record_is_made():
 
 def test_a_run_without_columns_still_warns_of_the_solver(make_model, storms, solutes):
     model = make_model(
-        et=0.02, solutes=solutes, selection={"drainage": sas.Power(0.02), "et": sas.Power(0.05)}
+        et=0.02, solutes=solutes, selection={"drainage": sas.Beta(0.02, 0.02), "et": sas.InversePower(0.05)}
     )
     messages = []
     for columns in (None, []):
@@ -159,3 +159,11 @@ def test_a_run_without_columns_still_warns_of_the_solver(make_model, storms, sol
             model.run(storms, columns=columns)
         messages.append([str(one.message).partition(" result.diagnostics")[0] for one in caught])
     assert messages[0] == messages[1] != []
+
+
+def test_media_that_dry_out_under_the_steepest_functions_take_bounded_work(make_model, storms, solutes):
+    selection = {"drainage": sas.Power(0.02), "et": sas.Power(0.05)}
+    assert (
+        make_model(et=0.02, solutes=solutes, selection=selection).run(storms).diagnostics["steps"].max()
+        < 2000
+    )
