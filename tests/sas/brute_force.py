@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 # Shares of the storage, which crowd towards both ends because densities can be infinite there.
-_NEAR_END = np.concatenate([np.geomspace(1e-40, 1e-8, 150), np.geomspace(1.1e-8, 0.05, 400)])
+_NEAREST = np.geomspace(1e-280, 1e-41, 60)  # where even an exponent of 0.95 has a vast density
+_NEAR_END = np.concatenate([_NEAREST, np.geomspace(1e-40, 1e-8, 150), np.geomspace(1.1e-8, 0.05, 400)])
 _SHARES = np.unique([0, *_NEAR_END, *np.linspace(0.052, 0.948, 449), *(1 - _NEAR_END[_NEAR_END > 1e-13]), 1])
 
 
