@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from functools import partial
 from importlib.resources import files
 
 import matplotlib.pyplot as plt
@@ -136,6 +137,23 @@ def test_the_example_runs_on_its_record_and_on_random_storms(tmp_path):
     simulate = text[text.index("# [simulate]") :].replace("# ", "").replace("100_000", "1000")
     (tmp_path / "storms.toml").write_text(f"format = 1\n{model}\n{simulate}")
     assert read_case(tmp_path / "storms.toml").run().summary["delivery_ratio_mean_se"].notna().all()
+
+
+@pytest.mark.parametrize("times", [[1], [0], (1, 2), np.array([0, 2]), pd.Index([1]), 2, 1.0, "2020-05-01"])
+@pytest.mark.parametrize("report", ["profiles", "paths"])
+@pytest.mark.filterwarnings("ignore:.*Without (dispersion|decay at the surface)")
+def test_a_choice_of_times_warns_that_all_are_kept(report, times):
+    model = heist.Model(soil=heist.Soil.preset("fine"), chemicals={"a": heist.Chemical()})
+    runs = (
+        partial(replace(model, rain="P", max_et=1).run, pd.DataFrame({"P": [9, 0, 9]})),
+        partial(model.simulate, heist.Climate.preset("humid"), storms=5),
+    )
+    for run in runs:
+        with pytest.warns(sojourn.SojournWarning, match=f"so all {report} are kept"):
+            kept = getattr(run(**{report: times}), report)
+        pd.testing.assert_frame_equal(kept, getattr(run(**{report: True}), report))
+        with pytest.raises(sojourn.InputError, match=f"{report}=True"):
+            getattr(run(**{report: []}), report)
 
 
 @pytest.mark.parametrize("size", [{"storms": 10**10}, {"storms": 10**6, "replicates": 10**4}])

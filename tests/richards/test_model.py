@@ -147,6 +147,7 @@ def test_bad_parts_are_refused(original, changes, message):
         ({}, {"time_unit": "h"}, r"preset\(name, time_unit='h'\)"),
         ({}, {"profiles": ["2022-01-01"]}, "outside the record"),
         ({}, {"profiles": "2021-03-02"}, "brackets"),
+        ({}, {"profiles": True}, "forcing.index for the start of every row"),
         ({"inflow": "rian"}, {}, "Did you mean 'rain'"),
         ({"solutes": {"head": Solute()}}, {}, "Rename"),
     ],

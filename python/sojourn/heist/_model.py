@@ -46,6 +46,20 @@ class Weather(NamedTuple):
     uptake: list[Floats]
 
 
+def _is_on(name: str, value: Any) -> bool:
+    """Return whether a report is wanted. Warn of a choice of times, such as the soil column takes."""
+    if value is None or (isinstance(value, int | np.integer | np.bool_) and value in (0, 1)):
+        return bool(value)
+    on = np.size(value) > 0 if np.ndim(value) else bool(value)
+    if on:
+        warn(
+            f"In HEIST, {name} is True or False and cannot choose times, so all {name} are kept. "
+            f"Give {name}=True, and select from result.{name} by its column 'time'."
+            + (" A profile is that at the end of the row that starts at this time." * (name == "profiles"))
+        )
+    return on
+
+
 @dataclass(frozen=True, kw_only=True)
 class Model(Parameters):
     """Point loads that storms carry down through a soil (Harman et al. 2011).
@@ -104,9 +118,9 @@ class Model(Parameters):
         uneven
             Allow rows of unequal length.
         profiles
-            Keep the moisture profile at the end of each row, as ``result.profiles``.
+            If True, keep the moisture profile at the end of every row, as ``result.profiles``.
         paths
-            Keep every move of every load, as ``result.paths`` and ``result.jumps``.
+            If True, keep every move of every load, as ``result.paths`` and ``result.jumps``.
         columns
             The names of the columns to keep in ``result.table``. The default is all.
             ``summary``, ``yearly``, ``loads`` and ``balance`` stay whole.
@@ -126,7 +140,7 @@ class Model(Parameters):
             for schedule in dict.fromkeys(self._applications()):
                 if isinstance(schedule, Schedule):
                     warn_of_missed_dates(schedule, record.time)
-        keep = Keep(profiles=bool(profiles), jumps=bool(paths), parts=True)
+        keep = Keep(profiles=_is_on("profiles", profiles), jumps=_is_on("paths", paths), parts=True)
         result = run_after_spin_up(
             lambda part, start: self._run(part, start, keep, progress),
             record,
@@ -185,6 +199,7 @@ class Model(Parameters):
             )
         for name, chemical in self.chemicals.items():
             require_constant(f"chemicals.{name}", chemical, "simulate")
+        profiles, paths = _is_on("profiles", profiles), _is_on("paths", paths)
         if statistics_only and (profiles or paths):
             raise InputError("statistics_only keeps no profiles or paths. Ask for them on a shorter run.")
         if load_interval is not None and not self.chemicals:
@@ -206,7 +221,7 @@ class Model(Parameters):
             each = storms / max(1.0, plan["rate"] * plan["load_interval"])
             loads = each * count("replicates", replicates) * len(self.chemicals)
             limits.check("loads to keep", loads, limits.ROWS, "Give statistics_only=True, or fewer storms.")
-        keep = Keep(rows=False, loads=not statistics_only, profiles=bool(profiles), jumps=bool(paths))
+        keep = Keep(rows=False, loads=not statistics_only, profiles=profiles, jumps=paths)
         run = partial(simulate_replicates, self._for_core(), seed=seed, threads=threads, progress=progress)
         histories = run(plan, keep, replicates=replicates)
         replay = partial(run, plan | {"follow_up": 0}, Keep(loads=False), replicates=1)

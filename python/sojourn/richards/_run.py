@@ -95,7 +95,10 @@ def profile_times(time: TimeAxis, profiles: Sequence[Moment] | None) -> tuple[Fl
     if profiles is None:
         return np.array([0, end]), time.label(np.array([0, end]))
     if not is_sequence(profiles):
-        raise InputError(f"profiles must be a list of times, but it is {profiles!r}. Put it in brackets.")
+        remedy = "Put it in brackets."
+        if isinstance(profiles, bool | np.bool_):  # as HEIST takes it
+            remedy = "Give forcing.index for the start of every row, or [] for no profiles."
+        raise InputError(f"profiles must be a list of times, but it is {profiles!r}. {remedy}")
     times = []
     for i, moment in enumerate(profiles):
         times.append(time.elapsed(f"profiles[{i}]", moment))
