@@ -43,10 +43,13 @@ target_include_directories(sojourn_core PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURC
                                         PRIVATE cpp/src)
 target_include_directories(sojourn_core SYSTEM PRIVATE ${SOJOURN_BOOST_DIR} ${SOJOURN_XSIMD_DIR})
 target_link_libraries(sojourn_core PUBLIC Threads::Threads)
-# A storm of HEIST is many short calls. The compiler can inline them only if it sees the files together.
-file(GLOB heist_sources cpp/src/heist/*.cpp)
+# A storm of HEIST, or a row of a biofilter, is many short calls. The compiler can inline them only if it sees
+# the files together.
 set_target_properties(sojourn_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
-set_source_files_properties(${heist_sources} PROPERTIES UNITY_GROUP heist)
+foreach(model biofilter heist)
+  file(GLOB model_sources cpp/src/${model}/*.cpp)
+  set_source_files_properties(${model_sources} PROPERTIES UNITY_GROUP ${model})
+endforeach()
 sojourn_add_kernels(sojourn_core ${simd_sources})
 include(cmake/Install.cmake)
 

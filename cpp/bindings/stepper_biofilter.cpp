@@ -26,8 +26,7 @@ public:
         else
             stepper_.step(row_);
         dried_ |= was_moist && stepper_.storage() == 0;
-        std::fill_n(outputs, columns_.count, 0.0);
-        write_row(stepper_, columns_, outputs, 1);
+        write_row(stepper_, columns_, outputs);
         if (ages_) ages_.write(stepper_.profile(), outputs + columns_.count);
     }
     std::size_t output_count() const override {

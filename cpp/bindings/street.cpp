@@ -32,18 +32,13 @@ py::tuple run_street(py::handle inputs, const std::optional<py::dict>& state,
         require(column < given.street.columns(), "There is no such column.");
     const std::size_t rows = given.record.rows;
     Array table = call_python(py::module_::import("numpy").attr("zeros"), py::make_tuple(kept.size(), rows));
-    double* const values = table.mutable_data();
+    std::vector<double*> columns(given.street.columns());
+    for (std::size_t i = 0; i < kept.size(); ++i) columns[kept[i]] = table.mutable_data() + i * rows;
     Monitor monitor = to_monitor(Py_None);
     std::size_t row = 0;
     try {
         const WithoutGil released;
-        for (; row < rows; ++row) {
-            const std::vector<double>& cells = given.street.step(given.record, row);
-            // A page of zeros that is never written takes no memory.
-            for (std::size_t i = 0; i < kept.size(); ++i)
-                if (cells[kept[i]] != 0) values[i * rows + row] = cells[kept[i]];
-            monitor.tick(row + 1);
-        }
+        given.street.run(given.record, columns, row, monitor);
     } catch (const InputError& error) {
         throw InputError("At " + place(row).cast<std::string>() + ": " + error.what());
     }

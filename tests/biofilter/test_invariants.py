@@ -130,3 +130,31 @@ def test_coasting_through_dry_rows_changes_nothing(make_model, storms, cut):
     stepped = model.run(forcing, ages=sojourn.Ages(quantiles=[0.5])).table
     pd.testing.assert_frame_equal(coasted.table, stepped[list(coasted.table)], rtol=1e-11, atol=1e-14)
     assert coasted.balance["relative_error"].max() < 1e-13
+
+
+@pytest.mark.parametrize(
+    "gravel",
+    [
+        {"exfiltration": 0.01, "outlet_coefficient": 0.3, "outlet_height": 0.2},
+        {"exfiltration": 0.02, "outlet_coefficient": 0.3},
+        {"exfiltration": 0.004, "initial_level": 0.1},
+        {"exfiltration": 0, "depth": 1.7},
+        {"exfiltration": 0.2},
+        {"exfiltration": 0.01, "decay": {"c": 0.1}},
+    ],
+    ids=["raised outlet", "free drain", "no outlet", "fills in a dry spell", "stays empty", "decay"],
+)
+def test_coasting_over_a_reservoir_changes_nothing(make_model, storms, cut, gravel):
+    forcing = cut(storms, 128)
+    model = make_model(
+        et="E",
+        max_ponding=0.02,
+        reservoir=biofilter.Reservoir(**{"depth": 0.3, "porosity": 0.4, **gravel}),
+        solutes={"c": sojourn.Solute(inflow="C", initial=5)},
+    )
+    coasted = model.run(forcing, ages=sojourn.Ages())
+    stepped = model.run(forcing, ages=sojourn.Ages(quantiles=[0.5]))
+    # The single steps have the larger error, which is 2e-8 in the age.
+    pd.testing.assert_frame_equal(coasted.table, stepped.table[list(coasted.table)], rtol=1e-7, atol=1e-12)
+    pd.testing.assert_frame_equal(coasted.storms, stepped.storms, rtol=1e-8, atol=1e-12)
+    assert coasted.balance["relative_error"].max() < 1e-13

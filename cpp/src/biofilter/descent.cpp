@@ -99,6 +99,15 @@ void Stepper::soak(double draining, double duration) {
     reservoir_->soak(draining, duration, nullptr);
 }
 
+/// Lets the drainage of as many of these rows as it can through the reservoir, and counts them.
+std::size_t Stepper::coast_reservoir(const Row& row, std::size_t count, const Recession& rows) {
+    auto& carried = reservoir_->carried();
+    for (std::size_t i = 0; i < carried.size(); ++i) carried[i].inflow.middle = now_draining(row, i);
+    const auto [done, entered] = reservoir_->coast(row.reservoir, row.duration, count, rows);
+    for (std::size_t i = 0; i < descended_.size(); ++i) descended_[i] += carried[i].inflow.middle * entered;
+    return done;
+}
+
 /// Takes a stretch through the media, and their drainage through the reservoir.
 void Stepper::descend(const Row& row, Stretch& stretch, const Arc& flow, AgeRecorder* recorder) {
     auto& carried = reservoir_->carried();

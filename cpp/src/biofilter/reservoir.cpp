@@ -255,6 +255,10 @@ void Reservoir::book(const Piece& piece, Outlet* outlet) {
     if (outlet) outlet->put(duration, rates[underdrain], piped_.data());
 }
 
+double Reservoir::held(std::size_t carried) const {
+    return carried < tracks_.size() ? tracks_[carried].concentration : unknown;
+}
+
 double Reservoir::mean_age() const {
     return tracks_.size() > solutes_ ? tracks_.back().leaving[underdrain].value() : unknown;
 }

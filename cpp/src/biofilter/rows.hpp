@@ -8,6 +8,11 @@
 
 namespace sojourn::biofilter {
 
+/// Rows from `first` to before `end`.
+struct Rows {
+    std::size_t first = 0, end = 0;
+};
+
 /// The record's rows in turn. Only what varies is read again.
 class RowReader {
 public:

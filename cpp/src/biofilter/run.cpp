@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
-#include <numeric>
 
+#include "biofilter/coaster.hpp"
 #include "biofilter/rows.hpp"
 #include "non_finite.hpp"
 
@@ -15,11 +15,6 @@ namespace {
 constexpr std::size_t block_rows = 1032;
 /// How many rows to step before trying again to coast, where that has failed.
 constexpr std::size_t coast_retry = 32;
-
-/// Rows from `first` to before `end`.
-struct Rows {
-    std::size_t first = 0, end = 0;
-};
 
 double duration_of(const Record& record, Rows rows) {
     if (record.duration.is_constant()) return record.duration[0] * static_cast<double>(rows.end - rows.first);
@@ -46,8 +41,9 @@ public:
             recorder_.emplace(*ages, stepper.profile(), 2, record.solutes.size(), record.rows);
         }
         leaps_ = kept_.empty() && !ages;
-        coasts_ = !leaps_ && columns.itemized.empty() && (!recorder_ || recorder_->only_initial_shares());
-        spare_.resize(leaps_ ? 0 : block_rows * std::max(recorded_, coasted.size()));
+        if (!leaps_ && columns.itemized.empty() && (!recorder_ || recorder_->only_initial_shares()))
+            coaster_.emplace(stepper, columns, output, block_rows);
+        spare_.resize(block_rows * recorded_);
     }
 
     std::optional<AgeRecord> run(Monitor& monitor) {
@@ -63,10 +59,6 @@ public:
     }
 
 private:
-    /// The columns that change while the stepper coasts, besides the ages.
-    static constexpr std::array coasted{Columns::storage, Columns::drainage, Columns::et, Columns::underdrain,
-                                        Columns::exfiltration};
-
     void take(Rows rows, Monitor& monitor) {
         Rows skipped;
         for (std::size_t index = rows.first, retry = 0, repeats = 0; index < rows.end; ++index) {
@@ -78,7 +70,7 @@ private:
             const std::size_t end =
                 std::min(rows.end - 1, output_.storms ? output_.storms->next_start(rows.end) : rows.end);
             if (index >= retry && index + 1 < end) {
-                if (coasts_) {
+                if (coaster_) {
                     if (index >= repeats) repeats = reader_.end_of_repeats(index, end);
                     const std::size_t done = coast(row, {index + 1, repeats});
                     if (done == 0) retry = index + coast_retry;
@@ -99,8 +91,8 @@ private:
         stepper_.step(row, recorder_ ? &*recorder_ : nullptr);
         if (recorder_) recorder_->end_row(stepper_.profile());
         if (output_.work && stepper_.setup().selective) log_work(index, *output_.work);
-        std::fill(cells_.begin(), cells_.end(), 0.0);
-        write_row(stepper_, columns_, cells_.data(), 1);
+        write_row(stepper_, columns_, cells_.data());
+        // A page of zeros that is never written takes no memory.
         for (const std::size_t column : kept_)
             if (cells_[column] != 0) output_.columns[column][index] = cells_[column];
         if (!output_.storms) return;
@@ -108,8 +100,8 @@ private:
         for (std::size_t solute = 0; solute < columns_.solutes; ++solute)
             cells_[columns_.inflow_concentration(solute)] = stepper_.inflow_concentration(solute);
         cells_[columns_.longest_ponding()] = stepper_.longest_ponding();
-        if (overflows_.begins(stepper_.fluxes().overflow > 0, row.duration))
-            cells_[columns_.overflows()] = 1 / row.duration;
+        const bool overflow_begins = overflows_.begins(stepper_.fluxes().overflow > 0, row.duration);
+        cells_[columns_.overflows()] = overflow_begins ? 1 / row.duration : 0;
         const bool wet = row.weather.inflow > 0 && (!record_.rain || (*record_.rain)[index] > 0);
         output_.storms->add(index, row.duration, wet, cells_.data());
     }
@@ -146,62 +138,15 @@ private:
         step(rows.first, long_row_);
     }
 
-    /// Writes as many of these repeats of the last row as the stepper can coast through, and counts them.
+    /// Takes as many of these repeats of the last row as the stepper can coast through, and counts them.
     std::size_t coast(const Row& row, Rows rows) {
-        if (rows.end == rows.first) return 0;
-        std::array<double*, coasted.size()> places;
-        for (std::size_t i = 0; i < coasted.size(); ++i) {
-            double* const kept = output_.columns[coasted[i]];
-            places[i] = kept ? kept + rows.first : spare_.data() + i * block_rows;
-        }
-        const auto [storages, drained, ets, piped, exfiltrated] = places;
-        const double age = stepper_.storage_mean_age();
-        const std::size_t count = stepper_.coast(row, rows.end - rows.first, storages, drained, ets);
+        const std::size_t count = rows.end > rows.first ? coaster_->coast(row, rows, cells_) : 0;
         if (count == 0) return 0;
-        const double fraction = row.underdrain_fraction;
-        for (std::size_t i = 0; i < count && fraction > 0; ++i) piped[i] = fraction * drained[i];
-        for (std::size_t i = 0; i < count && fraction < 1; ++i)
-            exfiltrated[i] = drained[i] - fraction * drained[i];
-
-        std::fill(cells_.begin(), cells_.end(), 0.0);
-        cells_[Columns::storage] = storages[count - 1];
-        cells_[Columns::drainage] = std::reduce(drained, drained + count) / static_cast<double>(count);
-        cells_[Columns::et] = std::reduce(ets, ets + count) / static_cast<double>(count);
-        cells_[Columns::underdrain] = fraction * cells_[Columns::drainage];
-        cells_[Columns::exfiltration] = cells_[Columns::drainage] - cells_[Columns::underdrain];
-        rows.end = rows.first + count;
-        write_coasted_solutes(row, rows);
-        write_coasted_ages(age, row.duration, rows);
         if (recorder_) recorder_->repeat_row(count);
         const double duration = static_cast<double>(count) * row.duration;
         overflows_.begins(false, duration);
         if (output_.storms) output_.storms->add(rows.first, duration, false, cells_.data());
         return count;
-    }
-
-    void write_coasted_solutes(const Row& row, Rows rows) {
-        for (std::size_t solute = 0; solute < columns_.solutes; ++solute) {
-            const auto fill = [&](Columns::Carrier carrier, double value) {
-                const std::size_t column = columns_.concentration(solute, carrier);
-                cells_[column] = value;
-                if (double* const kept = output_.columns[column]; kept && value != 0)
-                    std::fill(kept + rows.first, kept + rows.end, value);
-            };
-            for (const auto carrier : {Columns::in_drainage, Columns::in_et, Columns::in_storage})
-                fill(carrier, stepper_.storage_concentration(solute));
-            fill(Columns::in_overflow, stepper_.bypass_concentration(row, solute));
-        }
-    }
-
-    void write_coasted_ages(double age, double duration, Rows rows) const {
-        for (std::size_t column = columns_.ages; column < columns_.count; ++column) {
-            if (!output_.columns[column]) continue;
-            // An outflow's age is a mean over the row, and that of the storage is at its end.
-            const double within = column + 1 < columns_.count ? 0.5 : 1;
-            double* const ages = output_.columns[column] + rows.first;
-            const int count = static_cast<int>(rows.end - rows.first);
-            for (int i = 0; i < count; ++i) ages[i] = age + (i + within) * duration;
-        }
     }
 
     void write_recorded(Rows rows) {
@@ -221,8 +166,9 @@ private:
     Events overflows_;
     std::vector<std::size_t> kept_;
     std::optional<AgeRecorder> recorder_;
-    bool leaps_, coasts_;
-    std::vector<double> spare_; ///< a block of rows, for columns that are not kept
+    std::optional<Coaster> coaster_;
+    bool leaps_;
+    std::vector<double> spare_; ///< a block of rows of the recorder's columns
     Row long_row_;
 };
 
@@ -232,59 +178,6 @@ double share_since(const AgeProfile& profile, double time, std::optional<Outflow
 }
 
 } // namespace
-
-Columns::Columns(const Setup& setup, bool mean_ages)
-    : solutes(setup.initial_concentrations.size()), outlet(waters + carriers * solutes),
-      reservoir(outlet + (setup.outlet_lag > 0 ? 1 + solutes : 0)) {
-    masses = reservoir + (setup.reservoir ? 1 + 2 * solutes : 0);
-    for (std::size_t solute = 0; solute < setup.chemistry.size(); ++solute)
-        if (setup.chemistry[solute].itemized) itemized.push_back(solute);
-    ages = masses + Masses::count * itemized.size() + (setup.reservoir && mean_ages ? 1 : 0);
-    count = ages + (mean_ages ? age_sources : 0);
-}
-
-void write_row(const Stepper& stepper, const Columns& columns, double* cells, std::size_t stride) {
-    const auto write = [=](std::size_t column, double value) {
-        if (value != 0) cells[column * stride] = value;
-    };
-    const Fluxes& fluxes = stepper.fluxes();
-    write(Columns::storage, stepper.storage());
-    write(Columns::ponding, stepper.ponding());
-    write(Columns::infiltration, fluxes.infiltration);
-    write(Columns::drainage, fluxes.drainage);
-    write(Columns::underdrain, fluxes.underdrain);
-    write(Columns::exfiltration, fluxes.exfiltration);
-    write(Columns::overflow, fluxes.overflow);
-    write(Columns::et, fluxes.et);
-    for (std::size_t solute = 0; solute < columns.solutes; ++solute) {
-        write(columns.concentration(solute, Columns::in_drainage), stepper.concentration(solute, drainage));
-        write(columns.concentration(solute, Columns::in_et), stepper.concentration(solute, et));
-        write(columns.concentration(solute, Columns::in_overflow), stepper.overflow_concentration(solute));
-        write(columns.concentration(solute, Columns::in_storage), stepper.storage_concentration(solute));
-    }
-    if (columns.reservoir > columns.outlet) {
-        write(columns.outlet, fluxes.outlet);
-        for (std::size_t solute = 0; solute < columns.solutes; ++solute)
-            write(columns.outlet + 1 + solute, stepper.outlet_concentration(solute));
-    }
-    std::size_t next = columns.reservoir;
-    if (next < columns.masses) {
-        write(next++, stepper.reservoir());
-        for (std::size_t solute = 0; solute < columns.solutes; ++solute) {
-            write(next++, stepper.underdrain_concentration(solute));
-            write(next++, stepper.exfiltration_concentration(solute));
-        }
-    }
-    for (const std::size_t solute : columns.itemized) {
-        const Masses masses = stepper.masses(solute);
-        for (const double mass : {masses.dissolved, masses.sorbed, masses.pooled}) write(next++, mass);
-    }
-    if (next < columns.ages) write(next, stepper.underdrain_age());
-    if (columns.count > columns.ages) {
-        for (const Outflow outflow : {drainage, et}) write(columns.ages + outflow, stepper.mean_age(outflow));
-        write(columns.count - 1, stepper.storage_mean_age());
-    }
-}
 
 std::optional<AgeRecord> run(Stepper& stepper, const Record& record, const Columns& columns,
                              const Output& output, const std::optional<AgeRequest>& ages, Monitor& monitor) {

@@ -2,14 +2,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "non_finite.hpp"
 #include "sojourn/monitor.hpp"
 
 namespace sojourn::biofilter {
 namespace {
-
-const std::string media_prefix = "media.", pond_prefix = "pond.", reservoir_prefix = "reservoir.";
 
 bool non_negative(double value) { return value >= 0 && value < infinity; }
 
@@ -150,16 +149,26 @@ bool Stepper::only_drains(const Row& row) const {
            std::all_of(row.solutes.begin(), row.solutes.end(), inert);
 }
 
-std::size_t Stepper::coast(const Row& row, std::size_t count, double* storages, double* drainages,
-                           double* ets) {
-    if (outlet_ || reservoir_ || !only_drains(row)) return 0;
+std::size_t Stepper::coast(const Row& row, std::size_t count, const Recession& rows) {
+    if (outlet_ || !only_drains(row)) return 0;
     check(row);
+    const double draining = bucket_.losses(storage(), row.weather).drainage;
+    if (reservoir_ && !reservoir_->may_coast(row.reservoir, draining, row.duration)) return 0;
     double lost = 0;
-    const std::size_t done =
-        bucket_.recede(storage(), row.weather, row.duration, count, {storages, drainages, ets}, lost);
+    std::size_t done = bucket_.recede(storage(), row.weather, row.duration, count,
+                                      {rows.storages, rows.drainages, rows.ets}, lost);
     if (done == 0) return 0;
+    double retained = 0; // by the reservoir
+    if (reservoir_) {
+        retained = -reservoir();
+        const std::size_t offered = std::exchange(done, coast_reservoir(row, done, rows));
+        for (double* column : {rows.storages, rows.drainages, rows.ets})
+            std::fill(column + done, column + offered, 0.0);
+        retained += reservoir();
+        lost = storage() - rows.storages[done - 1];
+    }
     storage_ += -lost;
-    water_.leave(lost);
+    water_.leave(lost - retained);
     const double duration = static_cast<double>(done) * row.duration;
     media_.step({duration, 0, lost / duration, 0, 0, storage(), 0}, row.solutes, infiltrating_[0].data());
     return done;
@@ -199,88 +208,6 @@ void Stepper::advance(const Row& row, double reaction, double duration, AgeRecor
         left -= stretch.duration;
         if (left > 0) Monitor::pulse();
     }
-}
-
-/// The infiltration at this instant, if the media drain at this rate.
-double Stepper::infiltration_rate(const Weather& weather, double draining) const {
-    const bool backed_up = ponding() > 0 && storage() == setup_.design.max_storage;
-    return std::min(weather.supply(ponding()), backed_up ? draining + weather.et : infinity);
-}
-
-/// The longest step that follows the pond's concentrations as the inflow changes them.
-double Stepper::pond_duration(const Row& row, double reaction) const {
-    const double inflow = row.weather.inflow;
-    const double infiltration = infiltration_rate(row.weather, row.weather.conductivity);
-    double contrast = 0;
-    for (std::size_t solute = 0; solute < carried_.size(); ++solute) {
-        const double held = pond_.storage_concentration(solute), added = row.solutes[solute].inflow;
-        // Under clean inflow the pond's own concentration fades for ever, so it cannot set the scale alone.
-        const double least = 1e-3 * std::abs(media_.storage_concentration(solute)) + 1e-100;
-        contrast = std::max(contrast, std::abs(held - added) / (std::abs(held) + std::abs(added) + least));
-    }
-    if (contrast < 1e-12 || inflow == 0) return infinity;
-    const double capacity = setup_.design.max_storage;
-    const double rate = (inflow + infiltration) / ponding() + infiltration / capacity + reaction;
-    const double negligible = 1e-7 * capacity / (inflow + infiltration);
-    return std::max(two_level_duration(contrast * inflow / ponding(), rate), negligible);
-}
-
-double Stepper::bypass_concentration(const Row& row, std::size_t solute) const {
-    const double given = row.solutes[known_solute(solute)].inflow;
-    return row.weather.inflow == 0 && given == setup_.gap_concentrations[solute] ? unknown : given;
-}
-
-/// Finds the concentrations that infiltrate and overflow. Where they change, it splits the stretch in two.
-void Stepper::mix_pond(const Row& row, Stretch& stretch) {
-    const double inflow = row.weather.inflow;
-    const Leg whole = stretch.legs[0];
-    const bool ponded = !carried_.empty() && (ponding() > 0 || stretch.ponding.value() > 0);
-    auto& [early, late] = infiltrating_;
-    for (std::size_t solute = 0; solute < carried_.size(); ++solute)
-        pond_solutes_[solute].inflow = early[solute] = late[solute] = row.solutes[solute].inflow;
-
-    if (ponded) {
-        const double outflow = whole.infiltration + whole.overflow;
-        const std::array depths{(ponding() + whole.ponding) / 2, whole.ponding};
-        for (int half = 0; half < 2; ++half) {
-            pond_.step_to(depths[half], stretch.duration / 2, inflow, &outflow, pond_solutes_.data());
-            for (std::size_t solute = 0; solute < carried_.size(); ++solute)
-                infiltrating_[half][solute] = pond_.outflow_concentration(solute, 0);
-        }
-    }
-    for (std::size_t solute = 0; solute < carried_.size(); ++solute) {
-        const double mean = (early[solute] + late[solute]) / 2;
-        const double spilling = ponded ? mean : bypass_concentration(row, solute);
-        carried_[solute].overflow.add(spilling, whole.overflow, stretch.duration);
-        if (whole.overflow > 0) surface_[solute].leave(mean * whole.overflow * stretch.duration);
-        if (!ponded) continue;
-        // The two levels with the true first moment, which must not pass the inflow's concentration.
-        const double room = std::abs(mean - row.solutes[solute].inflow);
-        const double offset = std::clamp(2 * (late[solute] - early[solute]) / 3, -room, room);
-        early[solute] = mean - offset;
-        late[solute] = mean + offset;
-        if (std::abs(offset) > 1e-12 * std::abs(mean)) stretch.halve(storage());
-    }
-}
-
-/// Takes what the media capture out of the concentrations that infiltrate.
-void Stepper::filter(const Row& row, const Stretch& stretch) {
-    for (std::size_t solute = 0; solute < carried_.size(); ++solute) {
-        const auto [share, floor] = row.solutes[solute].filtration;
-        if (share == 0) continue;
-        for (std::vector<double>& half : infiltrating_) {
-            const double captured = share * std::max(half[solute] - floor, 0.0);
-            half[solute] -= captured;
-            surface_[solute].capture(captured * stretch.legs[0].infiltration * stretch.duration / 2);
-        }
-    }
-}
-
-void Stepper::time_pond(const Stretch& stretch) {
-    if (ponding() == 0) pond_time_ = 0;
-    if (ponding() == 0 && stretch.ponding.value() == 0) return;
-    pond_time_ += stretch.duration;
-    longest_ponding_ = std::max(longest_ponding_, pond_time_);
 }
 
 void Stepper::pass(const Row& row, const Leg& leg, const double* infiltrating, AgeRecorder* recorder) {
@@ -328,78 +255,6 @@ void Stepper::close_row(const Row& row) {
     mean_ages_ = {ages_[drainage].value(), ages_[et].value()};
     if (outlet_) outlet_->take(row.duration);
     fluxes_.outlet = outlet_ ? outlet_->rate() : fluxes_.underdrain;
-}
-
-void Stepper::open_budgets() {
-    water_ = {};
-    water_.initial = storage() + ponding() + reservoir();
-    descended_.assign(carried_.size(), {});
-    surface_.assign(carried_.size(), {});
-    for (std::size_t solute = 0; solute < carried_.size(); ++solute)
-        surface_[solute].initial = pond_.mass(solute);
-}
-
-Budget Stepper::water_budget() const {
-    Budget budget = water_;
-    budget.stored = storage() + ponding() + reservoir();
-    return budget;
-}
-
-Budget Stepper::solute_budget(std::size_t solute) const {
-    Budget budget = surface_[known_solute(solute)];
-    const Budget below = media_.solute_budget(solute);
-    budget.initial += below.initial;
-    budget.stored = pond_.mass(solute) + below.stored;
-    budget.left += below.left.value();
-    budget.reacted = below.reacted;
-    budget.formed = below.formed;
-    // Infiltration is internal. Its net amount is all that can be taken out of the media's turnover.
-    budget.turnover += below.turnover - std::abs(below.entered.value());
-    if (reservoir_) {
-        const Budget lowest = reservoir_->solute_budget(solute);
-        budget.initial += lowest.initial;
-        budget.stored += lowest.stored;
-        budget.left += -descended_[solute].value();
-        budget.left += lowest.left.value();
-        budget.reacted += lowest.reacted.value();
-        budget.formed += lowest.formed.value();
-        budget.turnover += lowest.turnover - std::abs(descended_[solute].value());
-    }
-    return applications_.with_waiting(solute, budget);
-}
-
-Snapshot Stepper::save() const {
-    Snapshot snapshot{{"storage", {storage(), storage_.remainder()}},
-                      {"ponding", {ponding(), ponding_.remainder()}}};
-    nest(snapshot, media_prefix, media_.save());
-    nest(snapshot, pond_prefix, pond_.save());
-    if (reservoir_) nest(snapshot, reservoir_prefix, reservoir_->save());
-    applications_.save(snapshot);
-    if (outlet_) outlet_->save(snapshot);
-    return snapshot;
-}
-
-void Stepper::restore(const Snapshot& snapshot) {
-    Stepper next(setup_);
-    next.storage_ = amount_entry(snapshot, "storage");
-    next.ponding_ = amount_entry(snapshot, "ponding");
-    const Design& design = setup_.design;
-    require(next.storage() <= design.max_storage && next.ponding() <= design.max_ponding,
-            "The state holds more water than this model's max_storage or max_ponding. Use the model that "
-            "made it.");
-    next.media_.restore(nested(snapshot, media_prefix));
-    next.pond_.restore(nested(snapshot, pond_prefix));
-    if (std::abs(next.media_.storage() - next.storage()) > 1e-6 * design.max_storage)
-        refuse_snapshot("storage");
-    if (!carried_.empty() && next.pond_.storage() != next.ponding()) refuse_snapshot("ponding");
-    const Snapshot lowest = nested(snapshot, reservoir_prefix);
-    require(lowest.empty() != reservoir_.has_value(),
-            "Only one of the state and this model has a reservoir. Use the model that made the state.");
-    if (reservoir_) next.reservoir_->restore(lowest);
-    if (outlet_) next.outlet_->restore(snapshot);
-    next.applications_.restore(snapshot);
-    next.open_budgets();
-    *this = std::move(next);
 }
 
 } // namespace sojourn::biofilter

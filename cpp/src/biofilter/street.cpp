@@ -8,6 +8,8 @@
 namespace sojourn::biofilter {
 namespace {
 
+/// The most rows without runoff that are taken at once. Their inputs stay in the cache.
+constexpr std::size_t most_still_rows = 2048;
 constexpr std::size_t evaporation_flux = 1, runoff_flux = 2;
 constexpr std::size_t washoff_flux(std::size_t buildup) { return 4 + 2 * buildup; }
 
@@ -15,35 +17,88 @@ constexpr std::size_t washoff_flux(std::size_t buildup) { return 4 + 2 * buildup
 
 Street::Street(StreetSetup setup)
     : setup_(std::move(setup)), water_(setup_.structure, setup_.initial, setup_.tolerance), cells_(columns()),
-      inputs_(setup_.structure.inputs.size()), washed_(setup_.solutes.size()),
-      growths_(setup_.buildups.size()) {}
+      inputs_(setup_.structure.inputs.size()), washed_(setup_.solutes.size()) {}
 
 const std::vector<double>& Street::step(const StreetRecord& record, std::size_t row) {
-    const std::vector<double>& stores = water_.state.water;
-    if (record.rain[row] == 0 && stores[0] <= setup_.still_depth)
-        stand(record.duration[row], record.evaporation[row]);
-    else
-        flow(record, row);
+    if (is_still(record, row)) {
+        std::fill(cells_.begin(), cells_.end(), 0.0);
+        stand(record, {row, row + 1}, [&](std::size_t column) { return &cells_[column]; });
+        return cells_;
+    }
+    flow(record, row);
     mix(record, row);
+    const std::vector<double>& stores = water_.state.water;
     cells_[storage] = stores[0];
-    double* const masses = cells_.data() + waters + 2 * washed_.size();
     for (std::size_t i = 0; i < setup_.buildups.size(); ++i)
-        masses[i] = stores[1 + i] * setup_.buildups[i].maximum;
+        cells_[mass_column(i)] = stores[1 + i] * setup_.buildups[i].maximum;
     return cells_;
 }
 
-/// Takes a row without rain or runoff, as most are, in closed form.
-void Street::stand(double duration, double demand) {
-    std::vector<double>& stores = water_.state.water;
-    const double evaporated = std::min(stores[0], demand * duration);
-    stores[0] -= evaporated;
-    cells_[evaporation] = evaporated > 0 ? evaporated / duration : 0;
-    cells_[runoff] = 0;
-    for (std::size_t i = 0; i < growths_.size(); ++i) {
-        if (duration != growth_duration_) growths_[i] = -std::expm1(-setup_.buildups[i].rate * duration);
-        stores[1 + i] += (1 - stores[1 + i]) * growths_[i];
+void Street::run(const StreetRecord& record, const std::vector<double*>& table, std::size_t& row,
+                 Monitor& monitor) {
+    while (row < record.rows) {
+        if (is_still(record, row)) {
+            Rows dry{row, row + 1};
+            const std::size_t end = std::min(row + most_still_rows, record.rows);
+            while (dry.end < end && record.rain[dry.end] == 0) ++dry.end;
+            stand(record, dry,
+                  [&](std::size_t column) { return table[column] ? table[column] + row : nullptr; });
+            row = dry.end;
+        } else {
+            step(record, row);
+            for (std::size_t column = 0; column < cells_.size(); ++column)
+                if (table[column]) table[column][row] = cells_[column];
+            ++row;
+        }
+        monitor.tick(row);
     }
-    growth_duration_ = duration;
+}
+
+bool Street::is_still(const StreetRecord& record, std::size_t row) const {
+    return record.rain[row] == 0 && water_.state.water[0] <= setup_.still_depth;
+}
+
+/// Takes rows without rain or runoff, as most are, in closed form. `place` gives the first row's place in a
+/// column of zeros, or null. A page of zeros that is never written takes no memory.
+template <class Place>
+void Street::stand(const StreetRecord& record, Rows rows, Place place) {
+    const std::size_t count = rows.end - rows.first;
+    std::vector<double>& stores = water_.state.water;
+    double *const evaporations = place(evaporation), *const depths = place(storage);
+    for (std::size_t i = 0; i < count && stores[0] > 0; ++i) {
+        const double duration = record.duration[rows.first + i];
+        const double evaporated = std::min(stores[0], record.evaporation[rows.first + i] * duration);
+        stores[0] -= evaporated;
+        if (evaporations) evaporations[i] = evaporated / duration;
+        if (depths) depths[i] = stores[0];
+    }
+    for (std::size_t number = 0; number < setup_.buildups.size(); ++number) {
+        const Buildup& buildup = setup_.buildups[number];
+        double* const masses = place(mass_column(number));
+        double share = stores[1 + number], duration = 0, growth = 0;
+        for (std::size_t i = 0; i < count; ++i) {
+            if (record.duration[rows.first + i] != duration) {
+                duration = record.duration[rows.first + i];
+                growth = -std::expm1(-buildup.rate * duration);
+            }
+            share += (1 - share) * growth;
+            if (masses) masses[i] = share * buildup.maximum;
+        }
+        stores[1 + number] = share;
+    }
+    for (std::size_t solute = 0; solute < washed_.size(); ++solute) {
+        if (double* const carried = place(waters + washed_.size() + solute))
+            std::fill_n(carried, count, unknown);
+        double* const entering = place(waters + solute);
+        const Series own = record.in_runoff[solute];
+        if (!entering || (own.is_constant() && own[0] == 0)) continue;
+        for (std::size_t i = 0; i < count; ++i) entering[i] = without_gap(solute, own[rows.first + i]);
+    }
+}
+
+/// The concentration of an inflow that does not flow.
+double Street::without_gap(std::size_t solute, double own) const {
+    return std::isnan(own) ? setup_.solutes[solute].second : own;
 }
 
 void Street::flow(const StreetRecord& record, std::size_t row) {
@@ -64,17 +119,16 @@ void Street::mix(const StreetRecord& record, std::size_t row) {
     const double running = cells_[runoff];
     cells_[inflow] = running * setup_.area_ratio + rain;
     for (std::size_t solute = 0; solute < washed_.size(); ++solute) {
-        const auto& [name, gap] = setup_.solutes[solute];
         const double own = record.in_runoff[solute][row];
         double& entering = cells_[waters + solute];
         double& carried = cells_[waters + washed_.size() + solute];
         carried = running > 0 ? own + washed_[solute] / running : unknown;
         if (cells_[inflow] == 0) {
-            entering = std::isnan(own) ? gap : own;
+            entering = without_gap(solute, own);
             continue;
         }
         if (std::isnan(own))
-            throw InputError("solutes." + name +
+            throw InputError("solutes." + setup_.solutes[solute].first +
                              ".inflow has a gap, but the street still runs off after the rain. Fill the gaps "
                              "with prepare.Fill, by a rule of your choice.");
         const double fallen = record.in_rain[solute] ? (*record.in_rain[solute])[row] : own;

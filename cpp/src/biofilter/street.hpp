@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "biofilter/rows.hpp"
 #include "conceptual/water.hpp"
 #include "sojourn/monitor.hpp"
 #include "sojourn/series.hpp"
@@ -54,13 +55,21 @@ public:
     std::size_t columns() const { return waters + 2 * setup_.solutes.size() + setup_.buildups.size(); }
     /// Takes a row, and returns its columns.
     const std::vector<double>& step(const StreetRecord& record, std::size_t row);
+    /// Takes the record from `row` on. `table` has a zero for each row of each column, or null to drop it.
+    /// After an exception, `row` is the one that was refused.
+    void run(const StreetRecord& record, const std::vector<double*>& table, std::size_t& row,
+             Monitor& monitor);
 
     conceptual::Water::State& state() { return water_.state; }
     void save(Snapshot& snapshot) const;
     void restore(const Snapshot& snapshot);
 
 private:
-    void stand(double duration, double demand);
+    std::size_t mass_column(std::size_t buildup) const { return waters + 2 * washed_.size() + buildup; }
+    bool is_still(const StreetRecord& record, std::size_t row) const;
+    template <class Place>
+    void stand(const StreetRecord& record, Rows rows, Place place);
+    double without_gap(std::size_t solute, double own) const;
     void flow(const StreetRecord& record, std::size_t row);
     void mix(const StreetRecord& record, std::size_t row);
 
@@ -68,9 +77,6 @@ private:
     conceptual::Water water_;
     std::vector<double> cells_, inputs_;
     std::vector<double> washed_; ///< by solute: the mean rate of wash-off in the row
-    /// By Buildup: the share of the way to its maximum that it goes in a row of `growth_duration_`.
-    std::vector<double> growths_;
-    double growth_duration_ = 0;
 };
 
 } // namespace sojourn::biofilter

@@ -4,6 +4,7 @@
 #include <array>
 #include <cstddef>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "sojourn/biofilter/bucket.hpp"
@@ -58,6 +59,14 @@ struct Gravel {
     bool pressed;        ///< whether the water above it adds to its level
 };
 
+/// Columns for dry rows that repeat, with a zero for each row. Only a reservoir writes the last two.
+struct Recession {
+    double *storages, *drainages, *ets; ///< of the media
+    double* waters;                     ///< in the reservoir
+    /// The share of what leaves the reservoir that was in it before the first row. It is a mean over the row.
+    double* old_shares;
+};
+
 struct Piece;
 
 /// The water, solutes and mean age in the reservoir. Nothing sorbs in it, and it has no pools.
@@ -102,6 +111,16 @@ public:
     /// The step for that case. Only the middle of each carried arc is read, which must be its mean.
     void soak(double inflow, double duration, Outlet* outlet);
 
+    /// Whether coast() can take a row in which the inflow falls from this: nothing reacts, the underdrain
+    /// stays dry, and the water changes slowly.
+    bool may_coast(const ReservoirRow& row, double inflow, double duration) const;
+    /// Takes the first of the media's rows, and then up to `count` in all. Returns their number, and the
+    /// water that entered. The middle of each carried arc must be its value at the start.
+    std::pair<std::size_t, double> coast(const ReservoirRow& row, double duration, std::size_t count,
+                                         const Recession& rows);
+    /// A solute's concentration, or after those the mean age.
+    double held(std::size_t carried) const;
+
     /// What has left since open_row(): the volume, and flow-weighted means, which are NaN without water.
     double volume(Way way) const { return volumes_[way]; }
     double concentration(std::size_t solute, Way way) const { return tracks_[solute].leaving[way].value(); }
@@ -126,6 +145,7 @@ private:
         Nodes values = {}, formed = {};
     };
 
+    bool changes_slowly(const ReservoirRow& row, double water, double inflow, double duration) const;
     double carry(const Piece& piece);
     void book(const Piece& piece, Outlet* outlet);
 

@@ -73,9 +73,8 @@ struct Columns {
     std::size_t reservoir;
 };
 
-/// Writes the last step's values to cells that lie `stride` apart. They must hold zeros, which are not
-/// written again, so a flux that never flows takes no memory.
-void write_row(const Stepper& stepper, const Columns& columns, double* cells, std::size_t stride);
+/// Writes the last step's values, one for each of the columns.
+void write_row(const Stepper& stepper, const Columns& columns, double* cells);
 
 /// The SAS solver's work in the rows of a selective stepper.
 struct WorkLog {

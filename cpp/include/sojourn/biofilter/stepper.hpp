@@ -54,10 +54,10 @@ public:
     /// A `recorder` is told of the flow in each part of the row. The caller ends its row.
     void step(const Row& row, AgeRecorder* recorder = nullptr);
 
-    /// Repeats a row up to `count` times, for as long as it is quiet, dry and changes no concentration, which
-    /// is far quicker than step(). Returns how often, and writes each repeat's storage and losses. The
+    /// Repeats a row up to `count` times, for as long as it is quiet, dry and changes no concentration in the
+    /// media, which is far quicker than step(). Returns how often, and writes each repeat to `rows`. The
     /// accessors for the last row are not updated.
-    std::size_t coast(const Row& row, std::size_t count, double* storages, double* drainages, double* ets);
+    std::size_t coast(const Row& row, std::size_t count, const Recession& rows);
     /// Whether any number of repeats of `row`, which was the last, may be taken as one long row. No peak
     /// is missed within peakless_duration(). The outlet's lag is the caller's concern.
     bool may_leap(const Row& row) const;
@@ -108,6 +108,8 @@ public:
     }
     Masses masses(std::size_t solute) const { return media_.masses(known_solute(solute)); }
     double storage_mean_age() const { return media_.storage_mean_age(); }
+    /// What the water in the reservoir carries now: a solute's concentration, or after those its mean age.
+    double held_in_reservoir(std::size_t carried) const { return reservoir_ ? reservoir_->held(carried) : 0; }
     /// The ages in the media now. It is valid until the stepper next changes.
     const AgeProfile& profile() const { return media_.profile(); }
 
@@ -152,6 +154,7 @@ private:
     Stretch plan_descent(const Row& row, double reaction, double elapsed, double limit, double guess,
                          bool exact, Arc& flow) const;
     void soak(double draining, double duration);
+    std::size_t coast_reservoir(const Row& row, std::size_t count, const Recession& rows);
     double now_draining(const Row& row, std::size_t carried) const;
     void descend(const Row& row, Stretch& stretch, const Arc& flow, AgeRecorder* recorder);
     void close_row(const Row& row);

@@ -1,0 +1,92 @@
+// The part of the Stepper above the media: the pond, and what the surface captures.
+#include <algorithm>
+#include <cmath>
+
+#include "non_finite.hpp"
+#include "sojourn/biofilter/stepper.hpp"
+
+namespace sojourn::biofilter {
+
+/// The infiltration at this instant, if the media drain at this rate.
+double Stepper::infiltration_rate(const Weather& weather, double draining) const {
+    const bool backed_up = ponding() > 0 && storage() == setup_.design.max_storage;
+    return std::min(weather.supply(ponding()), backed_up ? draining + weather.et : infinity);
+}
+
+/// The longest step that follows the pond's concentrations as the inflow changes them.
+double Stepper::pond_duration(const Row& row, double reaction) const {
+    const double inflow = row.weather.inflow;
+    const double infiltration = infiltration_rate(row.weather, row.weather.conductivity);
+    double contrast = 0;
+    for (std::size_t solute = 0; solute < carried_.size(); ++solute) {
+        const double held = pond_.storage_concentration(solute), added = row.solutes[solute].inflow;
+        // Under clean inflow the pond's own concentration fades for ever, so it cannot set the scale alone.
+        const double least = 1e-3 * std::abs(media_.storage_concentration(solute)) + 1e-100;
+        contrast = std::max(contrast, std::abs(held - added) / (std::abs(held) + std::abs(added) + least));
+    }
+    if (contrast < 1e-12 || inflow == 0) return infinity;
+    const double capacity = setup_.design.max_storage;
+    const double rate = (inflow + infiltration) / ponding() + infiltration / capacity + reaction;
+    const double negligible = 1e-7 * capacity / (inflow + infiltration);
+    return std::max(two_level_duration(contrast * inflow / ponding(), rate), negligible);
+}
+
+double Stepper::bypass_concentration(const Row& row, std::size_t solute) const {
+    const double given = row.solutes[known_solute(solute)].inflow;
+    return row.weather.inflow == 0 && given == setup_.gap_concentrations[solute] ? unknown : given;
+}
+
+/// Finds the concentrations that infiltrate and overflow. Where they change, it splits the stretch in two.
+void Stepper::mix_pond(const Row& row, Stretch& stretch) {
+    const double inflow = row.weather.inflow;
+    const Leg whole = stretch.legs[0];
+    const bool ponded = !carried_.empty() && (ponding() > 0 || stretch.ponding.value() > 0);
+    auto& [early, late] = infiltrating_;
+    for (std::size_t solute = 0; solute < carried_.size(); ++solute)
+        pond_solutes_[solute].inflow = early[solute] = late[solute] = row.solutes[solute].inflow;
+
+    if (ponded) {
+        const double outflow = whole.infiltration + whole.overflow;
+        const std::array depths{(ponding() + whole.ponding) / 2, whole.ponding};
+        for (int half = 0; half < 2; ++half) {
+            pond_.step_to(depths[half], stretch.duration / 2, inflow, &outflow, pond_solutes_.data());
+            for (std::size_t solute = 0; solute < carried_.size(); ++solute)
+                infiltrating_[half][solute] = pond_.outflow_concentration(solute, 0);
+        }
+    }
+    for (std::size_t solute = 0; solute < carried_.size(); ++solute) {
+        const double mean = (early[solute] + late[solute]) / 2;
+        const double spilling = ponded ? mean : bypass_concentration(row, solute);
+        carried_[solute].overflow.add(spilling, whole.overflow, stretch.duration);
+        if (whole.overflow > 0) surface_[solute].leave(mean * whole.overflow * stretch.duration);
+        if (!ponded) continue;
+        // The two levels with the true first moment, which must not pass the inflow's concentration.
+        const double room = std::abs(mean - row.solutes[solute].inflow);
+        const double offset = std::clamp(2 * (late[solute] - early[solute]) / 3, -room, room);
+        early[solute] = mean - offset;
+        late[solute] = mean + offset;
+        if (std::abs(offset) > 1e-12 * std::abs(mean)) stretch.halve(storage());
+    }
+}
+
+/// Takes what the media capture out of the concentrations that infiltrate.
+void Stepper::filter(const Row& row, const Stretch& stretch) {
+    for (std::size_t solute = 0; solute < carried_.size(); ++solute) {
+        const auto [share, floor] = row.solutes[solute].filtration;
+        if (share == 0) continue;
+        for (std::vector<double>& half : infiltrating_) {
+            const double captured = share * std::max(half[solute] - floor, 0.0);
+            half[solute] -= captured;
+            surface_[solute].capture(captured * stretch.legs[0].infiltration * stretch.duration / 2);
+        }
+    }
+}
+
+void Stepper::time_pond(const Stretch& stretch) {
+    if (ponding() == 0) pond_time_ = 0;
+    if (ponding() == 0 && stretch.ponding.value() == 0) return;
+    pond_time_ += stretch.duration;
+    longest_ponding_ = std::max(longest_ponding_, pond_time_);
+}
+
+} // namespace sojourn::biofilter
