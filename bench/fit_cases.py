@@ -102,7 +102,10 @@ def hbv() -> Iterator[Measurement]:
     years = sized(10, 1)
     study, truth = hbv_study(years)
     first, seconds, share = in_solver(partial(study, threads=1))
+    started = time.process_time()
     fits, times = zip(*(timed(partial(study, threads=2, seed=seed), 1) for seed in range(3)), strict=True)
+    # Unlike a ratio of two long timings, this does not change with the speed of a shared machine.
+    busy = (time.process_time() - started) / sum(times)
     check(fits[0].history.equals(first.history), "a fit differs between one thread and two")
     scores, true_score = [fit.scores["nse"].mean() for fit in fits], first.scores_of(truth)["nse"].mean()
     found = min(scores) >= true_score and np.ptp(scores) < SAME_SCORE
@@ -113,7 +116,9 @@ def hbv() -> Iterator[Measurement]:
         f"{', '.join(f'{score:.5f}' for score in scores)}, and the true parameters {true_score:.5f}"
     )
     yield Measurement(name, seconds, note=note)
-    yield Measurement(f"{name}, on two threads", times[0], "One thread", seconds)
+    yield Measurement(
+        f"{name}, on two threads", times[0], "One thread", seconds, note=f"{busy:.2f} cores are busy"
+    )
 
 
 def measure() -> Iterator[Measurement]:

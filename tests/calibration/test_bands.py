@@ -102,3 +102,13 @@ def test_every_kind_of_band_is_drawn(posterior):
         figure = posterior.plot_bands(wanted, draws=4, **options)
         assert [len(panel.collections) > 0 for panel in figure.axes] == [True] * panels
         plt.close(figure)
+
+
+def test_the_advice_offers_the_columns_of_new_ages(posterior):
+    with pytest.raises(InputError, match="Did you mean 'age_q50_Q'"):
+        posterior.bands("age_q5O_Q", ages=Ages(quantiles=[0.5]), draws=2)
+
+
+def test_the_columns_may_be_those_of_a_table(posterior):
+    names = ["C_Q", "storage"]
+    assert posterior.bands(pd.Index(names), draws=4).equals(posterior.bands(names, draws=4))

@@ -148,6 +148,15 @@ def test_the_fit_is_saved_before_the_chains_and_the_command_resumes(case, runs, 
     assert main(["fit", str(case), "--overwrite"]) == 0
 
 
+def test_refused_workers_discard_no_runs(case):
+    case.write_text(CASE.replace("[fit]", "[output]\nfigures = false\n[fit]\nmax_runs = 20"))
+    assert main(["fit", str(case)]) == 0
+    records = case.parent / "case-fit/runs/search/runs.jsonl"
+    finished = records.read_bytes()
+    assert main(["fit", str(case), "--overwrite", "--processes", "0"]) == 2
+    assert finished and records.read_bytes() == finished
+
+
 def test_a_trade_off_and_a_comparison_on_processes(case):
     pytest.importorskip("pymoo")
     pytest.importorskip("matplotlib")

@@ -90,6 +90,18 @@ def test_autocorrelation_gives_generalised_least_squares_and_their_posterior(cor
     assert summary.loc["noise.y", ["q2.5", "q50", "q97.5"]].to_list() == pytest.approx(noise, rel=0.03)
 
 
+def test_the_advised_autocorrelation_keeps_that_of_the_other_series(correlated, formula):
+    pytest.importorskip("emcee")
+    model = formula(lambda t, a, b: dict.fromkeys("yz", a + b * t), {"a": 0, "b": 0})
+    observed = dict.fromkeys("yz", "y_obs")
+    fit = calibrate(model, correlated[1], observed, BOUNDS, autocorrelation={"y": 0.8}, search="local")
+    with (
+        pytest.warns(SojournWarning, match="not converged"),
+        pytest.warns(SojournWarning, match=r"autocorrelation=\{'y': 0.8, 'z': 0.\d+\}"),
+    ):
+        fit.sample(threads=1, max_steps=10)
+
+
 def test_a_fit_that_lies_outside_its_posterior_is_reported(formula):
     pytest.importorskip("emcee")
     forcing = pd.DataFrame({"t": 0.0, "u": [-1.0, 1] * 5, "v": [9.0, 11] * 5})

@@ -37,13 +37,12 @@ class Bands:
         self.tables: dict[Any, pd.DataFrame] = {}
         self.targets: dict[str, Target] = {}
         self._function = callable(wanted)
-        self._several = isinstance(wanted, Sequence) and not isinstance(wanted, str)
+        self._several = isinstance(wanted, Sequence | pd.Index) and not isinstance(wanted, str)
         if callable(wanted):
             self._job = Job("function", self.experiment, partial(_of_function, wanted))
             return
-        columns: Any = (
-            wanted if self._several else [next(iter(problem.targets)) if wanted is None else wanted]
-        )
+        given: Any = next(iter(problem.targets)) if wanted is None else wanted
+        columns = list(given) if self._several else [given]
         if not columns or not all(isinstance(column, str) for column in columns):
             raise InputError(
                 f"bands needs a column of the result, a list of them, or a function, but it has {wanted!r}."
@@ -51,7 +50,7 @@ class Bands:
         if forcing is None:
             self.targets = {name: problem.targets[name] for name in columns if name in problem.targets}
         # The whole result is asked for a column that it lacks, so that the advice can offer any of its own.
-        known = "ages" in options or all(column in table_of(fit.result) for column in columns)
+        known = all(column in table_of(fit.result) for column in columns)
         lean = self.experiment.only(columns) if known else self.experiment
         self._job = Job("columns", lean, partial(_of_columns, columns, self.targets))
 

@@ -120,13 +120,13 @@ def calibrate(
         landscape = Landscape(problem, goal, lean, trials)
         landscape.losses(problem.space.start[None])
         if search != "local":
-            _search.explore(landscape, runs, smooth, random)
+            _search.global_search(landscape, runs, smooth, random)
         elif np.isinf(landscape.least):
             raise InputError(f"A local search cannot start from this model. {landscape.usual_rejection()}")
         landscape.stage = "local"
-        landscape.refine()
+        landscape.use_default_tolerance()
         differences = Differences(landscape, SMOOTH_STEP if smooth else ROUGH_STEP)
-        settled = _search.polish(
+        settled = _search.local_search(
             landscape, differences if smooth and objective != "kge" else None, runs, random
         )
         spent, landscape.stage = trials.runs, "check"

@@ -45,7 +45,7 @@ class Landscape:
         self._losses: dict[bytes, float] = {}
         self._latest: dict[bytes, Floats | Rejection] = {}
 
-    def refine(self) -> None:
+    def use_default_tolerance(self) -> None:
         """From now on, run a model that has a loose tolerance at its default one."""
         if (precise := self._for_values.experiment.precise()) is not None:
             self._use(precise, "precise ")

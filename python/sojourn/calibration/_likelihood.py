@@ -45,18 +45,21 @@ class Likelihood:
 
     def concerns(self, simulated: Floats) -> list[str]:
         """Say which series have residuals that are clearly more correlated than was assumed."""
-        problem, found = self._problem, []
+        problem, assumed, found = self._problem, self.correlation.of_series, {}
         for (name, part), noise in zip(problem.parts.items(), np.nan_to_num(self.noise), strict=True):
             errors = simulated[part] - problem.observed[part]
             if errors @ errors > len(errors) * (0.3 * noise) ** 2:
                 seen = min(errors[1:] @ errors[:-1] / (errors @ errors), 0.99)
-                if seen - self.correlation.of_series[name] > max(0.2, 3 / np.sqrt(len(errors))):
-                    value = f"{seen:.2f}" if len(problem.parts) == 1 else f"{{{name!r}: {seen:.2f}}}"
-                    found.append(
-                        f"Successive residuals of {name} have a correlation of {seen:.2f}, so the posterior "
-                        f"is too narrow. Pass autocorrelation={value} to calibrate, and sample the new fit."
-                    )
-        return found
+                if seen - assumed[name] > max(0.2, 3 / np.sqrt(len(errors))):
+                    found[name] = round(float(seen), 2)
+        # The advice covers every series, since a dict that left one out would set its correlation to 0.
+        advised = {name: value for name, value in (assumed | found).items() if value}
+        return [
+            f"Successive residuals of {name} have a correlation of {seen:.2f}, so the posterior is too "
+            f"narrow. Pass autocorrelation={advised if len(assumed) > 1 else f'{seen:.2f}'} to calibrate, "
+            "and sample the new fit."
+            for name, seen in found.items()
+        ]
 
 
 def greatest_likelihood(problem: Problem, correlation: Correlation, simulated: Floats) -> float:

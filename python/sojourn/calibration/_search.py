@@ -16,32 +16,32 @@ _GLOBAL_SHARE = 0.75  # of the runs
 _MOST_SCATTERED = 2048  # points that are tried in looking for feasible ones
 
 
-def explore(landscape: Landscape, runs: int, smooth: bool, random: np.random.Generator) -> None:
+def global_search(landscape: Landscape, runs: int, smooth: bool, random: np.random.Generator) -> None:
     """Run differential evolution from the best of a Sobol' design, on a share of the `runs`."""
     dimensions, budget = len(landscape.best), int(_GLOBAL_SHARE * runs)
     size = min(max(16, (8 if smooth else 16) * dimensions), max(5, budget // 4))
-    population = _scatter(landscape, size, budget, random)
+    population = _first_population(landscape, size, budget, random)
     # Where there are slopes to follow, it need only find the right valley.
     strategy, enough = ("best1bin", 1e-3) if smooth else ("rand1bin", 1e-8)
     _evolve(landscape, population, budget, random, strategy=strategy, tol=0.01, atol=enough)
 
 
-def polish(
+def local_search(
     landscape: Landscape, differences: Differences | None, runs: int, random: np.random.Generator
 ) -> bool:
     """Search from the best point, by slopes if there are `differences`. Say if it settled within `runs`."""
     landscape.max_runs = runs
     try:
-        if differences is None or not _descend(landscape, differences, runs):
-            _crawl(landscape, runs)
-        return _slide(landscape, runs, random)
+        if differences is None or not _least_squares(landscape, differences, runs):
+            _nelder_mead(landscape, runs)
+        return _follow_edge(landscape, runs, random)
     except RunsSpent:
         return False
     finally:
         landscape.max_runs = np.inf
 
 
-def _slide(landscape: Landscape, runs: int, random: np.random.Generator) -> bool:
+def _follow_edge(landscape: Landscape, runs: int, random: np.random.Generator) -> bool:
     """If the best point is beside infeasible ones, follow their edge. Say whether it settled within `runs`.
 
     Slopes and simplices both stall against such an edge, while a population spreads along it.
@@ -55,7 +55,7 @@ def _slide(landscape: Landscape, runs: int, random: np.random.Generator) -> bool
     return _evolve(landscape, population, left, random, strategy="randtobest1bin", tol=1e-5, atol=1e-9)
 
 
-def _descend(landscape: Landscape, differences: Differences, runs: int) -> bool:
+def _least_squares(landscape: Landscape, differences: Differences, runs: int) -> bool:
     """Run trust-region least squares from the best point. Say whether all that it tried was feasible.
 
     It halts where it meets infeasible sets, while a simplex can go round them.
@@ -83,7 +83,7 @@ def _descend(landscape: Landscape, differences: Differences, runs: int) -> bool:
     return landscape.trials.rejected == rejected
 
 
-def _crawl(landscape: Landscape, runs: int) -> None:
+def _nelder_mead(landscape: Landscape, runs: int) -> None:
     """Run Nelder-Mead from the best point, afresh while that helps."""
     from scipy.optimize import minimize
 
@@ -135,7 +135,7 @@ def _evolve(
     return bool(found.success)
 
 
-def _scatter(landscape: Landscape, size: int, budget: int, random: np.random.Generator) -> Floats:
+def _first_population(landscape: Landscape, size: int, budget: int, random: np.random.Generator) -> Floats:
     """Return the best `size` of the model's own point and a design that grows until enough are feasible."""
     design = sobol_design(len(landscape.best), random)
     points = np.vstack([landscape.best, design.random_base2(int(np.log2(3 * size)))])

@@ -42,12 +42,12 @@ def main(arguments: argparse.Namespace) -> None:
     if arguments.overwrite or not holds_runs(store):  # a case with a fault leaves the folder as it is
         for one in stores:
             one.check(arguments.threads, None)
-    output.make_folder()
-    for one, folder in stores.items():
-        if arguments.overwrite:
-            discard(folder)
-        one.check(arguments.threads, folder)
-    with executor_for(arguments, _TO_RESUME) as executor:
+    with executor_for(arguments, _TO_RESUME) as executor:  # and so do workers that cannot be had
+        output.make_folder()
+        for one, folder in stores.items():
+            if arguments.overwrite:
+                discard(folder)
+            one.check(arguments.threads, folder)
         _work(study, stores, output, {"threads": arguments.threads, "executor": executor})
 
 
