@@ -38,28 +38,32 @@ double Stepper::bypass_concentration(const Row& row, std::size_t solute) const {
 
 /// Finds the concentrations that infiltrate and overflow. Where they change, it splits the stretch in two.
 void Stepper::mix_pond(const Row& row, Stretch& stretch) {
-    const double inflow = row.weather.inflow;
-    const Leg whole = stretch.legs[0];
-    const bool ponded = !carried_.empty() && (ponding() > 0 || stretch.ponding.value() > 0);
+    const std::size_t solutes = concentrations_.size();
+    const double overflow = stretch.legs[0].overflow;
     auto& [early, late] = infiltrating_;
-    for (std::size_t solute = 0; solute < carried_.size(); ++solute)
-        pond_solutes_[solute].inflow = early[solute] = late[solute] = row.solutes[solute].inflow;
-
-    if (ponded) {
-        const double outflow = whole.infiltration + whole.overflow;
-        const std::array depths{(ponding() + whole.ponding) / 2, whole.ponding};
-        for (int half = 0; half < 2; ++half) {
-            pond_.step_to(depths[half], stretch.duration / 2, inflow, &outflow, pond_solutes_.data());
-            for (std::size_t solute = 0; solute < carried_.size(); ++solute)
-                infiltrating_[half][solute] = pond_.outflow_concentration(solute, 0);
+    if (solutes == 0 || (ponding() == 0 && stretch.ponding.value() == 0)) {
+        for (std::size_t solute = 0; solute < solutes; ++solute) {
+            const double entering = row.solutes[solute].inflow;
+            early[solute] = late[solute] = entering;
+            carried_[solute].overflow.add(bypass_concentration(row, solute), overflow, stretch.duration);
+            if (overflow > 0) surface_[solute].leave(entering * overflow * stretch.duration);
         }
+        return;
     }
-    for (std::size_t solute = 0; solute < carried_.size(); ++solute) {
+
+    for (std::size_t solute = 0; solute < solutes; ++solute)
+        pond_solutes_[solute].inflow = row.solutes[solute].inflow;
+    const double outflow = stretch.legs[0].infiltration + overflow, last_depth = stretch.legs[0].ponding;
+    const std::array depths{(ponding() + last_depth) / 2, last_depth};
+    for (int half = 0; half < 2; ++half) {
+        pond_.step_to(depths[half], stretch.duration / 2, row.weather.inflow, &outflow, pond_solutes_.data());
+        for (std::size_t solute = 0; solute < solutes; ++solute)
+            infiltrating_[half][solute] = pond_.outflow_concentration(solute, 0);
+    }
+    for (std::size_t solute = 0; solute < solutes; ++solute) {
         const double mean = (early[solute] + late[solute]) / 2;
-        const double spilling = ponded ? mean : bypass_concentration(row, solute);
-        carried_[solute].overflow.add(spilling, whole.overflow, stretch.duration);
-        if (whole.overflow > 0) surface_[solute].leave(mean * whole.overflow * stretch.duration);
-        if (!ponded) continue;
+        carried_[solute].overflow.add(mean, overflow, stretch.duration);
+        if (overflow > 0) surface_[solute].leave(mean * overflow * stretch.duration);
         // The two levels with the true first moment, which must not pass the inflow's concentration.
         const double room = std::abs(mean - row.solutes[solute].inflow);
         const double offset = std::clamp(2 * (late[solute] - early[solute]) / 3, -room, room);

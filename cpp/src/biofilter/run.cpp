@@ -35,7 +35,7 @@ public:
         require(output.columns.size() == columns.count + recorded_,
                 "The output needs a place for each column.");
         for (std::size_t column = 0; column < columns.count; ++column)
-            if (output.columns[column]) kept_.push_back(column);
+            if (output.columns[column]) kept_.emplace_back(&cells_[column], output.columns[column]);
         if (ages) {
             stepper.select(reader_[0].selections);
             recorder_.emplace(*ages, stepper.profile(), 2, record.solutes.size(), record.rows);
@@ -63,19 +63,19 @@ private:
         Rows skipped;
         for (std::size_t index = rows.first, retry = 0, repeats = 0; index < rows.end; ++index) {
             const Row& row = reader_[index];
-            step(index, row);
+            step(index, row, index < repeats);
             monitor.tick(index + 1);
             if (row.weather.inflow > 0) continue;
             // The last row is always stepped, so that the stepper's accessors describe it.
             const std::size_t end =
                 std::min(rows.end - 1, output_.storms ? output_.storms->next_start(rows.end) : rows.end);
             if (index >= retry && index + 1 < end) {
-                if (coaster_) {
+                if (!leaps_) {
                     if (index >= repeats) repeats = reader_.end_of_repeats(index, end);
                     const std::size_t done = coast(row, {index + 1, repeats});
                     if (done == 0) retry = index + coast_retry;
                     index += done;
-                } else if (leaps_ && stepper_.may_leap(row)) {
+                } else if (stepper_.may_leap(row)) {
                     retry = end_of_leap(row, index, end);
                     skipped = without_lag({index + 1, retry});
                 }
@@ -87,14 +87,19 @@ private:
         }
     }
 
-    void step(std::size_t index, const Row& row) {
-        stepper_.step(row, recorder_ ? &*recorder_ : nullptr);
+    /// `repeated` says that the row has the numbers of the last.
+    void step(std::size_t index, const Row& row, bool repeated) {
+        AgeRecorder* const recorder = recorder_ ? &*recorder_ : nullptr;
+        if (repeated)
+            stepper_.step_unchecked(row, recorder);
+        else
+            stepper_.step(row, recorder);
         if (recorder_) recorder_->end_row(stepper_.profile());
         if (output_.work && stepper_.setup().selective) log_work(index, *output_.work);
         write_row(stepper_, columns_, cells_.data());
         // A page of zeros that is never written takes no memory.
-        for (const std::size_t column : kept_)
-            if (cells_[column] != 0) output_.columns[column][index] = cells_[column];
+        for (const auto& [cell, column] : kept_)
+            if (*cell != 0) column[index] = *cell;
         if (!output_.storms) return;
         cells_[columns_.inflow()] = row.weather.inflow;
         for (std::size_t solute = 0; solute < columns_.solutes; ++solute)
@@ -135,12 +140,12 @@ private:
     void leap(const Row& row, Rows rows) {
         long_row_ = row;
         long_row_.duration = duration_of(record_, rows);
-        step(rows.first, long_row_);
+        step(rows.first, long_row_, false);
     }
 
     /// Takes as many of these repeats of the last row as the stepper can coast through, and counts them.
     std::size_t coast(const Row& row, Rows rows) {
-        const std::size_t count = rows.end > rows.first ? coaster_->coast(row, rows, cells_) : 0;
+        const std::size_t count = coaster_ && rows.end > rows.first ? coaster_->coast(row, rows, cells_) : 0;
         if (count == 0) return 0;
         if (recorder_) recorder_->repeat_row(count);
         const double duration = static_cast<double>(count) * row.duration;
@@ -164,7 +169,7 @@ private:
     std::vector<double> cells_; ///< the last row's values, laid out as Columns says
     std::size_t recorded_;      ///< how many columns the recorder has
     Events overflows_;
-    std::vector<std::size_t> kept_;
+    std::vector<std::pair<const double*, double*>> kept_; ///< each kept cell, and its column
     std::optional<AgeRecorder> recorder_;
     std::optional<Coaster> coaster_;
     bool leaps_;

@@ -82,6 +82,10 @@ void Stepper::check(const Row& row) const {
 
 void Stepper::step(const Row& row, AgeRecorder* recorder) {
     check(row);
+    step_unchecked(row, recorder);
+}
+
+void Stepper::step_unchecked(const Row& row, AgeRecorder* recorder) {
     if (setup_.selective) media_.select(row.selections);
     if (applications_.are_idle(row.solutes, row.weather.inflow)) return take(row, recorder);
     Row dosed = row;
@@ -194,7 +198,7 @@ void Stepper::advance(const Row& row, double reaction, double duration, AgeRecor
                                      : bucket_.plan(storage_, ponding_, row.weather, reaction, limit, guess);
         if (stretch.duration > 0) {
             mix_pond(row, stretch);
-            filter(row, stretch);
+            if (stretch.legs[0].infiltration > 0) filter(row, stretch);
             time_pond(stretch);
             if (reservoir_)
                 descend(row, stretch, flow, recorder);
@@ -212,25 +216,30 @@ void Stepper::advance(const Row& row, double reaction, double duration, AgeRecor
 
 void Stepper::pass(const Row& row, const Leg& leg, const double* infiltrating, AgeRecorder* recorder) {
     media_.step(leg, row.solutes, infiltrating);
-    if (setup_.selective) work_.add(media_.work(), leg.duration / row.duration);
-    const std::array rates{leg.drainage, leg.et};
+    const double duration = leg.duration;
+    const std::size_t solutes = concentrations_.size();
+    if (setup_.selective) work_.add(media_.work(), duration / row.duration);
     fluxes_.infiltration += leg.infiltration * leg.duration;
     fluxes_.drainage += leg.drainage * leg.duration;
     fluxes_.overflow += leg.overflow * leg.duration;
     fluxes_.et += leg.et * leg.duration;
-    for (const Outflow outflow : {drainage, et}) {
-        if (rates[outflow] == 0 && storage() == 0 && leg.storage == 0) continue;
-        for (std::size_t solute = 0; solute < carried_.size(); ++solute)
-            carried_[solute].outflows[outflow].add(media_.concentration(solute, outflow), rates[outflow],
-                                                   leg.duration);
-        ages_[outflow].add(media_.mean_age(outflow), rates[outflow], leg.duration);
-    }
+    const bool moist = leg.storage != 0 || storage() != 0;
+    const auto gather = [&](Outflow outflow, double rate) {
+        if (rate == 0 && !moist) return;
+        for (std::size_t solute = 0; solute < solutes; ++solute)
+            carried_[solute].outflows[outflow].add(media_.concentration(solute, outflow), rate, duration);
+        ages_[outflow].add(media_.mean_age(outflow), rate, duration);
+    };
+    gather(drainage, leg.drainage);
+    gather(et, leg.et);
     if (outlet_ && !reservoir_) {
         for (std::size_t solute = 0; solute < carried_.size(); ++solute)
             draining_[solute] = media_.concentration(solute, drainage);
         outlet_->put(leg.duration, row.underdrain_fraction * leg.drainage, draining_.data());
     }
-    if (recorder) recorder->flowed(media_.profile(), leg.duration, leg.infiltration, rates.data());
+    if (!recorder) return;
+    const std::array rates{leg.drainage, leg.et};
+    recorder->flowed(media_.profile(), duration, leg.infiltration, rates.data());
 }
 
 /// Books the row's volumes, and turns them into rates.

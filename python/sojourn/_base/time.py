@@ -90,6 +90,11 @@ class TimeAxis:
         """The length of the shortest row."""
         return float(self.durations.min() if self.durations.strides[0] else self.durations[0])
 
+    @property
+    def longest(self) -> float:
+        """The length of the longest row."""
+        return float(self.durations.max() if self.durations.strides[0] else self.durations[0])
+
     @cached_property
     def edges(self) -> Floats:
         """The time since the start at which each row begins, and at which the last ends."""

@@ -30,7 +30,7 @@ def long_row_doubts(
     if time.unit is None or np.ndim(inflow) == 0:
         return
     burst = _STORM_BURST / SECONDS[time.unit]
-    if time.durations.max() <= 1.001 * burst or inflow.min() > _BASEFLOW * inflow.mean():
+    if time.longest <= 1.001 * burst or inflow.min() > _BASEFLOW * inflow.mean():
         return
     volumes, media = inflow * gain * time.durations, setup.max_storage - setup.min_storage
 

@@ -53,6 +53,8 @@ public:
 
     /// A `recorder` is told of the flow in each part of the row. The caller ends its row.
     void step(const Row& row, AgeRecorder* recorder = nullptr);
+    /// The same for a row whose numbers are those of the last, and so need no check.
+    void step_unchecked(const Row& row, AgeRecorder* recorder = nullptr);
 
     /// Repeats a row up to `count` times, for as long as it is quiet, dry and changes no concentration in the
     /// media, which is far quicker than step(). Returns how often, and writes each repeat to `rows`. The
