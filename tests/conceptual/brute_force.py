@@ -1,6 +1,6 @@
 """Random linked stores, and a brute-force solver for them that shares no code with the package.
 
-The solver takes tiny explicit steps, one store after another, and keeps a parcel of water for each row.
+The solver takes tiny explicit steps, one store after another, and keeps a parcel of water or a few for each row.
 It solves many models at once: the first axis of each array is the model.
 """
 
@@ -111,12 +111,12 @@ def as_model(models, m, **options):
     )
 
 
-def solve(models, forcing, steps):
+def solve(models, forcing, steps, parcels):
     """Return columns by name, each by model and row. Those of outlets are amounts: water, or mass."""
     count, rows, dt = len(models.initial), len(forcing), 1 / steps
     every = np.arange(count)
     # By place, quantity, model and parcel, with the youngest parcel first and the initial water last.
-    held = np.zeros((len(TARGETS), 5, count, rows + 1))
+    held = np.zeros((len(TARGETS), 5, count, rows * parcels + 1))
     held[:STORES, :, :, -1] = np.multiply.outer(
         models.initial + models.passive, [1, *INITIAL.values(), INITIAL_AGE]
     ).transpose(1, 2, 0)
@@ -152,8 +152,8 @@ def solve(models, forcing, steps):
         spill(i, steps)
     columns = {}
     for row, (rain, inflow) in enumerate(forcing[["P", "C"]].to_numpy()):
-        newest = rows - 1 - row
-        for _ in range(steps):
+        for step in range(steps):
+            newest = (rows - row) * parcels - 1 - step * parcels // steps
             before = np.maximum(held[:STORES, 0].sum(axis=2) - models.passive.T, 0)
             before[before < 1e-9] = 0
             for i in range(STORES):
@@ -174,7 +174,7 @@ def solve(models, forcing, steps):
         found = {name: totals[i, 0] - models.passive[:, i] for i, name in enumerate(TARGETS[:STORES])}
         found |= {"Q": totals[Q, 0], "ET": totals[ET, 0]}
         found |= {f"{name}_Q": totals[Q, n] for n, name in enumerate([*INITIAL, "age_mean"], 1)}
-        young = held[:STORES, 0, :, : min(newest + YOUNG, rows)].sum(axis=2)
+        young = held[:STORES, 0, :, : min(newest + YOUNG * parcels, rows * parcels)].sum(axis=2)
         found |= {f"young_{YOUNG}_s{i}": young[i] for i in range(STORES)}
         for name, values in found.items():
             columns.setdefault(name, []).append(values)
@@ -182,9 +182,9 @@ def solve(models, forcing, steps):
     return {name: np.transpose(values) for name, values in columns.items()}
 
 
-def extrapolated(models, forcing, steps):
+def extrapolated(models, forcing, steps, parcels=1):
     """Remove the error of first order, from two runs."""
-    coarse, fine = (solve(models, forcing, n) for n in (steps, 2 * steps))
+    coarse, fine = (solve(models, forcing, n, parcels) for n in (steps, 2 * steps))
     return {name: 2 * fine[name] - coarse[name] for name in fine}
 
 

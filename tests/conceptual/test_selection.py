@@ -69,8 +69,10 @@ def measured(mountain):
         sas.Power(3),
         sas.InversePower(0.5),
         sas.Beta(1.5, 0.8),
+        sas.Beta(0.5, 0.5),
         sas.Kumaraswamy(0.7, 2),
         sas.Uniform(upper=0.3),
+        sas.Uniform(lower=0.6),
         sas.TruncatedNormal(0.5, 0.1),
         sas.Piecewise([0, 0.1, 1], [0, 0.6, 1]),
         sas.Gamma(0.6, scale=400),
@@ -83,13 +85,10 @@ def measured(mountain):
 )
 def test_one_store_is_the_sas_model(function, measured):
     expected = as_sas(function).run(measured, ages=Ages(), **DAILY).table.drop(columns="Cl_ET")
-    for tolerance, limit in ((1e-5, 3e-2), (1e-8, 3e-3)):
+    for tolerance, limit in ((1e-5, 3e-3), (1e-8, 1e-3)):
         result = replace(one_store(function), tolerance=tolerance).run(measured, ages=Ages(), **DAILY)
         errors = ((result.table - expected) ** 2).mean() ** 0.5 / expected.std()
-        assert errors.filter(regex="^(?!age|Si)").max() < limit
-        # Water that entered in one row is not told apart, so ages and reactions are off by part of a row.
-        assert errors.filter(like="Si").max() < max(limit, 1e-2)
-        assert (result.table - expected).filter(like="age_mean").abs().mean().max() < 0.25
+        assert errors.count() >= 10 and errors.max() < limit
         assert result.balance["relative_error"].max() < 1e-12
 
 
@@ -179,14 +178,41 @@ def test_solute_left_behind_at_a_singular_end_gives_a_warning(measured):
     one_store(None, sas.Power(1.5)).run(measured, **DAILY)
 
 
+@pytest.mark.parametrize(
+    "function", [sas.Uniform(upper=0.01), sas.TruncatedNormal(0.5, 0.01), sas.InversePower(0.1)], ids=repr
+)
+def test_a_narrow_function_gives_a_warning(function, measured):
+    with pytest.warns(AccuracyWarning, match=r"plug flow.*use sas\.Model"):
+        one_store(function).run(measured[:30], **DAILY)
+
+
+@pytest.mark.parametrize("function", [sas.InversePower(0.5), sas.Uniform(upper=0.3)], ids=repr)
+def test_a_large_store_keeps_what_a_bend_will_need_years_later(function, measured):
+    forcing = pd.concat([measured] * 6, ignore_index=True)
+    forcing["flow"] *= (forcing["P"].mean() - forcing["PET"].mean()) / forcing["flow"].mean()
+    forcing["C"] = np.random.default_rng(0).uniform(1, 6, len(forcing))
+    found = replace(one_store(function), stores={"storage": Store(initial=2500)}).run(forcing).table["Cl_Q"]
+    expected = replace(as_sas(function), initial_storage=2500).run(forcing).table["Cl_Q"]
+    assert ((found - expected) ** 2).mean() ** 0.5 < 3e-3 * expected.std()
+
+
+def test_a_restart_equals_a_whole_run_where_rows_have_several_cells(measured):
+    model, options = one_store(sas.Power(0.3)), {"ages": Ages(), **DAILY}
+    whole = model.run(measured[:60], **options).table
+    first = model.run(measured[:23], **options)
+    assert (first.state._arrays["cells.closed"] % 1).any()
+    rest = model.run(measured[23:60], state=first.state, **options).table
+    pd.testing.assert_frame_equal(rest, whole[23:], check_exact=True)
+
+
 def test_random_structures_against_brute_force(brute):
     models, forcing = brute.random_models(1, 24, selecting=True), brute.weather(1, 8)
-    expected = brute.extrapolated(models, forcing, 150)
+    expected = brute.extrapolated(models, forcing, 150, parcels=5)
     for m in range(24):
         model = brute.as_model(models, m)
         table = model.run(forcing, ages=Ages(younger_than=[brute.YOUNG])).table
         errors = brute.worst_errors(model, table, expected, m)
-        assert max(errors.values()) < 1e-2, (m, errors)
+        assert max(errors.values()) < 5e-3, (m, errors)
 
 
 @settings(max_examples=12, derandomize=True)

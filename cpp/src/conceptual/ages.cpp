@@ -168,14 +168,14 @@ void AgeReporter::watch(double time) {
 
 /// Adds the water that has just left, of that which entered between the times `from` and `to`.
 void AgeReporter::add(PeriodAges& period, double time, double from, double to, bool with_initial_water) {
-    const Line& closed = cells_.state.closed;
+    const auto& closed = cells_.state.closed;
     for (std::size_t q = 0; q < structure_.outlets.size(); ++q) {
         taken_.assign(closed.size(), 0.0);
         for (const std::size_t k : structure_.outlets[q])
             for (std::size_t c = 0; c < closed.size(); ++c)
                 if (c == 0 ? with_initial_water : closed[c] > from && closed[c] <= to)
                     taken_[c] += cells_.taken(k)[c];
-        const double volume = sum(taken_);
+        const double volume = std::accumulate(taken_.begin(), taken_.end(), 0.0);
         period.left[q] += volume;
         double younger = 0;
         std::size_t c = closed.size() - 1;

@@ -73,7 +73,7 @@ private:
     std::vector<std::pair<double, double>>
         entries_; ///< the times at which each entering period starts and ends
     std::vector<double> row_values_;
-    Line taken_;
+    std::vector<double> taken_;
 };
 
 } // namespace sojourn::conceptual

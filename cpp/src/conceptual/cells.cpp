@@ -1,6 +1,7 @@
 #include "conceptual/cells.hpp"
 
 #include <cmath>
+#include <utility>
 
 namespace sojourn::conceptual {
 namespace {
@@ -32,12 +33,12 @@ Cells::Cells(const Structure& structure, const Selections& selections, const std
     : structure_(structure), selectors_(structure, selections),
       width_(std::min(usual_width * std::cbrt(tolerance / usual_tolerance), 0.5)), resolution_(resolution),
       catchments_(volumes.size()), volumes_(structure.fluxes.size()), rates_(volumes_), ends_(volumes),
-      middles_(volumes), moved_(1 + initial.size(), std::vector<Line>(volumes_.size())) {
+      middles_(volumes), newest_(volumes), moved_(1 + initial.size(), std::vector(volumes_.size(), blank_)) {
     state.closed = {0};
     state.held.resize(moved_.size());
     for (std::size_t q = 0; q < moved_.size(); ++q)
         for (std::size_t i = 0; i < volumes.size(); ++i)
-            state.held[q].push_back({volumes[i] * (q == 0 ? 1 : initial[q - 1][i])});
+            state.held[q].emplace_back(kernels_, volumes[i] * (q == 0 ? 1 : initial[q - 1][i]));
     gained_ = next_ = state.held;
     asked_ = moved_[0];
     for (std::size_t i = 0; i < volumes.size(); ++i) {
@@ -51,21 +52,30 @@ Cells::Cells(const Structure& structure, const Selections& selections, const std
 }
 
 double Cells::total(std::size_t quantity, std::size_t store) const {
-    return sum(state.held[quantity][store]);
+    return state.held[quantity][store].sum();
 }
 
 void Cells::open_row(double duration) {
-    state.closed.push_back(state.closed.back() + duration);
-    for (auto& quantity : moved_)
-        for (Line& line : quantity) line.clear();
+    open_cell(state.closed.back() + duration);
+    singular_ = false;
+}
+
+void Cells::open_cell(double until) {
+    state.closed.back() = state.elapsed;
+    state.closed.push_back(until);
+    ++state.opened;
     for (auto* lines : {&state.held, &moved_, &gained_, &next_})
         for (auto& quantity : *lines)
             for (Line& line : quantity) line.resize(size());
-    for (Line* line : {&guess_, &lead_, &drawn_, &base_, &supply_}) line->resize(size());
+    for (Line* line : {&guess_, &drawn_, &base_, &supply_}) line->resize(size());
+    for (std::size_t k = 0; k < asked_.size(); ++k) {
+        // A flux from outside brings only the newest water.
+        if (!structure_.fluxes[k].source)
+            for (auto& quantity : moved_) quantity[k].zero();
+    }
     for (Line& line : asked_) line.resize(size());
-    ranks_.resize(size() + 1 + Selectors::padding);
+    ranks_.resize(size() + 1);
     shares_.resize(ranks_.size());
-    singular_ = false;
 }
 
 void Cells::select(const std::vector<double>& registers, const double* rates) {
@@ -74,21 +84,23 @@ void Cells::select(const std::vector<double>& registers, const double* rates) {
 }
 
 void Cells::close_row(const std::vector<double>& registers, const double* rates) {
-    constexpr double rows_between_joins = 6;
+    constexpr double cells_between_joins = 8;
     state.elapsed = state.closed.back();
     select(registers, rates);
-    if (std::fmod(++state.rows, rows_between_joins) == 0) join();
+    if (state.opened < cells_between_joins) return;
+    join();
+    state.opened = 0;
 }
 
 void Cells::advance(const Flow& flow, const std::vector<double>& registers, Load& load) {
-    const std::size_t parts = count_parts(flow, load);
-    const double duration = flow.duration / static_cast<double>(parts);
-    for (std::size_t part = 0; part < parts; ++part) {
-        read_water(flow, static_cast<double>(part) / static_cast<double>(parts),
-                   static_cast<double>(part + 1) / static_cast<double>(parts));
-        for (std::size_t k = 0; k < rates_.size(); ++k)
-            rates_[k] = duration > 0 ? volumes_[k] / duration : registers[ends_.size() + k];
-        selectors_.update(registers, middles_.data(), rates_.data());
+    const double cells = count_cells(flow, registers, load);
+    const double parts = std::max(count_parts(flow, load), std::ceil(cells * flow.row_share));
+    const double duration = flow.duration / parts;
+    for (double part = 0; part < parts; ++part) {
+        const double open_for = state.elapsed - state.closed[size() - 2];
+        const bool is_due = cells > 1 && (open_for + duration / 2) * cells * flow.row_share > flow.duration;
+        if (is_due && open_for > 0 && state.elapsed < state.closed.back()) open_cell(state.closed.back());
+        read_water(flow, part / parts, (part + 1) / parts, registers);
         react(part == 0 ? duration / 2 : duration, load);
         for (std::size_t k = 0; k < volumes_.size(); ++k) {
             if (structure_.fluxes[k].source) continue;
@@ -112,31 +124,8 @@ void Cells::advance(const Flow& flow, const std::vector<double>& registers, Load
     react(duration / 2, load);
 }
 
-/// In one part, no store may exchange much of its water, and no solute may decay much.
-std::size_t Cells::count_parts(const Flow& flow, const Load& load) const {
-    constexpr double most_turnovers = 30; // in a row; a faster store passes on nearly what it receives
-    constexpr double watched_parts = 1.6; // of a row, times the width
-    double change = watcher ? watched_parts * flow.row_share : 0;
-    for (std::size_t i = 0; i < ends_.size(); ++i) {
-        const Store& store = structure_.stores[i];
-        const double volume = (flow.before[i] + flow.after[i]) / 2;
-        if (volume == 0) continue;
-        double inflow = 0, outflow = 0;
-        for (const std::size_t k : store.inflows) inflow += flow.passed[k](1);
-        for (const std::size_t k : store.outflows) outflow += flow.passed[k](1);
-        const double exchanged =
-            selectors_.any_selects(store.outflows) ? inflow + outflow : std::sqrt(inflow * outflow) / 2;
-        change = std::max(change, exchanged / (volume + outflow / (most_turnovers * flow.row_share)));
-        for (std::size_t q = 1; q < moved_.size(); ++q)
-            change =
-                std::max(change, std::min(load.substances[q - 1].decay[i] * flow.duration, most_turnovers));
-    }
-    // A young fraction is that of an instant, so errors within the row do not average out.
-    const double most = resolution_.youngest > 0 ? width_ / 2 : 2 * width_;
-    return static_cast<std::size_t>(std::clamp(std::ceil(change / most), 1.0, most_turnovers / most));
-}
-
-void Cells::read_water(const Flow& flow, double from, double to) {
+/// Sets the volumes and the selectors for the part of a step between two shares of it.
+void Cells::read_water(const Flow& flow, double from, double to, const std::vector<double>& registers) {
     for (std::size_t k = 0; k < volumes_.size(); ++k)
         volumes_[k] = std::max(flow.passed[k](to) - flow.passed[k](from), 0.0);
     for (std::size_t i = 0; i < ends_.size(); ++i) {
@@ -147,6 +136,17 @@ void Cells::read_water(const Flow& flow, double from, double to) {
         ends_[i] = to == 1 || flow.before[i] == flow.after[i] ? flow.after[i] : end;
         middles_[i] = (start + ends_[i]) / 2;
     }
+    const double duration = flow.duration * (to - from);
+    for (std::size_t k = 0; k < rates_.size(); ++k)
+        rates_[k] = duration > 0 ? volumes_[k] / duration : registers[ends_.size() + k];
+    selectors_.update(registers, middles_.data(), rates_.data());
+}
+
+/// Sets the ranks of the cells' edges in some water, and returns its volume.
+double Cells::rank(const Line& water) {
+    double rank = ranks_[size()] = 0;
+    for (std::size_t c = size(); c-- > 0;) ranks_[c] = rank += std::abs(water[c]);
+    return rank;
 }
 
 void Cells::react(double duration, Load& load) {
@@ -159,8 +159,8 @@ void Cells::react(double duration, Load& load) {
             const double made = production * (decay > 0 ? lost / decay : duration);
             Line& masses = state.held[q][i];
             const Line& water = state.held[0][i];
-            if (decay > 0) substance.reacted += lost * sum(masses) - made * sum(water);
-            for (std::size_t c = 0; c < size(); ++c) masses[c] += made * water[c] - lost * masses[c];
+            if (decay > 0) substance.reacted += lost * masses.sum() - made * water.sum();
+            masses.set(1 - lost, masses, made, water);
         }
     }
 }
@@ -173,8 +173,8 @@ void Cells::pass_cycle(const Flow& flow, const Group& group, const Load& load) {
         const double volume = total(0, i);
         for (const std::size_t k : structure_.stores[i].outflows)
             for (std::size_t q = 0; q < moved_.size(); ++q)
-                set_scaled(moved_[q][k], state.held[q][i],
-                           volume > 0 ? volumes_[k] / std::max(volume, volumes_[k]) : 0);
+                moved_[q][k].set(volume > 0 ? volumes_[k] / std::max(volume, volumes_[k]) : 0,
+                                 state.held[q][i]);
     }
     // Adds to each store what was sent to it after its turn, and says whether that was next to nothing.
     const auto deliver = [&] {
@@ -182,13 +182,12 @@ void Cells::pass_cycle(const Flow& flow, const Group& group, const Load& load) {
         for (std::size_t q = 0; q < moved_.size(); ++q) {
             double late = 0, amount = 0;
             for (const std::size_t i : group.stores) {
-                set_scaled(guess_, gained_[q][i], -1);
-                for (const std::size_t k : structure_.stores[i].inflows) add_scaled(guess_, moved_[q][k], 1);
-                for (std::size_t c = 0; c < size(); ++c) {
-                    next_[q][i][c] += guess_[c];
-                    late += std::abs(guess_[c]);
-                    amount += std::abs(gained_[q][i][c]);
-                }
+                guess_.set(-1, gained_[q][i]);
+                for (const std::size_t k : structure_.stores[i].inflows) guess_.add(1, moved_[q][k]);
+                next_[q][i].add(1, guess_);
+                drawn_.zero();
+                late += guess_.distance(drawn_);
+                amount += gained_[q][i].distance(drawn_);
             }
             slight = slight && late <= settled * amount;
         }
@@ -205,16 +204,19 @@ void Cells::pass(const Flow& flow, std::size_t i, const Load& load) {
     const Store& store = structure_.stores[i];
     for (std::size_t q = 0; q < moved_.size(); ++q) {
         Line& gained = gained_[q][i];
-        std::fill(gained.begin(), gained.end(), 0.0);
+        bool is_set = false;
+        double newest = 0;
         for (const std::size_t k : store.inflows) {
             if (!structure_.fluxes[k].source)
-                gained.back() += moved_[q][k].back();
+                newest += moved_[q][k].back();
             else if (volumes_[k] > 0)
-                add_scaled(gained, moved_[q][k], 1);
+                gained.set(1, moved_[q][k], std::exchange(is_set, true), gained);
         }
+        if (!is_set) gained.zero();
+        gained.back() += newest;
     }
     // The outflows make up for any rounding, so that the cells keep to the water's volumes.
-    const double start = std::max(total(0, i), 0.0), available = start + sum(gained_[0][i]);
+    const double start = std::max(total(0, i), 0.0), available = start + gained_[0][i].sum();
     double outflow = 0;
     for (const std::size_t k : store.outflows) outflow += volumes_[k];
     const double end = outflow > 0 ? std::clamp(ends_[i], 0.0, std::max(available, 0.0)) : available;
@@ -223,7 +225,7 @@ void Cells::pass(const Flow& flow, std::size_t i, const Load& load) {
 
     const auto selects = [&](std::size_t k) { return volumes_[k] > 0 && selectors_.selects(k); };
     if (end > 0 && available > end && std::any_of(store.outflows.begin(), store.outflows.end(), selects)) {
-        select_water(i, start, end);
+        select_water(i, start, end, load);
         pass_selected(i, load);
     } else {
         pass_mixed(flow, i, start, end, load);
@@ -249,13 +251,10 @@ void Cells::pass_mixed(const Flow& flow, std::size_t i, double start, double end
         const auto [of_held, of_gained] =
             drawn == water ? of_water : kept_shares(start, end, drawn, when_empty == 0);
         const Line &held = state.held[q][i], &gained = gained_[q][i];
-        Line& next = next_[q][i];
-        for (std::size_t c = 0; c < size(); ++c) next[c] = of_held * held[c] + of_gained * gained[c];
+        next_[q][i].set(of_held, held, of_gained, gained);
         for (const std::size_t k : outflows) {
             const double share = drawn > 0 ? partition(k) * volumes_[k] / drawn : 0;
-            const double from_held = share * (1 - of_held), from_gained = share * (1 - of_gained);
-            Line& moved = moved_[q][k];
-            for (std::size_t c = 0; c < size(); ++c) moved[c] = from_held * held[c] + from_gained * gained[c];
+            moved_[q][k].set(share * (1 - of_held), held, share * (1 - of_gained), gained);
         }
     }
 }
@@ -264,9 +263,10 @@ void Cells::pass_mixed(const Flow& flow, std::size_t i, double start, double end
 void Cells::book(double duration, Load& load) {
     const auto carry = [&](std::size_t k) {
         if (volumes_[k] == 0) return;
-        load.water[k] += sum(moved_[0][k]);
-        for (std::size_t q = 1; q < moved_.size(); ++q)
-            load.substances[q - 1].carried[k] += sum(moved_[q][k]);
+        const bool enters = !structure_.fluxes[k].source;
+        for (std::size_t q = 0; q < moved_.size(); ++q)
+            (q == 0 ? load.water : load.substances[q - 1].carried)[k] +=
+                enters ? moved_[q][k].back() : moved_[q][k].sum();
     };
     for (std::size_t k = 0; k < volumes_.size(); ++k)
         if (!structure_.fluxes[k].source || !structure_.fluxes[k].target) carry(k);
@@ -276,20 +276,17 @@ void Cells::book(double duration, Load& load) {
         for (const std::size_t k : outlet) {
             const auto source = structure_.fluxes[k].source;
             if (!source || !(middles_[*source] > 0) || moved_.size() == 1) continue;
-            const auto both = [&](std::size_t q, std::size_t c) {
-                return state.held[q][*source][c] + next_[q][*source][c];
-            };
-            const std::size_t count = size();
-            ranks_[0] = 0;
-            for (std::size_t e = 1; e <= count; ++e)
-                ranks_[e] = ranks_[e - 1] + std::max(both(0, count - e), 0.0) / 2;
-            if (!(ranks_[count] > 0)) continue;
-            selectors_.shares(k, ranks_[count], ranks_.data(), shares_.data(), count + 1);
-            for (std::size_t q = 1; q < moved_.size(); ++q)
-                for (std::size_t c = 0; c < count; ++c)
-                    if (const double share = shares_[count - c] - shares_[count - c - 1];
-                        share > 0 && both(0, c) > 0)
-                        load.substances[q - 1].offered[k] += duration * share * both(q, c) / both(0, c);
+            base_.set(0.5, state.held[0][*source], 0.5, next_[0][*source]);
+            const double volume = rank(base_);
+            if (!(volume > 0)) continue;
+            selectors_.shares(k, volume, ranks_.data(), shares_.data(), size() + 1);
+            for (std::size_t c = 0; c < size(); ++c)
+                drawn_[c] = base_[c] > 0 ? std::max(shares_[c] - shares_[c + 1], 0.0) / base_[c] : 0;
+            for (std::size_t q = 1; q < moved_.size(); ++q) {
+                guess_.set(0.5, state.held[q][*source], 0.5, next_[q][*source]);
+                guess_.set_product(duration, guess_, drawn_);
+                load.substances[q - 1].offered[k] += guess_.sum();
+            }
             load.offered_time[k] += duration;
         }
     }

@@ -17,7 +17,7 @@ struct Resolution {
 };
 
 /// A cell is the water that entered between two instants. It has a part in every store, and each part is well
-/// mixed. Each row opens a cell, and neighbours are joined once no flux tells them apart.
+/// mixed. Each row opens a cell or a few, and neighbours are joined once no flux tells them apart.
 ///
 /// Each step of the water is taken in parts. In one part, the stores go from upstream to downstream, and each
 /// receives water of a constant composition.
@@ -25,8 +25,8 @@ class Cells {
 public:
     struct State {
         double elapsed = 0;
-        double rows = 0;
-        Line closed;                         ///< the time at which each cell's last water entered
+        double opened = 0;                   ///< how many cells are new since the last join
+        std::vector<double> closed;          ///< the time at which each cell's last water entered
         std::vector<std::vector<Line>> held; ///< by quantity (water, and then each substance), and by store
     };
 
@@ -61,46 +61,56 @@ public:
     const Selectors& selectors() const { return selectors_; }
     /// Whether, in the last row, a flux with a singular end left solute behind.
     bool met_singular_end() const { return singular_; }
+    /// Whether, at the last join, a flux took most of its water from a thin slice of its store.
+    bool met_narrow_function() const { return narrow_; }
 
 private:
-    std::size_t count_parts(const Flow& flow, const Load& load) const;
-    void read_water(const Flow& flow, double from, double to);
+    void open_cell(double until);
+    double count_parts(const Flow& flow, const Load& load) const;
+    double count_cells(const Flow& flow, const std::vector<double>& registers, const Load& load);
+    double change_in_row(const Flow& flow, std::size_t store, const Load& load) const;
+    void read_water(const Flow& flow, double from, double to, const std::vector<double>& registers);
     void react(double duration, Load& load);
     void pass_cycle(const Flow& flow, const Group& group, const Load& load);
     void pass(const Flow& flow, std::size_t store, const Load& load);
     void pass_mixed(const Flow& flow, std::size_t store, double start, double end, const Load& load);
-    void select_water(std::size_t store, double start, double end);
-    double select_in_slices(std::size_t store, double start, double end, double slices);
-    double renewed_outflow(const Line& left);
-    void draw(std::size_t store, double volume, double weight);
+    void select_water(std::size_t store, double start, double end, const Load& load);
+    double select_in_slices(std::size_t store, double start, double end, double slices, double slight);
+    void draw(std::size_t store, double volume, double weight, bool adds);
     void limit_water(std::size_t store);
     void pass_selected(std::size_t store, const Load& load);
     void pass_residue(std::size_t store, std::size_t quantity, const std::vector<double>& partition);
     void book(double duration, Load& load);
     void join();
+    void find_curvatures(std::size_t flux, double volume);
     void keep_selected(std::size_t flux, const Indices& stores);
     void keep_distribution(std::size_t store);
-    void rank(const Indices& stores);
+    double rank(const Line& water);
+    double rank(const Indices& stores);
 
     const Structure& structure_;
+    const simd::LineKernels& kernels_ = SOJOURN_CHOOSE_KERNEL(line_kernels)();
+    const Line blank_{kernels_, 0};
     Selectors selectors_;
     double width_; ///< the one measure of resolution, in rank and in time
     Resolution resolution_;
     std::vector<Indices> catchments_; ///< by store: itself, and all that are upstream of it
-    bool singular_ = false;
+    bool singular_ = false, narrow_ = false;
 
     // Of the part that is being taken.
-    std::vector<double> volumes_, rates_;   ///< by flux
-    std::vector<double> ends_, middles_;    ///< by store: its volume
-    std::vector<std::vector<Line>> moved_;  ///< by quantity and flux
+    std::vector<double> volumes_, rates_;  ///< by flux
+    std::vector<double> ends_, middles_;   ///< by store: its volume
+    std::vector<double> newest_;           ///< by store: about the share of its water that enters in this row
+    std::vector<std::vector<Line>> moved_; ///< by quantity and flux
     std::vector<std::vector<Line>> gained_; ///< by quantity and store
     std::vector<std::vector<Line>> next_;   ///< likewise: what is held at its end
     std::vector<Line> asked_;               ///< by flux: the water that it takes in one slice of the part
-    Line base_, supply_; ///< a store's water at the start of that slice, and with its inflow
-    Line lead_;          ///< the share of the part that remains when a cell has its mean concentration
-    Line guess_, drawn_; ///< for any use
-    std::vector<double> ranks_, shares_; ///< at the cells' edges, from the youngest
-    std::vector<char> joins_;            ///< by cell: whether it may be joined with the one before
+    Line base_ = blank_,
+         supply_ = blank_; ///< a store's water at the start of that slice, and with its inflow
+    Line guess_ = blank_, drawn_ = blank_;  ///< for any use
+    Line ranks_ = blank_, shares_ = blank_; ///< at the cells' old edges, and then at the young end
+    Line band_ranks_ = blank_, band_shares_ = blank_, curvatures_ = blank_; ///< by band of a store's ranks
+    std::vector<char> joins_; ///< by cell: whether it may be joined with the one before
 };
 
 } // namespace sojourn::conceptual

@@ -14,6 +14,7 @@ constexpr double negligible = 1e-9;
 
 void Cells::join() {
     const std::size_t count = size();
+    narrow_ = false;
     joins_.assign(count, true);
     joins_[0] = joins_[1] = false; // the initial water stays apart
     for (std::size_t c = 2; c < count; ++c)
@@ -23,6 +24,9 @@ void Cells::join() {
         if (resolution_.youngest > 0 || resolution_.distribution) keep_distribution(i);
         for (const std::size_t k : structure_.stores[i].outflows) {
             if (!selectors_.selects(k)) continue;
+            const double volume = ends_[i] > 0 ? ends_[i] : rank(catchments_[i]);
+            if (!(volume > 0)) continue;
+            find_curvatures(k, volume);
             keep_selected(k, {i});
             // Water that waits upstream, as snow does, must not lose its ages before it arrives.
             if (catchments_[i].size() > 1) keep_selected(k, catchments_[i]);
@@ -30,7 +34,7 @@ void Cells::join() {
     }
     for (std::size_t c = 2; c < count; ++c) joins_[c] = joins_[c] && !joins_[c - 1];
 
-    const auto compact = [&](Line& line, bool adds) {
+    const auto compact = [&](auto& line, bool adds) {
         std::size_t last = 0;
         for (std::size_t c = 1; c < count; ++c) {
             last += !joins_[c];
@@ -43,48 +47,69 @@ void Cells::join() {
         for (Line& line : quantity) compact(line, true);
 }
 
-/// Sets the ranks of the cells' edges in the water of some stores together.
-void Cells::rank(const Indices& stores) {
-    const std::size_t count = size();
-    ranks_[0] = 0;
-    for (std::size_t e = 1; e <= count; ++e) {
-        double water = 0;
-        for (const std::size_t i : stores)
-            if (ends_[i] > 0) water += state.held[0][i][count - e];
-        ranks_[e] = ranks_[e - 1] + std::max(water, 0.0);
+/// Sets the ranks of the cells' edges in the water of some stores together, and returns its volume.
+double Cells::rank(const Indices& stores) {
+    guess_.zero();
+    for (const std::size_t i : stores)
+        if (ends_[i] > 0) guess_.add(1, state.held[0][i]);
+    return rank(guess_);
+}
+
+/// Divides a store's ranks into equal bands. For each, sets the greatest curvature of a flux's function from
+/// there to the old end. A kink counts as a bend that is one band wide.
+void Cells::find_curvatures(std::size_t flux, double volume) {
+    constexpr double bands_in_width = 25.6;
+    const double bands = std::ceil(bands_in_width / width_);
+    const auto count = static_cast<std::size_t>(bands);
+    for (Line* line : {&band_ranks_, &band_shares_, &curvatures_}) line->resize(count);
+    for (std::size_t n = 0; n < count; ++n) band_ranks_[n] = volume / bands * static_cast<double>(n);
+    selectors_.shares(flux, volume, band_ranks_.data(), band_shares_.data(), count);
+    band_shares_[count] = 1;
+    double greatest = 0;
+    for (std::size_t n = count; --n > 0;) {
+        greatest =
+            std::max(greatest, std::abs(band_shares_[n + 1] - 2 * band_shares_[n] + band_shares_[n - 1]));
+        curvatures_[n] = greatest * bands * bands;
     }
+    curvatures_[0] = curvatures_[1];
+
+    // Such a function tells apart water that entered close together, whatever its age.
+    constexpr double thin = 1.0 / 32, most_of_flux = 2.0 / 3;
+    const auto span = static_cast<std::size_t>(std::round(thin * bands));
+    for (std::size_t n = span; n <= count; ++n)
+        narrow_ = narrow_ || band_shares_[n] - band_shares_[n - span] > most_of_flux;
 }
 
 /// A cell's error is about the share of the flux that it gives, times how much the flux's density changes
-/// across it. Near an end of the store, that change is the cell's width over its distance from the end.
+/// across it. Near the young end, that change is the cell's width over its rank. A join
+/// cannot be undone, so the cell must also be narrow enough for the ranks that it will pass later.
 void Cells::keep_selected(std::size_t flux, const Indices& stores) {
-    const std::size_t count = size();
-    rank(stores);
-    const double volume = ranks_[count];
+    const double volume = rank(stores);
     if (!(volume > 0)) return;
-    selectors_.shares(flux, volume, ranks_.data(), shares_.data(), count + 1);
-    const double allowed = width_ * width_ / 3;
-    const double breadth = selectors_.breadth(flux, volume);
-    for (std::size_t c = 2; c < count; ++c) {
-        const std::size_t young = count - c - 1, old = young + 2;
-        const double water = ranks_[old] - ranks_[young], share = water / volume;
-        if (share < negligible) continue;
-        const double taken = shares_[old] - shares_[young];
-        const double width = shares_[young] < 1 - negligible ? share / breadth : share;
-        const double from_young_end = std::max(taken, width) * std::max(water / ranks_[old], width);
-        const double from_old_end = (taken - share) * water / (volume - ranks_[young]);
-        if (std::max(from_young_end, from_old_end) > allowed) joins_[c] = false;
+    selectors_.shares(flux, volume, ranks_.data(), shares_.data(), size() + 1);
+    ranks_.set(1 / volume, ranks_);
+    const double allowed = width_ * width_ / 3, bands = static_cast<double>(curvatures_.size());
+    for (std::size_t c = 2; c < size(); ++c) {
+        if (!joins_[c]) continue;
+        const double young = ranks_[c + 1], old = ranks_[c - 1], share = old - young;
+        const double taken = shares_[c - 1] - shares_[c + 1];
+        // Water moves towards the old end, but a dry spell can take it back: to half its rank, say.
+        const double curvature = curvatures_[static_cast<std::size_t>(bands * old / 2)];
+        // A flux that prefers the oldest water gives a cell there more weight than its volume does.
+        const double width = std::max(share, taken * old);
+        const bool fits_now = std::max(taken, share) * share <= allowed * old;
+        const bool fits_later = curvature * width * width <= allowed / 3;
+        joins_[c] = width < negligible || (fits_now && fits_later);
     }
 }
 
 /// Within a cell, the water is taken to be spread evenly over its ages.
 void Cells::keep_distribution(std::size_t i) {
-    const double most_share = width_ / 8, most_span = width_ / 2; // the span is a share of the age
+    const double most_share = width_ / 16, most_span = width_ / 4; // the span is a share of the age
     const std::size_t count = size();
-    rank({i});
-    const double volume = ranks_[count];
+    const double volume = ends_[i] > 0 ? rank(state.held[0][i]) : 0;
     for (std::size_t c = 2; c < count && volume > 0; ++c) {
-        const std::size_t young = count - c - 1, old = young + 2;
+        const std::size_t young = c + 1, old = c - 1;
         const double share = (ranks_[old] - ranks_[young]) / volume;
         const double age = state.elapsed - state.closed[c], span = state.closed[c] - state.closed[c - 2];
         const bool shows = resolution_.distribution && (share > most_share || span > most_span * age);

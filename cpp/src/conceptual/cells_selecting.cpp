@@ -8,76 +8,72 @@ namespace sojourn::conceptual {
 
 /// Sets the water that each outflow takes from each cell. A small cell at a singular end can be drained
 /// early in a part, which is then taken again in slices.
-void Cells::select_water(std::size_t i, double start, double end) {
-    const double allowed = width_ * width_ / 2, most_slices = 2 / width_;
-    const double doubt = select_in_slices(i, start, end, 1);
-    if (doubt > allowed) select_in_slices(i, start, end, std::ceil(std::min(doubt / allowed, most_slices)));
+void Cells::select_water(std::size_t i, double start, double end, const Load& load) {
+    const double allowed = width_ * width_ / 4, most_slices = 2 / width_;
+    // A first guess alone errs to one side, which adds up in an age or a reaction.
+    const auto reacts = [i](const Substance& one) { return one.decay[i] != 0 || one.production[i] != 0; };
+    const double slight =
+        width_ * width_ * (std::any_of(load.substances.begin(), load.substances.end(), reacts) ? 0.1 : 1);
+    const double doubt = select_in_slices(i, start, end, 1, slight);
+    if (doubt > allowed)
+        select_in_slices(i, start, end, std::ceil(std::min(doubt / allowed, most_slices)), slight);
 }
 
 /// In each slice, a first guess gives the cells' volumes at its end. Unless they hardly change, the two Gauss
 /// points on the way there then give the outflows. Returns the share of the outflow that the two place
 /// differently.
-double Cells::select_in_slices(std::size_t i, double start, double end, double slices) {
+double Cells::select_in_slices(std::size_t i, double start, double end, double slices, double slight) {
     constexpr double gauss = 0.21132486540518713;
     const Indices& outflows = structure_.stores[i].outflows;
     Line& next = next_[0][i];
     double difference = 0, outflow = 0;
     for (const std::size_t k : outflows) outflow += volumes_[k];
     for (double slice = 0; slice < slices; ++slice) {
-        const auto sweep = [&](std::initializer_list<double> points) {
-            for (const std::size_t k : outflows) std::fill(asked_[k].begin(), asked_[k].end(), 0.0);
+        if (slice > 0) std::swap(base_, next);
+        const Line& first = slice == 0 ? state.held[0][i] : base_;
+        const auto sweep = [&](const Line& last, std::initializer_list<double> points) {
             for (const double point : points) {
-                for (std::size_t c = 0; c < size(); ++c)
-                    guess_[c] = std::abs(base_[c] + point * (next[c] - base_[c]));
+                guess_.set(1 - point, first, point, last);
                 const double volume = start + (slice + point) / slices * (end - start);
-                draw(i, volume, 1 / (slices * static_cast<double>(points.size())));
+                draw(i, volume, 1 / (slices * static_cast<double>(points.size())), point != *points.begin());
             }
             limit_water(i);
         };
-        supply_ = base_ = slice == 0 ? state.held[0][i] : next;
-        add_scaled(supply_, gained_[0][i], 1 / slices);
-        next = supply_;
-        sweep({0.5});
-        if (renewed_outflow(next) * slices > width_ * width_ * outflow) {
-            drawn_ = next;
-            sweep({gauss, 1 - gauss});
-            for (std::size_t c = 0; c < size(); ++c) drawn_[c] = std::abs(next[c] - drawn_[c]);
-            difference += sum(drawn_);
+        supply_.set(1, first, 1 / slices, gained_[0][i]);
+        sweep(supply_, {0.5});
+        const double renewed = kernels_.renewed(first.data(), supply_.data(), next.data(), size());
+        if (renewed * slices > slight * outflow) {
+            std::swap(drawn_, next);
+            sweep(drawn_, {gauss, 1 - gauss});
+            difference += next.distance(drawn_);
         }
         for (const std::size_t k : outflows) {
             if (slice == 0)
-                moved_[0][k].swap(asked_[k]);
+                std::swap(moved_[0][k], asked_[k]);
             else
-                add_scaled(moved_[0][k], asked_[k], 1);
+                moved_[0][k].add(1, asked_[k]);
         }
     }
     return difference / (2 * outflow);
 }
 
-/// The outflow of a slice, with each cell's part weighted by the share of that cell that came or went.
-double Cells::renewed_outflow(const Line& left) {
-    constexpr double least = 1e-200;
-    for (std::size_t c = 0; c < size(); ++c)
-        drawn_[c] = (supply_[c] - left[c]) * (2 - (base_[c] + left[c]) / (std::abs(supply_[c]) + least));
-    return sum(drawn_);
-}
-
-/// Adds `weight` of each outflow, as it draws on cells in the proportions of guess_ in a store of `volume`.
-void Cells::draw(std::size_t i, double volume, double weight) {
+/// Asks for `weight` of each outflow, as it draws on cells in the proportions of guess_ in a store of
+/// `volume`.
+void Cells::draw(std::size_t i, double volume, double weight, bool adds) {
     const std::size_t count = size();
-    const double scale = volume / sum(guess_);
-    double rank = ranks_[0] = 0;
-    for (std::size_t e = 1; e <= count; ++e) ranks_[e] = rank += scale * guess_[count - e];
+    const double whole = rank(guess_);
+    ranks_.set(volume / whole, ranks_);
     for (const std::size_t k : structure_.stores[i].outflows) {
-        if (volumes_[k] == 0) continue;
+        const double amount = weight * volumes_[k];
+        Line& asked = asked_[k];
+        if (amount == 0 || !selectors_.selects(k)) {
+            asked.set(amount / whole, guess_, adds, asked);
+            continue;
+        }
         selectors_.shares(k, volume, ranks_.data(), shares_.data(), count);
         // A function that is singular at the oldest water would magnify the rounding of the last rank.
-        for (std::size_t e = count; e > 0 && ranks_[e] == rank; --e) shares_[e] = 1;
-        shares_[0] = 0;
-        Line& moved = asked_[k];
-        const double amount = weight * volumes_[k];
-        for (std::size_t c = 0; c < count; ++c)
-            moved[c] += amount * (shares_[count - c] - shares_[count - c - 1]);
+        for (std::size_t c = 0; c < count && ranks_[c] == ranks_[0]; ++c) shares_[c] = 1;
+        kernels_.differ(asked.data(), amount, shares_.data(), adds, count);
     }
 }
 
@@ -85,9 +81,8 @@ void Cells::draw(std::size_t i, double volume, double weight) {
 void Cells::limit_water(std::size_t i) {
     const Indices& outflows = structure_.stores[i].outflows;
     Line& next = next_[0][i];
-    next = supply_;
-    for (const std::size_t k : outflows) add_scaled(next, asked_[k], -1);
-    if (std::none_of(next.begin(), next.end(), [](double water) { return water < 0; })) return;
+    for (const std::size_t k : outflows) next.set(1, k == outflows[0] ? supply_ : next, -1, asked_[k]);
+    if (!next.has_negative()) return;
     const auto hand_on = [&](std::size_t from, std::size_t to) {
         if (next[from] >= 0) return;
         const double asked = supply_[from] - next[from];
@@ -103,36 +98,22 @@ void Cells::limit_water(std::size_t i) {
     for (std::size_t c = 0; c + 1 < size() && next[c] < 0; ++c) hand_on(c, c + 1);
 }
 
-/// Each cell gives its concentration in the middle of the part, or later if it is nearly flushed by then.
+/// Sets the masses that go with the water that select_water() has moved.
 void Cells::pass_selected(std::size_t i, const Load& load) {
-    constexpr double least = 1e-200; // a cell may hold solute without water
     const Indices& outflows = structure_.stores[i].outflows;
     const Line &water = state.held[0][i], &inflow = gained_[0][i], &left = next_[0][i];
-    // Each loop writes one line, so that the compiler can use vectors.
-    for (std::size_t c = 0; c < size(); ++c)
-        lead_[c] = std::min(left[c] / (std::abs(inflow[c]) + least), 0.5);
     for (std::size_t q = 1; q < moved_.size(); ++q) {
         const std::vector<double>& partition = load.substances[q - 1].partition;
         const Line &held = state.held[q][i], &gained = gained_[q][i];
-        std::fill(drawn_.begin(), drawn_.end(), 0.0);
+        drawn_.zero();
         for (const std::size_t k : outflows) {
-            add_scaled(drawn_, moved_[0][k], partition[k]);
+            drawn_.add(partition[k], moved_[0][k]);
             if (partition[k] != 1 && volumes_[k] > 0 && selectors_.selects(k) && !singular_)
-                singular_ = selectors_.is_singular(k, sum(left));
+                singular_ = selectors_.is_singular(k, left.sum());
         }
-        Line& next = next_[q][i];
-        for (std::size_t c = 0; c < size(); ++c) {
-            const double drawn = drawn_[c];
-            const double volume = lead_[c] * water[c] + (1 - lead_[c]) * (left[c] + drawn);
-            base_[c] = std::max(volume, std::abs(drawn));
-        }
-        for (std::size_t c = 0; c < size(); ++c)
-            guess_[c] = (held[c] + (1 - lead_[c]) * gained[c]) / (base_[c] + least);
-        for (std::size_t c = 0; c < size(); ++c) next[c] = held[c] + gained[c] - drawn_[c] * guess_[c];
-        for (const std::size_t k : outflows) {
-            const double factor = partition[k];
-            for (std::size_t c = 0; c < size(); ++c) moved_[q][k][c] = factor * moved_[0][k][c] * guess_[c];
-        }
+        kernels_.leach(guess_.data(), next_[q][i].data(), {water.data(), inflow.data()},
+                       {held.data(), gained.data()}, left.data(), drawn_.data(), size());
+        for (const std::size_t k : outflows) moved_[q][k].set_product(partition[k], moved_[0][k], guess_);
         if (*std::min_element(partition.begin(), partition.end()) < 1) pass_residue(i, q, partition);
     }
 }
@@ -142,7 +123,7 @@ void Cells::pass_residue(std::size_t i, std::size_t q, const std::vector<double>
     constexpr double dry = 1e-12, thin = 1e-6; // shares of the store
     const Indices& outflows = structure_.stores[i].outflows;
     const Line &water = state.held[0][i], &inflow = gained_[0][i], &left = next_[0][i];
-    const double volume = (sum(water) + sum(left)) / 2;
+    const double volume = (water.sum() + left.sum()) / 2;
     double rank = 0;
     for (std::size_t c = size(); c-- > 0; rank += (water[c] + left[c]) / 2) {
         double& mass = next_[q][i][c];

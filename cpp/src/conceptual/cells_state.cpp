@@ -6,11 +6,12 @@ namespace sojourn::conceptual {
 
 Snapshot Cells::save(const std::vector<std::string>& names) const {
     Snapshot snapshot{{"closed", state.closed},
-                      {"rows", {state.rows}},
+                      {"rows", {state.opened}},
                       {"resolution", {resolution_.youngest, static_cast<double>(resolution_.distribution)}}};
     for (std::size_t q = 0; q < state.held.size(); ++q) {
         std::vector<double>& values = snapshot[q == 0 ? "water" : names[q - 1]];
-        for (const Line& line : state.held[q]) values.insert(values.end(), line.begin(), line.end());
+        for (const Line& line : state.held[q])
+            values.insert(values.end(), line.data(), line.data() + line.size());
     }
     return snapshot;
 }
@@ -19,7 +20,7 @@ void Cells::restore(const Snapshot& snapshot, const std::vector<std::string>& na
                     const std::vector<double>& saved, const std::vector<double>& volumes) {
     const auto& resolution = finite_entry(snapshot, "resolution", 2);
     require(resolution[0] >= resolution_.youngest && resolution[1] >= resolution_.distribution, other_ages);
-    const Line& closed = finite_entry(snapshot, "closed", entry(snapshot, "closed").size());
+    const auto& closed = finite_entry(snapshot, "closed", entry(snapshot, "closed").size());
     const bool rises =
         std::adjacent_find(closed.begin(), closed.end(), std::greater_equal<>()) == closed.end();
     if (closed.empty() || closed[0] != 0 || !rises) refuse_snapshot("closed");
@@ -35,9 +36,9 @@ void Cells::restore(const Snapshot& snapshot, const std::vector<std::string>& na
             Line& line = restored.held[q][i];
             // Passive water that an empty store has gained is like the model's initial water.
             const double gained = saved[i] == 0 && volumes[i] > 0 ? line[0] * volumes[i] / total(0, i) : 0;
-            line.assign(values, values + closed.size());
-            if (saved[i] > 0)
-                for (double& value : line) value *= volumes[i] / saved[i];
+            line.resize(closed.size());
+            std::copy_n(values, closed.size(), line.data());
+            if (saved[i] > 0) line.set(volumes[i] / saved[i], line);
             line[0] += gained;
         }
     }

@@ -64,11 +64,6 @@ void Selectors::shares(std::size_t flux, double volume, const double* ranks, dou
     for (std::size_t n = 0; n < count; ++n) shares[n] = ranks[n] * inverse;
 }
 
-double Selectors::breadth(std::size_t flux, double volume) const {
-    const sas::Function& function = prepared(flux, volume);
-    return std::min((function.inverse(volume, 0.9) - function.inverse(volume, 0.1)) / (0.8 * volume), 1.0);
-}
-
 bool Selectors::is_singular(std::size_t flux, double volume) const {
     // Where the density is bounded, the share of a thin end is proportional to its width.
     constexpr double thin = 1e-4, ratio = 100, excess = 1.5, rounding = 1e-7;

@@ -35,15 +35,11 @@ public:
     bool any_selects(const Indices& fluxes) const;
     /// The share of a flux that comes from below `rank`, in a store of `volume`.
     double share(std::size_t flux, double volume, double rank) const;
-    /// The same for many ranks. Both arrays need `padding` more places.
+    /// The same for many ranks. Both arrays need simd::padding more places.
     void shares(std::size_t flux, double volume, const double* ranks, double* shares,
                 std::size_t count) const;
-    /// The share of the store that gives the middle 80% of the flux, over 0.8. It is at most 1.
-    double breadth(std::size_t flux, double volume) const;
     /// Whether the flux's density has no bound at the youngest or the oldest water.
     bool is_singular(std::size_t flux, double volume) const;
-
-    static constexpr std::size_t padding = simd::padding;
 
 private:
     const sas::Function& prepared(std::size_t flux, double volume) const;

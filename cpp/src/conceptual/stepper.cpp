@@ -70,6 +70,7 @@ void Stepper::step(const Record& record, std::size_t row, double* columns, std::
     book();
     if (!accurate) note("jumps");
     if (cells_ && cells_->met_singular_end()) note("singular");
+    if (cells_ && cells_->met_narrow_function()) note("narrow");
     ++rows_;
 }
 
