@@ -1,6 +1,6 @@
 """Random linked stores, and a brute-force solver for them that shares no code with the package.
 
-The solver takes tiny explicit steps, one store after another, and keeps a parcel of water or a few for each row.
+The solver takes tiny explicit steps, one store after another, and keeps a few parcels of water for each row.
 It solves many models at once: the first axis of each array is the model.
 """
 

@@ -191,7 +191,8 @@ def test_a_large_store_keeps_what_a_bend_will_need_years_later(function, measure
     forcing = pd.concat([measured] * 6, ignore_index=True)
     forcing["flow"] *= (forcing["P"].mean() - forcing["PET"].mean()) / forcing["flow"].mean()
     forcing["C"] = np.random.default_rng(0).uniform(1, 6, len(forcing))
-    found = replace(one_store(function), stores={"storage": Store(initial=2500)}).run(forcing).table["Cl_Q"]
+    model = replace(one_store(function), stores={"storage": Store(initial=2500)})
+    found = replace(model, solutes={"Cl": SOLUTES["Cl"]}).run(forcing).table["Cl_Q"]
     expected = replace(as_sas(function), initial_storage=2500).run(forcing).table["Cl_Q"]
     assert ((found - expected) ** 2).mean() ** 0.5 < 3e-3 * expected.std()
 

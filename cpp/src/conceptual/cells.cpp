@@ -84,7 +84,7 @@ void Cells::select(const std::vector<double>& registers, const double* rates) {
 }
 
 void Cells::close_row(const std::vector<double>& registers, const double* rates) {
-    constexpr double cells_between_joins = 8;
+    constexpr double cells_between_joins = 16;
     state.elapsed = state.closed.back();
     select(registers, rates);
     if (state.opened < cells_between_joins) return;

@@ -64,6 +64,10 @@ void Selectors::shares(std::size_t flux, double volume, const double* ranks, dou
     for (std::size_t n = 0; n < count; ++n) shares[n] = ranks[n] * inverse;
 }
 
+bool Selectors::is_sharp(std::size_t flux, double volume) const {
+    return selects(flux) && (prepared(flux, volume).view().kinked || share(flux, volume, volume / 2) <= 0.5);
+}
+
 bool Selectors::is_singular(std::size_t flux, double volume) const {
     // Where the density is bounded, the share of a thin end is proportional to its width.
     constexpr double thin = 1e-4, ratio = 100, excess = 1.5, rounding = 1e-7;

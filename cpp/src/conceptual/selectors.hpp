@@ -38,6 +38,8 @@ public:
     /// The same for many ranks. Both arrays need simd::padding more places.
     void shares(std::size_t flux, double volume, const double* ranks, double* shares,
                 std::size_t count) const;
+    /// Whether the function has a kink, or prefers the old half of the store.
+    bool is_sharp(std::size_t flux, double volume) const;
     /// Whether the flux's density has no bound at the youngest or the oldest water.
     bool is_singular(std::size_t flux, double volume) const;
 

@@ -26,9 +26,9 @@ _CAUSES = {
         "that flux a Uniform selection, or use sas.Model, whose solver is made for this."
     ),
     "narrow": (
-        "A selection function takes two thirds of its flux from 3% of the store, as in plug flow. Solutes and "
-        "ages may then be off by several percent of their variation. Widen the function, or use sas.Model, "
-        "whose solver is made for this."
+        "A selection function takes two thirds of its flux from 3% of the store, as in plug flow. Solutes "
+        "and ages may then be off by several percent of their variation. Widen the function, or use "
+        "sas.Model, whose solver is made for this."
     ),
 }
 
