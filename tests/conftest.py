@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from sojourn import _core
+from sojourn.io._netcdf_files import library_path
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 # No test, and no program that a test starts, downloads a published record.
@@ -66,6 +67,12 @@ def data_cache(tmp_path_factory):
 def published(shared, data_cache):
     """The same folder, for a test that cannot do without the files."""
     return data_cache
+
+
+@pytest.fixture
+def netcdf_folder(tmp_path):
+    """tmp_path, for a test that calls the NetCDF library itself. On Windows that takes only ASCII paths."""
+    return library_path(tmp_path) or pytest.skip("The temporary folder has no name in ASCII")
 
 
 @pytest.fixture(params=_core.available_instruction_sets())

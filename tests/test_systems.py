@@ -19,6 +19,7 @@ from sojourn import InputError, State, biofilter, network, sas, sweep
 from sojourn._base import errors, files
 from sojourn._sweep import _folder
 from sojourn.cli import _workers, main
+from sojourn.cli._output import Output
 from sojourn.io import _netcdf_files
 
 WINDOWS = SimpleNamespace(platform="win32")
@@ -105,6 +106,28 @@ def test_windows_itself_refuses_as_imitated(case, capsys):
     assert contents("out") == before
 
 
+def test_a_folder_that_denies_writing_is_tried_only_once(tmp_path, monkeypatch):
+    """On Windows, tempfile takes a denial for a name in use, and tries two billion other names."""
+    denied = []
+
+    def guarded(opener):
+        def attempt(path, *arguments, **options):
+            if Path(path).parent.name != "out":
+                return opener(path, *arguments, **options)
+            denied.append(path)
+            assert len(denied) == 1
+            raise PermissionError(errno.EACCES, "Permission denied")
+
+        return attempt
+
+    monkeypatch.setattr(Path, "open", guarded(Path.open))
+    monkeypatch.setattr(os, "open", guarded(os.open))
+    monkeypatch.setattr(tempfile, "_os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+    monkeypatch.setattr(tempfile, "_O_TMPFILE_WORKS", False, raising=False)
+    with pytest.raises(OSError, match=r"Cannot write to .*out: Permission denied"):
+        Output(tmp_path / "out", [], False).make_folder()
+
+
 def test_windows_locks_a_folder_for_the_length_of_a_sweep(tmp_path, monkeypatch):
     locked = set()
 
@@ -165,10 +188,20 @@ def test_netcdf_is_read_and_written_under_any_name(case, monkeypatch, kind):
     Path("plain.nc").rename("données/δ.nc")
     text = CASE.replace("new.csv", "δ.nc").replace("[model]", 'output.format = "netcdf"\n[model]')
     case.write_text(text, encoding="utf-8")
-    monkeypatch.setattr(_netcdf_files, "sys", WINDOWS)
-    monkeypatch.setattr(tempfile, "tempdir", str(Path("données").absolute()))
+    monkeypatch.setattr(_netcdf_files, "library_path", lambda path: None)  # a drive without short names
     assert main(["run", "case.toml", "-o", "résultats"]) == 0
     assert sojourn.read_table("résultats/table.nc")["storage"].to_list() == [2, 2.5, 2.5]
+
+
+def test_netcdf_keeps_its_order_if_the_temporary_folder_has_an_accent(case, monkeypatch):
+    pytest.importorskip("netCDF4")
+    monkeypatch.setattr(tempfile, "tempdir", str(Path("données").absolute()))
+    if _netcdf_files.library_path(Path(tempfile.gettempdir())) is None:
+        pytest.skip("This drive keeps no short names")
+    text = CASE.replace("δ¹⁸O", "a").replace("[model]", 'output.format = "netcdf"\n[model]')
+    case.write_text(text, encoding="utf-8")
+    assert main(["run", "case.toml", "-o", "résultats"]) == 0
+    assert list(sojourn.read_table("résultats/table.nc")) == ["storage", "a_Q", "a_storage"]
 
 
 def test_a_state_opens_although_windows_changed_its_backslashes(tmp_path):

@@ -141,14 +141,14 @@ def test_netcdf_on_numbered_rows_is_read_back(run):
     assert_allclose(numbered, dated)
 
 
-def test_netcdf_follows_the_conventions_that_it_names(run):
+def test_netcdf_follows_the_conventions_that_it_names(run, netcdf_folder):
     xarray = pytest.importorskip("xarray")
     run("biofilter", 'format = "netcdf"', options="ages = { younger_than = [2] }")
     forcing = Path("forcing.csv")
     forcing.write_text(forcing.read_text().replace("date,J,Q,C", "Date Time,J [mm/h],Q,C [mg/L]"))
     assert main(["run", "case.toml", "-o", "named"]) == 0
     expected = read_case("case.toml").run().table
-    with xarray.open_dataset("named/table.nc", decode_timedelta=False) as file:
+    with xarray.open_dataset(netcdf_folder / "named/table.nc", decode_timedelta=False) as file:
         assert file.attrs["Conventions"].startswith("CF-")
         assert file["drainage"].attrs["cell_methods"] == "Date_Time: mean"
         assert file["storage"].encoding["coordinates"] == "Date_Time_end"
@@ -161,7 +161,8 @@ def test_netcdf_follows_the_conventions_that_it_names(run):
         assert [file[name].attrs["units"] for name in names] == ["mm h-1", "mm", "mg/L", "h", "1"]
     found = sojourn.read_table("named/table.nc")
     assert_frame_equal(found, expected, check_names=False, check_freq=False)
-    assert "units" not in xarray.load_dataset("out/table.nc", decode_timedelta=False)["storage"].attrs
+    plain = xarray.load_dataset(netcdf_folder / "out/table.nc", decode_timedelta=False)
+    assert "units" not in plain["storage"].attrs
 
 
 def test_no_columns_leave_the_summary_whole(run, capsys):

@@ -321,11 +321,11 @@ def test_excel(tmp_path):
         read_table(path)
 
 
-def test_netcdf_and_xarray(tmp_path):
+def test_netcdf_and_xarray(netcdf_folder):
     dataset = TABLE.to_xarray()
     assert_frame_equal(read_table(dataset), TABLE)
     assert_frame_equal(read_table(dataset["J"]), TABLE[["J"]])
-    dataset.expand_dims(lat=np.float32([52.1, 52.2]), lon=[5.0]).to_netcdf(path := tmp_path / "grid.nc")
+    dataset.expand_dims(lat=np.float32([52.1, 52.2]), lon=[5.0]).to_netcdf(path := netcdf_folder / "grid.nc")
     assert_frame_equal(read_table(path, select={"lat": 52.1}), TABLE)
     with pytest.raises(InputError, match=r"2 series along 'lat'.*select="):
         read_table(path)

@@ -17,10 +17,10 @@ DAYS = {"units": "days since 2020-01-01"}
 
 
 @pytest.fixture
-def write(tmp_path):
+def write(netcdf_folder):
     def write(**variables):
         """Store each variable, given as its dimensions, values and attributes, just as it is."""
-        with netCDF4.Dataset(path := tmp_path / "file.nc", "w") as file:
+        with netCDF4.Dataset(path := netcdf_folder / "file.nc", "w") as file:
             for name, (dimensions, values, attrs) in variables.items():
                 values, attrs = np.asarray(values), dict(attrs)
                 for dimension, size in zip(dimensions.split(), values.shape, strict=True):
@@ -172,14 +172,14 @@ def test_the_advice_for_days_of_a_model_calendar_works(write, calendar):
 
 
 @pytest.mark.parametrize(("stored", "declared"), [(-99.9, np.float64(-99.9)), (-99, "-99")])
-def test_a_missing_value_of_another_type_is_a_gap(tmp_path, stored, declared):
-    with netCDF4.Dataset(tmp_path / "rain.nc", "w") as file:
+def test_a_missing_value_of_another_type_is_a_gap(netcdf_folder, stored, declared):
+    with netCDF4.Dataset(netcdf_folder / "rain.nc", "w") as file:
         file.createDimension("time", 3)
         file.createVariable("time", "f8", "time")[:] = range(3)
         rain = file.createVariable("P", "f4", "time")
         rain[:] = [1, stored, 3]
         rain.setncatts({"missing_value": declared})
-    np.testing.assert_array_equal(read_table(tmp_path / "rain.nc")["P"], [1, np.nan, 3])
+    np.testing.assert_array_equal(read_table(netcdf_folder / "rain.nc")["P"], [1, np.nan, 3])
 
 
 def test_bounds_that_cover_a_part_of_each_step_are_questioned():

@@ -108,9 +108,9 @@ def test_options_that_cannot_take_effect_are_refused(read, content, options, mes
         *(("nc", option) for option in ({"time": False}, {"time": ["t", "J"]}, {"date_format": "%Y"})),
     ],
 )
-def test_options_for_another_kind_of_file_are_refused(tmp_path, suffix, option):
+def test_options_for_another_kind_of_file_are_refused(netcdf_folder, suffix, option):
     table = pd.DataFrame({"J": [1.0, 2]}, pd.date_range("2020", periods=2, name="t"))
-    path = tmp_path / f"table.{suffix}"
+    path = netcdf_folder / f"table.{suffix}"
     table.to_excel(path) if suffix == "xlsx" else table.to_xarray().to_netcdf(path)
     with pytest.raises(InputError, match=next(iter(option))):
         read_table(path, **option)

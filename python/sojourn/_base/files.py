@@ -46,6 +46,13 @@ def whole_files(writers: Mapping[Path, Writer], obsolete: Collection[Path] = ())
             remove(partial)
 
 
+def try_writing(folder: Path) -> None:
+    """Raise OSError unless a file can be made there. On Windows, tempfile would go on trying for hours."""
+    path = _partial(folder / "trial")
+    path.open("xb").close()
+    remove(path)
+
+
 def remove(path: Path) -> None:
     """Delete a file, if it exists."""
     _when_free(path, lambda: path.unlink(missing_ok=True))

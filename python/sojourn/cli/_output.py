@@ -3,7 +3,6 @@
 import argparse
 import json
 import re
-import tempfile
 from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sojourn._base.errors import InputError
-from sojourn._base.files import Writer, whole_files
+from sojourn._base.files import Writer, try_writing, whole_files
 from sojourn.io._write import write_csv, write_json
 
 if TYPE_CHECKING:
@@ -67,7 +66,7 @@ class Output:
         """Refuse now a folder that cannot be written to."""
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=self.folder).close()
+            try_writing(self.folder)
         except OSError as error:
             raise self._unwritable(error) from None
 

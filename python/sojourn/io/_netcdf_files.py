@@ -1,5 +1,10 @@
-"""Opening and writing NetCDF files. On Windows their library takes only ASCII paths; others go by memory."""
+"""Opening and writing NetCDF files.
 
+On Windows their library takes only ASCII paths. Another path is given by its short name, which most drives
+keep. Without one, the file goes through memory.
+"""
+
+import ctypes
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -13,14 +18,15 @@ from sojourn.io._cf import bounds_of
 from sojourn.io._names import says_time
 
 _SPARE_BYTES = 8192  # the library reads a header in blocks, and fails if one ends beyond its memory
+_LONGEST_PATH = 32768  # characters, on Windows
 
 
 @contextmanager
 def open_dataset(path: Path, group: str | None) -> Iterator[Any]:
     """Yield the Dataset of a file or of a group in it, with its times left as numbers."""
     xarray, netcdf = import_extra("xarray", "io"), import_extra("netCDF4", "io")
-    if _can_name(path.resolve()):
-        file = netcdf.Dataset(path.resolve())
+    if (named := library_path(path.resolve())) is not None:
+        file = netcdf.Dataset(named)
     else:
         file = netcdf.Dataset("memory", memory=path.read_bytes() + bytes(_SPARE_BYTES))
 
@@ -71,8 +77,8 @@ def _holds_series(node: Any) -> bool:
 def write_dataset(dataset: Any, stream: BinaryIO) -> None:
     """Write a Dataset. A file that is made in memory does not keep the order of its variables."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        if _can_name(path := Path(folder, "table.nc")):
-            dataset.to_netcdf(path, engine="netcdf4")
+        if (named := library_path(Path(folder))) is not None:
+            dataset.to_netcdf(path := named / "table.nc", engine="netcdf4")
             with path.open("rb") as written:
                 copyfileobj(written, stream)
             return
@@ -84,5 +90,10 @@ def write_dataset(dataset: Any, stream: BinaryIO) -> None:
     stream.write(content)
 
 
-def _can_name(path: Path) -> bool:
-    return sys.platform != "win32" or str(path).isascii()
+def library_path(path: Path) -> Path | None:
+    """Return a path to an existing file or folder that the NetCDF library can take, if there is one."""
+    if sys.platform != "win32" or str(path).isascii():
+        return path
+    short = ctypes.create_unicode_buffer(_LONGEST_PATH)
+    found = ctypes.windll.kernel32.GetShortPathNameW(str(path), short, len(short))
+    return Path(short.value) if found and short.value.isascii() else None
