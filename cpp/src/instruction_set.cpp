@@ -5,7 +5,27 @@
 
 #include "sojourn/error.hpp"
 
+#ifdef _WIN32
+#include <windows.h>
+#endif
+
 namespace sojourn {
+namespace {
+
+// The value of an environment variable, which is empty if it is not set.
+std::string environment(const char* name) {
+#ifdef _WIN32
+    // Each C library keeps its own copy of the environment, so getenv may miss what Python has set since.
+    std::string value(GetEnvironmentVariableA(name, nullptr, 0), '\0');
+    if (!value.empty()) GetEnvironmentVariableA(name, value.data(), static_cast<DWORD>(value.size()));
+    return value.c_str();
+#else
+    const char* value = std::getenv(name);
+    return value == nullptr ? "" : value;
+#endif
+}
+
+} // namespace
 
 std::vector<InstructionSet> available_instruction_sets() {
     std::vector<InstructionSet> sets{InstructionSet::baseline};
@@ -20,14 +40,14 @@ std::vector<InstructionSet> available_instruction_sets() {
 
 InstructionSet instruction_set() {
     static const auto sets = available_instruction_sets();
-    const char* forced = std::getenv("SOJOURN_SIMD");
-    if (forced == nullptr || *forced == '\0') return sets.back();
+    const std::string forced = environment("SOJOURN_SIMD");
+    if (forced.empty()) return sets.back();
     std::string names;
     for (const auto set : sets) {
         if (to_string(set) == forced) return set;
         names += (names.empty() ? "" : ", ") + to_string(set);
     }
-    throw InputError("SOJOURN_SIMD is '" + std::string(forced) + "', but this processor runs only: " + names +
+    throw InputError("SOJOURN_SIMD is '" + forced + "', but this processor runs only: " + names +
                      ". Set it to one of those, or unset it.");
 }
 
