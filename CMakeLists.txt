@@ -23,7 +23,9 @@ else()
   add_compile_options(-Wall -Wextra -Wno-psabi -fno-math-errno)
 endif()
 
-if(SOJOURN_PYTHON)
+if(SOJOURN_PYTHON AND PYBIND11_USE_CROSSCOMPILING) # the interpreter is of another system, and cannot run
+  find_package(Python 3.11 REQUIRED COMPONENTS Development.Module)
+elseif(SOJOURN_PYTHON)
   find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 else()
   find_package(Python QUIET COMPONENTS Interpreter) # only as a second place to look for headers
