@@ -25,6 +25,8 @@ extras=$(cibuildwheel_setting test-extras | grep -vx dask)
 uv pip install --quiet --python "$tools" --target "$home/python/Lib/site-packages" --only-binary :all: \
     --python-platform x86_64-pc-windows-msvc --python-version 3.11 \
     pip $(requirements run $extras) $(cibuildwheel_setting test-requires)
+# These plugins for compression cannot load. NetCDF tries them for each file, until Wine can start no more threads.
+rm -rf "$home/python/Lib/site-packages/netCDF4/plugins"
 
 # In /usr/include, doctest would bring the headers of Linux with it. So it gets a package of its own.
 cp -r /usr/include/doctest /usr/lib/cmake/doctest/doctestConfigVersion.cmake "$scratch/doctest"

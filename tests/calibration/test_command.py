@@ -114,10 +114,10 @@ def test_a_folder_that_cannot_take_the_results_is_found_before_the_search(case, 
     assert main(["fit", str(case), "-o", str(case.parent)]) == 2
     assert "history.csv exists" in capsys.readouterr().err
 
-    def refuse(**_):
+    def refuse(_):
         raise PermissionError(13, "Permission denied")
 
-    monkeypatch.setattr("tempfile.TemporaryFile", refuse)
+    monkeypatch.setattr("sojourn.cli._output.try_writing", refuse)
     assert main(["fit", str(case)]) == 1
     assert "Cannot write to" in capsys.readouterr().err and len(runs) == 1
 
