@@ -41,6 +41,7 @@ nav:
       - StorAge Selection: validation/sas.md
       - The tran-SAS paper: validation/transas.md
       - HEIST: validation/heist.md
+      - HEIST in 400 soils and climates: validation/heist-experiment.md
       - Biofilter: validation/biofilter.md
       - Richards column: validation/richards.md
   - Benchmarks: benchmarks.md

@@ -3,6 +3,7 @@
 import doctest
 import importlib
 import re
+import subprocess
 import sys
 import tomllib
 import warnings
@@ -79,6 +80,16 @@ def test_page_runs(page, empty_folder, data_cache):
         if any(data_cache.iterdir()):
             raise
         pytest.skip("the page ran up to its first published record, which needs SOJOURN_REFERENCE_DATA")
+
+
+def test_the_readme_can_be_pasted_into_a_prompt(empty_folder):
+    """A prompt needs an empty line after each indented block, and goes on after an error."""
+    pytest.importorskip("matplotlib")
+    example = next(block.code for block in blocks(ROOT / "README.md") if block.language == "python")
+    prompt = subprocess.run([sys.executable, "-i"], input=example, capture_output=True, text=True, check=True)
+    assert "Error" not in prompt.stderr
+    assert "age_q50_Q" in prompt.stdout
+    assert Path("catchment.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if "```py\n" in p.read_text("utf-8")], ids=page_id)

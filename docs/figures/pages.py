@@ -10,6 +10,8 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 
+plt.switch_backend("Agg")  # or a page's plt.show() would wait for a window, and then close the figure
+
 DOCS = Path(__file__).resolve().parents[1]
 BLOCK_AND_PICTURE = re.compile(
     r"```python\n(.*?)```\s*(?:!\[[^\]]*\]\((?:docs/)?images/(.*?)\))?",
