@@ -173,7 +173,7 @@ def page():
     links = ", ".join(f"[{name}](#{name.replace('.', '')})" for name in sorted(packages))
     paragraphs = [OPENING.strip(), f"The packages are {links}."]
     for package, things in sorted(packages.items()):
-        paragraphs += [f"## {package}", prose(inspect.getdoc(importlib.import_module(package)))]
+        paragraphs += [f"## {package}", *described(importlib.import_module(package))]
         for name, thing in things.items():
             paragraphs += entry(name, thing, told)
     return "\n\n".join(filter(None, paragraphs)) + "\n"
