@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -18,6 +18,7 @@ from sojourn._base.time import Step, TimeAxis
 from sojourn._base.uneven import question_wet_rows
 
 T = TypeVar("T")
+_COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 _DATE = re.compile(r"\d{1,4}([-/.])(\d\d?|[A-Za-z]{3,9})\1\d{1,4}(?![^\sT])")
 
 
@@ -73,6 +74,10 @@ class Forcing:
         """Return some of the rows."""
         time = TimeAxis(self.time.index[rows], self.time.durations[rows], self.time.unit)
         return Forcing(self.frame.iloc[rows], time)
+
+    def frozen(self) -> "Forcing":
+        """Return this forcing as it is now, for work that is done after the user may have edited it."""
+        return replace(self, frame=self.frame.copy(deep=not _COPIES_ON_WRITE))
 
     def reused(self, place: Hashable, sources: tuple[Any, ...], work: Callable[[], T]) -> T:
         """Return ``work()``. A fit's trials reuse the answer at a `place` while its `sources` stay."""

@@ -49,6 +49,8 @@ class Result(AgeResult):
         self._own_doubts = doubts
         super().__init__(*common)
         self._inputs = inputs
+        # The inputs share the table's memory. While this lives, pandas 3 makes any edit in a copy.
+        self._unedited = self._forcing.frame.copy(deep=False)
         self._storms = storms
         self._by_storm, self._by_year, self._overall = sums
 
@@ -104,7 +106,8 @@ class Result(AgeResult):
     ) -> pd.DataFrame:
         """Return which storm the water came from (eq. 10). This repeats the run.
 
-        Water belongs to the storm in whose window it infiltrated.
+        Water belongs to the storm in whose window it infiltrated. With pandas 2, call this before you change
+        any value in the forcing.
 
         Parameters
         ----------

@@ -180,7 +180,7 @@ class Model(Parameters):
         end = State("conceptual", forcing.time.end, forcing.time.unit, self._layout(), arrays)
         result = Result(self, forcing, solved.columns, solved.budgets, end, solved.ages, solved.work)
         if ages and ages.younger_than:
-            repeat = partial(self._ages_again, forcing, state)
+            repeat = partial(self._ages_again, forcing.frozen(), state)
             result._young = YoungFlow.of(repeat, ages, self._outflows(), result.table)
         return result
 

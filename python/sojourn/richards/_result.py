@@ -64,6 +64,9 @@ class Result(LeachingResult):
         self.profiles = profiles
         self._discharge = discharge
         self._effort = effort
+        self._groundwater = {  # copies, since the forcing may be edited before `yearly` is read
+            name: forcing.parameter("groundwater", model._groundwater(name)).copy() for name in model.solutes
+        }
 
     def fit_drainage(self, **options: Any) -> "DrainageFit":
         """Fit a biofilter's drainage law to the storage and the outflow at the end of each row.
@@ -111,9 +114,8 @@ class Result(LeachingResult):
         drained, masses = self._volumes_of("drainage"), {}
         risen = self._volumes_of("capillary_rise") if "capillary_rise" in self.table else 0.0
         for name in self.model.solutes:
-            groundwater = self._forcing.parameter("groundwater", self.model._groundwater(name))
             left = np.where(drained > 0, drained * self.table[f"{name}_drainage"].to_numpy(), 0)
-            masses[name] = left - risen * groundwater
+            masses[name] = left - risen * self._groundwater[name]
         return Leachate(drained - risen, masses)
 
     def _leachates_within(self) -> dict[float, Leachate]:

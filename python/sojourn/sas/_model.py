@@ -234,7 +234,7 @@ class Model(Parameters):
         result = Result(self, forcing, solved.columns, solved.budgets, end, solved.ages, solved.work)
         result._volumes = solved.volumes
         if ages and ages.younger_than:
-            repeat = partial(self._ages_again, forcing, start)
+            repeat = partial(self._ages_again, forcing.frozen(), start)
             result._young = YoungFlow.of(repeat, ages, list(self.outflows), result.table)
         return result
 
