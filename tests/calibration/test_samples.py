@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sojourn import InputError, SojournWarning
+from sojourn import InputError, SojournWarning, calibrate, conceptual
 from sojourn._base.forcing import Forcing
 from sojourn.calibration import Samples
 from sojourn.calibration._samples import Target, arrays_of
@@ -14,6 +14,7 @@ from sojourn.calibration._samples import Target, arrays_of
 # Rows of two hours.
 FORCING = pd.DataFrame({"Q": [1.0, 3, 0, 2]}, pd.date_range("2020-01-01", periods=4, freq="2h"))
 TABLE = pd.DataFrame({"C": [10.0, 20, 30, 40], "gappy": [10, 20, np.nan, 40], "x_leached": [1.0, 0, 2, 4]})
+TABLE["x_uptake"] = TABLE["root_uptake"] = TABLE["x_leached"]
 
 
 def simulated(hours, column="C", **how):
@@ -31,6 +32,8 @@ def simulated(hours, column="C", **how):
         ([2, 3, 8], {"kind": "state"}, [10, 15, 40]),
         ([0, 3], {"kind": "cumulative"}, [20, 60]),
         ([0, 5], {"kind": "cumulative", "column": "x_leached"}, [1, 3]),
+        ([0, 5], {"kind": "cumulative", "column": "x_uptake"}, [1, 3]),
+        ([0, 5], {"kind": "cumulative", "column": "root_uptake"}, [2, 6]),
         ([6], {"kind": "cumulative", "column": "gappy", "flow": "Q"}, [300]),
         ([0, 4], {"kind": "mean"}, [15, 35]),
         ([1], {"kind": "mean", "duration": "180min"}, [50 / 3]),
@@ -43,6 +46,19 @@ def simulated(hours, column="C", **how):
 )
 def test_by_hand(hours, how, expected):
     assert simulated(hours, **how) == pytest.approx(expected, nan_ok=True)
+
+
+@pytest.mark.parametrize("name", ["root_uptake", "water_leached"])
+def test_a_flux_is_a_rate_whatever_its_name(name):
+    model = conceptual.Model(
+        parameters={"k": 0.1},
+        stores={"soil": conceptual.Store(initial=100)},
+        fluxes={name: conceptual.Flux("soil", None, rate="k")},
+    )
+    forcing = pd.DataFrame(index=np.arange(0.0, 50, 5))
+    totals = Samples(pd.Series(0.2 * (forcing.index + 5), forcing.index), kind="cumulative")
+    fit = calibrate(model, forcing, {name: totals}, {"parameters.k": (0.01, 1.5)}, search="local", threads=1)
+    assert fit.parameters["parameters.k"] == pytest.approx(0.2)
 
 
 @given(st.integers(0, 70), st.integers(1, 80))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sojourn._base.checks import Floats, Range, number
 from sojourn._base.errors import InputError, suggest
+from sojourn._base.model import traits
 from sojourn._base.scores import scores
 from sojourn.calibration._experiment import Experiment, Measure, Rejection
 from sojourn.calibration._periods import Periods
@@ -31,9 +32,13 @@ class Problem:
                 f"{{'Cl_Q': 'Cl_obs'}}, but it is a {type(observed).__name__} without any."
             )
         self.experiment, self.space, self.periods = experiment, experiment.space, periods
+        meanings = traits(experiment.model)._meanings()
         self.targets = {
             column: Target(
-                column, given if isinstance(given, Samples) else Samples(given), experiment.forcing
+                column,
+                given if isinstance(given, Samples) else Samples(given),
+                experiment.forcing,
+                meanings.get(column),
             )
             for column, given in observed.items()
         }

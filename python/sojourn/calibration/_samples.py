@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._base.checks import NON_NEGATIVE, POSITIVE, Floats, choice, instance, number
+from sojourn._base.columns import Meaning
 from sojourn._base.errors import InputError, suggest, warn
 from sojourn._base.forcing import Forcing
 from sojourn._base.matching import Measurements, rows_holding, snap
@@ -18,8 +19,8 @@ from sojourn.calibration._transforms import TRANSFORMS
 
 Kind = Literal["row", "state", "cumulative", "mean", "total"]
 _COMPOSITE = ("mean", "total")
-# A column with one of these endings is the mass in a row. Every other flux is a rate.
-_AMOUNTS = ("_leached", "_decayed", "_uptake")
+# Unless its model says otherwise, a column with one of these endings is the mass in a row, and not a rate.
+_AMOUNTS = ("_leached", "_decayed")
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +95,13 @@ class Target:
     """The samples of one column, placed on the rows of a forcing in order of time.
 
     `starts` and `ends` are times since the start of the record. They differ only for composites.
+    `meaning` is what the model says of the column, if anything.
     """
 
-    def __init__(self, column: str, samples: Samples, forcing: Forcing) -> None:
-        self.column, self.samples, self._forcing = column, samples, forcing
+    def __init__(
+        self, column: str, samples: Samples, forcing: Forcing, meaning: Meaning | None = None
+    ) -> None:
+        self.column, self.samples, self._forcing, self._meaning = column, samples, forcing, meaning
         name, edges = f"observed[{column!r}]", forcing.time.edges
         labels, values, stamps = Measurements.of(name, samples.values, forcing)
         lengths = _durations(name, samples, stamps, forcing.time)
@@ -166,7 +170,7 @@ class Target:
         if kind in ("row", "state"):
             return values
         weights = durations if flow is None else self._volumes(run, flow)
-        if kind != "mean" and flow is None and self.column.endswith(_AMOUNTS):
+        if kind != "mean" and flow is None and self._is_amount(run):
             weights = np.ones(len(values))
         amounts = np.where(weights == 0, 0.0, values * weights)
         if kind == "cumulative":
@@ -180,6 +184,13 @@ class Target:
             self._collected(values * durations) / (self.ends - self.starts),
         )
         return np.divide(totals, volumes, out=plain, where=volumes != 0)
+
+    def _is_amount(self, run: Arrays) -> bool:
+        if self._meaning is not None:
+            return self._meaning.kind == "amount"
+        # A user's model may pass on the table of HEIST, which has the uptake beside the leached mass.
+        chemical, _, ending = self.column.rpartition("_")
+        return self.column.endswith(_AMOUNTS) or (ending == "uptake" and f"{chemical}_leached" in run.table)
 
     def _volumes(self, run: Arrays, flow: str) -> Floats:
         """Return the water of `flow` in each row. A model's own flow goes before a column of the forcing."""
