@@ -95,6 +95,14 @@ def test_a_remark_that_is_left_out_goes_into_its_cell(read, header, rows, expect
     assert repr(name) in str(raised[-1].message)
 
 
+def test_a_remark_is_found_after_many_other_comments(read):
+    days = pd.date_range("2020-01-01", periods=80)
+    text = "date,NO3,comment\n" + "".join(f"{day:%Y-%m-%d},1.5,taken on {day:%B %d}\n" for day in days)
+    with pytest.warns(SojournWarning, match="text among its numbers"):
+        table = read(text + "2021-01-01,0.05,below detection limit\n", columns=["NO3"])
+    assert table["NO3"].tolist() == [1.5] * 80 + ["<0.05"]
+
+
 def test_a_comment_on_several_values_changes_none(read):
     with pytest.warns(SojournWarning, match="not which value it means"):
         table = read(dated("Cl,Zn,Comments", "3,1,not detected", "4,2,"), columns=["Zn"])

@@ -156,9 +156,11 @@ class Qualifiers:
             rules = [rule for name, *rule in _SIGNS if re.search(name, _words(self.names[i]))]
             if self.values is not None:  # a long table has no other column of results
                 rules.append([_BELOW_LIMIT, "<"])
+            # Free comments may hold any number of other texts before a remark.
+            has_remarks = re.search(_REMARK_NAME, _words(self.names[i]))
             signs = {
                 cell: sign
-                for cell in cells[:_SAMPLE]
+                for cell in (cells if has_remarks else cells[:_SAMPLE])
                 for text, sign in rules
                 if re.fullmatch(text, tidy(str(cell)).casefold())
             }
