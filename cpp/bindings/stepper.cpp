@@ -43,9 +43,9 @@ private:
 };
 
 /// What the warnings about a table need of some cells: their first values, and the extremes of them all.
-class Watch {
+class InputSummary {
 public:
-    explicit Watch(const std::vector<Array>& cells) {
+    explicit InputSummary(const std::vector<Array>& cells) {
         for (const Array& cell : cells) series_.push_back({cell});
     }
 
@@ -68,8 +68,7 @@ public:
     }
 
 private:
-    static constexpr std::size_t kept_rows =
-        1000; // few, since a grid may have a stepper in each of its cells
+    static constexpr std::size_t kept_rows = 1000; // few, since a grid may have a stepper in each cell
 
     struct Values {
         Array cell;
@@ -90,7 +89,7 @@ public:
            const std::vector<Array>& watched)
         : owner_(engine), engine_(engine.cast<Engine&>()), program_(traced),
           output_count_(engine_.output_count()), steps_(steps), offsets_(std::move(offsets)),
-          watch_(watched) {
+          input_summary_(watched) {
         for (const auto& [place, offset] : offsets_)
             require(place < output_count_, "An offset has no output.");
     }
@@ -115,7 +114,7 @@ public:
             throw InputError("At step " + std::to_string(steps_) + ": " + error.what());
         }
         for (const auto& [place, offset] : offsets_) outputs[place] -= offset;
-        watch_.add_row();
+        input_summary_.add_row();
         program_.commit();
         elapsed_ += duration;
         ++steps_;
@@ -141,7 +140,7 @@ public:
     py::dict findings() {
         return to_dict(read([&] {
             Snapshot found = engine_.findings();
-            watch_.report(found);
+            input_summary_.report(found);
             return found;
         }));
     }
@@ -177,7 +176,7 @@ private:
     Program program_;
     std::size_t output_count_, steps_;
     Offsets offsets_;
-    Watch watch_;
+    InputSummary input_summary_;
     Sum elapsed_;
     bool warned_ = false;
     std::atomic_flag busy_ = ATOMIC_FLAG_INIT;

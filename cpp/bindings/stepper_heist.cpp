@@ -24,7 +24,7 @@ private:
 };
 
 /// What has happened to one chemical, for the warnings. An *exposure* is an integral of the rate of decay.
-struct Past {
+struct ChemicalFindings {
     struct Wait {
         double time = 0, exposure = 0;
     };
@@ -63,7 +63,7 @@ public:
         : stepper_(to_heist_model(model)), duration_(weather.attr("duration")),
           rain_depth_(weather.attr("rain_depth")), max_et_(weather.attr("max_et")),
           storm_duration_(weather.attr("storm_duration")), applied_(doses), decay_(weather.attr("decay")),
-          uptake_(weather.attr("uptake")), pasts_(stepper_.model().chemicals.size()) {
+          uptake_(weather.attr("uptake")), chemicals_(stepper_.model().chemicals.size()) {
         open_budgets();
     }
 
@@ -75,7 +75,7 @@ public:
         const heist::Outcome& outcome = recorder_->advance(&row, 1);
         elapsed_ += duration;
         drained_ += outcome.drainage;
-        for (std::size_t i = 0; i < pasts_.size(); ++i) pasts_[i].add(row, i, outcome);
+        for (std::size_t i = 0; i < chemicals_.size(); ++i) chemicals_[i].add(row, i, outcome);
 
         const auto write = [&](auto... values) { ((*outputs++ = values), ...); };
         write(rain / duration, outcome.infiltration / duration, outcome.runoff / duration,
@@ -84,22 +84,23 @@ public:
         for (const heist::Fate& fate : outcome.chemicals)
             write(fate.uptake, outcome.drainage > 0 ? fate.leached / outcome.drainage : 0);
     }
-    std::size_t output_count() const override { return 6 + 5 * pasts_.size(); }
-    std::size_t first_output_count() const override { return 6 + 3 * pasts_.size(); }
+    std::size_t output_count() const override { return 6 + 5 * chemicals_.size(); }
+    std::size_t first_output_count() const override { return 6 + 3 * chemicals_.size(); }
 
     Snapshot findings() const override {
         Snapshot found{{"water", {elapsed_, drained_}}};
-        for (std::size_t i = 0; i < pasts_.size(); ++i) {
-            const Past& past = pasts_[i];
+        for (std::size_t i = 0; i < chemicals_.size(); ++i) {
+            const ChemicalFindings& chemical = chemicals_[i];
             // Until a load has left, the oldest one stands for them all.
             const double so_far =
-                past.left.weight == 0 && stepper_.count_parts(i) > 0 ? stepper_.surviving(i, 0) : 1;
-            found["delivery"].push_back(past.left.weight > 0 ? past.left.delivery_ratio.mean : so_far);
-            found["mean_exposure"].push_back(past.entry_exposures / std::max(past.entries, 1.0));
-            found["worst_wait"].push_back(past.worst_wait.time);
-            found["worst_exposure"].push_back(past.worst_wait.exposure);
-            found["worst_row"].push_back(past.worst_row);
-            found["worst_decay"].push_back(past.worst_decay);
+                chemical.left.weight == 0 && stepper_.count_parts(i) > 0 ? stepper_.surviving(i, 0) : 1;
+            found["delivery"].push_back(chemical.left.weight > 0 ? chemical.left.delivery_ratio.mean
+                                                                 : so_far);
+            found["mean_exposure"].push_back(chemical.entry_exposures / std::max(chemical.entries, 1.0));
+            found["worst_wait"].push_back(chemical.worst_wait.time);
+            found["worst_exposure"].push_back(chemical.worst_wait.exposure);
+            found["worst_row"].push_back(chemical.worst_row);
+            found["worst_decay"].push_back(chemical.worst_decay);
         }
         return found;
     }
@@ -123,7 +124,7 @@ private:
     std::optional<heist::Recorder> recorder_;
     Array duration_, rain_depth_, max_et_, storm_duration_;
     ChemicalCells applied_, decay_, uptake_;
-    std::vector<Past> pasts_;
+    std::vector<ChemicalFindings> chemicals_;
     double elapsed_ = 0, drained_ = 0;
 };
 

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdio>
 
+#include "checks.hpp"
 #include "sojourn/error.hpp"
 
 namespace sojourn::bindings {
@@ -46,7 +46,10 @@ void Program::run(double elapsed, double duration, const double* inputs) {
     // Dry rows often repeat, and every cell then holds its value already.
     bool same = accepted_ && *duration_ == duration;
     *duration_ = duration;
-    for (double* const cell : inputs_) same &= *cell == *inputs, *cell = *inputs++;
+    for (double* const cell : inputs_) {
+        same &= *cell == *inputs;
+        *cell = *inputs++;
+    }
     for (Timetable& timetable : timetables_) {
         // A time on an edge starts a row, whatever the rounding.
         const double end = elapsed + duration * (1 - 1e-6);
@@ -81,10 +84,9 @@ bool Program::is_missing_code(double value) const {
 }
 
 void Program::refuse(const Instruction& check, const char* remedy) const {
-    char value[32];
-    std::snprintf(value, sizeof value, "%g", std::isnan(*check.a) ? NAN : *check.a); // never "-nan"
     const Message& message = messages_[check.message];
-    throw InputError(message.rule + ", but it is " + value + ". " + (remedy ? remedy : message.remedy));
+    throw InputError(message.rule + ", but it is " + in_digits(*check.a) + ". " +
+                     (remedy ? remedy : message.remedy));
 }
 
 } // namespace sojourn::bindings

@@ -43,6 +43,15 @@ inline const std::vector<double>& finite_entry(const Snapshot& snapshot, const s
     return values;
 }
 
+/// The array `name`, which must have `size` values, all finite and zero or more.
+inline const std::vector<double>& non_negative_entry(const Snapshot& snapshot, const std::string& name,
+                                                     std::size_t size) {
+    const auto& values = finite_entry(snapshot, name, size);
+    for (const double value : values)
+        if (value < 0) refuse_snapshot(name);
+    return values;
+}
+
 /// The `count` sums in the array `name`, each a value of `least` or more and then its rounding error.
 inline std::vector<Sum> sums_entry(const Snapshot& snapshot, const std::string& name, std::size_t count,
                                    double least) {

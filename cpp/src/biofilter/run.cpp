@@ -2,10 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
-#include <functional>
 
-#include "biofilter/coaster.hpp"
+#include "biofilter/recession_writer.hpp"
 #include "biofilter/rows.hpp"
+#include "checks.hpp"
 #include "non_finite.hpp"
 
 namespace sojourn::biofilter {
@@ -42,7 +42,7 @@ public:
         }
         leaps_ = kept_.empty() && !ages;
         if (!leaps_ && columns.itemized.empty() && (!recorder_ || recorder_->only_initial_shares()))
-            coaster_.emplace(stepper, columns, output, block_rows);
+            recession_writer_.emplace(stepper, columns, output, block_rows);
         spare_.resize(block_rows * recorded_);
     }
 
@@ -145,7 +145,8 @@ private:
 
     /// Takes as many of these repeats of the last row as the stepper can coast through, and counts them.
     std::size_t coast(const Row& row, Rows rows) {
-        const std::size_t count = coaster_ && rows.end > rows.first ? coaster_->coast(row, rows, cells_) : 0;
+        const std::size_t count =
+            recession_writer_ && rows.end > rows.first ? recession_writer_->coast(row, rows, cells_) : 0;
         if (count == 0) return 0;
         if (recorder_) recorder_->repeat_row(count);
         const double duration = static_cast<double>(count) * row.duration;
@@ -171,7 +172,7 @@ private:
     Events overflows_;
     std::vector<std::pair<const double*, double*>> kept_; ///< each kept cell, and its column
     std::optional<AgeRecorder> recorder_;
-    std::optional<Coaster> coaster_;
+    std::optional<RecessionWriter> recession_writer_;
     bool leaps_;
     std::vector<double> spare_; ///< a block of rows of the recorder's columns
     Row long_row_;
@@ -201,9 +202,6 @@ std::optional<AgeRecord> run(Stepper& stepper, const Record& record, double* tab
 std::vector<double> shares_since(Stepper& stepper, const Record& record,
                                  const std::vector<std::size_t>& starts, const std::vector<std::size_t>& rows,
                                  std::optional<Outflow> outflow, Monitor& monitor) {
-    const auto rises = [](const auto& list) {
-        return std::adjacent_find(list.begin(), list.end(), std::greater_equal<>()) == list.end();
-    };
     require(rises(starts) && rises(rows) && (rows.empty() || rows.back() < record.rows),
             "The starts and the rows must rise, and the rows must lie in the record.");
     std::vector<double> shares(starts.size() * rows.size()), times;

@@ -4,15 +4,11 @@
 #include <cmath>
 #include <utility>
 
+#include "checks.hpp"
 #include "non_finite.hpp"
 #include "sojourn/monitor.hpp"
 
 namespace sojourn::biofilter {
-namespace {
-
-bool non_negative(double value) { return value >= 0 && value < infinity; }
-
-} // namespace
 
 Stepper::Stepper(Setup setup)
     : setup_(std::move(setup)), bucket_(setup_.design), storage_(setup_.initial_storage),

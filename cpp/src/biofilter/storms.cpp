@@ -1,19 +1,15 @@
 #include "sojourn/biofilter/storms.hpp"
 
 #include <algorithm>
-#include <functional>
 #include <limits>
 
+#include "checks.hpp"
 #include "sojourn/error.hpp"
 
 namespace sojourn::biofilter {
 namespace {
 
 constexpr std::size_t no_row = std::numeric_limits<std::size_t>::max();
-
-bool rises(const std::vector<std::size_t>& rows) {
-    return std::adjacent_find(rows.begin(), rows.end(), std::greater_equal<>()) == rows.end();
-}
 
 } // namespace
 

@@ -22,7 +22,7 @@ Street::Street(StreetSetup setup)
 const std::vector<double>& Street::step(const StreetRecord& record, std::size_t row) {
     if (is_still(record, row)) {
         std::fill(cells_.begin(), cells_.end(), 0.0);
-        stand(record, {row, row + 1}, [&](std::size_t column) { return &cells_[column]; });
+        take_still_rows(record, {row, row + 1}, [&](std::size_t column) { return &cells_[column]; });
         return cells_;
     }
     flow(record, row);
@@ -41,8 +41,9 @@ void Street::run(const StreetRecord& record, const std::vector<double*>& table, 
             Rows dry{row, row + 1};
             const std::size_t end = std::min(row + most_still_rows, record.rows);
             while (dry.end < end && record.rain[dry.end] == 0) ++dry.end;
-            stand(record, dry,
-                  [&](std::size_t column) { return table[column] ? table[column] + row : nullptr; });
+            take_still_rows(record, dry, [&](std::size_t column) {
+                return table[column] ? table[column] + row : nullptr;
+            });
             row = dry.end;
         } else {
             step(record, row);
@@ -61,7 +62,7 @@ bool Street::is_still(const StreetRecord& record, std::size_t row) const {
 /// Takes rows without rain or runoff, as most are, in closed form. `place` gives the first row's place in a
 /// column of zeros, or null. A page of zeros that is never written takes no memory.
 template <class Place>
-void Street::stand(const StreetRecord& record, Rows rows, Place place) {
+void Street::take_still_rows(const StreetRecord& record, Rows rows, Place place) {
     const std::size_t count = rows.end - rows.first;
     std::vector<double>& stores = water_.state.water;
     double *const evaporations = place(evaporation), *const depths = place(storage);
@@ -146,13 +147,8 @@ void Street::save(Snapshot& snapshot) const {
 }
 
 void Street::restore(const Snapshot& snapshot) {
-    const auto amounts = [&](const std::string& name, std::size_t size) {
-        const std::vector<double>& values = finite_entry(snapshot, name, size);
-        if (*std::min_element(values.begin(), values.end()) < 0) refuse_snapshot(name);
-        return values;
-    };
-    conceptual::Water::State next{amounts("street.stores", water_.state.water.size()),
-                                  amounts("street.peaks", water_.state.peaks.size()),
+    conceptual::Water::State next{non_negative_entry(snapshot, "street.stores", water_.state.water.size()),
+                                  non_negative_entry(snapshot, "street.peaks", water_.state.peaks.size()),
                                   entry(snapshot, "street.first_step", 1)[0]};
     if (next.first_step <= 0) refuse_snapshot("street.first_step");
     for (std::size_t i = 0; i < setup_.buildups.size(); ++i) {

@@ -68,7 +68,7 @@ private:
     std::size_t mass_column(std::size_t buildup) const { return waters + 2 * washed_.size() + buildup; }
     bool is_still(const StreetRecord& record, std::size_t row) const;
     template <class Place>
-    void stand(const StreetRecord& record, Rows rows, Place place);
+    void take_still_rows(const StreetRecord& record, Rows rows, Place place);
     double without_gap(std::size_t solute, double own) const;
     void flow(const StreetRecord& record, std::size_t row);
     void mix(const StreetRecord& record, std::size_t row);

@@ -26,11 +26,11 @@ void Profile::update(const double* rates) {
     }
     storage_ = std::accumulate(volumes_.begin(), volumes_.end(), 0.0);
     weights_.resize(structure_.outlets.size());
-    for (std::size_t q = 0; q < weights_.size(); ++q) trace(structure_.outlets[q], rates, weights_[q]);
+    for (std::size_t q = 0; q < weights_.size(); ++q) weigh_fluxes(structure_.outlets[q], rates, weights_[q]);
 }
 
 /// Sets the share of an outlet that each flux gives. An empty store hands its part on to its own inflows.
-void Profile::trace(const Indices& outlet, const double* rates, std::vector<double>& weights) const {
+void Profile::weigh_fluxes(const Indices& outlet, const double* rates, std::vector<double>& weights) const {
     const auto is_dry = [&](std::size_t k) {
         const auto source = structure_.fluxes[k].source;
         return source && !(volumes_[*source] > 0);
@@ -142,20 +142,20 @@ AgeReporter::AgeReporter(const Structure& structure, Cells& cells, AgeRequest re
 }
 
 void AgeReporter::start_row() {
-    bool watched = false;
-    for (const RowRange& rows : request_.leaving) watched = watched || rows.holds(row_);
+    bool in_period = false;
+    for (const RowRange& rows : request_.leaving) in_period = in_period || rows.holds(row_);
     for (std::size_t n = 0; n < entries_.size(); ++n) {
         const RowRange& rows = request_.entering[n];
-        watched = watched || row_ >= rows.first;
+        in_period = in_period || row_ >= rows.first;
         if (row_ != rows.first && row_ != rows.last) continue;
         (row_ == rows.first ? entries_[n].first : entries_[n].second) = cells_.state.elapsed;
         cells_.kept_edges.push_back(cells_.state.elapsed);
     }
-    cells_.watcher = nullptr;
-    if (watched) cells_.watcher = [this](double time) { watch(time); };
+    cells_.after_part = nullptr;
+    if (in_period) cells_.after_part = [this](double time) { add_to_periods(time); };
 }
 
-void AgeReporter::watch(double time) {
+void AgeReporter::add_to_periods(double time) {
     for (std::size_t n = 0; n < request_.leaving.size(); ++n)
         if (request_.leaving[n].holds(row_)) add(periods_.leaving[n], time, 0, infinity, true);
     for (std::size_t n = 0; n < entries_.size(); ++n) {

@@ -34,7 +34,7 @@ private:
     static Place find(const std::vector<double>& rising, double value);
     static double at(const std::vector<double>& values, Place place);
     double share(std::size_t source, Place place) const;
-    void trace(const Indices& outlet, const double* rates, std::vector<double>& weights) const;
+    void weigh_fluxes(const Indices& outlet, const double* rates, std::vector<double>& weights) const;
 
     const Structure& structure_;
     const Cells& cells_;
@@ -60,7 +60,7 @@ public:
     AgeRecord finish();
 
 private:
-    void watch(double time);
+    void add_to_periods(double time);
     void add(PeriodAges& period, double time, double from, double to, bool with_initial_water);
 
     const Structure& structure_;
@@ -70,8 +70,7 @@ private:
     std::size_t sources_, row_ = 0;
     std::optional<AgeRecorder> recorder_;
     AgeRecord periods_;
-    std::vector<std::pair<double, double>>
-        entries_; ///< the times at which each entering period starts and ends
+    std::vector<std::pair<double, double>> entries_; ///< when each entering period starts and ends
     std::vector<double> row_values_;
     std::vector<double> taken_;
 };

@@ -32,7 +32,7 @@ Cells::Cells(const Structure& structure, const Selections& selections, const std
              const std::vector<std::vector<double>>& initial, double tolerance, Resolution resolution)
     : structure_(structure), selectors_(structure, selections),
       width_(std::min(usual_width * std::cbrt(tolerance / usual_tolerance), 0.5)), resolution_(resolution),
-      catchments_(volumes.size()), volumes_(structure.fluxes.size()), rates_(volumes_), ends_(volumes),
+      upstream_(volumes.size()), volumes_(structure.fluxes.size()), rates_(volumes_), ends_(volumes),
       middles_(volumes), newest_(volumes), moved_(1 + initial.size(), std::vector(volumes_.size(), blank_)) {
     state.closed = {0};
     state.held.resize(moved_.size());
@@ -42,7 +42,7 @@ Cells::Cells(const Structure& structure, const Selections& selections, const std
     gained_ = next_ = state.held;
     asked_ = moved_[0];
     for (std::size_t i = 0; i < volumes.size(); ++i) {
-        Indices& found = catchments_[i] = {i};
+        Indices& found = upstream_[i] = {i};
         for (std::size_t n = 0; n < found.size(); ++n)
             for (const std::size_t k : structure.stores[found[n]].inflows)
                 if (const auto source = structure.fluxes[k].source)
@@ -116,10 +116,10 @@ void Cells::advance(const Flow& flow, const std::vector<double>& registers, Load
             else
                 pass_cycle(flow, group, load);
         }
-        book(duration, load);
+        sum_boundary_fluxes(duration, load);
         state.held.swap(next_);
         state.elapsed += duration;
-        if (watcher) watcher(state.elapsed - duration / 2);
+        if (after_part) after_part(state.elapsed - duration / 2);
     }
     react(duration / 2, load);
 }
@@ -260,7 +260,7 @@ void Cells::pass_mixed(const Flow& flow, std::size_t i, double start, double end
 }
 
 /// Adds up what crossed the model's boundary, and what an outlet without flow would have had.
-void Cells::book(double duration, Load& load) {
+void Cells::sum_boundary_fluxes(double duration, Load& load) {
     const auto carry = [&](std::size_t k) {
         if (volumes_[k] == 0) return;
         const bool enters = !structure_.fluxes[k].source;

@@ -38,7 +38,7 @@ public:
     /// Times at which cells must stay apart.
     std::vector<double> kept_edges;
     /// If set, steps are taken in short parts, and this is told the time in the middle of each.
-    std::function<void(double)> watcher;
+    std::function<void(double)> after_part;
 
     void open_row(double duration);
     /// `registers` are those of the water's formulas.
@@ -80,7 +80,7 @@ private:
     void limit_water(std::size_t store);
     void pass_selected(std::size_t store, const Load& load);
     void pass_residue(std::size_t store, std::size_t quantity, const std::vector<double>& partition);
-    void book(double duration, Load& load);
+    void sum_boundary_fluxes(double duration, Load& load);
     void join();
     void find_curvatures(std::size_t flux, double volume);
     void keep_selected(std::size_t flux, const Indices& stores);
@@ -94,7 +94,7 @@ private:
     Selectors selectors_;
     double width_; ///< the one measure of resolution, in rank and in time
     Resolution resolution_;
-    std::vector<Indices> catchments_; ///< by store: itself, and all that are upstream of it
+    std::vector<Indices> upstream_; ///< by store: itself, and all that are upstream of it
     bool singular_ = false, narrow_ = false;
 
     // Of the part that is being taken.

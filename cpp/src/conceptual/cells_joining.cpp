@@ -24,12 +24,12 @@ void Cells::join() {
         if (resolution_.youngest > 0 || resolution_.distribution) keep_distribution(i);
         for (const std::size_t k : structure_.stores[i].outflows) {
             if (!selectors_.selects(k)) continue;
-            const double volume = ends_[i] > 0 ? ends_[i] : rank(catchments_[i]);
+            const double volume = ends_[i] > 0 ? ends_[i] : rank(upstream_[i]);
             if (!(volume > 0)) continue;
             find_curvatures(k, volume);
             keep_selected(k, {i});
             // Water that waits upstream, as snow does, must not lose its ages before it arrives.
-            if (catchments_[i].size() > 1) keep_selected(k, catchments_[i]);
+            if (upstream_[i].size() > 1) keep_selected(k, upstream_[i]);
         }
     }
     for (std::size_t c = 2; c < count; ++c) joins_[c] = joins_[c] && !joins_[c - 1];

@@ -17,9 +17,9 @@ double passed(const Flow& flow, const Indices& fluxes) {
 
 /// In one part, no store may exchange much of its water, and no solute may decay much.
 double Cells::count_parts(const Flow& flow, const Load& load) const {
-    constexpr double most_turnovers = 30; // in a row; a faster store passes on nearly what it receives
-    constexpr double watched_parts = 1.6; // of a row, times the width
-    double change = watcher ? watched_parts * flow.row_share : 0;
+    constexpr double most_turnovers = 30;     // in a row; a faster store passes on nearly what it receives
+    constexpr double parts_for_periods = 1.6; // of a row, times the width
+    double change = after_part ? parts_for_periods * flow.row_share : 0;
     for (std::size_t i = 0; i < ends_.size(); ++i) {
         const Store& store = structure_.stores[i];
         const double volume = (flow.before[i] + flow.after[i]) / 2;

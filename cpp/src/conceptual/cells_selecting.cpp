@@ -19,9 +19,9 @@ void Cells::select_water(std::size_t i, double start, double end, const Load& lo
     const bool strict = std::any_of(load.substances.begin(), load.substances.end(), reacts) ||
                         std::any_of(outflows.begin(), outflows.end(), is_sharp);
     const double slight = width_ * width_ * (strict ? 0.1 : 1);
-    const double doubt = select_in_slices(i, start, end, 1, slight);
-    if (doubt > allowed)
-        select_in_slices(i, start, end, std::ceil(std::min(doubt / allowed, most_slices)), slight);
+    const double difference = select_in_slices(i, start, end, 1, slight);
+    if (difference > allowed)
+        select_in_slices(i, start, end, std::ceil(std::min(difference / allowed, most_slices)), slight);
 }
 
 /// In each slice, a first guess gives the cells' volumes at its end. Unless they hardly change, the two Gauss

@@ -2,6 +2,8 @@
 
 #include "conceptual/cells.hpp"
 
+#include "checks.hpp"
+
 namespace sojourn::conceptual {
 
 Snapshot Cells::save(const std::vector<std::string>& names) const {
@@ -21,9 +23,7 @@ void Cells::restore(const Snapshot& snapshot, const std::vector<std::string>& na
     const auto& resolution = finite_entry(snapshot, "resolution", 2);
     require(resolution[0] >= resolution_.youngest && resolution[1] >= resolution_.distribution, other_ages);
     const auto& closed = finite_entry(snapshot, "closed", entry(snapshot, "closed").size());
-    const bool rises =
-        std::adjacent_find(closed.begin(), closed.end(), std::greater_equal<>()) == closed.end();
-    if (closed.empty() || closed[0] != 0 || !rises) refuse_snapshot("closed");
+    if (closed.empty() || closed[0] != 0 || !rises(closed)) refuse_snapshot("closed");
     const double rows = finite_entry(snapshot, "rows", 1)[0];
     if (rows < 0 || rows != std::floor(rows)) refuse_snapshot("rows");
 

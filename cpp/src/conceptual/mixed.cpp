@@ -18,10 +18,10 @@ constexpr double integrals[3][3] = {
 constexpr double backwards[3] = {(2 + 3 * root6) / 6, (2 - 3 * root6) / 6, 1. / 3};
 
 /// A volume below this share of the water that a store handles is lost in rounding.
-constexpr double trace = 1e-13;
+constexpr double rounding_share = 1e-13;
 /// A solute that evaporation leaves behind can circle ever faster in a cycle that dries up. There a store
 /// counts as holding at least this share, or the circling mass would swamp the balance.
-constexpr double trap = 1e-4;
+constexpr double least_share_in_cycle = 1e-4;
 
 using Stages = std::array<double, 3>;
 
@@ -142,16 +142,17 @@ void Mixed::read_water(const Flow& flow, double from, double to) {
             std::abs(tank.start) + tank.outflow + std::abs(net[0]) + std::abs(net[1]) + std::abs(net[2]);
         constexpr double nothing = 1e-250;
         tank.idle = handled < nothing;
-        tank.dries = to == 1 && flow.after[i] == 0 && tank.start > trace * handled;
+        tank.dries = to == 1 && flow.after[i] == 0 && tank.start > rounding_share * handled;
         for (int p = 0; p < 3; ++p) tank.volume[p] = tank.start + dot(integrals[p], net);
         if (to == 1) tank.volume[2] = flow.after[i];
-        for (int p = 0; p < 3; ++p) tank.borrowed[p] = std::max(trace * handled - tank.volume[p], 0.0);
+        for (int p = 0; p < 3; ++p)
+            tank.borrowed[p] = std::max(rounding_share * handled - tank.volume[p], 0.0);
     }
 }
 
 /// The three equations of a store. They leave out what comes from stores whose concentrations are still 0.
 void Mixed::equations(const Flow& flow, std::size_t i, std::size_t s, const Substance& substance,
-                      bool trapped, Matrix& matrix, Stages& known) {
+                      bool leaves_solute, Matrix& matrix, Stages& known) {
     const Tank& tank = tanks_[i];
     const Store& store = structure_.stores[i];
     Solution& own = solution(s, i);
@@ -172,20 +173,21 @@ void Mixed::equations(const Flow& flow, std::size_t i, std::size_t s, const Subs
     if (tank.dries && std::none_of(store.outflows.begin(), store.outflows.end(), draws))
         own.borrowed[2] += tank.start;
 
-    if (trapped)
+    if (leaves_solute)
         for (int p = 0; p < 3; ++p)
-            own.borrowed[p] = std::max(own.borrowed[p], trap * tank.handled - tank.volume[p]);
-    own.lent = std::clamp(state[s].concentrations[i], state[s].range[0], state[s].range[1]);
+            own.borrowed[p] = std::max(own.borrowed[p], least_share_in_cycle * tank.handled - tank.volume[p]);
+    own.borrowed_concentration = std::clamp(state[s].concentrations[i], state[s].range[0], state[s].range[1]);
 
     const double decay = substance.decay[i] * duration_, production = substance.production[i] * duration_;
     for (int p = 0; p < 3; ++p) {
-        gain[p] += production * tank.volume[p] + decay * own.borrowed[p] * own.lent;
+        gain[p] += production * tank.volume[p] + decay * own.borrowed[p] * own.borrowed_concentration;
         loss[p] += decay * (tank.volume[p] + own.borrowed[p]);
     }
     for (int p = 0; p < 3; ++p) {
         for (int q = 0; q < 3; ++q) matrix[p][q] = integrals[p][q] * loss[q];
         matrix[p][p] += tank.volume[p] + own.borrowed[p];
-        known[p] = state[s].masses[i] + own.borrowed[p] * own.lent + dot(integrals[p], gain);
+        known[p] =
+            state[s].masses[i] + own.borrowed[p] * own.borrowed_concentration + dot(integrals[p], gain);
     }
 }
 
@@ -200,7 +202,7 @@ void Mixed::solve(const Flow& flow, const Group& group, std::size_t s, const Sub
         solution(s, stores[0]).concentration = solved(matrix, known);
         return;
     }
-    const bool trapped = *std::min_element(substance.partition.begin(), substance.partition.end()) < 1;
+    const bool leaves_solute = *std::min_element(substance.partition.begin(), substance.partition.end()) < 1;
     cycle_.reset(3 * stores.size());
     unknowns_.assign(3 * stores.size(), 0.0);
     for (std::size_t n = 0; n < stores.size(); ++n) {
@@ -208,7 +210,7 @@ void Mixed::solve(const Flow& flow, const Group& group, std::size_t s, const Sub
             for (int p = 0; p < 3; ++p) cycle_(3 * n + p, 3 * n + p) = 1;
             continue;
         }
-        equations(flow, stores[n], s, substance, trapped, matrix, known);
+        equations(flow, stores[n], s, substance, leaves_solute, matrix, known);
         for (int p = 0; p < 3; ++p) {
             unknowns_[3 * n + p] = known[p];
             for (int q = 0; q < 3; ++q) cycle_(3 * n + p, 3 * n + q) = matrix[p][q];
@@ -232,9 +234,8 @@ void Mixed::solve(const Flow& flow, const Group& group, std::size_t s, const Sub
 /// Let a difference d relax z times over in a part. The parabola through the three points then misses the
 /// start by d z^3 / 60, and the method's error is d z^6 / 7200. For a large z these are d and 3 d / z.
 double Mixed::error(std::size_t i, std::size_t s, const Substance& substance, double row_share) const {
-    constexpr double spread =
-        0.1;                      // of the range of the inputs: about how much a store's concentration varies
-    constexpr double held = 0.01; // of a row's outflow: a store that holds less counts as holding this
+    constexpr double spread = 0.1;    // of the inputs' range: about how much a store's concentration varies
+    constexpr double held = 0.01;     // of a row's outflow: a store that holds less counts as holding this
     constexpr double faint = 1e-3;    // of that range: how far down a decaying solute is followed closely
     constexpr double rounding = 1e-9; // of a concentration
     const Tank& tank = tanks_[i];
@@ -285,14 +286,14 @@ void Mixed::accept(Load& load) {
             }
             Stages masses;
             for (int p = 0; p < 3; ++p)
-                masses[p] =
-                    (tank.volume[p] + own.borrowed[p]) * own.concentration[p] - own.borrowed[p] * own.lent;
+                masses[p] = (tank.volume[p] + own.borrowed[p]) * own.concentration[p] -
+                            own.borrowed[p] * own.borrowed_concentration;
             substance.reacted += duration_ * (substance.decay[i] * integral(masses) -
                                               substance.production[i] * integral(tank.volume));
             mass = masses[2];
             if (tank.borrowed[2] == 0)
                 last = own.borrowed[2] == 0 ? own.concentration[2] : mass / tank.volume[2];
-            else if (!tank.dries && own.drawn * std::sqrt(trace) > own.borrowed[2])
+            else if (!tank.dries && own.drawn * std::sqrt(rounding_share) > own.borrowed[2])
                 last = own.concentration[2]; // of the water that passes through
         }
     }

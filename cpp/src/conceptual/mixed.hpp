@@ -16,8 +16,7 @@ public:
     struct Contents {
         std::vector<double> masses;
         std::vector<double> concentrations; ///< in an empty store, that of the last water
-        std::vector<double>
-            range; ///< the lowest and highest concentration that inflows and reactions can give
+        std::vector<double> range;          ///< the lowest and highest that inflows and reactions can give
     };
     using State = std::vector<Contents>;
 
@@ -46,14 +45,14 @@ private:
     /// One substance in one store, in that part.
     struct Solution {
         Stages concentration{}, borrowed{};
-        double lent = 0;  ///< the concentration of the borrowed water
+        double borrowed_concentration = 0;
         double drawn = 0; ///< the outflows' volume, each times its partition
     };
 
     void flush(const Flow& flow, Substance& substance, Contents& contents) const;
     void read_water(const Flow& flow, double from, double to);
     void equations(const Flow& flow, std::size_t store, std::size_t s, const Substance& substance,
-                   bool trapped, Matrix& matrix, Stages& known);
+                   bool leaves_solute, Matrix& matrix, Stages& known);
     void solve(const Flow& flow, const Group& group, std::size_t s, const Substance& substance);
     double error(std::size_t store, std::size_t s, const Substance& substance, double row_share) const;
     void accept(Load& load);

@@ -1,5 +1,6 @@
 #include "conceptual/selectors.hpp"
 
+#include "checks.hpp"
 #include "sojourn/error.hpp"
 
 namespace sojourn::conceptual {
@@ -73,8 +74,10 @@ bool Selectors::is_singular(std::size_t flux, double volume) const {
     constexpr double thin = 1e-4, ratio = 100, excess = 1.5, rounding = 1e-7;
     const auto young = [&](double width) { return share(flux, volume, width * volume); };
     const auto old = [&](double width) { return 1 - share(flux, volume, (1 - width) * volume); };
-    const auto swells = [](auto end) { return end(thin / ratio) > excess * end(thin) / ratio + rounding; };
-    return swells(young) || swells(old);
+    const auto is_unbounded = [](auto end) {
+        return end(thin / ratio) > excess * end(thin) / ratio + rounding;
+    };
+    return is_unbounded(young) || is_unbounded(old);
 }
 
 } // namespace sojourn::conceptual

@@ -67,10 +67,10 @@ void Stepper::step(const Record& record, std::size_t row, double* columns, std::
     check_inflows(record, row);
     if (cells_) cells_->close_row(water_.registers(), water_.rates());
     write(record, row, columns, stride);
-    book();
-    if (!accurate) note("jumps");
-    if (cells_ && cells_->met_singular_end()) note("singular");
-    if (cells_ && cells_->met_narrow_function()) note("narrow");
+    add_to_budgets();
+    if (!accurate) count_shortfall("jumps");
+    if (cells_ && cells_->met_singular_end()) count_shortfall("singular");
+    if (cells_ && cells_->met_narrow_function()) count_shortfall("narrow");
     ++rows_;
 }
 
@@ -114,7 +114,7 @@ void Stepper::write(const Record& record, std::size_t row, double* columns, std:
     }
 }
 
-void Stepper::note(const char* cause) {
+void Stepper::count_shortfall(const char* cause) {
     ++findings_.try_emplace(cause, std::vector{0.0, rows_}).first->second[0];
 }
 
@@ -149,7 +149,7 @@ void Stepper::check_inflows(const Record& record, std::size_t row) const {
                                  "' has a gap. Fill the gaps with prepare.Fill, by a rule of your choice.");
 }
 
-void Stepper::book() {
+void Stepper::add_to_budgets() {
     for (std::size_t b = 0; b < budgets_.size(); ++b) {
         const double* const amounts = b == 0 ? water_.volumes() : load_.substances[b - 1].carried.data();
         for (std::size_t k = 0; k < structure_.fluxes.size(); ++k) {
@@ -239,21 +239,16 @@ Snapshot Stepper::save() const {
 
 void Stepper::restore(const Snapshot& snapshot) {
     const std::size_t stores = structure_.stores.size();
-    const auto amounts = [&](const char* name, std::size_t size) {
-        const auto& values = finite_entry(snapshot, name, size);
-        if (std::any_of(values.begin(), values.end(), [](double value) { return value < 0; }))
-            refuse_snapshot(name);
-        return values;
-    };
-    water_.state.water = amounts("water", stores);
+    water_.state.water = non_negative_entry(snapshot, "water", stores);
     water_.state.first_step = entry(snapshot, "first step", 1)[0];
     if (!(water_.state.first_step > 0)) refuse_snapshot("first step");
     // A scenario may have other fluxes, whose peaks then start anew.
-    water_.state.peaks = amounts("peaks", entry(snapshot, "peaks").size());
+    water_.state.peaks = non_negative_entry(snapshot, "peaks", entry(snapshot, "peaks").size());
     if (water_.state.peaks.size() != stores + structure_.fluxes.size()) water_.state.peaks.resize(stores);
     water_.state.peaks.resize(stores + structure_.fluxes.size());
 
-    const std::vector<double> saved = amounts("volumes", stores), volumes = mixing_volumes();
+    const std::vector<double> saved = non_negative_entry(snapshot, "volumes", stores),
+                              volumes = mixing_volumes();
     if (cells_) {
         require(snapshot.count("cells.closed"), other_ages);
         cells_->restore(nested(snapshot, "cells."), substances_, saved, volumes);

@@ -70,8 +70,8 @@ private:
     void open_budgets();
     void read_row(const Record& record, std::size_t row);
     void check_inflows(const Record& record, std::size_t row) const;
-    void book();
-    void note(const char* cause);
+    void add_to_budgets();
+    void count_shortfall(const char* cause);
     void write(const Record& record, std::size_t row, double* columns, std::size_t stride);
     double in_outlet(std::size_t substance, const Indices& fluxes, const Record& record,
                      std::size_t row) const;

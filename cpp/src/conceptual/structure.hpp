@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstddef>
-#include <cstdio>
 #include <optional>
 #include <string>
 #include <vector>
@@ -46,12 +45,5 @@ struct Structure {
     /// Those that read no store or flux, and the others.
     std::vector<formula::Instruction> row_instructions, instructions;
 };
-
-/// A number for a message.
-inline std::string in_digits(double value) {
-    char text[32];
-    std::snprintf(text, sizeof text, "%.6g", value);
-    return text;
-}
 
 } // namespace sojourn::conceptual

@@ -1,5 +1,6 @@
 #include "conceptual/water.hpp"
 
+#include "checks.hpp"
 #include "ode/event.hpp"
 #include "sojourn/error.hpp"
 #include "sojourn/monitor.hpp"
@@ -14,7 +15,7 @@ constexpr double rounding = 1e-13;
 /// many attempts, the rest of the row is taken in so many equal steps.
 constexpr std::size_t most_attempts = 2000, forced_steps = 2000;
 /// What is left of a step that could not tell when a mode ended.
-constexpr double retreat = 0.25;
+constexpr double shortening = 0.25;
 /// An estimate this far below the tolerance is trusted even across a kink.
 constexpr double negligible_error = 1e-3;
 /// A step may be this much longer than planned, if that saves one.
@@ -83,7 +84,7 @@ bool Water::advance(double duration, const double* inputs, const Listener& liste
             accept(share, duration, listener);
             remaining -= share * length;
         }
-        length = share == 0 && error <= 1 ? retreat * length : integrator_.adapt(error, remaining);
+        length = share == 0 && error <= 1 ? shortening * length : integrator_.adapt(error, remaining);
         if (is_first && share > 0) state.first_step = length;
         Monitor::pulse();
     }
@@ -278,10 +279,10 @@ bool Water::is_nearly_zero(std::size_t flux) {
     constexpr double errors = 10; // times the tolerance, since those of several steps add up
     const std::vector<double>& water = integrator_.step.start;
     const double rate = rates_.formula(flux);
-    double doubt = 0;
+    double uncertainty = 0;
     for (std::size_t k = 0; k < fluxes_; ++k)
-        doubt = std::max({doubt, rounding * rates()[k], rounding * state.peaks[stores_ + k]});
-    if (rate + doubt >= 0) return true;
+        uncertainty = std::max({uncertainty, rounding * rates()[k], rounding * state.peaks[stores_ + k]});
+    if (rate + uncertainty >= 0) return true;
     std::copy_n(water.begin(), stores_, point_.begin());
     for (std::size_t i = 0; i < stores_; ++i) {
         double highest = rate;
@@ -291,10 +292,10 @@ bool Water::is_nearly_zero(std::size_t flux) {
             highest = std::max(highest, rates_.formula(flux));
         }
         point_[i] = water[i];
-        doubt += highest - rate;
+        uncertainty += highest - rate;
     }
     rates_.evaluate(water.data(), trial_.data());
-    return rate + doubt >= 0;
+    return rate + uncertainty >= 0;
 }
 
 void Water::refuse(std::size_t flux, double rate, const double* water) const {

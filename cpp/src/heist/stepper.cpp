@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "checks.hpp"
 #include "heist/fronts.hpp"
 #include "heist/plume.hpp"
 #include "sojourn/budget.hpp"
@@ -11,8 +12,6 @@ namespace sojourn::heist {
 namespace {
 
 bool positive(double value) { return value > 0 && value < INFINITY; }
-bool non_negative(double value) { return value >= 0 && value < INFINITY; }
-
 /// The thicknesses of the horizons may miss the depth by this share of it.
 constexpr double rounding = 1e-9;
 /// Beyond this many times the depth, the stream tubes would be too far apart.

@@ -4,12 +4,11 @@
 #include <cmath>
 #include <limits>
 
+#include "checks.hpp"
 #include "mixed/series.hpp"
 
 namespace sojourn {
 namespace {
-
-bool non_negative(double value) { return value >= 0 && std::isfinite(value); }
 
 double partition(const SoluteStep& solute, std::size_t outflow) {
     return solute.partition ? solute.partition[outflow] : 1;

@@ -9,10 +9,10 @@
 namespace sojourn::biofilter {
 
 /// Fills the table column by column, where a step would fill it row by row.
-class Coaster {
+class RecessionWriter {
 public:
     /// It takes at most `most_rows` at once.
-    Coaster(Stepper& stepper, const Columns& columns, const Output& output, std::size_t most_rows);
+    RecessionWriter(Stepper& stepper, const Columns& columns, const Output& output, std::size_t most_rows);
 
     /// Takes as many of these repeats of the last row as it can, and counts them. If there are any, `cells`
     /// are then those of one long row that stands for them all.
@@ -35,10 +35,10 @@ private:
     std::size_t first_ = 0;
     int count_ = 0;
     Recession recession_{};
-    double drainage_ = 0;      ///< its mean
-    double old_share_ = 0;     ///< its mean
-    bool soaks_ = true;        ///< whether no reservoir holds any water
-    std::vector<double> held_; ///< what the reservoir carried at the start
+    double drainage_ = 0;            ///< its mean
+    double old_share_ = 0;           ///< its mean
+    bool reservoir_is_empty_ = true; ///< or there is none
+    std::vector<double> held_;       ///< what the reservoir carried at the start
 };
 
 } // namespace sojourn::biofilter
