@@ -10,7 +10,7 @@ import numpy as np
 from sojourn._base.checks import Floats, number
 from sojourn._base.errors import InputError, import_extra, suggest, warn
 from sojourn._base.forcing import Forcing
-from sojourn._base.marks import count_named, is_per
+from sojourn._base.metadata import count_named, is_per
 from sojourn._base.model import traits
 from sojourn._base.result_units import known_units
 from sojourn._base.spin_up import spun_state

@@ -26,12 +26,12 @@ def unaudited() -> Iterator[None]:
 
 
 def audit(
-    model: Model, budgets: Mapping[str, Budget], doubts: Iterable[str], shortfalls: Iterable[str]
+    model: Model, budgets: Mapping[str, Budget], warnings: Iterable[str], shortfalls: Iterable[str]
 ) -> None:
-    """Warn of the arguments that had no effect, of `doubts` and `shortfalls`, and of an open balance."""
+    """Warn of the arguments that had no effect, of `warnings` and `shortfalls`, and of an open balance."""
     if _audited.get():
         warn_of_idle(model)
-        for message in doubts:
+        for message in warnings:
             warn(message)
         if shortfall := " ".join(shortfalls):
             warn(shortfall, AccuracyWarning)

@@ -38,13 +38,13 @@ def may_hold_code(least: float, most: float) -> bool:
     return not (least > _CLEAR[0] and most < _CLEAR[1])
 
 
-def question_codes(subject: str, values: Floats, place: Callable[[int], object], *ends: float) -> None:
-    """Give the warnings of `doubts_of_codes`."""
-    for doubt in doubts_of_codes(subject, values, place, *ends):
-        warn(doubt)
+def warn_of_codes(subject: str, values: Floats, place: Callable[[int], object], *ends: float) -> None:
+    """Give the warnings of `code_warnings`."""
+    for message in code_warnings(subject, values, place, *ends):
+        warn(message)
 
 
-def doubts_of_codes(
+def code_warnings(
     subject: str, values: Floats, place: Callable[[int], object] | None, *ends: float
 ) -> Iterator[str]:
     """Yield a warning if the least or the largest value is written like a code, and lies far from the others.

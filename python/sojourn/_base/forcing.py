@@ -8,14 +8,14 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 import pandas as pd
 
-from sojourn._base import marks
+from sojourn._base import metadata
 from sojourn._base.checks import FINITE, NON_NEGATIVE, Floats, Range, number
-from sojourn._base.codes import is_missing_code, may_hold_code, question_codes
+from sojourn._base.codes import is_missing_code, may_hold_code, warn_of_codes
 from sojourn._base.errors import InputError, loose, suggest
 from sojourn._base.parameters import Formula, Linear, Parameter
-from sojourn._base.running import question_running_total
+from sojourn._base.running import warn_of_running_total
 from sojourn._base.time import Step, TimeAxis
-from sojourn._base.uneven import question_wet_rows
+from sojourn._base.uneven import warn_of_wet_rows
 
 T = TypeVar("T")
 _COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
@@ -26,7 +26,7 @@ class Dated(Protocol):
     """Masses that are given on dates: a `Schedule`."""
 
     def _masses(self, time: TimeAxis) -> Floats: ...
-    def _question_start(self, time: TimeAxis) -> None: ...
+    def _warn_of_past_dates(self, time: TimeAxis) -> None: ...
     def _times_ahead(self, time: TimeAxis) -> tuple[list[float], list[float], float]: ...
 
 
@@ -64,7 +64,7 @@ class Forcing:
                     f"The dates are in column {name!r}, and the index only counts the rows. {remedy}"
                 )
         time = TimeAxis.of(frame.index, time_unit, step, uneven)
-        marks.check_axis(frame, time_unit)
+        metadata.check_axis(frame, time_unit)
         return cls(frame, time, uneven=uneven)
 
     def __len__(self) -> int:
@@ -113,20 +113,22 @@ class Forcing:
     def flux(self, name: str, value: Parameter) -> Floats:
         """Return a rate of flow, which cannot be negative."""
         rates = self.parameter(name, value, NON_NEGATIVE)
-        self._question_flux(name, value, rates)
+        self._check_flux(name, value, rates)
         return rates
 
-    def _question_flux(self, name: str, value: Parameter, rates: Floats) -> None:
+    def _check_flux(self, name: str, value: Parameter, rates: Floats) -> None:
         if np.ndim(rates) == 0:
             return
         columns = self._columns_in(value)
         if self.frame.attrs:
-            for column in columns if isinstance(value, str) else marks.passed_on(self.frame, columns, rates):
-                marks.question_rate(self.frame, name, column, self.time.durations)
-                marks.question_rate_unit(self.frame, column, self.time.unit)
-        question_running_total(self._flux_name(name, value), rates)
+            for column in (
+                columns if isinstance(value, str) else metadata.passed_on(self.frame, columns, rates)
+            ):
+                metadata.warn_if_amount(self.frame, name, column, self.time.durations)
+                metadata.warn_of_rate_unit(self.frame, column, self.time.unit)
+        warn_of_running_total(self._flux_name(name, value), rates)
         if isinstance(value, str) and self.uneven and self.time.dated:
-            question_wet_rows(value, rates, self.time.durations, is_rain=name.endswith(("rain", "inflow")))
+            warn_of_wet_rows(value, rates, self.time.durations, is_rain=name.endswith(("rain", "inflow")))
 
     def _columns_in(self, value: Parameter) -> list[str]:
         if isinstance(value, Formula):
@@ -141,7 +143,7 @@ class Forcing:
     def amount(self, name: str, column: str) -> Floats:
         """Return a column that holds an amount for each row, such as a mass that is applied."""
         amounts = self.parameter(name, column, NON_NEGATIVE)
-        marks.question_amount(self.frame, name, column)
+        metadata.warn_if_rate(self.frame, name, column)
         return amounts
 
     def scheduled(self, schedule: Dated) -> Floats:
@@ -217,7 +219,7 @@ class Forcing:
                     "prepare.Missing, and fill the gap with prepare.Fill."
                 )
         if allowed.holds(least) and allowed.holds(most):
-            question_codes(subject, values, self.time.place, least, most)
+            warn_of_codes(subject, values, self.time.place, least, most)
             return
         good = allowed.holds(values)
         first, remedy = values[good.argmin()], "Correct the value."

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from sojourn._base.checks import Floats
-from sojourn._base.codes import is_missing_code, question_codes
+from sojourn._base.codes import is_missing_code, warn_of_codes
 from sojourn._base.errors import InputError
 from sojourn._base.forcing import Forcing
-from sojourn._base.marks import check_same_axis
+from sojourn._base.metadata import check_same_axis
 from sojourn._base.time import SECONDS, TimeAxis, duration
 
 _ROUNDING = 1e-5  # of the shortest step: a time that is this close to an edge is on it
@@ -51,7 +51,7 @@ class Measurements(NamedTuple):
                 "If it is a code for a missing value, declare it with missing=, or replace it with NaN."
             )
         if not as_given:
-            question_codes(name, values, labels.__getitem__)
+            warn_of_codes(name, values, labels.__getitem__)
         return cls(labels, values, times)
 
 

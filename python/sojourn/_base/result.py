@@ -83,7 +83,7 @@ class Result:
         self.state = state
         self._forcing = forcing
         self._budgets = budgets_in_per_mil(solutes, dict(budgets))
-        audit(model, self._accounts(), self._doubts(), self._shortfalls())
+        audit(model, self._accounts(), self._warnings(), self._shortfalls())
 
     @cached_property
     def balance(self) -> pd.DataFrame:
@@ -152,7 +152,7 @@ class Result:
         """Return the rows of the balance, and those of any parts of the model."""
         return self._budgets
 
-    def _doubts(self) -> Iterator[str]:
+    def _warnings(self) -> Iterator[str]:
         """Yield the warnings that follow from the model and its forcing together."""
         return misread_deltas(self.model, self._forcing)
 

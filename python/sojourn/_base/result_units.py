@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from sojourn._base.forcing import Forcing
-from sojourn._base.marks import is_per, per_time
+from sojourn._base.metadata import is_per, per_time
 from sojourn._base.model import Model, traits
 from sojourn._base.units import METRES, UDUNITS_TIMES
 

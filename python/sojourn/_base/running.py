@@ -33,13 +33,13 @@ def restart_period(values: Floats, falls: Any) -> int | None:
     return period if 2 * len(falls) > np.sum(before > NOISE * np.fmax.reduce(values)) else None
 
 
-def question_running_total(name: str, values: Floats) -> None:
-    """Give the warning of `doubt_of_running_total`."""
-    if doubt := doubt_of_running_total(name, values):
-        warn(doubt)
+def warn_of_running_total(name: str, values: Floats) -> None:
+    """Give the warning of `running_total_warning`."""
+    if message := running_total_warning(name, values):
+        warn(message)
 
 
-def doubt_of_running_total(name: str, values: Floats) -> str | None:
+def running_total_warning(name: str, values: Floats) -> str | None:
     """Return a warning if a column climbs in steps, and falls only to start again."""
     values = values[:_SAMPLE]
     falls = falls_in(values)
@@ -52,7 +52,7 @@ def doubt_of_running_total(name: str, values: Floats) -> str | None:
         # A curve that was copied to shorter rows does hold, but always for as long.
         uneven = len(np.unique(np.diff(np.flatnonzero(steps > 0)))) > 1
         return (
-            _doubt(name, "") if len(gains) >= _MANY_GAINS and np.mean(steps == 0) > 0.5 and uneven else None
+            _warning(name, "") if len(gains) >= _MANY_GAINS and np.mean(steps == 0) > 0.5 and uneven else None
         )
     # A total falls nearly to zero, and a design storm or a ramp that is repeated always from the same height.
     if not values[falls].sum() < _LEFT * heights.sum() or np.ptp(heights) <= NOISE * heights.max():
@@ -63,11 +63,11 @@ def doubt_of_running_total(name: str, values: Floats) -> str | None:
     climbs, holds = steps[(steps > 0) & (before > 0)], (np.abs(steps) <= _HOLD * before) & (before > 0)
     stepwise = len(climbs) >= max(_MANY_CLIMBS, _CLIMBS_PER_FALL * np.sum(values[falls] > 0))
     if periodic or (stepwise and climbs.sum() > heights.sum() / 2 and holds.sum() > len(climbs) / 2):
-        return _doubt(name, " that starts again" + (f" every {period} rows" if periodic else ""))
+        return _warning(name, " that starts again" + (f" every {period} rows" if periodic else ""))
     return None
 
 
-def _doubt(name: str, restarts: str) -> str:
+def _warning(name: str, restarts: str) -> str:
     return (
         f"Column {name!r} looks like a running total{restarts}, so its water is counted many times. "
         f"Turn it into the amount in each row with prepare.Deaccumulate(columns={name!r})."

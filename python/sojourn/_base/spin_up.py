@@ -18,7 +18,7 @@ from sojourn._base.state import State
 from sojourn._base.time import Moment
 
 R = TypeVar("R", bound=Result)
-_Course: TypeAlias = dict[str, tuple[float, float, float]]  # each column's first value, last value and size
+_Ends: TypeAlias = dict[str, tuple[float, float, float]]  # each column's first value, last value and size
 # How the advice starts for a store that runs dry. It knows of one record only, so a spin-up replaces it.
 _DRY_ADVICE = re.compile(" An initial_storage of | The state sets the storage")
 _DRIFT = 0.05  # of a storage; a spin-up that moves it further runs another store than the one stated
@@ -106,11 +106,11 @@ def run_after_spin_up(
             "does not spill. Leave it out."
         )
 
-    passes: list[_Course] = []
+    passes: list[_Ends] = []
 
     def one_cycle(before: State | None) -> tuple[pd.DataFrame, State | None]:
         result = (cycle or run)(period, before and before.undated())
-        passes.append(_course_of(result, len(period)) if plan.cycles else {})
+        passes.append(_ends_of(result, len(period)) if plan.cycles else {})
         after = result.state and result.state.undated()
         if after and plan.hold_storage:
             after = stores._with_storages(after, stores._drifting_storages(state))
@@ -125,18 +125,18 @@ def run_after_spin_up(
         if advice and plan.cycles != 0:
             raise InputError(f"{fact} {_dry_advice(stores, period, forcing, state, plan)}") from None
         raise
-    drift = _question_drift(stores._drifting_storages(state), stores._drifting_storages(spun))
+    drift = _warn_of_drift(stores._drifting_storages(state), stores._drifting_storages(spun))
     if plan.cycles and drift <= _DRIFT:
         if result is not None and period.time.index[0] == forcing.time.index[0]:
-            again = _course_of(result, len(period))
+            again = _ends_of(result, len(period))
             passes += [again] if again.keys() >= passes[0].keys() else []
-        _question_cycles(passes, int(plan.cycles), drift > _STEADY)
+        _warn_if_unsettled(passes, int(plan.cycles), drift > _STEADY)
     if result is None:
         raise _Spun(spun)
     return result
 
 
-def would_do(storage: float, from_state: bool) -> str:
+def storage_advice(storage: float, from_state: bool) -> str:
     """Advise a storage at the start that is just above this one."""
     digits = 10 ** (np.floor(np.log10(storage)) - 3)
     enough = f"{np.floor(storage / digits + 1.001) * digits:.6g} or more would do"
@@ -145,7 +145,7 @@ def would_do(storage: float, from_state: bool) -> str:
     return f"An initial_storage of {enough}"
 
 
-def _question_drift(before: Mapping[str, float], after: Mapping[str, float]) -> float:
+def _warn_of_drift(before: Mapping[str, float], after: Mapping[str, float]) -> float:
     """Return the largest share by which the spin-up moved a storage, and warn if that is much."""
     for store, start in before.items():
         if abs(after[store] - start) > _DRIFT * start:
@@ -158,7 +158,7 @@ def _question_drift(before: Mapping[str, float], after: Mapping[str, float]) -> 
     return max((abs(after[store] / start - 1) for store, start in before.items() if start), default=0.0)
 
 
-def _course_of(result: Result, rows: int) -> _Course:
+def _ends_of(result: Result, rows: int) -> _Ends:
     """Describe the first `rows` of a result. Fluxes follow the states, so they are left out."""
     columns = {
         name: result.table[name].to_numpy()[:rows]
@@ -168,7 +168,7 @@ def _course_of(result: Result, rows: int) -> _Course:
     return {name: (values[0], values[-1], _size(name, values)) for name, values in columns.items()}
 
 
-def _question_cycles(passes: list[_Course], cycles: int, drifts: bool) -> None:
+def _warn_if_unsettled(passes: list[_Ends], cycles: int, drifts: bool) -> None:
     """Warn if more cycles would start the run from other values. The run may be the last of the `passes`.
 
     The difference between two passes through the period shrinks from its first row to its last by a ratio r.
@@ -204,14 +204,14 @@ def _dry_advice(model: OwnModel, period: Forcing, forcing: Forcing, state: State
     cycles = plan.cycles or plan.max_cycles
     needed = -min(in_cycle.min() + min(0, (cycles - 1) * drift), in_run.min() + cycles * drift)
     if abs(cycles * drift) <= _DRIFT * needed:
-        return f"{would_do(needed, from_state)}; or check the fluxes and their time_unit."
+        return f"{storage_advice(needed, from_state)}; or check the fluxes and their time_unit."
     if_held, held = -min(in_cycle.min(), in_run.min()), f"{hold}."
     if if_held >= model._drifting_storages(state)[""]:
-        held += f" {would_do(if_held, from_state)} then."
+        held += f" {storage_advice(if_held, from_state)} then."
     change = f"Each cycle of the spin-up changes the storage by {drift:+.4g}."
     if plan.cycles is None:  # with such a drift, no storage lets the cycles settle
         return f"{change} {held}"
-    return f"{change} {would_do(needed, from_state)}. Or: {held}"
+    return f"{change} {storage_advice(needed, from_state)}. Or: {held}"
 
 
 def _repeat(

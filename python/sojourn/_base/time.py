@@ -124,8 +124,7 @@ class TimeAxis:
         if self.dated:
             years = np.arange(self.index[0].year, self.end.year + 2)
             days = pd.DatetimeIndex((years - 1970).astype("M8[Y]").astype("M8[us]"))
-            # Some zones change their clocks at midnight.
-            days = days.tz_localize(self.index.tz, ambiguous=years > 0, nonexistent="shift_forward")
+            days = in_zone(days, self.index.tz)
             starts = np.array([self.elapsed("A year's start", day) for day in days])
         else:
             zero, length = self.undated_years()
@@ -338,6 +337,11 @@ def _calendar_row(index: pd.Index) -> float | None:
         return None
     following = following.tz_localize(index.tz, ambiguous=True, nonexistent="shift_forward")
     return float((following - index[-1]).total_seconds())
+
+
+def in_zone(wall: pd.DatetimeIndex, zone: datetime.tzinfo | None) -> pd.DatetimeIndex:
+    """Return the first moment at or after each time on the wall clock, which may change even at midnight."""
+    return wall.tz_localize(zone, ambiguous=np.ones(len(wall), dtype=bool), nonexistent="shift_forward")
 
 
 def _uneven_error(index: pd.Index, gaps: Floats, unit: str | None) -> InputError:

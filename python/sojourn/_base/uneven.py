@@ -74,7 +74,7 @@ def looks_like_rain(name: str, values: Floats) -> bool:
     )
 
 
-def question_wet_rows(name: str, values: Floats, durations: Floats, is_rain: bool) -> None:
+def warn_of_wet_rows(name: str, values: Floats, durations: Floats, is_rain: bool) -> None:
     """Warn of rain that never stops, in rows that are all a whole number of the shortest."""
     step = durations.min()
     if durations.max() < _LONG_SPELL * step or not values.min() > 0:
@@ -88,7 +88,7 @@ def question_wet_rows(name: str, values: Floats, durations: Floats, is_rain: boo
         )
 
 
-def question_events(rates: Mapping[str, Floats], durations: Floats) -> None:
+def warn_of_events(rates: Mapping[str, Floats], durations: Floats) -> None:
     """Warn of rows that come at irregular times and mostly repeat one quantum, as a bucket's tips do.
 
     A record of rates has a row at every step, or else at every change. Only an event explains a row that is

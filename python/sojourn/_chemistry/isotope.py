@@ -77,7 +77,7 @@ class Isotope(Solute):
         object.__setattr__(self, "partition", factors)
         super().__post_init__()
 
-    def _question_inflow(self, name: str, flow: Any) -> None:
+    def _warn_of_missing_inflow(self, name: str, flow: Any) -> None:
         # A stepper does not know its flow yet, unless that is a constant.
         if isinstance(self.inflow, LeftOut) and (isinstance(flow, Deferred) or np.any(flow)):
             warn_if_audited(

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sojourn._base.checks import POSITIVE, Floats, changed, count, number
 from sojourn._base.errors import InputError, warn
-from sojourn._base.time import COMMON_YEAR, SECONDS, Moment, TimeAxis
+from sojourn._base.time import COMMON_YEAR, SECONDS, Moment, TimeAxis, in_zone
 
 _ROUNDING = 1e-6  # of a unit of time, by which a date may precede a stepper's start
 _YEARS_AHEAD = 100  # for which a stepper knows the yearly applications
@@ -110,7 +110,7 @@ class Schedule:
         within = (rows >= 0) & (rows < len(time))
         return np.bincount(rows[within], masses[within], len(time)).astype(float)
 
-    def _question_start(self, time: TimeAxis) -> None:
+    def _warn_of_past_dates(self, time: TimeAxis) -> None:
         """For a stepper that starts where `time` does, from no state: warn of a date that has passed."""
         times = self._dated_times(time)
         if times.min(initial=0) < -_ROUNDING:
@@ -156,10 +156,7 @@ def yearly_times(name: str, day: Day, time: TimeAxis) -> Floats:
     """Return the times since the start at which a day begins, from before the record until after it."""
     if time.dated:
         days = [day_in(name, day, year) for year in range(time.index[0].year - 1, time.end.year + 2)]
-        # Some zones change their clocks at midnight.
-        stamps = pd.DatetimeIndex(days, dtype="M8[us]").tz_localize(
-            time.index.tz, ambiguous=np.ones(len(days), dtype=bool), nonexistent="shift_forward"
-        )
+        stamps = in_zone(pd.DatetimeIndex(days, dtype="M8[us]"), time.index.tz)
         return np.array([time.elapsed(name, stamp) for stamp in stamps])
     if time.unit is None:
         raise InputError(f"{name} needs time_unit, to know how long a year is. Give it.")

@@ -32,7 +32,7 @@ def solute_series(
 def _series(forcing: Forcing, name: str, solute: Solute, inflow: Floats, outflows: list[str]) -> SoluteSeries:
     path = f"solutes.{name}"
     key, allowed = solute._partition_field
-    solute._question_inflow(name, inflow)
+    solute._warn_of_missing_inflow(name, inflow)
     entering = forcing.parameter(f"{path}.inflow", solute.inflow, solute._values, lambda: inflow > 0)
     return SoluteSeries(
         solute._carried(entering),

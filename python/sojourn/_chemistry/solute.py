@@ -141,7 +141,7 @@ class Solute:
         """Return a concentration as the solvers carry it."""
         return value + self._offset if self._offset else value
 
-    def _question_inflow(self, name: str, flow: Any) -> None:
+    def _warn_of_missing_inflow(self, name: str, flow: Any) -> None:
         """Warn if water enters at the rate `flow`, and what it carries was left out and cannot be none."""
 
     def _misread_delta(self, name: str, forcing: Forcing | None) -> str | None:

@@ -24,7 +24,7 @@ SLIGHT_DISPERSIVITY = 1 / 2000
 _ON_EDGE = 1e-6  # of the shortest row: a year that starts so near to a row's edge starts on it
 
 
-class Leaches(Protocol):
+class SoilModel(Protocol):
     """A model of a soil."""
 
     @property
@@ -220,7 +220,7 @@ class LeachingResult(Result):
         yearly, depth, length = self.yearly, assessment.depth, assessment.period_years
         ending = "" if depth is None else f"_{depth:g}"
         if depth is not None and f"drainage{ending}" not in yearly:
-            if not math.isclose(depth, cast(Leaches, self.model)._depth):
+            if not math.isclose(depth, cast(SoilModel, self.model)._depth):
                 raise InputError(self._unknown_depth(depth))
             ending = ""
         complete, places = yearly["complete"].to_numpy(), np.arange(len(yearly))

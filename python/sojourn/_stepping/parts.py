@@ -19,12 +19,12 @@ class StepperParts(NamedTuple):
     outputs: list[str]
     substances: list[str]  # the rows of the balance after water
     engine: "_core.Engine"
-    question_state: Callable[[State], None] | None = None  # warns of what a state overrides
+    warn_of_state: Callable[[State], None] | None = None  # warns of what a state overrides
     # From the engine's findings to the warnings that a run would give, by subject. None is no warning.
-    doubts: Callable[[Mapping[str, Floats]], Mapping[str, str | None]] | None = None
+    step_warnings: Callable[[Mapping[str, Floats]], Mapping[str, str | None]] | None = None
     # Cells or constants, and from the time axis and their values in the first rows to further warnings.
     watched: tuple[Any, ...] = ()
-    doubts_of_rows: Callable[..., Iterable[str]] | None = None
+    row_warnings: Callable[..., Iterable[str]] | None = None
 
 
 @runtime_checkable

@@ -20,9 +20,9 @@ from sojourn._base.offsets import budgets_in_per_mil, offsets
 from sojourn._base.result import check_names
 from sojourn._base.state import State, resume
 from sojourn._base.time import Moment, Step, TimeAxis, _step_length, refuse_ambiguous_date
+from sojourn._stepping.input_warnings import InputWarnings
 from sojourn._stepping.parts import Steppable
 from sojourn._stepping.tracing import TracedForcing
-from sojourn._stepping.watched import Watched
 
 # The steps between two looks for warnings grow, so that these cost a loop little.
 _REVIEW_GROWTH, _LONGEST_INTERVAL = 3, 5000
@@ -93,9 +93,9 @@ class Stepper:
         warn_of_idle(model)
         if state is None:
             for schedule in self._schedules:
-                schedule._question_start(self._axis)
-        if state is not None and self._parts.question_state:
-            self._parts.question_state(state)
+                schedule._warn_of_past_dates(self._axis)
+        if state is not None and self._parts.warn_of_state:
+            self._parts.warn_of_state(state)
         self._review()
 
     def _open(
@@ -113,8 +113,8 @@ class Stepper:
         self.inputs, self.outputs = tuple(forcing.columns), tuple(parts.outputs)
         offset = offsets(traits(self.model)._solved_solutes(), traits(self.model)._carriers())
         shifted = [(place, offset[name]) for place, name in enumerate(self.outputs) if name in offset]
-        self._watched = Watched(self.model, forcing, parts)
-        self._driver = _core.Driver(parts.engine, forcing, steps, shifted, self._watched.cells())
+        self._input_warnings = InputWarnings(self.model, forcing, parts)
+        self._driver = _core.Driver(parts.engine, forcing, steps, shifted, self._input_warnings.cells())
         self._earlier = budgets
         self._warned: set[str] = set()
         self._until_review = 1
@@ -123,10 +123,10 @@ class Stepper:
         """Give each warning that a run through the rows so far would give, once."""
         self._until_review = min(max(_REVIEW_GROWTH * self._driver.clock()[0], 1), _LONGEST_INTERVAL)
         found = self._driver.findings()
-        doubts = self._watched.doubts(found, is_last)
-        if self._parts.doubts:
-            doubts |= self._parts.doubts(found)
-        for subject, message in doubts.items():
+        messages = self._input_warnings.by_subject(found, is_last)
+        if self._parts.step_warnings:
+            messages |= self._parts.step_warnings(found)
+        for subject, message in messages.items():
             if message and subject not in self._warned:
                 self._warned.add(subject)
                 warn(message)

@@ -122,7 +122,7 @@ class TracedForcing(Forcing):
     def column(self, name: str, column: str) -> Any:
         return self.columns.setdefault(column, Cell(self.instructions))
 
-    def _question_flux(self, name: str, value: Parameter, rates: Any) -> None:
+    def _check_flux(self, name: str, value: Parameter, rates: Any) -> None:
         if isinstance(rates, Cell):
             self.fluxes[self._flux_name(name, value)] = rates
 

@@ -62,13 +62,13 @@ def identity(inputs: Mapping[str, Any]) -> dict[str, Any]:
     digests, opaque = {}, {}
     for name, value in inputs.items():
         try:
-            digests[name] = fingerprint(value() if isinstance(value, Later) else value)
+            digests[name] = fingerprint(value() if isinstance(value, LazyInput) else value)
         except OpaqueError as error:
             opaque[name] = str(error)
     return {"version": __version__, "inputs": digests, "opaque": opaque}
 
 
-class Later(partial[Any]):
+class LazyInput(partial[Any]):
     """An input that is worked out only as it is digested, since that may fail in the same way."""
 
 

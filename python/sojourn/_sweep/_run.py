@@ -18,7 +18,7 @@ from sojourn._base.model import Model
 from sojourn._base.progress import progress_bar
 from sojourn._batch.workers import workers_for
 from sojourn._sweep._fingerprint import fingerprint
-from sojourn._sweep._folder import Later, identity, recording
+from sojourn._sweep._folder import LazyInput, identity, recording
 from sojourn._sweep._job import Job, Plan
 from sojourn._sweep._ledger import Ledger
 from sojourn._sweep._members import Members
@@ -137,7 +137,7 @@ def _job(plan: Plan, site: object, forcing: object) -> Job:
 def _header(plan: Plan, forcings: Mapping[Any, object], members: Members, resumable: bool) -> dict[str, Any]:
     inputs = {
         "model": plan.model,
-        "forcing": Later(lambda: [(site, fingerprint(forcing)) for site, forcing in forcings.items()]),
+        "forcing": LazyInput(lambda: [(site, fingerprint(forcing)) for site, forcing in forcings.items()]),
         "members": (members.table, members.grid),
         "options": plan.options,
         "measure": plan.measure,

@@ -31,18 +31,18 @@ def exposed_products(model: Parameters) -> list[str]:
     return exposed
 
 
-def drying_doubts(model: Parameters, storage: Floats) -> Iterator[str]:
+def drying_warnings(model: Parameters, storage: Floats) -> Iterator[str]:
     """Yield a warning for each exposed product, if the media dry out. `storage` is at the rows' ends."""
     if ((storage == 0) & (np.append(model.initial_storage, storage[:-1]) > 0)).any():
-        yield from map(_doubt, exposed_products(model))
+        yield from map(_warning, exposed_products(model))
 
 
-def doubts_of_steps(model: Parameters, found: Mapping[str, Floats]) -> dict[str, str]:
+def step_warnings(model: Parameters, found: Mapping[str, Floats]) -> dict[str, str]:
     """Return the same warnings from what a stepper has found so far."""
-    return {name: _doubt(name) for name in exposed_products(model)} if found["dried"][0] else {}
+    return {name: _warning(name) for name in exposed_products(model)} if found["dried"][0] else {}
 
 
-def _doubt(name: str) -> str:
+def _warning(name: str) -> str:
     return (
         f"The media dry out, and solutes.{name} goes on forming in them. When they are wetted, ET takes a "
         "share of it that is not reliable, and may be most of it. Give a stress_storage, which keeps the "

@@ -15,12 +15,12 @@ _BASEFLOW = 0.1  # of the mean inflow: one that never falls below this does not 
 
 
 def storm_rates(record: Record) -> tuple[Any, ...]:
-    """Return what `long_row_doubts` needs of a record."""
+    """Return what `long_row_warnings` needs of a record."""
     limit = np.inf if record.max_infiltration is None else record.max_infiltration
     return record.inflow, record.inflow_gain, record.conductivity, limit
 
 
-def long_row_doubts(
+def long_row_warnings(
     setup: Setup, time: TimeAxis, inflow: Floats, gain: Floats, conductivity: Floats, max_infiltration: Floats
 ) -> Iterator[str]:
     """Yield a warning if the inflow would overflow in bursts of an hour, but less when it is spread out.

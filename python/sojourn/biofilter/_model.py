@@ -25,10 +25,10 @@ from sojourn._chemistry.reactions import reaction_of
 from sojourn._chemistry.series import solute_series
 from sojourn._chemistry.solute import warn_of_missed_applications
 from sojourn._stepping.parts import StepperParts
-from sojourn.biofilter._drying import doubts_of_steps, drying_doubts, exposed_products
+from sojourn.biofilter._drying import drying_warnings, exposed_products, step_warnings
 from sojourn.biofilter._filtration import Filtration
 from sojourn.biofilter._inputs import OUTFLOWS, Inputs, Record
-from sojourn.biofilter._long_rows import long_row_doubts, storm_rates
+from sojourn.biofilter._long_rows import long_row_warnings, storm_rates
 from sojourn.biofilter._parameters import Parameters
 from sojourn.biofilter._performance import Sums
 from sojourn.biofilter._result import Result
@@ -218,9 +218,9 @@ class Model(Parameters):
             inputs=inputs,
             storms=storms.found(starts),
             sums=sums.answered(summed, starts, years),
-            doubts=[
-                *(drying_doubts(self, table["storage"]) if exposed else ()),
-                *long_row_doubts(setup, time, *storm_rates(inputs.record)),
+            warnings=[
+                *(drying_warnings(self, table["storage"]) if exposed else ()),
+                *long_row_warnings(setup, time, *storm_rates(inputs.record)),
             ],
         )
         result._dropped = tuple(name for name in self._all_columns(request) if name not in result.table)
@@ -261,9 +261,9 @@ class Model(Parameters):
             outputs,
             list(self.solutes),
             engine,
-            doubts=partial(doubts_of_steps, self),
+            step_warnings=partial(step_warnings, self),
             watched=storm_rates(record._replace(inflow_gain=gain)),
-            doubts_of_rows=partial(long_row_doubts, setup),
+            row_warnings=partial(long_row_warnings, setup),
         )
 
     def _components(self, outflow: str, forcing: Forcing) -> list[Component]:

@@ -44,9 +44,9 @@ class Result(AgeResult):
     model: Parameters
 
     def __init__(
-        self, *common: Any, inputs: Inputs, storms: Storms, sums: tuple[Sums, ...], doubts: list[str]
+        self, *common: Any, inputs: Inputs, storms: Storms, sums: tuple[Sums, ...], warnings: list[str]
     ) -> None:
-        self._own_doubts = doubts
+        self._own_warnings = warnings
         super().__init__(*common)
         self._inputs = inputs
         # The inputs share the table's memory. While this lives, pandas 3 makes any edit in a copy.
@@ -195,9 +195,9 @@ class Result(AgeResult):
             share[:] = ((since[begin] if position else 1) - since[end])[order]
         return shares
 
-    def _doubts(self) -> Iterator[str]:
-        yield from super()._doubts()
-        yield from self._own_doubts
+    def _warnings(self) -> Iterator[str]:
+        yield from super()._warnings()
+        yield from self._own_warnings
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         yearly = {"yearly": self.yearly} if len(self._whole_years()) else {}

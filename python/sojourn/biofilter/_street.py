@@ -18,7 +18,7 @@ from sojourn._chemistry.solute import Solute
 from sojourn.biofilter._filtration import check_pollutants
 from sojourn.biofilter._runoff import Catchment
 from sojourn.conceptual._compiler import Compiler
-from sojourn.conceptual._inputs import _with_gaps
+from sojourn.conceptual._inputs import with_gaps
 
 _SLOPE = Range("a drop over a distance, above 0 and at most 1", 0, 1, open_below=True)
 _EXPONENT = Range("a number from 0.1 to 5", 0.1, 5)
@@ -165,7 +165,7 @@ class Street(Catchment):
             values |= {f"rate{i}": one.rate, f"coefficient{i}": one.washoff}
         compiled = _compiled(tuple(float(one.exponent) for one in pollutants))
         in_runoff = [
-            one._carried(_with_gaps(forcing, f"solutes.{name}.inflow", one.inflow, one._values))
+            one._carried(with_gaps(forcing, f"solutes.{name}.inflow", one.inflow, one._values))
             for name, one in solutes.items()
         ]
         fallen = {

@@ -18,6 +18,7 @@ class Correlation:
     def __init__(self, problem: Problem, autocorrelation: BySeries) -> None:
         given = problem.by_series("autocorrelation", autocorrelation, _CORRELATION)
         self.of_series = {name: given.get(name, 0.0) for name in problem.parts}
+        self._problem = problem
         self._with_previous = np.zeros(len(problem.observed))
         for name, part in problem.parts.items():
             self._with_previous[part.start + 1 : part.stop] = self.of_series[name]
@@ -31,6 +32,10 @@ class Correlation:
         if not self:
             return errors
         return (errors - self._with_previous * np.roll(errors, 1, axis=-1)) * self._scale
+
+    def squares(self, simulated: Floats) -> Floats:
+        """Return each series' sum of squared errors, once they are independent."""
+        return self._problem.sums(self.removed(simulated - self._problem.observed) ** 2)
 
     @property
     def log_determinant(self) -> float:

@@ -70,7 +70,7 @@ def _noise(landscape: Landscape) -> Floats:
     freedom = 1 - len(problem.space) / len(problem.observed)
     noise = np.full(len(problem.observed), np.inf)
     if freedom > 0 and not isinstance(simulated, Rejection):
-        squares = problem.sums(objective.correlation.removed(simulated - problem.observed) ** 2)
+        squares = objective.correlation.squares(simulated)
         noise = np.repeat(np.sqrt(squares / (problem.counts * freedom)), problem.counts)
     return objective.weights * np.maximum(noise, _LEAST_NOISE * objective.spreads)
 

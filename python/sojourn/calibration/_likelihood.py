@@ -27,11 +27,7 @@ class Likelihood:
 
     def __call__(self, simulated: Floats) -> float:
         """Return the logarithm of the likelihood, but for a constant."""
-        return float(self.terms(self.squares(simulated)).sum())
-
-    def squares(self, simulated: Floats) -> Floats:
-        """Return each series' sum of squared errors, which is all that the likelihood needs of a run."""
-        return self._problem.sums(self.correlation.removed(simulated - self._problem.observed) ** 2)
+        return float(self.terms(self.correlation.squares(simulated)).sum())
 
     def terms(self, squares: Floats) -> Floats:
         """Return each series' part of the logarithm of the likelihood, from its `squares`."""
@@ -64,6 +60,6 @@ class Likelihood:
 
 def greatest_likelihood(problem: Problem, correlation: Correlation, simulated: Floats) -> float:
     """Return the logarithm of the density of the observations, in their own units, at the likeliest noise."""
-    variances = problem.sums(correlation.removed(simulated - problem.observed) ** 2) / problem.counts
+    variances = correlation.squares(simulated) / problem.counts
     normal = -0.5 * problem.counts @ (np.log(2 * np.pi * variances + _TINY) + 1)
     return float(normal + correlation.log_determinant + problem.log_determinant)

@@ -63,7 +63,8 @@ class Sampling:
         problem, likelihood = fit._problem, self._likelihood
         for concern in likelihood.concerns(fit._simulated()):
             warn(concern)
-        job = Job("squares", problem.experiment.only(problem.columns), problem.measure(likelihood.squares))
+        measure = problem.measure(likelihood.correlation.squares)
+        job = Job("squares", problem.experiment.only(problem.columns), measure)
         with running(threads, executor, progress, self.journal(output, overwrite)) as trials:
 
             def density(points: Floats) -> Floats:
@@ -78,8 +79,8 @@ class Sampling:
             spread, random = np.clip(0.3 * fit._errors, 1e-7, 0.03), np.random.default_rng(self._seed)
             chains = walk(density, fit._point, spread, self._walkers, self._max_steps, random)
         trials.warn()
-        if doubt := _concern(fit, chains):
-            warn(doubt)
+        if message := _concern(fit, chains):
+            warn(message)
         drawn = likelihood.draw_noise(chains.extras[chains.burn_in :], np.random.default_rng([self._seed, 2]))
         noise = {name: drawn[..., place] for place, name in enumerate(problem.parts)}
         inferred = [name for name, given in zip(noise, likelihood.noise, strict=True) if np.isnan(given)]

@@ -131,7 +131,8 @@ class Setup:
 
     def evaluation(self) -> Floats:
         """Return the observations of the calibration period, series after series."""
-        self._question(_kinds(sys._getframe(1).f_locals.get("self")))  # each algorithm asks as it is made
+        # Each algorithm asks for them as it is made.
+        self._check_algorithm(_kinds(sys._getframe(1).f_locals.get("self")))
         return self._problem.observed
 
     def objectivefunction(self, simulation: Floats, evaluation: Floats, params: Any = None) -> float:
@@ -147,7 +148,7 @@ class Setup:
         sign = -1 if _direction(algorithm, caller) * _WORST[self._objective] > 0 else 1
         return sign * (self._from_perfect(score) if _kinds(algorithm) & _NEED_NEGATIVE else score)
 
-    def _question(self, kinds: set[str]) -> None:
+    def _check_algorithm(self, kinds: set[str]) -> None:
         """Refuse an algorithm that cannot be served, and warn of one that may be misread."""
         if "padds" in kinds:
             raise InputError(f"spotpy's padds needs several scores, and this set-up gives one. {_PARETO}")

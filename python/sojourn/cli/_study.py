@@ -16,7 +16,7 @@ from sojourn.calibration._periods import Period, Periods
 from sojourn.calibration._problem import Problem
 from sojourn.calibration._sampling import Sampling
 from sojourn.calibration._trials import check_only
-from sojourn.cli._water import question_units
+from sojourn.cli._water import warn_of_units
 from sojourn.io import Case, read_case
 from sojourn.io._build import call
 from sojourn.io._case import _naming
@@ -103,7 +103,7 @@ class Study:
                 sampling = case._builder.arguments(Fit.sample, sampling, "fit.posterior", given=own)
                 self.sampling = {"seed": given["seed"], **sampling}
             FORMATS[case._output.format].require()
-            question_units(case.model, case.forcing, case.options)
+            warn_of_units(case.model, case.forcing, case.options)
         self.others = (
             {} if search_only else {n: Study(read_case(p), search_only=True) for n, p in others.items()}
         )

@@ -17,7 +17,7 @@ class Target:
     max: float = math.inf
 
 
-def judged(table: pd.DataFrame, targets: Mapping[str, Target], varied: list[str]) -> pd.DataFrame:
+def with_targets(table: pd.DataFrame, targets: Mapping[str, Target], varied: list[str]) -> pd.DataFrame:
     """Add the column ``meets_targets``, and print the first member that does."""
     for name in targets:
         if name not in table:

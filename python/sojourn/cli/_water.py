@@ -9,9 +9,9 @@ import pandas as pd
 from sojourn._base.checks import Floats
 from sojourn._base.errors import InputError, warn
 from sojourn._base.forcing import Forcing
-from sojourn._base.marks import rate_unit_doubt
+from sojourn._base.metadata import rate_unit_warning
 from sojourn._base.model import Derived, GivenFlux, Model, traits
-from sojourn._base.running import doubt_of_running_total
+from sojourn._base.running import running_total_warning
 from sojourn._base.time import SECONDS
 from sojourn._batch.call import checked_forcing
 from sojourn.io._names import unit_in
@@ -84,25 +84,25 @@ def show(found: list[Flux], forcing: Forcing) -> None:
     print(table.to_string(float_format=lambda total: format(total, digits)))
 
 
-def question_units(model: Model, table: Any, options: Mapping[str, Any], site: str | None = None) -> None:
+def warn_of_units(model: Model, table: Any, options: Mapping[str, Any], site: str | None = None) -> None:
     """Give the warnings of ``sojourn check`` before a run. Refusing bad input is left to the run."""
     try:
         forcing = checked_forcing(table, options)
         found = fluxes(model, forcing)
     except InputError:
         return
-    for doubt in doubts(found, forcing):
-        warn(doubt if site is None else f"Site {site!r}: {doubt}")
+    for message in unit_warnings(found, forcing):
+        warn(message if site is None else f"Site {site!r}: {message}")
 
 
-def doubts(found: list[Flux], forcing: Forcing) -> list[str]:
+def unit_warnings(found: list[Flux], forcing: Forcing) -> list[str]:
     """Return a warning for each total that suggests a wrong unit. Each store is judged on its own."""
     stores = dict.fromkeys(flux.given.store for flux in found)
     groups = ([flux for flux in found if flux.given.store == store] for store in stores)
-    return list(dict.fromkeys(doubt for group in groups for doubt in _store_doubts(group, forcing)))
+    return list(dict.fromkeys(message for group in groups for message in _store_warnings(group, forcing)))
 
 
-def _store_doubts(found: list[Flux], forcing: Forcing) -> Iterator[str]:
+def _store_warnings(found: list[Flux], forcing: Forcing) -> Iterator[str]:
     totals = {flux.field: float(np.nansum(flux.rates * forcing.time.durations)) for flux in found}
 
     def total(*roles: str) -> float:
@@ -123,8 +123,8 @@ def _store_doubts(found: list[Flux], forcing: Forcing) -> Iterator[str]:
     rain = total("rain", "catchment rain") or (entered if left > 0 else 0.0)
     for flux in found:
         unit = forcing.frame.attrs.get("units", {}).get(flux.name) or unit_in(flux.name)
-        if forcing.time.unit and (doubt := rate_unit_doubt(flux.name, unit, forcing.time.unit)):
-            yield doubt
+        if forcing.time.unit and (message := rate_unit_warning(flux.name, unit, forcing.time.unit)):
+            yield message
         role = flux.given.role
         is_rain = role in ("rain", "catchment rain") or (role == "inflow" and left > 0)
         yearly = totals[flux.field] / _years(forcing) if long else np.nan
@@ -150,7 +150,7 @@ def _store_doubts(found: list[Flux], forcing: Forcing) -> Iterator[str]:
                 yield f"{flux.name} totals {share:.3g} times the {supply}. {advice}"
         steps = np.diff(flux.rates[~np.isnan(flux.rates)])
         rises = isinstance(flux.given.source, str) and (steps > 0).sum() > max(20, 50 * (steps < 0).sum())
-        if rises and not doubt_of_running_total(flux.name, flux.rates):  # of which the model itself warns
+        if rises and not running_total_warning(flux.name, flux.rates):  # of which the model itself warns
             yield (
                 f"{flux.name} hardly ever falls, so it may be a running total. Turn it into the amount in "
                 "each row with a Deaccumulate step."

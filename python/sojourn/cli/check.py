@@ -44,13 +44,13 @@ def main(arguments: argparse.Namespace) -> None:
     print(f"Step: {_step(forcing)}. The last row ends at {forcing.time.end}.")
     fluxes = _water.fluxes(case.model, forcing)
     _water.show(fluxes, forcing)
-    for doubt in _water.doubts(fluxes, forcing):
-        warn(doubt)
+    for message in _water.unit_warnings(fluxes, forcing):
+        warn(message)
     _check_values(case, forcing, fluxes)
     traits(case.model)._check_run(forcing, case.options)
     warn_of_idle(case.model)
-    for doubt in misread_deltas(case.model, forcing):
-        warn(doubt)
+    for message in misread_deltas(case.model, forcing):
+        warn(message)
     print(f"\n{case.path} is ready to run.")
 
 

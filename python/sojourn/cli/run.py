@@ -6,7 +6,7 @@ from sojourn._base.model import traits
 from sojourn._batch.call import checked_forcing
 from sojourn.cli._output import Output, add_case_arguments, output_for
 from sojourn.cli._report import add_result
-from sojourn.cli._water import question_units
+from sojourn.cli._water import warn_of_units
 from sojourn.io import Case, read_case
 from sojourn.io._formats import FORMATS
 
@@ -22,7 +22,7 @@ def main(arguments: argparse.Namespace) -> None:
 
 def run_case(case: Case, output: Output) -> None:
     """Run a case and write its results."""
-    question_units(case.model, case.forcing, case.options)
+    warn_of_units(case.model, case.forcing, case.options)
     FORMATS[case._output.format].require()
     options = {}
     if case.forcing is not None:

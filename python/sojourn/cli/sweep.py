@@ -21,8 +21,8 @@ from sojourn._sweep._members import SITE
 from sojourn._sweep._summary import flattened, summary
 from sojourn.cli._output import Output, add_case_arguments, folder_for
 from sojourn.cli._report import _scores, heading
-from sojourn.cli._targets import Target, judged
-from sojourn.cli._water import question_units
+from sojourn.cli._targets import Target, with_targets
+from sojourn.cli._water import warn_of_units
 from sojourn.cli._workers import add_worker_arguments, executor_for
 from sojourn.io import Case, read_case
 from sojourn.io._case import _naming
@@ -57,7 +57,7 @@ def main(arguments: argparse.Namespace) -> int:
     with _naming(case.path):
         members, forcing = _members(case, table), _sites(case, table) or case.forcing
     for site, one in forcing.items() if isinstance(forcing, dict) else [(None, forcing)]:
-        question_units(case.model, one, options, site)
+        warn_of_units(case.model, one, options, site)
     folder = folder_for(arguments)
     output = Output(folder, case._inputs, arguments.overwrite or (folder / _STORE / HEADER).exists())
     with executor_for(arguments, _TO_RESUME) as executor:
@@ -77,7 +77,7 @@ def main(arguments: argparse.Namespace) -> int:
         )
     varied = [*dict(_dotted_keys(table.grid or {})), *([] if members is None else members.columns)]
     output.add_table(
-        "members", judged(result.table, table.targets, varied) if table.targets else result.table
+        "members", with_targets(result.table, table.targets, varied) if table.targets else result.table
     )
     for column in table.keep:
         output.add_table(f"series.{column}", result.series(column))

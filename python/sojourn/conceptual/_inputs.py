@@ -108,7 +108,7 @@ def _solute(model: Parameters, forcing: Forcing, name: str, solute: Solute) -> S
 
     def entering(place: str, value: Parameter) -> Any:
         if place not in read:
-            read[place] = solute._carried(_with_gaps(forcing, place, value, solute._values))
+            read[place] = solute._carried(with_gaps(forcing, place, value, solute._values))
         return read[place]
 
     inflow, partition = [], []
@@ -119,7 +119,7 @@ def _solute(model: Parameters, forcing: Forcing, name: str, solute: Solute) -> S
             inflow.append(entering(f"fluxes.{flux_name}.concentrations.{name}", flux.concentrations[name]))
         else:
             if f"{path}.inflow" not in read:
-                solute._question_inflow(name, flux.rate != 0)
+                solute._warn_of_missing_inflow(name, flux.rate != 0)
             inflow.append(entering(f"{path}.inflow", solute.inflow))
         by = flux_name if flux_name in solute.partition else flux.target or ""
         given = by in solute.partition
@@ -137,7 +137,7 @@ def _solute(model: Parameters, forcing: Forcing, name: str, solute: Solute) -> S
     return SoluteSeries(inflow, partition, by_store("decay", NON_NEGATIVE), by_store("equilibrium"))
 
 
-def _with_gaps(forcing: Forcing, place: str, value: Parameter, allowed: Range) -> Any:
+def with_gaps(forcing: Forcing, place: str, value: Parameter, allowed: Range) -> Any:
     """Return a concentration that is NaN in its gaps. Only the run can tell whether water enters in those."""
     checked = forcing.parameter(place, value, allowed, needed=np.False_)
     columns = {column: forcing.column(place, column) for column in columns_of(value)}

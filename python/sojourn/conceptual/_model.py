@@ -167,7 +167,7 @@ class Model(Parameters):
         parts = StepperParts(
             "conceptual", self._layout(), self._all_columns(request), list(self.solutes), engine
         )
-        return parts._replace(doubts=lambda found: Shortfall(found).messages("step {}".format))
+        return parts._replace(step_warnings=lambda found: Shortfall(found).messages("step {}".format))
 
     def _solve(self, forcing: Forcing, state: State | None, ages: Ages | None) -> Solved:
         return self._advance(forcing, state, age_request(ages, forcing.time, self.initial_age), None)[0]

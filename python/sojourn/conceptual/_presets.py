@@ -15,7 +15,7 @@ from sojourn.conceptual._parts import Flux, Store
 _CASCADE = 11  # the linear stores that stand for GR4J's unit hydrograph
 
 
-class _Guess(NamedTuple):
+class _Default(NamedTuple):
     """A parameter's default and its range for a fit. Its unit has days to the power `days`."""
 
     value: float
@@ -55,17 +55,17 @@ def hbv(
         ``capacity`` [mm], ``beta`` [-], ``limit`` [-], ``percolation`` [mm/T], ``quick`` [1/T at 1 mm],
         ``alpha`` [-], ``slow`` [1/T], ``passive_soil``, ``passive_upper`` and ``passive_lower`` [mm].
     """
-    guesses = {
-        "capacity": _Guess(200, 30, 600),
-        "beta": _Guess(2, 0.5, 6),
-        "limit": _Guess(0.7, 0.2, 1),
-        "percolation": _Guess(1.5, 0, 8, -1),
-        "quick": _Guess(0.05, 0.002, 0.5, -1),
-        "alpha": _Guess(0.5, 0, 1.5),
-        "slow": _Guess(0.05, 0.002, 0.3, -1),
-        "passive_soil": _Guess(100, 0, 1000),
-        "passive_upper": _Guess(0, 0, 300),
-        "passive_lower": _Guess(500, 0, 5000),
+    defaults = {
+        "capacity": _Default(200, 30, 600),
+        "beta": _Default(2, 0.5, 6),
+        "limit": _Default(0.7, 0.2, 1),
+        "percolation": _Default(1.5, 0, 8, -1),
+        "quick": _Default(0.05, 0.002, 0.5, -1),
+        "alpha": _Default(0.5, 0, 1.5),
+        "slow": _Default(0.05, 0.002, 0.3, -1),
+        "passive_soil": _Default(100, 0, 1000),
+        "passive_upper": _Default(0, 0, 300),
+        "passive_lower": _Default(500, 0, 5000),
     }
     stores = {
         "soil": Store(initial="0.6 * capacity", passive="passive_soil"),
@@ -75,7 +75,7 @@ def hbv(
     inputs, wetting = {"P": precipitation, "PET": pet}, "rainfall"
     fluxes = {"rainfall": Flux(None, "soil", rate="P")}
     if temperature is not None:
-        guesses = {"threshold": _Guess(0, -3, 3), "melt_factor": _Guess(3, 0.5, 10, -1), **guesses}
+        defaults = {"threshold": _Default(0, -3, 3), "melt_factor": _Default(3, 0.5, 10, -1), **defaults}
         stores = {"snow": Store(), **stores}
         inputs, wetting = {**inputs, "T": temperature}, "(rainfall + melt)"
         fluxes = {
@@ -90,7 +90,7 @@ def hbv(
         "quickflow": Flux("upper", "Q", rate="quick * upper ** (1 + alpha)"),
         "baseflow": Flux("lower", "Q", rate="slow * lower"),
     }
-    common = _common(guesses, parameters, solutes, initial_age, time_unit)
+    common = _common(defaults, parameters, solutes, initial_age, time_unit)
     return Model(stores=stores, fluxes=fluxes, outlets=["Q", "ET"], inputs=inputs, **common)
 
 
@@ -122,13 +122,13 @@ def two_box(
         ``reference_flow`` [mm/T]; ``upper_exponent`` and ``lower_exponent`` [-]; and ``limit`` [-], the share
         of ``upper_storage`` below which evaporation falls.
     """
-    guesses = {
-        "share": _Guess(0.6, 0.1, 0.9),
-        "upper_storage": _Guess(100, 20, 500),
-        "upper_exponent": _Guess(10, 1, 20),
-        "lower_storage": _Guess(2000, 500, 10000),
-        "lower_exponent": _Guess(20, 1, 50),
-        "reference_flow": _Guess(3, 3, 3, -1),  # a fit could not tell it from the storages
+    defaults = {
+        "share": _Default(0.6, 0.1, 0.9),
+        "upper_storage": _Default(100, 20, 500),
+        "upper_exponent": _Default(10, 1, 20),
+        "lower_storage": _Default(2000, 500, 10000),
+        "lower_exponent": _Default(20, 1, 50),
+        "reference_flow": _Default(3, 3, 3, -1),  # a fit could not tell it from the storages
     }
     drainage = "reference_flow * (upper / upper_storage) ** upper_exponent"
     fluxes = {
@@ -141,11 +141,11 @@ def two_box(
     }
     inputs, outlets = {"P": precipitation}, ["Q"]
     if pet is not None:
-        guesses["limit"] = _Guess(0.5, 0.1, 1.5)
+        defaults["limit"] = _Default(0.5, 0.1, 1.5)
         fluxes["evaporation"] = Flux("upper", "ET", rate="PET * min(1, upper / (limit * upper_storage))")
         inputs, outlets = {**inputs, "PET": pet}, ["Q", "ET"]
     stores = {"upper": Store(initial="upper_storage"), "lower": Store(initial="lower_storage")}
-    common = _common(guesses, parameters, solutes, initial_age, time_unit)
+    common = _common(defaults, parameters, solutes, initial_age, time_unit)
     return Model(stores=stores, fluxes=fluxes, outlets=outlets, inputs=inputs, **common)
 
 
@@ -177,14 +177,14 @@ def gr4j(
         Values in place of the defaults: the capacities ``x1`` and ``x3`` [mm], the exchange ``x2`` [mm/T],
         the time ``x4`` [T], and ``passive_production`` and ``passive_routing`` [mm].
     """
-    guesses = {
-        "x1": _Guess(350, 20, 2000),
-        "x2": _Guess(0, -8, 5, -1),
-        "x3": _Guess(90, 10, 500),
-        "x4": _Guess(1.7, 0.5, 8, 1),
-        "passive_production": _Guess(0, 0, 2000),
-        "passive_routing": _Guess(500, 0, 5000),
-        "day": _Guess(1, 1, 1, 1),
+    defaults = {
+        "x1": _Default(350, 20, 2000),
+        "x2": _Default(0, -8, 5, -1),
+        "x3": _Default(90, 10, 500),
+        "x4": _Default(1.7, 0.5, 8, 1),
+        "passive_production": _Default(0, 0, 2000),
+        "passive_routing": _Default(500, 0, 5000),
+        "day": _Default(1, 1, 1, 1),
     }
     cascade = [f"cascade_{n}" for n in range(1, _CASCADE + 1)]
     stores = {
@@ -215,13 +215,13 @@ def gr4j(
         "routed_flow": Flux("routing", "Q", rate="x3 / (4 * day) * (routing / x3) ** 5"),
         "direct_flow": Flux("direct", "Q", above=0),
     }
-    common = _common(guesses, parameters, solutes, initial_age, time_unit)
+    common = _common(defaults, parameters, solutes, initial_age, time_unit)
     inputs = {"P": precipitation, "PET": pet}
     return Model(stores=stores, fluxes=fluxes, outlets=["Q", "ET", "export"], inputs=inputs, **common)
 
 
 def _common(
-    guesses: Mapping[str, _Guess],
+    defaults: Mapping[str, _Default],
     given: Mapping[str, float],
     solutes: Mapping[str, Solute] | None,
     initial_age: float | None,
@@ -229,14 +229,14 @@ def _common(
 ) -> dict[str, Any]:
     """Return the fields that every preset fills in the same way."""
     for name in given:
-        if name not in guesses:
-            raise InputError(f"This preset has no parameter {name!r}. {suggest(name, guesses)}")
+        if name not in defaults:
+            raise InputError(f"This preset has no parameter {name!r}. {suggest(name, defaults)}")
     day = SECONDS["D"] / SECONDS[choice("time_unit", time_unit, list(SECONDS))]
     return {
-        "parameters": {name: one.value * day**one.days for name, one in guesses.items()} | dict(given),
+        "parameters": {name: one.value * day**one.days for name, one in defaults.items()} | dict(given),
         "bounds": {
             f"parameters.{name}": (one.lower * day**one.days, one.upper * day**one.days)
-            for name, one in guesses.items()
+            for name, one in defaults.items()
             if one.lower < one.upper and (solutes or not name.startswith("passive_"))
         },
         "solutes": solutes or {},

@@ -2,17 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
-from sojourn._ages.results import AgeResult
-from sojourn._ages.young import YoungFlow
 from sojourn._base.checks import Floats
 from sojourn._base.errors import InputError
 from sojourn._base.time import TimeAxis
 from sojourn.conceptual._parameters import Parameters
-from sojourn.sas._summary import by_outflow
+from sojourn.sas._summary import OutflowResult
 
 _CAUSES = {
     "jumps": (
@@ -50,7 +48,7 @@ class Shortfall(NamedTuple):
         return " ".join(self.messages(time.place).values()) or None
 
 
-class Result(AgeResult):
+class Result(OutflowResult):
     """The outcome of `Model.run`.
 
     Its table has a column for each store, flux and outlet. A store's is its water without the passive part,
@@ -60,26 +58,13 @@ class Result(AgeResult):
 
     _kind = "conceptual"
     model: Parameters
-    _young: YoungFlow | None = None
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """A row for each outlet, with its totals and its flow-weighted means, as in `sas.Result.summary`."""
-        return self._row_means.assign(**(self._young.fractions() if self._young else {}))
-
-    @cached_property
-    def _row_means(self) -> pd.DataFrame:
-        volumes = {name: self._volumes_of(name) for name in self.model._outflows()}
-        ages = [] if self._ages is None else self._ages.request.prefixes
-        return by_outflow(self.table, volumes, self.model.solutes, ages)
+        return self._by_outflow
 
     @property
     def diagnostics(self) -> pd.DataFrame:
         """Not available: it describes the solver of `sas.Model`."""
         raise InputError("Linked stores keep no diagnostics. To check a run, repeat it at a lower tolerance.")
-
-    def _summary(self) -> dict[str, Any]:
-        return super()._summary() | {"by_outflow": self.summary}
-
-    def _settle(self) -> None:
-        _ = self._row_means

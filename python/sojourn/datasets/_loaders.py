@@ -5,7 +5,7 @@ import pandas as pd
 
 from sojourn._base.checks import choice, count
 from sojourn._base.errors import import_extra
-from sojourn._base.marks import mark_axis
+from sojourn._base.metadata import mark_axis
 from sojourn.datasets import _files
 from sojourn.datasets._cache import fetch
 from sojourn.io import read_table, read_transas

@@ -35,23 +35,23 @@ _TINY = 1e-300  # stands for a delivery that has underflowed
 Trial = Callable[[str, float], float]
 
 
-def question_run(result: Result, trial: Trial | None) -> None:
+def warn_of_run(result: Result, trial: Trial | None) -> None:
     """Warn if decay at the surface, dispersion or the field capacity would change the delivery of a run."""
     history, unit = result._history, result._forcing.time.unit
-    doubts = [_of_dry_climate(result.model, history["drainage"], history["end"] - history["start"], unit)]
+    messages = [_of_dry_climate(result.model, history["drainage"], history["end"] - history["start"], unit)]
     for name, kept in zip(result.model.chemicals, history["chemicals"], strict=True):
         if result.model.chemicals[name].decay != 0:
-            doubts += _of_chemical(result, name, kept, trial)
-    for doubt in filter(None, doubts):
-        warn(doubt)
+            messages += _of_chemical(result, name, kept, trial)
+    for message in filter(None, messages):
+        warn(message)
 
 
-def question_simulation(simulation: Simulation, *, loads_wait: bool) -> None:
+def warn_of_simulation(simulation: Simulation, *, loads_wait: bool) -> None:
     """Do the same for random storms."""
     model, histories = simulation.model, simulation._histories
     drained = sum(one["drainage"] for one in histories)
     duration = sum(one["end"] - one["start"] for one in histories)
-    doubts = [_of_dry_climate(model, drained, duration, simulation._time_unit)]
+    messages = [_of_dry_climate(model, drained, duration, simulation._time_unit)]
     for name, chemical in model.chemicals.items():
         # The wait for the next Poisson storm is exponential, which gives the mean share that outlasts it.
         decay: Any = chemical.decay
@@ -59,39 +59,37 @@ def question_simulation(simulation: Simulation, *, loads_wait: bool) -> None:
             1 + loads_wait * model.soil._surface_decay_factor * decay / simulation.climate.storm_rate
         )
         if not model.decay_at_surface and math.log(outlasting) < -_MUCH:
-            doubts.append(
+            messages.append(
                 _of_waiting(f"The loads of {name} would lose {1 - outlasting:.0%} while they wait for rain")
             )
         tally = pooled(simulation._tallies(name))
         if _lacks_dispersion(model) and tally.weight:
-            doubts.append(
+            messages.append(
                 _of_estimate(
                     model, name, tally.delivery_ratio_mean / (outlasting if model.decay_at_surface else 1)
                 )
             )
-    for doubt in filter(None, doubts):
-        warn(doubt)
+    for message in filter(None, messages):
+        warn(message)
 
 
-def doubts_of_steps(
-    model: Parameters, unit: str | None, found: Mapping[str, Floats]
-) -> dict[str, str | None]:
+def step_warnings(model: Parameters, unit: str | None, found: Mapping[str, Floats]) -> dict[str, str | None]:
     """Return the same warnings, by subject, from what a stepper has found so far."""
     duration, drained = found["water"]
-    doubts = {"climate": _of_dry_climate(model, drained, duration, unit)}
+    messages = {"climate": _of_dry_climate(model, drained, duration, unit)}
     factor = model.soil._surface_decay_factor
     for i, (name, chemical) in enumerate(model.chemicals.items()):
         if varies(chemical.decay) and found["worst_row"][i] > _ABSURD_DECAY:
-            doubts[f"rate of {name}"] = _of_rate(name, found["worst_decay"][i], "one row")
+            messages[f"rate of {name}"] = _of_rate(name, found["worst_decay"][i], "one row")
         if not model.decay_at_surface and (exposure := factor * found["worst_exposure"][i]) > _MUCH:
-            doubts[f"wait of {name}"] = _of_longest_wait(
+            messages[f"wait of {name}"] = _of_longest_wait(
                 f"Loads of {name}", found["worst_wait"][i], unit, exposure
             )
         if chemical.decay != 0 and _lacks_dispersion(model):
             at_surface = model.decay_at_surface * factor * found["mean_exposure"][i]
             in_soil = min(math.log(max(found["delivery"][i], _TINY)) + at_surface, 0)
-            doubts[f"dispersion of {name}"] = _of_estimate(model, name, math.exp(in_soil))
-    return doubts
+            messages[f"dispersion of {name}"] = _of_estimate(model, name, math.exp(in_soil))
+    return messages
 
 
 def _of_dry_climate(model: Parameters, drained: float, duration: float, unit: str | None) -> str | None:

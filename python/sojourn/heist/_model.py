@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._ages.request import Ages
-from sojourn._base import limits, marks
+from sojourn._base import limits, metadata
 from sojourn._base.checks import NON_NEGATIVE, POSITIVE, Floats, count, instance, number
 from sojourn._base.columns import Meaning, chosen_columns, meanings_of
 from sojourn._base.core import _core
@@ -22,7 +22,7 @@ from sojourn._base.state import State, resume
 from sojourn._base.time import Step, TimeAxis
 from sojourn._chemistry.schedule import Schedule, warn_of_missed_dates
 from sojourn._stepping.parts import StepperParts
-from sojourn.heist._cautions import doubts_of_steps, question_run, question_simulation
+from sojourn.heist._cautions import step_warnings, warn_of_run, warn_of_simulation
 from sojourn.heist._chemical import require_constant
 from sojourn.heist._climate import Climate
 from sojourn.heist._parameters import Parameters
@@ -135,7 +135,7 @@ class Model(Parameters):
         chosen = chosen_columns(columns, self._table_columns(record.time, None))
         own_unit = common_unit(self._parts(), time_unit)
         if time_unit is None:
-            marks.question_axis(forcing, own_unit)
+            metadata.warn_of_axis_unit(forcing, own_unit)
         if state is None:
             for schedule in dict.fromkeys(self._applications()):
                 if isinstance(schedule, Schedule):
@@ -149,7 +149,7 @@ class Model(Parameters):
             cycle=lambda part, start: self._run(part, start, Keep(loads=False), progress),
         )
         # A state has no stream tubes that a trial could start from.
-        question_run(result, partial(self._trial, record) if state is None and spin_up is None else None)
+        warn_of_run(result, partial(self._trial, record) if state is None and spin_up is None else None)
         return result._keeping(chosen)
 
     def simulate(
@@ -228,7 +228,7 @@ class Model(Parameters):
         simulation = Simulation(
             self, climate, time_unit, histories, keep, None if statistics_only else replay
         )
-        question_simulation(simulation, loads_wait=load_interval is not None)
+        warn_of_simulation(simulation, loads_wait=load_interval is not None)
         return simulation
 
     def _table_columns(self, time: TimeAxis, ages: Any) -> list[str]:
@@ -270,7 +270,7 @@ class Model(Parameters):
             self._table_columns(time, None),
             list(self.chemicals),
             engine,
-            doubts=partial(doubts_of_steps, self, time.unit),
+            step_warnings=partial(step_warnings, self, time.unit),
         )
 
     def _run(self, forcing: Forcing, state: State | None, keep: Keep, progress: bool | None) -> Result:

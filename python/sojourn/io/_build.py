@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from sojourn._base.errors import InputError, suggest
-from sojourn._base.marks import BY_COLUMN
+from sojourn._base.metadata import BY_COLUMN
 from sojourn._base.parameters import Formula, Linear
 from sojourn._base.state import State
 from sojourn._chemistry.isotope import Isotope

@@ -19,7 +19,7 @@ from sojourn._base.errors import InputError, suggest, warn
 from sojourn._base.expression import parse
 from sojourn._base.model import Model, OwnModel, model_packages
 from sojourn._batch.call import checked_forcing
-from sojourn._chemistry.yearly import Assessment, Leaches, LeachingResult
+from sojourn._chemistry.yearly import Assessment, LeachingResult, SoilModel
 from sojourn.io._build import Builder, call, no_type
 from sojourn.io._hints import keywords
 from sojourn.io._output import OutputTable
@@ -189,7 +189,7 @@ def _assessment(
     assessment: Assessment = builder.value(Assessment, document["yearly"], "yearly")
     if assessment.depth is not None:
         options.update(
-            call(typing.cast(Leaches, model)._options_for, {"depth": assessment.depth}, "yearly", options)
+            call(typing.cast(SoilModel, model)._options_for, {"depth": assessment.depth}, "yearly", options)
         )
     return assessment
 
@@ -282,11 +282,11 @@ def _observed(source: Any, place: str, builder: Builder, forcing: pd.DataFrame) 
     series = pd.Series(numbers(table, f"{place}.column", column), index=table.index, name=column)
     series.attrs = table.attrs
     if "select" not in source:
-        _question_labels(table[series.notna().to_numpy()], place)
+        _warn_of_labels(table[series.notna().to_numpy()], place)
     return series
 
 
-def _question_labels(samples: pd.DataFrame, place: str) -> None:
+def _warn_of_labels(samples: pd.DataFrame, place: str) -> None:
     """Warn of samples that share their times and differ in a label, as those of two stations do."""
     shared = samples[samples.index.duplicated(keep=False)]
     for name, cells in shared.items():

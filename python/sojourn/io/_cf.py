@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._base.errors import InputError, import_extra, suggest
-from sojourn._base.marks import COUNTS, count_named, per_time
+from sojourn._base.metadata import COUNTS, count_named, per_time
 from sojourn.io._counts import after_months
 from sojourn.io._dates import add_seconds, calendar_days
 from sojourn.io._options import Label

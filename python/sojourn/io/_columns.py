@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._base.errors import InputError
-from sojourn._base.marks import mark_axis
+from sojourn._base.metadata import mark_axis
 from sojourn.io import _numbers, _rows
 from sojourn.io._dates import Stamps, is_clock, is_date
 from sojourn.io._delimited import Cells
@@ -86,7 +86,7 @@ def from_cells(cells: Cells, options: Options) -> pd.DataFrame:
         kept = _kept(options, names, [i for i in free if names[i] or raw[i].notna().any()])
         places = [i for _, i in kept]
         for i in places:
-            qualifiers.question_units(i, places)
+            qualifiers.warn_of_units(i, places)
         arrays = {n: qualifiers.with_remarks(i, places).to_numpy() for n, i in enumerate(places)}
         frame, stated = pd.DataFrame(arrays, index=indexes[0], copy=False), [units[i] for i in places]
     frame.columns = pd.Index([name for name, _ in kept])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sojourn._base.checks import Floats, choice
 from sojourn._base.errors import InputError, warn
-from sojourn._base.marks import COUNTS, count_named
+from sojourn._base.metadata import COUNTS, count_named
 from sojourn._base.time import duration, refuse_ambiguous_date
 from sojourn.io._dates import LIKELY_YEARS, Stamps, add_seconds, calendar_days, full_years, quote, refuse
 from sojourn.io._names import counts_time, says_date

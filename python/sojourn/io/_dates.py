@@ -122,7 +122,7 @@ def parse_format(column: pd.Series, date_format: str, first_year: int | None) ->
         days = calendar_days(full_years(wall.year.to_numpy() % 100, first_year), wall.month, wall.day)
         if np.isnat(days).any():
             refuse(column, int(np.isnat(days).argmax()))
-        question_century(days, first_year)
+        check_century(days, first_year)
         wall = add_seconds(days, (wall - wall.normalize()).total_seconds()).tz_localize(wall.tz)
     elif not re.search("%[YGcs]", date_format):
         warn(f"date_format {date_format!r} has no year, so the dates are in 1900. Add the year to the times.")
@@ -136,7 +136,7 @@ def full_years(years: Any, first_year: int | None) -> Any:
     return np.where((years >= 0) & (years < 100), first + (years - first) % 100, years)
 
 
-def question_century(days: Any, first_year: int | None) -> None:
+def check_century(days: Any, first_year: int | None) -> None:
     """Refuse two-digit years that the turn of their hundred years cuts apart, and warn of any to come."""
     first, years = first_year or _FIRST_YEAR, days.astype("M8[Y]").astype(np.int64) + 1970
     rule = f"Two-digit years run from {first} to {first + 99}"
@@ -288,7 +288,7 @@ def _days(dates: list[str], calendar: Calendar, column: pd.Series) -> tuple[Any,
     days = _one_reading(readings, column)
     used: tuple[str, ...] = ("day_first",) if len(_ORDERS[shapes[0]]) > 1 else ()
     if any("Y" not in shape and shape != "month" for shape in shapes):
-        question_century(days, calendar.first_year)
+        check_century(days, calendar.first_year)
         used += ("first_year",)
     return days, used
 

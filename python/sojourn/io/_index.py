@@ -37,7 +37,7 @@ def read_times(
     else:
         found = _several_columns(columns, names, calendar)
     if isinstance(found, Stamps):
-        _question_dates(found.wall, columns[0].index)
+        _warn_of_unlikely_dates(found.wall, columns[0].index)
         if calendar.first_year is not None and "first_year" not in found.used:
             raise InputError(
                 "first_year has no use, since these dates have no years of two digits. Remove it."
@@ -67,7 +67,7 @@ def make_index(
     return times[rows]
 
 
-def _question_dates(wall: pd.DatetimeIndex, lines: pd.Index) -> None:
+def _warn_of_unlikely_dates(wall: pd.DatetimeIndex, lines: pd.Index) -> None:
     """Warn of dates in no likely year, and of one that lies far from all the others."""
     first, last = wall.min(), wall.max()
     row = int(wall.argmin() if first.year < LIKELY_YEARS[0] else wall.argmax())
@@ -198,7 +198,7 @@ def _days_from_parts(parts: dict[str, pd.Series], shown: pd.Series, first_year: 
     if np.isnat(days).any():
         refuse(shown, int(np.isnat(days).argmax()))
     if numbers("year").min() < 100:
-        _dates.question_century(days, first_year)
+        _dates.check_century(days, first_year)
     return days
 
 

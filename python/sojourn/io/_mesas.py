@@ -138,8 +138,8 @@ def _case(path: Path, config: Any, frame: pd.DataFrame, time_unit: str | None) -
             observed[f"{name}_{flux}"] = column
 
     model = sas.Model(inflow=influx, outflows=outflows, solutes=solutes)
-    for doubt in misread_deltas(model, settings.forcing):
-        warn(doubt)
+    for message in misread_deltas(model, settings.forcing):
+        warn(message)
     return Case(
         path=path,
         model=model,

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from sojourn._base.errors import InputError, loose, suggest
-from sojourn._base.marks import count_named
+from sojourn._base.metadata import count_named
 
 Column: TypeAlias = str | int  # a name, or a position that counts from 1
 

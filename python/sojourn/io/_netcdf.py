@@ -8,7 +8,7 @@ import pandas as pd
 
 from sojourn._base import limits
 from sojourn._base.errors import InputError, import_extra, suggest, warn
-from sojourn._base.marks import mark_axis, mark_kinds, per_time
+from sojourn._base.metadata import mark_axis, mark_kinds, per_time
 from sojourn.io import _cf
 from sojourn.io._counts import counted_times
 from sojourn.io._dates import Stamps
@@ -124,14 +124,14 @@ def _starts(dataset: Any, time: str, decode: bool, confirmed: bool) -> tuple[pd.
                 "in the first of them. Repeat the rows if you need a record."
             )
         else:
-            _question_coverage(starts, index(edges.max(axis=1)), str(bounds))
+            _warn_of_coverage(starts, index(edges.max(axis=1)), str(bounds))
         return starts, f"the file's bounds, {bounds!r}"
     if decode and str(variable.attrs.get("units")).startswith("months since") and (stamps % 1 == 0.5).all():
         return index(np.floor(stamps)), "the file's count of months"
     return index(stamps), None
 
 
-def _question_coverage(starts: pd.Index, ends: pd.Index, bounds: str) -> None:
+def _warn_of_coverage(starts: pd.Index, ends: pd.Index, bounds: str) -> None:
     """Warn if values hold over another length of time than their rows will have."""
     if len(starts) < 2 or not (starts.is_unique and starts.is_monotonic_increasing):
         return

@@ -75,7 +75,7 @@ class Qualifiers:
             raise InputError(self._mixed(i, variable, pair))
         return found[0] if found else ""
 
-    def question_units(self, i: int, kept: Collection[int]) -> None:
+    def warn_of_units(self, i: int, kept: Collection[int]) -> None:
         """Warn of a column in several units, unless a `kept` column of labels tells the variables apart."""
         if pair := differing(self._units_in(i, slice(None))):
             units = self.columns[self._units[i][0]]

@@ -13,7 +13,7 @@ import pandas as pd
 from sojourn._base import limits
 from sojourn._base.codes import replace_values
 from sojourn._base.errors import InputError, warn
-from sojourn._base.marks import mark_as_read
+from sojourn._base.metadata import mark_as_read
 from sojourn.io import _netcdf
 from sojourn.io._columns import from_cells
 from sojourn.io._delimited import read_cells, suggesting_skip

@@ -48,7 +48,7 @@ def time_columns(columns: Sequence[pd.Series], names: Sequence[str]) -> list[int
         days = [parts[part] for part in (("month", "day") if by_month else ("day of year",)) if part in parts]
         return [parts["year"], *days, *(named_clocks[:1] or hours)]
     time = _counted_time(columns, names)
-    _question_part_of_date(time, columns, names)
+    _warn_of_part_of_date(time, columns, names)
     return [time]
 
 
@@ -61,7 +61,7 @@ def _has_count(columns: Sequence[pd.Series], names: Sequence[str], date: list[in
     return time not in date and columns[time].dtype.kind in "iuf" and _steady(columns[time])
 
 
-def _question_part_of_date(time: int, columns: Sequence[pd.Series], names: Sequence[str]) -> None:
+def _warn_of_part_of_date(time: int, columns: Sequence[pd.Series], names: Sequence[str]) -> None:
     """Warn if the time is a month or a day that stands near a year whose name is not known."""
     if part_of_date(names[time]) not in ("month", "day", "day of year") or not _within(columns[time], 1, 366):
         return

@@ -36,7 +36,7 @@ def since_entry(ages: Ages | None) -> bool:
     return True
 
 
-def with_clock(model: Parameters) -> Parameters:
+def with_entry_time(model: Parameters) -> Parameters:
     """Return the network with the time of entry as one more solute."""
     nodes: dict[str, Node] = {}
     for name, node in model.nodes.items():
@@ -64,7 +64,7 @@ def add_ages(
     middles = ends - time.durations / 2
     with unaudited():
         timed = run(
-            with_clock(result.model),
+            with_entry_time(result.model),
             replace(forcing, frame=forcing.frame.assign(**{_TRACER: middles})),
             before,
         )

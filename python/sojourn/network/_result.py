@@ -69,8 +69,8 @@ class Result(_result.Result):
         }
         return self._budgets | stores
 
-    def _doubts(self) -> Iterator[str]:
-        return (f"nodes.{name}: {doubt}" for name, one in self.nodes.items() for doubt in one._doubts())
+    def _warnings(self) -> Iterator[str]:
+        return (f"nodes.{name}: {message}" for name, one in self.nodes.items() for message in one._warnings())
 
     def _shortfalls(self) -> list[str]:
         return [f"nodes.{name}: {text}" for name, one in self.nodes.items() for text in one._shortfalls()]

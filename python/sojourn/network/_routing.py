@@ -19,7 +19,7 @@ from sojourn._base.state import State, resume
 from sojourn._base.time import TimeAxis
 from sojourn._linking.store import Linkable, Pipe
 from sojourn._linking.streams import Stream, mix, spill
-from sojourn.network._entry_ages import add_ages, age_names, since_entry, with_clock
+from sojourn.network._entry_ages import add_ages, age_names, since_entry, with_entry_time
 from sojourn.network._links import Wiring
 from sojourn.network._nodes import Junction, state_of
 from sojourn.network._parameters import Parameters
@@ -34,7 +34,7 @@ def route(
     """Run a network through a record."""
     if not since_entry(ages):
         return _Pass(model, forcing, state, {"ages": ages, "progress": progress}).run()
-    with_clock(model)  # which refuses an unknown initial age before any work
+    with_entry_time(model)  # which refuses an unknown initial age before any work
     run = partial(route, ages=None, progress=progress)
     result = run(model, forcing, state)
     add_ages(result, state, run)
@@ -46,7 +46,7 @@ def column_names(model: Parameters, time: TimeAxis, ages: Ages | None) -> list[s
     if since_entry(ages):
         return [
             *column_names(model, time, None),
-            *age_names(column_names(with_clock(model), time, None)).values(),
+            *age_names(column_names(with_entry_time(model), time, None)).values(),
         ]
     names = []
     for name, node in model.nodes.items():
@@ -110,7 +110,7 @@ class _Pass:
             with _naming(name):
                 own = self._own_inflow(name, node)
             for solute, one in ({} if isinstance(node, Junction) else node.solutes).items():
-                one._question_inflow(solute, own.flow)
+                one._warn_of_missing_inflow(solute, own.flow)
             self._send(None, name, own.times(self.model._area(name)))
         for name in wiring.order:
             for outflow, stream in self._run_node(name).items():

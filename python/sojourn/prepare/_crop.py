@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sojourn._base import marks
+from sojourn._base import metadata
 from sojourn._base.checks import POSITIVE, Floats, Range, instance, number
 from sojourn._base.errors import InputError
 from sojourn._base.time import COMMON_YEAR, TimeAxis
@@ -69,9 +69,9 @@ class Crop(Step):
         replaced = [name for name in columns if name in table]
         if self.pet in replaced:
             raise InputError(f"pet is {self.pet!r}, which is a column that this step makes. Rename it.")
-        kinds = dict.fromkeys(columns, "mean") | dict.fromkeys(rates, marks.kind_of(table, self.pet))
+        kinds = dict.fromkeys(columns, "mean") | dict.fromkeys(rates, metadata.kind_of(table, self.pet))
         table = with_columns(table, columns, new_unit=True)
-        marks.mark_kinds(table, kinds)
+        metadata.mark_kinds(table, kinds)
         demands = {name: float(np.nansum(values)) for name, values in rates.items()}
         share = demands["transpiration"] / (sum(demands.values()) or 1)
         message = f"Made {', '.join(columns)}. The crop has {share:.0%} of the demand for water."

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sojourn._base import marks
+from sojourn._base import metadata
 from sojourn._base.checks import Floats, instance, listed, number
 from sojourn._base.errors import InputError
 from sojourn._base.parameters import Formula
@@ -51,7 +51,7 @@ class Derive(Step):
         message = f"{_verb(table, self.column)} {self.column} = {formula.formula}.{extent}"
         message += f" It has {missing} gaps." if missing else ""
         new = _with_column(table, self.column, values)
-        marks.carry_marks(table, columns, new, self.column)
+        metadata.carry_over(table, columns, new, self.column)
         return new, {"message": message, "gaps": missing}
 
 
@@ -134,5 +134,5 @@ def _verb(table: pd.DataFrame, column: str) -> str:
 def _with_column(table: pd.DataFrame, column: str, values: Floats) -> pd.DataFrame:
     """Return a table with a column of which neither the unit nor the kind is known."""
     table = with_columns(table, {column: values}, new_unit=True)
-    marks.mark_kinds(table, {column: None})
+    metadata.mark_kinds(table, {column: None})
     return table

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sojourn._base import marks
+from sojourn._base import metadata
 from sojourn._base.checks import Floats, choice, count, instance, number
 from sojourn._base.errors import InputError, warn
 from sojourn._base.time import Step as Duration
@@ -185,14 +185,14 @@ class SpreadSamples(Step):
             near = np.abs(source - np.arange(len(values))) < longest
             columns[name] = np.where(near, np.append(values, np.nan)[source], np.nan)
             if self.longest is None and len(rows) > 2:
-                _question_long_gap(name, rows, wet, self.sample_row != "first", table.index)
+                _warn_of_long_gap(name, rows, wet, self.sample_row != "first", table.index)
             samples[name], unsampled[name] = len(rows), int((wet & np.isnan(columns[name])).sum())
         remain = f" Rainy rows without a sample: {counted(unsampled)}." if any(unsampled.values()) else ""
         message = f"Spread samples over their rain: {counted(samples)}.{remain}"
         return with_columns(table, columns), {"message": message, "samples": samples, "left": unsampled}
 
 
-def _question_long_gap(name: str, rows: Any, wet: Any, backward: bool, times: pd.Index) -> None:
+def _warn_of_long_gap(name: str, rows: Any, wet: Any, backward: bool, times: pd.Index) -> None:
     """Warn of a gap between the samples on `rows` that no one bottle is likely to have covered."""
     gaps, rainy = np.diff(rows), np.diff(np.append(0, np.cumsum(wet))[rows + backward])
     usual = np.sort(gaps)[(len(gaps) - 1) // 2]
@@ -220,7 +220,7 @@ def _monthly_means(table: pd.DataFrame, values: Floats, rain: str) -> Floats:
         )
     rates = numbers(table, "rain", rain)
     rows.require(~(rates < 0), f"Column {rain!r} (rain) must be zero or more", rates, "Correct the value.")
-    depths = rates if marks.kind_of(table, rain) == "amount" else rates * rows.time.durations
+    depths = rates if metadata.kind_of(table, rain) == "amount" else rates * rows.time.durations
     sampled, months = (depths > 0) & ~np.isnan(values), rows.time.index.month.to_numpy() - 1
     weights, masses = (np.bincount(months[sampled], one[sampled], 12) for one in (depths, depths * values))
     return np.divide(masses, weights, out=np.full(12, np.nan), where=weights > 0)[months]

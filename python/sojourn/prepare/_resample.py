@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sojourn._base import limits, marks
+from sojourn._base import limits, metadata
 from sojourn._base.checks import Floats, choice, instance
 from sojourn._base.errors import InputError
 from sojourn._base.matching import elapsed, rows_holding, snap
@@ -74,8 +74,8 @@ class Resample(_Transfer):
         columns, kinds = self._carry(table, time, edges, False)
         new = pd.DataFrame(columns, index=labels[rows].rename(table.index.name))
         new.attrs = table.attrs
-        marks.mark_kinds(new, kinds)
-        marks.carry_axis(table, new)
+        metadata.mark_kinds(new, kinds)
+        metadata.carry_axis(table, new)
         omitted = [str(name) for name in table.columns if name not in new]
         message = f"Resampled {len(table)} rows to {len(new)} rows of {self.step}."
         message += " The table is a log of events, so rows without one got 0." if log else ""
@@ -138,7 +138,7 @@ class Join(_Transfer):
     def _apply(self, table: pd.DataFrame, time_unit: str | None) -> tuple[pd.DataFrame, Change]:
         other, changes = apply(self.table, self.steps, time_unit=time_unit)
         time = timed(table, time_unit, self.uneven).time
-        marks.check_same_axis(other, table, time_unit)
+        metadata.check_same_axis(other, table, time_unit)
         columns, kinds = self._carry(other, time, time.edges)
         outside = {
             name: float(np.nansum(other[name].to_numpy(dtype=float)) - np.nansum(columns[name]))
@@ -156,7 +156,7 @@ class Join(_Transfer):
                 )
         known = {name: int((~np.isnan(values)).sum()) for name, values in columns.items()}
         joined = with_columns(table, columns)
-        marks.mark_kinds(joined, kinds)
+        metadata.mark_kinds(joined, kinds)
         for key in ("units", "as_read"):
             if added := {name: one for name, one in other.attrs.get(key, {}).items() if name in columns}:
                 joined.attrs[key] = table.attrs.get(key, {}) | added
@@ -175,6 +175,6 @@ class Join(_Transfer):
 
 def _moments(log: pd.DataFrame, time_unit: str | None) -> TimeAxis:
     """Return the times of a log's events, in order, as rows of no length."""
-    marks.check_axis(log, time_unit)
+    metadata.check_axis(log, time_unit)
     times = times_of(log).sort_values()
     return TimeAxis(times, np.zeros(len(times)), time_unit or ("D" if times.dtype.kind in "mM" else None))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sojourn._base import marks
+from sojourn._base import metadata
 from sojourn._base.checks import Floats
 from sojourn._base.errors import InputError
 from sojourn._base.running import falls_in, restart_period
@@ -58,7 +58,7 @@ class Deaccumulate(Step):
             restarts[name] = int(fresh.sum())
             unknown[name] = int((np.isnan(amounts[name]) & ~np.isnan(totals)).sum())
         new = with_columns(table, amounts)
-        marks.mark_kinds(new, dict.fromkeys(amounts, "amount"))
+        metadata.mark_kinds(new, dict.fromkeys(amounts, "amount"))
         sums = {name: float(np.nansum(values)) for name, values in amounts.items()}
         message = f"Turned running totals into amounts per row. Restarts: {counted(restarts)}."
         if any(unknown.values()):

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sojourn._base import limits, marks
+from sojourn._base import limits, metadata
 from sojourn._base.checks import POSITIVE, choice, number
 from sojourn._base.errors import InputError, warn
-from sojourn._base.time import SECONDS, Moment, TimeAxis, duration, ends_months
+from sojourn._base.time import SECONDS, Moment, TimeAxis, duration, ends_months, in_zone
 from sojourn._base.time import Step as Duration
 from sojourn.prepare._step import Change, Step, timed, times_of
 
@@ -56,7 +56,7 @@ class StampsToStart(Step):
         if self.to is not None:
             starts = _calendar_starts(index, self.to)
         elif self.by is not None:
-            marks.check_axis(table, None if isinstance(self.by, float | int) else time_unit)
+            metadata.check_axis(table, None if isinstance(self.by, float | int) else time_unit)
             starts = shifted(index, length("by", self.by, index, time_unit), -1)
         else:
             ends = table
@@ -146,7 +146,7 @@ def shifted(index: pd.Index, step: Any, times: Any) -> pd.Index:
         raise InputError(
             f"The step leads beyond the dates that pandas holds ({error}). Shorten it."
         ) from None
-    return wall.tz_localize(index.tz, ambiguous=np.ones(len(wall), dtype=bool), nonexistent="shift_forward")
+    return in_zone(wall, index.tz)
 
 
 def usual_origin(index: pd.Index, step: Any) -> Any:
@@ -186,7 +186,7 @@ def _calendar_starts(index: pd.Index, unit: str) -> pd.Index:
         raise InputError(
             f"The row at {index[shared.argmax()]} is not the only one in its {unit}. Join them with Resample."
         )
-    return starts.tz_localize(index.tz, ambiguous=np.ones(len(wall), dtype=bool), nonexistent="shift_forward")
+    return in_zone(starts, index.tz)
 
 
 def _starts(time: TimeAxis) -> pd.Index:

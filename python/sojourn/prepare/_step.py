@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn._base.checks import Floats, choice, instance
-from sojourn._base.codes import is_missing_code, question_codes
+from sojourn._base.codes import is_missing_code, warn_of_codes
 from sojourn._base.errors import InputError
 from sojourn._base.forcing import Forcing
 from sojourn._base.time import SECONDS, TimeAxis, require_times
@@ -109,7 +109,7 @@ def numbers(table: pd.DataFrame, argument: str, column: str) -> Floats:
             f"Column {column!r} is {values[bad][0]:g} at {rows.time.place(int(bad.argmax()))}, which looks "
             f"like a code for a missing value. Declare it first, with missing=[{values[bad][0]:g}]."
         )
-    question_codes(f"Column {column!r}", values, rows.time.place)
+    warn_of_codes(f"Column {column!r}", values, rows.time.place)
     return values
 
 

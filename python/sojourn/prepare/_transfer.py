@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sojourn._base import marks
+from sojourn._base import metadata
 from sojourn._base.checks import Floats, named
 from sojourn._base.errors import InputError, warn
 from sojourn._base.matching import check_comparable, elapsed, rows_holding, snap
-from sojourn._base.running import question_running_total
+from sojourn._base.running import warn_of_running_total
 from sojourn._base.time import TimeAxis
-from sojourn._base.uneven import question_events, question_wet_rows, share_of_even
+from sojourn._base.uneven import share_of_even, warn_of_events, warn_of_wet_rows
 from sojourn.prepare._step import Columns, Step, fix_names, numbers, timed, times_of
 
 _MANY_STEPS = 10  # so many equal steps are no accident
@@ -58,7 +58,7 @@ class _Transfer(Step):
     ) -> tuple[dict[str, Floats], dict[str, str | None]]:
         """Return the columns on the rows with these `edges`, which count from the start of `target`.
 
-        Their kinds, as `marks` keeps them, are returned too.
+        Their kinds, as `metadata` keeps them, are returned too.
         """
         check_comparable(times_of(table), target.index)
         rows = rows_holding(snap(elapsed(times_of(table), target), edges), edges)
@@ -69,9 +69,9 @@ class _Transfer(Step):
             source = timed(table, target.unit, self.uneven).time
             pieces = _Pieces(source.edges + target.elapsed("The table's start", source.index[0]), edges)
             if (self.rates or self.concentrations) and not pieces.alike:
-                _question_mid_months(source.index)
+                _warn_of_mid_months(source.index)
                 if whole:  # the rows are those of the user's table
-                    _question_mid_months(target.index)
+                    _warn_of_mid_months(target.index)
 
         def summed(values: Any) -> Floats:
             sums = np.bincount(rows[rows >= 0], values[rows >= 0], len(edges) - 1).astype(float)
@@ -85,21 +85,21 @@ class _Transfer(Step):
         rates = {name: numbers(table, "rates", name) for name in self.rates}
         # Any other column that changes would be the reason for the rows.
         if rates and not (self.concentrations or self.samples or self.amounts):
-            question_events(rates, source.durations)
+            warn_of_events(rates, source.durations)
         for name, values in rates.items():
-            question_running_total(name, values)
-            marks.question_rate(table, "rates", name, source.durations)
-            question_wet_rows(name, values, source.durations, is_rain=False)
+            warn_of_running_total(name, values)
+            metadata.warn_if_amount(table, "rates", name, source.durations)
+            warn_of_wet_rows(name, values, source.durations, is_rain=False)
             columns[name] = integrated(values) / np.diff(edges)
-            kinds[name] = marks.kind_of(table, name) if pieces and pieces.alike else "rate"
+            kinds[name] = metadata.kind_of(table, name) if pieces and pieces.alike else "rate"
         for name in self.amounts:
-            marks.question_amount(table, "amounts", name)
+            metadata.warn_if_rate(table, "amounts", name)
             values = numbers(table, "amounts", name)
-            question_running_total(name, values)
+            warn_of_running_total(name, values)
             columns[name] = summed(values)
         for name, flux in self.concentrations.items():
             columns[name] = _weighted(table, name, flux, summed if flux in self.amounts else integrated)
-            kinds[name] = marks.kind_of(table, name) if pieces and pieces.alike else "mean"
+            kinds[name] = metadata.kind_of(table, name) if pieces and pieces.alike else "mean"
         for name in self.samples:
             values = numbers(table, "samples", name)
             known = (rows >= 0) & ~np.isnan(values)
@@ -110,7 +110,7 @@ class _Transfer(Step):
         return {name: columns[name] for name in table.columns if name in columns}, kinds
 
 
-def _question_mid_months(index: pd.Index) -> None:
+def _warn_of_mid_months(index: pd.Index) -> None:
     """Warn of monthly rows that are dated mid-month, which is how most archives label a calendar month."""
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 2 or index[0].day not in _MID_MONTH:
         return

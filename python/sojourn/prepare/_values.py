@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sojourn._base import marks
+from sojourn._base import metadata
 from sojourn._base.checks import POSITIVE, choice, number
 from sojourn._base.codes import listed_codes, replace_values
 from sojourn._base.errors import InputError, suggest
 from sojourn._base.forcing import Forcing
-from sojourn._base.running import question_running_total
+from sojourn._base.running import warn_of_running_total
 from sojourn._base.time import SECONDS
 from sojourn._base.units import FOOT, METRES, SQUARE_METRES
 from sojourn.prepare._step import Change, Columns, Step, counted, fix_names, numbers, with_columns
@@ -141,7 +141,7 @@ class Scale(Step):
         message = f"Multiplied {', '.join(scaled)} by {self.factor:g}{added}."
         new = with_columns(table, scaled, True)
         for name in scaled:
-            marks.carry_marks(table, [name], new, name)
+            metadata.carry_over(table, [name], new, name)
         return new, {"message": message, "factor": self.factor, "offset": self.offset}
 
 
@@ -168,10 +168,10 @@ class TotalsToRates(Step):
         totals = {name: numbers(table, "columns", name) for name in self.columns}
         rates = {name: values / durations for name, values in totals.items()}
         for name in rates:
-            question_running_total(name, totals[name])
-            marks.question_amount(table, "TotalsToRates", name)
+            warn_of_running_total(name, totals[name])
+            metadata.warn_if_rate(table, "TotalsToRates", name)
         new = with_columns(table, rates, True)
-        marks.mark_kinds(new, dict.fromkeys(rates, None if np.allclose(durations, 1) else "rate"))
+        metadata.mark_kinds(new, dict.fromkeys(rates, None if np.allclose(durations, 1) else "rate"))
         return new, {
             "message": (
                 f"Turned {', '.join(rates)} from totals per row into rates per {time_unit or 'unit of time'}."

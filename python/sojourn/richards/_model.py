@@ -11,7 +11,7 @@ from sojourn._base.checks import count
 from sojourn._base.columns import chosen_columns
 from sojourn._base.errors import InputError, warn
 from sojourn._base.forcing import Forcing
-from sojourn._base.marks import question_axis
+from sojourn._base.metadata import warn_of_axis_unit
 from sojourn._base.spin_up import SpinUp, run_after_spin_up
 from sojourn._base.state import State
 from sojourn._base.time import Moment, Step, TimeAxis
@@ -121,7 +121,7 @@ class Model(Parameters):
         chosen = chosen_columns(columns, column_names(self, depths))
         soil_unit = self._unit("time_unit")
         if time_unit is None:
-            question_axis(forcing, soil_unit)
+            warn_of_axis_unit(forcing, soil_unit)
         elif soil_unit not in (None, time_unit):
             raise InputError(
                 f"The soil's conductivity is per {soil_unit!r}, but time_unit is {time_unit!r}. "

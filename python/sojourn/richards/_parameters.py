@@ -31,7 +31,7 @@ from sojourn._linking.store import Linkable
 from sojourn._linking.streams import Stream
 from sojourn.richards._parts import HEAD, Feddes, FixedHead, Layer, Solute, each_layer, is_sequence, numbers
 from sojourn.richards._solutes import for_column, groundwater_of, idle_in, sorption_by_layer
-from sojourn.richards._temperature import celsius, doubts_of
+from sojourn.richards._temperature import celsius, diffusivity_warnings
 
 _STARTS = ("initial_water_content", "initial_head", "initial_water_table")
 _STATE_VERSION = 1  # of the arrays in a saved state
@@ -224,7 +224,9 @@ class Parameters(Linkable):
         if self.et == 0 and changed(self, "roots"):
             yield "roots has no effect while et is 0."
         if self.thermal_diffusivity is not None:
-            yield from doubts_of(self.thermal_diffusivity, self._unit("length_unit"), self._unit("time_unit"))
+            yield from diffusivity_warnings(
+                self.thermal_diffusivity, self._unit("length_unit"), self._unit("time_unit")
+            )
         felt = self.thermal_diffusivity is not None or any(
             one.q10 != 1 for one in self._solved_solutes().values()
         )

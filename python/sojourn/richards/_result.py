@@ -134,8 +134,8 @@ class Result(LeachingResult):
         fluxes = {flux_column(depth, name) for depth in self._depths for name in (None, *self.model.solutes)}
         return {name: Meaning("flux") if name in fluxes else one for name, one in super()._meanings().items()}
 
-    def _doubts(self) -> Iterator[str]:
-        yield from super()._doubts()
+    def _warnings(self) -> Iterator[str]:
+        yield from super()._warnings()
         model, time = self.model, self._forcing.time
         if model.evaporation is not None:
             for name, solute in model._solved_solutes().items():

@@ -50,7 +50,7 @@ def depth_below(diffusivity: float, depth: float, time_unit: str | None) -> floa
     return _DAMPING_DEPTHS * math.sqrt(diffusivity * _YEAR / SECONDS[time_unit] / math.pi)
 
 
-def doubts_of(diffusivity: float, length_unit: str | None, time_unit: str | None) -> Iterator[str]:
+def diffusivity_warnings(diffusivity: float, length_unit: str | None, time_unit: str | None) -> Iterator[str]:
     """Yield a warning for a thermal diffusivity that seems to be in other units than the soil."""
     if length_unit is None or time_unit is None:
         return

@@ -130,7 +130,7 @@ class Model(Parameters):
         if state is None:
             warn_of_missed_applications(self.solutes, checked.time)
         else:
-            self._question_state(instance("state", state, State))
+            self._warn_of_state(instance("state", state, State))
 
         def solve(model: Model) -> Result:
             run, cycle = (
@@ -189,9 +189,9 @@ class Model(Parameters):
             check_storage(record.components, forcing, None)
         outputs = self._all_columns(request)
         engine = _core.sas_engine(self._solver(request, None), record, request)
-        return StepperParts("sas", self._layout(), outputs, list(self.solutes), engine, self._question_state)
+        return StepperParts("sas", self._layout(), outputs, list(self.solutes), engine, self._warn_of_state)
 
-    def _question_state(self, state: State) -> None:
+    def _warn_of_state(self, state: State) -> None:
         """Warn where unbounded old water keeps the state's concentration, and not the model's."""
         if self.initial_storage is not None or state._layout != self._layout():
             return

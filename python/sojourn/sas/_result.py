@@ -1,22 +1,20 @@
 """What a SAS run returns."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import pandas as pd
 
-from sojourn._ages.results import AgeResult
-from sojourn._ages.young import YoungFlow
 from sojourn._base.columns import Chosen
 from sojourn._base.result import kept_part
 from sojourn.sas._parameters import Parameters
-from sojourn.sas._summary import by_outflow
+from sojourn.sas._summary import OutflowResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Result(AgeResult):
+class Result(OutflowResult):
     """The outcome of `Model.run`.
 
     Its table has ``storage``, and ``<solute>_<outflow>`` and ``<solute>_storage`` for each solute. Where old
@@ -34,7 +32,6 @@ class Result(AgeResult):
     _row_tables = ("table", "error")
     model: Parameters
     error: pd.DataFrame | None = None
-    _young: YoungFlow | None = None
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -49,18 +46,7 @@ class Result(AgeResult):
         Without a spin-up or an ``initial_age``, some ages are unknown. ``young_90`` then leaves out the
         first 90 time units, and a quantile is NaN if it is unknown in any row with flow.
         """
-        return self._row_means.assign(**(self._young.fractions() if self._young else {}))
-
-    @cached_property
-    def _row_means(self) -> pd.DataFrame:
-        ages = [] if self._ages is None else self._ages.request.prefixes
-        return by_outflow(self.table, self._volumes, self.model.solutes, ages)
-
-    def _summary(self) -> dict[str, Any]:
-        return super()._summary() | {"by_outflow": self.summary}
-
-    def _settle(self) -> None:
-        _ = self._row_means
+        return self._by_outflow
 
     def _keeping(self, chosen: Chosen) -> Self:
         if chosen is not None and self.error is not None:

@@ -8,7 +8,7 @@ import numpy as np
 from sojourn._base.checks import Floats
 from sojourn._base.errors import InputError
 from sojourn._base.forcing import Forcing
-from sojourn._base.spin_up import would_do
+from sojourn._base.spin_up import storage_advice
 from sojourn._base.state import State
 
 # The solvers' saved arrays that hold volumes, masses or fluxes. The others hold times, shares and
@@ -25,7 +25,7 @@ def least_storage(forcing: Forcing, net_inflow: Floats, start: float, from_state
         raise InputError(
             f"The store would run dry in {forcing.time.place(int((storage[1:] <= 0).argmax()))}: "
             f"the outflows take more than the storage at the start ({start:g}) and the inflow supply. "
-            f"{would_do(start - storage.min(), from_state)}; or check the fluxes and their time_unit."
+            f"{storage_advice(start - storage.min(), from_state)}; or check the fluxes and their time_unit."
         )
     return np.minimum(storage[:-1], storage[1:])
 

@@ -1,17 +1,45 @@
 """Means over a whole run, weighted by flow."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sojourn._ages.results import AgeResult
+from sojourn._ages.young import YoungFlow
 from sojourn._base.checks import Floats
+from sojourn._linking.store import Linkable
 
 
-def by_outflow(
+class OutflowResult(AgeResult):
+    """A result whose summary has a row for each outflow."""
+
+    model: Linkable
+    _young: YoungFlow | None = None
+
+    @cached_property
+    def _by_outflow(self) -> pd.DataFrame:
+        return self._row_means.assign(**(self._young.fractions() if self._young else {}))
+
+    @cached_property
+    def _row_means(self) -> pd.DataFrame:
+        volumes = {name: self._volumes_of(name) for name in self.model._outflows()}
+        ages = [] if self._ages is None else self._ages.request.prefixes
+        return _means(self.table, volumes, self.model.solutes, ages)
+
+    def _summary(self) -> dict[str, Any]:
+        return super()._summary() | {"by_outflow": self._by_outflow}
+
+    def _settle(self) -> None:
+        _ = self._row_means
+
+
+def _means(
     table: pd.DataFrame, volumes: Mapping[str, Floats], solutes: Iterable[str], ages: Sequence[str]
 ) -> pd.DataFrame:
-    """Return `Result.summary`. `ages` are the first parts of the names of the table's age columns."""
+    """Return a row for each outflow. `ages` are the first parts of the names of the table's age columns."""
     prefixes = {f"{name}_concentration": name for name in solutes} | {name: name for name in ages}
     young = [name for name in ages if name.startswith("young_")]
     total = sum(each.sum() for each in volumes.values())

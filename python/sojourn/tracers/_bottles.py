@@ -25,7 +25,7 @@ def rain_samples(tracer: pd.Series, rain: pd.Series | None, stamp: str | None) -
     else:
         samples = _over_their_periods(tracer, rain, choice("stamp", stamp, STAMPS))
     warn_of_gaps("rain", samples.weights, tracer.dropna().index, "samples of rain_tracer")
-    return samples.chosen(True)
+    return samples.with_weight()
 
 
 def _at_their_dates(tracer: pd.Series, rain: pd.Series | None) -> Samples:
@@ -42,7 +42,7 @@ def _at_their_dates(tracer: pd.Series, rain: pd.Series | None) -> Samples:
             "The samples of rain_tracer look like monthly bottles, but each is taken to be rain that fell on "
             f"its date. That puts the phase shift off by half a period. {_GIVE_STAMP}"
         )
-    return Samples(days(dates), np.exp(1j * FREQUENCY * days(dates)), tracer.dropna().to_numpy(), weights)
+    return Samples.on_dates(dates, tracer.dropna().to_numpy(), weights)
 
 
 def _over_their_periods(tracer: pd.Series, rain: pd.Series | None, stamp: str) -> Samples:
@@ -52,7 +52,7 @@ def _over_their_periods(tracer: pd.Series, rain: pd.Series | None, stamp: str) -
     if len(tracer) < 2:
         raise InputError("rain_tracer has too few samples: one date gives no period. Give the whole record.")
     edges = _periods(days(tracer.index), stamp)
-    _question_pauses(tracer, np.diff(edges))
+    _warn_of_pauses(tracer, np.diff(edges))
     if rain is None or rain.index.equals(tracer.index):
         rows, amounts = edges, np.ones(len(tracer)) if rain is None else rain.to_numpy()
     else:
@@ -80,7 +80,7 @@ def _over_their_periods(tracer: pd.Series, rain: pd.Series | None, stamp: str) -
     return Samples(*(part[tracer.notna()] for part in samples))
 
 
-def _question_pauses(tracer: pd.Series, lengths: Floats) -> None:
+def _warn_of_pauses(tracer: pd.Series, lengths: Floats) -> None:
     """Warn of a bottle that seems to last through a pause in the sampling."""
     usual = np.median(lengths)
     if (long := tracer.notna().to_numpy() & (lengths > max(_PAUSE * usual, YEAR / 4))).any():

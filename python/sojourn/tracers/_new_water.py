@@ -103,7 +103,7 @@ class NewWater:
             for name, meaning in _MEANINGS.items()
             if not np.isnan(getattr(self, name))
         ]
-        return "\n".join([f"New water fractions, {self._record.form(self._used.sum())}", *lines])
+        return "\n".join([f"New water fractions, {self._record.description(self._used.sum())}", *lines])
 
 
 def new_water_fraction(

@@ -61,14 +61,14 @@ class Record:
         else:
             flow = on_same_rows("flow", checked("flow", flow, NON_NEGATIVE), dates)
             warn_of_gaps("flow", flow, dates, "rows")
-            _question_units(rain, flow)
+            _warn_of_units(rain, flow)
         wet = np.where(np.isnan(rain), np.nan, (rain >= threshold) & (rain > 0))
         if not (wet == 1).any():
             raise InputError(
                 f"No row's rain reaches the threshold of {threshold:g}: the most is {np.nanmax(rain):g}. "
                 "Give the threshold in the unit of the rain."
             )
-        _question_repeats(given[1], wet == 1)
+        _warn_of_repeats(given[1], wet == 1)
         kept = list(map(_without_outliers, given)) if instance("robust", robust, bool) else given
         outliers = int(np.isnan(kept).sum() - np.isnan(given).sum())
         weights = np.nan_to_num(flow) if weighted else np.ones(len(dates))
@@ -84,7 +84,7 @@ class Record:
         fallen = (rain if self.weighted else rain * wet)[rows].sum()
         return float(backward), float((self.flow * wet)[rows].sum() / fallen) if fallen else np.nan
 
-    def form(self, samples: int) -> str:
+    def description(self, samples: int) -> str:
         """Describe the estimate in a line."""
         weighting = "weighted by flow" if self.weighted else "not weighted"
         fit = f"robust (outliers left out: {self.outliers})" if self.robust else "not robust"
@@ -105,7 +105,7 @@ def warn_of_impossible(what: str, value: float, error: float) -> None:
         )
 
 
-def _question_units(rain: Floats, flow: Floats) -> None:
+def _warn_of_units(rain: Floats, flow: Floats) -> None:
     both = ~np.isnan(rain + flow)
     fallen, left = rain[both].sum(), flow[both].sum()
     if fallen > 0 and not _RUNOFF_RATIOS[0] <= left / fallen <= _RUNOFF_RATIOS[1]:
@@ -116,7 +116,7 @@ def _question_units(rain: Floats, flow: Floats) -> None:
         )
 
 
-def _question_repeats(stream: Floats, wet: Mask) -> None:
+def _warn_of_repeats(stream: Floats, wet: Mask) -> None:
     changes = (stream - lagged(stream, 1))[wet]
     repeats, pairs = np.count_nonzero(changes == 0), np.count_nonzero(~np.isnan(changes))
     if repeats > pairs / 2:

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sojourn._base.checks import FINITE, Floats, Range
-from sojourn._base.codes import is_missing_code, question_codes
+from sojourn._base.codes import is_missing_code, warn_of_codes
 from sojourn._base.errors import InputError, warn
 from sojourn._base.time import TimeAxis, ends_months
 
@@ -42,7 +42,7 @@ def checked(name: str, series: Any, allowed: Range = FINITE) -> pd.Series:
         )
     if np.isnan(values).all():
         raise InputError(f"{name} has no values. Check the column, and the period that you selected.")
-    question_codes(name, values, dates.__getitem__)
+    warn_of_codes(name, values, dates.__getitem__)
     return pd.Series(values, dates, name=series.name)
 
 

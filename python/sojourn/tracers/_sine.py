@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from sojourn._base.checks import Floats
 from sojourn._base.errors import InputError, warn
 from sojourn.tracers._regression import effective_count, regress
+from sojourn.tracers._series import days
 
 YEAR = 365.25  # days
 FREQUENCY = 2 * np.pi / YEAR  # radians a day
@@ -24,9 +26,14 @@ class Samples(NamedTuple):
     values: Floats
     weights: Floats
 
-    def chosen(self, mask: Any) -> "Samples":
-        """Return those of the chosen samples that have a weight."""
-        return Samples(*(part[mask & (self.weights > 0)] for part in self))
+    @classmethod
+    def on_dates(cls, dates: pd.DatetimeIndex, values: Floats, weights: Floats) -> "Samples":
+        """Return samples that each stand for one moment."""
+        return cls(days(dates), np.exp(1j * FREQUENCY * days(dates)), values, weights)
+
+    def with_weight(self) -> "Samples":
+        """Return those that have a weight."""
+        return Samples(*(part[self.weights > 0] for part in self))
 
 
 @dataclass(frozen=True)
@@ -110,7 +117,9 @@ def _variances(sums: Floats, design: Floats, errors: Floats, squares: Floats, da
         share, inverse = noise[0], _inverse_correlation(gaps, np.exp(noise[1]))
         # With K the inverse of the tridiagonal Q: share K + (1 - share) I = K (share I + (1 - share) Q).
         factor = linalg.cholesky_banded((1 - share) * inverse + [[0], [share]])
-        products = columns.T @ linalg.cho_solve_banded((factor, False), _times(inverse, columns))
+        products = columns.T @ linalg.cho_solve_banded(
+            (factor, False), _tridiagonal_product(inverse, columns)
+        )
         log_determinant = 2 * np.log(factor[1] / linalg.cholesky_banded(inverse)[1]).sum()
         fitted = np.linalg.slogdet(products[:-1, :-1])[1]
         variance = np.exp(np.linalg.slogdet(products)[1] - fitted) / freedom
@@ -135,7 +144,7 @@ def _inverse_correlation(gaps: Floats, memory: float) -> Floats:
     return np.array([band, 1 + added + np.roll(added, -1)])
 
 
-def _times(bands: Floats, columns: Floats) -> Floats:
+def _tridiagonal_product(bands: Floats, columns: Floats) -> Floats:
     """Multiply by a symmetric tridiagonal matrix."""
     product = bands[1, :, None] * columns
     product[1:] += bands[0, 1:, None] * columns[:-1]

@@ -30,8 +30,8 @@ class TransitTimes:
         rows later. It is NaN without a flow.
     """
 
-    def __init__(self, table: pd.DataFrame, form: str) -> None:
-        self.table, self._form = table, form
+    def __init__(self, table: pd.DataFrame, description: str) -> None:
+        self.table, self._description = table, description
 
     def plot(self) -> "Figure":
         """Draw the fraction at each lag, with one standard error either side."""
@@ -39,7 +39,7 @@ class TransitTimes:
 
     def __repr__(self) -> str:
         return (
-            f"Transit times, {self._form}\n{self.table.to_string(float_format='{:.4f}'.format)}\n"
+            f"Transit times, {self._description}\n{self.table.to_string(float_format='{:.4f}'.format)}\n"
             f"These lags hold {self.table['fraction'].sum():.3f} of the stream."
         )
 
@@ -82,7 +82,7 @@ def transit_times(
         {"fraction": slopes * backward, "standard_error": errors * backward, "forward": slopes * forward}
     ).rename_axis("lag")
     warn_of_impossible("The sum over the lags", table["fraction"].sum(), table["standard_error"].sum())
-    return TransitTimes(table, record.form(len(y)))
+    return TransitTimes(table, record.description(len(y)))
 
 
 def _regressors(record: Record, chosen: Mask, lags: int) -> tuple[Floats, Floats, Mask, Floats]:

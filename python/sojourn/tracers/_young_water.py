@@ -11,7 +11,7 @@ from sojourn._base.errors import warn
 from sojourn._base.result import drawing
 from sojourn.tracers._bottles import rain_samples
 from sojourn.tracers._classes import Classes, by_class
-from sojourn.tracers._series import Mask, at_samples, check_zones, checked, days, selection, warn_of_gaps
+from sojourn.tracers._series import Mask, at_samples, check_zones, checked, selection, warn_of_gaps
 from sojourn.tracers._sine import FREQUENCY, YEAR, Samples, Sine
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class YoungWater:
 
     def __init__(self, rain: Sine, stream: Samples, dates: pd.DatetimeIndex, robust: bool) -> None:
         self._rain, self._samples, self._dates, self._robust = rain, stream, dates, robust
-        self._stream = sine = Sine.fitted("stream_tracer", stream.chosen(True), robust)
+        self._stream = sine = Sine.fitted("stream_tracer", stream.with_weight(), robust)
         self.rain_amplitude, self.stream_amplitude = rain.amplitude, sine.amplitude
         self.fraction = sine.amplitude / rain.amplitude
         error = np.hypot(sine.amplitude_error, self.fraction * rain.amplitude_error)
@@ -157,7 +157,7 @@ def young_water_fraction(
         weights = at_samples("flow", checked("flow", flow, NON_NEGATIVE), "stream_tracer", dates)
         warn_of_gaps("flow", weights, dates, "samples of stream_tracer")
     sine = Sine.fitted("rain_tracer", fallen, robust)
-    samples = Samples(days(dates), np.exp(1j * FREQUENCY * days(dates)), stream.to_numpy(), weights)
+    samples = Samples.on_dates(dates, stream.to_numpy(), weights)
     result = YoungWater(sine, samples, dates, robust)
     if sine.amplitude < 2 * sine.amplitude_error:
         warn(

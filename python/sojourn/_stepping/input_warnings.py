@@ -8,10 +8,10 @@ import pandas as pd
 
 from sojourn._base.audit import misread_deltas
 from sojourn._base.checks import Floats
-from sojourn._base.codes import doubts_of_codes
+from sojourn._base.codes import code_warnings
 from sojourn._base.forcing import Forcing
 from sojourn._base.model import Model
-from sojourn._base.running import doubt_of_running_total
+from sojourn._base.running import running_total_warning
 from sojourn._stepping.parts import StepperParts
 from sojourn._stepping.tracing import TracedForcing
 
@@ -19,7 +19,7 @@ _FEW_ROWS = 300  # may not yet show what is usual in a column
 
 
 @dataclass(frozen=True)
-class Watched:
+class InputWarnings:
     """The cells of which the core keeps the first values, and the extremes."""
 
     model: Model
@@ -32,24 +32,26 @@ class Watched:
         cells = (*forcing.columns.values(), forcing.time.durations, *forcing.fluxes.values())
         return [np.asarray(cell, dtype=float) for cell in (*cells, *self.parts.watched)]
 
-    def doubts(self, found: Mapping[str, Floats], is_last: bool) -> dict[str, str | None]:
+    def by_subject(self, found: Mapping[str, Floats], is_last: bool) -> dict[str, str | None]:
         """Return the warnings by subject. Until the last look, most wait for enough rows."""
         least, most, inputs = found["least_values"], found["most_values"], list(self.forcing.columns)
-        doubts: dict[str, str | None] = {one: one for one in misread_deltas(self.model, self._lowest(least))}
+        messages: dict[str, str | None] = {
+            one: one for one in misread_deltas(self.model, self._lowest(least))
+        }
         first = found["first_values"].reshape(len(least), -1)
         if first.shape[1] < (1 if is_last else _FEW_ROWS):
-            return doubts
+            return messages
         series = iter(first)
         for name, low, high, values in zip(inputs, least, most, series, strict=False):
-            for doubt in doubts_of_codes(f"The input {name!r}", values, None, low, high):
-                doubts[f"code in {name}"] = doubt
+            for message in code_warnings(f"The input {name!r}", values, None, low, high):
+                messages[f"code in {name}"] = message
         durations = next(series)
         for name in self.forcing.fluxes:
-            doubts[f"total in {name}"] = doubt_of_running_total(name, next(series))
-        if self.parts.doubts_of_rows:
+            messages[f"total in {name}"] = running_total_warning(name, next(series))
+        if self.parts.row_warnings:
             time = replace(self.forcing.time, durations=durations)
-            doubts |= {"rows": " ".join(self.parts.doubts_of_rows(time, *series))}
-        return doubts
+            messages |= {"rows": " ".join(self.parts.row_warnings(time, *series))}
+        return messages
 
     def _lowest(self, least: Floats) -> Forcing | None:
         """Return a row of the least inputs, if any is negative."""

@@ -16,7 +16,7 @@ import pandas as pd
 
 from sojourn._base.errors import InputError, warn
 
-BY_COLUMN = ("units", "kinds", "as_read")  # the marks that hold an entry for each column
+BY_COLUMN = ("units", "kinds", "as_read")  # the attrs that hold an entry for each column
 # For each unit in which a file may count time: its seconds, and its spellings.
 COUNTS = {
     "milliseconds": (1e-3, "ms|msecs?|milliseconds?"),
@@ -87,7 +87,7 @@ def check_axis(table: pd.DataFrame | pd.Series, time_unit: str | None) -> None:
     )
 
 
-def question_axis(table: pd.DataFrame, model_unit: str | None) -> None:
+def warn_of_axis_unit(table: pd.DataFrame, model_unit: str | None) -> None:
     """For a run without a time_unit: warn if the index counts in another unit than the model's presets."""
     unit = axis_unit(table, count_named(model_unit)) if model_unit else None
     if unit is not None and unit != count_named(str(model_unit)):
@@ -128,7 +128,7 @@ def is_per(unit: str, time_unit: str) -> bool:
     return int(count or 1) * COUNTS[name][0] == COUNTS[str(count_named(time_unit))][0]
 
 
-def rate_unit_doubt(name: str, unit: str, time_unit: str) -> str | None:
+def rate_unit_warning(name: str, unit: str, time_unit: str) -> str | None:
     """Return a warning if the unit that a file gives to a flux is per another time."""
     if is_per(unit, time_unit):
         return None
@@ -138,12 +138,12 @@ def rate_unit_doubt(name: str, unit: str, time_unit: str) -> str | None:
     )
 
 
-def question_rate_unit(table: pd.DataFrame, column: str, time_unit: str | None) -> None:
+def warn_of_rate_unit(table: pd.DataFrame, column: str, time_unit: str | None) -> None:
     """Warn of a rate that is per another time than `time_unit`, or than what a numeric index counts."""
     stated = table.attrs.get("units", {}).get(_name_as_read(table, column), column)
     if time_unit is not None:
-        if is_as_read(table, column) and (doubt := rate_unit_doubt(column, stated, time_unit)):
-            warn(doubt)
+        if is_as_read(table, column) and (message := rate_unit_warning(column, stated, time_unit)):
+            warn(message)
         return
     per = per_time(stated)
     unit = axis_unit(table, per) if per in COUNTS else None
@@ -171,7 +171,7 @@ def is_as_read(table: pd.DataFrame, column: str) -> bool:
 
 
 def _name_as_read(table: pd.DataFrame, column: str) -> str:
-    """Return the name under which a column has its marks, also if pandas has renamed or copied it."""
+    """Return the name under which a column has its attrs, also if pandas has renamed or copied it."""
     sizes = table.attrs.get("as_read")
     if not sizes or any(column in table.attrs.get(key, {}) for key in BY_COLUMN):
         return column
@@ -192,8 +192,8 @@ def passed_on(table: pd.DataFrame, columns: Iterable[str], values: Any) -> list[
     return found
 
 
-def carry_marks(old: pd.DataFrame, sources: Iterable[str], new: pd.DataFrame, column: str) -> None:
-    """Give a column of a new table the marks of that one of its `sources` which was `passed_on` to it."""
+def carry_over(old: pd.DataFrame, sources: Iterable[str], new: pd.DataFrame, column: str) -> None:
+    """Give a column of a new table the attrs of that one of its `sources` which was `passed_on` to it."""
     for source in passed_on(old, sources, new[column].to_numpy())[:1]:
         name = _name_as_read(old, source)
         for key in (key for key in BY_COLUMN if name in old.attrs.get(key, {})):
@@ -220,7 +220,7 @@ def kind_of(table: pd.DataFrame, column: str) -> str | None:
     return table.attrs.get("kinds", {}).get(column)
 
 
-def question_amount(table: pd.DataFrame, name: str, column: str) -> None:
+def warn_if_rate(table: pd.DataFrame, name: str, column: str) -> None:
     """Warn if the argument `name` takes as amounts a column that was prepared as a rate."""
     if (kind := kind_of(table, column)) in ("rate", "mean"):
         warn(
@@ -230,7 +230,7 @@ def question_amount(table: pd.DataFrame, name: str, column: str) -> None:
         )
 
 
-def question_rate(table: pd.DataFrame, name: str, column: str, durations: Any) -> None:
+def warn_if_amount(table: pd.DataFrame, name: str, column: str, durations: Any) -> None:
     """Warn if the argument `name` takes as a rate a column of amounts, in rows that are not one unit long."""
     marked = _name_as_read(table, column)
     if kind_of(table, marked) != "amount" or np.allclose(durations, 1):
