@@ -97,10 +97,12 @@ def follow(
 def _density(ranks, grid, shares):
     """Return Omega's mean slope over each parcel, or its slope at a parcel that has no width."""
     place = np.clip(np.searchsorted(grid, ranks, side="right") - 1, 0, len(grid) - 2)
-    slopes = (np.diff(shares) / np.diff(grid))[place]
-    rises = np.diff(shares[place] + slopes * (ranks - grid[place]))
+    slopes = np.diff(shares) / np.diff(grid)
+    rises = np.diff(shares[place] + slopes[place] * (ranks - grid[place]))
+    if slopes[1] > 1.000001 * slopes[2]:  # it is still growing, and so is infinite at rank 0
+        slopes[0] *= 1e20
     wide = place[1:] > place[:-1]
-    return np.where(wide, rises / np.where(wide, np.diff(ranks), 1), slopes[1:])
+    return np.where(wide, rises / np.where(wide, np.diff(ranks), 1), slopes[place[1:]])
 
 
 def _rank_of(time, ranks, entered, span):

@@ -17,8 +17,9 @@ from sojourn import AccuracyWarning, Ages, Exchange, Isotope, Solute, sas
 
 LIMIT = 0.05  # of a series' standard deviation
 TOLERANCES = (1e-4, 1e-5, 1e-7)
-# The brute force's steps in a row, and parcels in a step. Its parcels dry up whole, which makes it noisy.
-EFFORTS = ((8, 4), (24, 16), (32, 128), (32, 512))
+# The brute force's steps in a row, and parcels in a step. Its steps delay the drying of a parcel, and its
+# parcels dry up whole. Either can be its larger error.
+EFFORTS = ((8, 4), (24, 16), (128, 8), (32, 128), (128, 64), (32, 1024))
 ROWS = 30
 YOUNG = (0.6, 7)
 INITIAL_AGE = 20.0
