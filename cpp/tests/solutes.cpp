@@ -2,8 +2,8 @@
 
 #include <doctest/doctest.h>
 
-#include "sas/solutes/bounds.hpp"
 #include "sas/solutes/inflow.hpp"
+#include "sas/solutes/step_length.hpp"
 #include "step.hpp"
 
 using namespace sojourn;
@@ -89,19 +89,31 @@ TEST_CASE("a parent and its product leave a steady store as Bateman's equations 
 
 TEST_CASE("bounds hold back an overshoot, and give all of it back later") {
     const WholeStep step(100, 0, {{2}});
-    Bounds bounds(0);
-    bounds.widen(1);
     Tracer tracer;
+    tracer.bounds = Bounds(0);
+    tracer.bounds.widen(1);
     tracer.partition = {1};
     tracer.exposure = {1 + tolerance};
-    bounds.guard(tracer, step, tolerance);
+    tracer.guard(step, tolerance);
     CHECK(tracer.exposure[0] == 1);
     double returned = 0;
     for (int n = 0; n < 30; ++n) {
         tracer.exposure = {0.5};
-        bounds.guard(tracer, step, tolerance);
+        tracer.guard(step, tolerance);
         CHECK(std::abs(tracer.exposure[0] - 0.5) < tolerance / 10);
         returned += tracer.exposure[0] - 0.5;
     }
     CHECK(std::abs(returned - tolerance) < 1e-14);
+}
+
+TEST_CASE("steps shorten as the cube root of the tolerance where decay is fast") {
+    const WholeStep step(1e9, 0, {{1}});
+    const Mesh mesh(1, step.kernels());
+    std::vector<Tracer> tracers(1);
+    CHECK(longest_step(step, mesh, tracers, tolerance, 0) == 1);
+    tracers[0].reactive = true;
+    tracers[0].decay = 2;
+    CHECK(longest_step(step, mesh, tracers, 1e-6, 0) / longest_step(step, mesh, tracers, 1e-9, 0) ==
+          doctest::Approx(10));
+    CHECK(longest_step(step, mesh, tracers, 1e-2, 0) * tracers[0].decay <= Inflow::fastest);
 }

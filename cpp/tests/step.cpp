@@ -1,4 +1,4 @@
-// Paths through one step, by Runge-Kutta, by collocation and along orbits.
+// Paths through one step, by Runge-Kutta, by quadrature and along orbits.
 
 #include "step.hpp"
 
@@ -87,24 +87,24 @@ TEST_CASE("in drizzle, young water comes to rest where the outflow equals the in
         if (paths.rank()[i] < 2e-3) CHECK(paths.rank_end()[i] / rest == doctest::Approx(1).epsilon(1e-3));
 }
 
-TEST_CASE("Runge-Kutta, collocation and orbits each agree with brute force") {
+TEST_CASE("Runge-Kutta, quadrature and orbits each agree with brute force") {
     std::size_t stepped = 0;
-    std::size_t collocated = 0;
+    std::size_t integrated = 0;
     std::size_t orbited = 0;
-    for (const double inflow : {0.1, 20.0}) {
+    for (const double inflow : {0.0, 0.1, 20.0}) {
         WholeStep step(1000, inflow, {{5, power(0.5)}});
         step.begin(tolerance, places);
-        PathSet paths = ladder(step, {0, 0.5});
+        PathSet paths = inflow > 0 ? ladder(step, {0, 0.5}) : ladder(step);
         const std::size_t fast = count_fast(step, paths);
         const std::size_t left =
-            step.kernels().collocate(step.flow(), paths.view(), paths.view().pending, fast);
+            step.kernels().integrate_paths(step.flow(), paths.view(), paths.view().pending, fast);
         stepped += paths.size() - fast;
-        collocated += fast - left;
+        integrated += fast - left;
         orbited += left;
         check_ranks(step, paths, [](double storage, double rank) { return std::sqrt(rank / storage); });
     }
     CHECK(stepped > 1);
-    CHECK(collocated > 1);
+    CHECK(integrated > 1);
     CHECK(orbited > 1);
 }
 
@@ -117,6 +117,33 @@ TEST_CASE("a function with a scale is followed while the storage that cuts it ch
         check_ranks(step, paths, [](double storage, double rank) {
             return std::expm1(-rank / 400) / std::expm1(-storage / 400);
         });
+    }
+}
+
+TEST_CASE("a function with a scale is followed where a path passes all of it in a part of the step") {
+    WholeStep step(1000, 150, {{20, selection(Family::uniform, {0, 1}, 15)}, {1e-9, power(2)}});
+    step.begin(tolerance, places);
+    PathSet paths = ladder(step, {0, 0.4});
+    step.follow(paths, 0);
+    // The rank rises as 150 - 20 rank / 15 until it is 15, and then as 130.
+    const double filling = -15.0 / 20 * std::log1p(-20.0 / 150);
+    CHECK(std::abs(paths.rank_end()[paths.size() - 1] - 15 - 130 * (0.6 - filling)) < 20 * 20 * tolerance);
+}
+
+TEST_CASE("an orbit from the thinnest layer to the top of the store moves all its paths") {
+    WholeStep step(1000, 0, {{300, power(3)}});
+    step.begin(tolerance, places);
+    step.add_fate(nullptr); // with which all paths take orbits
+    std::vector<double> ranks{1000, 970};
+    while (ranks.back() > 1e-16) ranks.push_back(ranks.back() / 2);
+    PathSet paths;
+    paths.reset(step.flow());
+    paths.append(ranks.data(), ranks.size());
+    step.follow(paths, 0, true);
+    for (std::size_t i = 0; i < ranks.size(); ++i) {
+        const double expected =
+            std::pow(std::pow(ranks[i], -2) - std::pow(1000, -2) + std::pow(700, -2), -0.5);
+        CHECK(std::abs(paths.rank_end()[i] - expected) < 5 * 300 * tolerance);
     }
 }
 

@@ -11,15 +11,15 @@ POWER = {"Q": sas.Power("k"), "ET": sas.Uniform()}
 ORDINARY = {  # the functions, the solute, the ages, and the most characteristics in a mean row
     "tracer": (POWER, TRACER, None, 60),
     "beta": (POWER | {"Q": sas.Beta(1.5, 0.8)}, TRACER, None, 77),
-    "isotope": (POWER, Isotope("Cin", 50, {"ET": 0.991}), None, 175),
-    "decay": (POWER, Solute("Cin", 50, decay=0.01), None, 96),
+    "isotope": (POWER, Isotope("Cin", 50, {"ET": 0.991}), None, 120),
+    "decay": (POWER, Solute("Cin", 50, decay=0.01), None, 86),
     "chloride": (
         {"Q": sas.Power(0.6), "ET": sas.Power(0.8)},
         Solute("Cin", 50, partition={"ET": 0}),
         None,
-        116,
+        133,
     ),
-    "ages": (POWER, TRACER, Ages(quantiles=[0.5], younger_than=[60]), 90),
+    "ages": (POWER, TRACER, Ages(quantiles=[0.5], younger_than=[60]), 82),
 }
 
 

@@ -5,33 +5,14 @@
 
 #include "sas/parcels/merging.hpp"
 #include "sas/parcels/refinement.hpp"
-#include "sas/solutes/bounds.hpp"
 #include "sas/solutes/reactions.hpp"
+#include "sas/solutes/step_length.hpp"
 #include "sojourn/monitor.hpp"
 #include "survival.hpp"
 
 namespace sojourn::sas {
 namespace {
 
-// What a step misses of the timing of the outflows is of the third order. Reactions are known to the second
-// Legendre term in time, and the third is their rate cubed over 120. Enrichment is known to the first.
-constexpr double second_term = 1. / 12;
-constexpr double third_term = 1. / 120;
-/// The third term of an outflow's draw on a cell, over 7, is at most about this share of it.
-constexpr double third_share = 0.01;
-/// A parcel's mass and tilt miss the second term of its reactions, which is their rate squared over 12. At a
-/// singular end, the second term of an outflow's draw on it, over 5, is up to this share. Cutting it gains
-/// about a cube.
-constexpr double second_share = 0.1;
-/// Solute that is left without water leaves in pulses, which magnify the errors of the ranks about tenfold.
-constexpr double loosest_for_fates = 3e-5;
-/// A store that starts or ends empty turns over without limit. Its steps take at least this share of the row.
-constexpr double shortest_step = 1. / 64;
-/// The bound on the steps of a row that follow the initial water, times the cube root of the tolerance.
-constexpr double most_drying_steps = 100;
-
-/// A store is empty if it holds less than this share of the inflow.
-constexpr double trace = 1e-12;
 /// A saved state's totals must match to this share, and its ranks be in order to this many tolerances.
 constexpr double saved_rounding = 1e-7;
 constexpr double saved_disorder = 10;
@@ -41,12 +22,13 @@ public:
     explicit Adaptive(const Setup& setup)
         : ParcelSolver(setup), tolerance_(setup.tolerance), ages_(setup.ages), reactions_(setup),
           mesh_(tracers_, SOJOURN_CHOOSE_KERNEL(sas_kernels)(), reactions_.descents()), step_(outflows_),
-          refinement_({setup.ages, setup.least_quantile, setup.least_age}), terms_(tracers_),
-          drawn_(tracers_), loads_(tracers_), inflows_(tracers_) {
+          refinement_({setup.ages, setup.least_quantile, setup.least_age}), merging_(outflows_),
+          terms_(tracers_), formed_(solutes_), loads_(tracers_), inflows_(tracers_) {
         for (std::size_t s = 0; s < tracers_; ++s) {
             terms_[s].partition.assign(outflows_, 1);
             terms_[s].exposure.resize(outflows_);
-            bounds_.push_back(s < solutes_ ? Bounds(initial_[s]) : Bounds());
+            terms_[s].old = initial_[s];
+            if (s < solutes_) terms_[s].bounds = Bounds(initial_[s]);
             loads_[s] = {masses_[s], 0};
         }
         if (finite_) mesh_.start(water(), loads_.data());
@@ -59,12 +41,13 @@ public:
         step_.functions = functions_.data();
         std::fill(concentrations_.begin(), concentrations_.end(), 0.0);
         std::fill(reacted_.begin(), reacted_.end(), 0.0);
-        formed_.assign(solutes_, 0);
+        std::fill(formed_.begin(), formed_.end(), 0.0);
         work_ = {};
         read_tracers(row);
         for (double left = 1; left > 0;) {
             set_fluxes(row, row.duration);
-            const double longest = longest_step();
+            const double longest =
+                reactive_ ? longest_step(step_, mesh_, terms_, tolerance_, work_.steps) : 1;
             const double share = longest >= left ? left : left / std::ceil(left / longest);
             if (share < 1) set_fluxes(row, share * row.duration);
             take_step(row, share);
@@ -75,7 +58,7 @@ public:
     }
 
     double storage_concentration(std::size_t solute) const override {
-        return bounds_[solute].within((masses_[solute] - bounds_[solute].held) / water()) +
+        return terms_[solute].bounds.within((masses_[solute] - terms_[solute].bounds.held) / water()) +
                pooled(solute) / water();
     }
     double pooled(std::size_t solute) const override { return reactions_.pooled(solute); }
@@ -89,17 +72,7 @@ public:
         mesh_.save(snapshot);
         merging_.save(snapshot);
         reactions_.save(snapshot);
-        for (std::size_t s = 0; s < tracers_; ++s) {
-            const Bounds& bounds = bounds_[s];
-            snapshot["tracer_" + std::to_string(s)] = {bounds.least,
-                                                       bounds.most,
-                                                       bounds.held,
-                                                       drawn_[s].value(),
-                                                       drawn_[s].remainder(),
-                                                       terms_[s].reactive ? 1.0 : 0.0,
-                                                       terms_[s].partitioned ? 1.0 : 0.0};
-            snapshot["inputs_" + std::to_string(s)] = {bounds.lowest, bounds.highest};
-        }
+        for (std::size_t s = 0; s < tracers_; ++s) terms_[s].save(snapshot, s);
         return snapshot;
     }
 
@@ -117,29 +90,13 @@ public:
 
 private:
     void restore_tracer(const Snapshot& snapshot, std::size_t s) {
-        const std::string name = "tracer_" + std::to_string(s);
-        const auto& values = entry(snapshot, name, 7);
-        if (values[0] > values[1] || !std::isfinite(values[2] + values[3] + values[4])) refuse_snapshot(name);
-        Bounds& bounds = bounds_[s];
-        bounds.least = values[0];
-        bounds.most = values[1];
-        bounds.held = values[2];
-        drawn_[s] = Sum(values[3], values[4]);
-        terms_[s].reactive = values[5] != 0;
-        terms_[s].partitioned = values[6] != 0;
-        // The first two formats kept no range of the inputs. Unless the bounds are that, the next inflows
-        // will give one.
-        if (std::isfinite(bounds.least)) bounds.lowest = std::min(bounds.lowest, bounds.least);
-        if (std::isfinite(bounds.most)) bounds.highest = std::max(bounds.highest, bounds.most);
-        if (Mesh::format(snapshot) > 2) {
-            const std::string inputs = "inputs_" + std::to_string(s);
-            bounds.lowest = finite_entry(snapshot, inputs, 2)[0];
-            bounds.highest = entry(snapshot, inputs)[1];
-        }
-
+        Tracer& tracer = terms_[s];
+        Bounds& bounds = tracer.bounds;
+        tracer.restore(snapshot, s);
+        tracer.old = initial_[s];
         if (mesh_.cells() == 0) return;
-        double excess = bounds.held - drawn_[s].value() - masses_[s];
-        double size = std::abs(bounds.held) + std::abs(drawn_[s].value()) + std::abs(masses_[s]);
+        double excess = bounds.held - terms_[s].drawn.value() - masses_[s];
+        double size = std::abs(bounds.held) + std::abs(terms_[s].drawn.value()) + std::abs(masses_[s]);
         for (std::size_t i = 0; i < mesh_.cells(); ++i) {
             excess += mesh_.cell_mass(s, i);
             size += std::abs(mesh_.cell_mass(s, i));
@@ -154,33 +111,21 @@ private:
         reactive_ = false;
         bool residual_chain = false;
         for (const std::size_t s : reactions_.order()) {
-            const Solute& solute = row.solutes[s];
             Tracer& tracer = terms_[s];
-            Bounds& bounds = bounds_[s];
-            tracer.inflow = row.inflow > 0 ? solute.inflow : 0;
-            tracer.strength = 0;
-            tracer.residual = false;
-            for (std::size_t q = 0; q < outflows_; ++q) {
-                tracer.partition[q] = partition(solute, q);
-                tracer.strength = std::clamp(std::abs(1 - tracer.partition[q]), tracer.strength, 1.0);
-                tracer.residual |= tracer.partition[q] != 1 && !functions_[q].is_polygon();
-                step_.observed[q] |= tracer.partition[q] > 0;
-            }
-            tracer.partitioned |= tracer.strength > 0;
-            tracer.reactive |= tracer.partitioned || solute.decay > 0 || reactions_.is_coupled(s);
+            Bounds& bounds = tracer.bounds;
+            tracer.read(row.solutes[s], row.inflow > 0, functions_.data());
+            tracer.reactive |= reactions_.is_coupled(s);
             reactive_ |= tracer.reactive;
             residual_chain |= tracer.residual && reactions_.is_coupled(s);
+            for (std::size_t q = 0; q < outflows_; ++q) step_.observed[q] |= tracer.partition[q] > 0;
 
-            if (row.inflow > 0) bounds.widen(solute.inflow);
-            if (solute.decay > 0) bounds.widen(solute.equilibrium);
             // A product can gather to any concentration, but only of the signs that its parents have.
             const std::vector<Parent>& parents = reactions_.chemistry(s).parents;
             for (const Parent& parent : parents) {
-                bounds.widen(parent.yield * bounds_[parent.solute].lowest);
-                bounds.widen(parent.yield * bounds_[parent.solute].highest);
+                bounds.widen(parent.yield * terms_[parent.solute].bounds.lowest);
+                bounds.widen(parent.yield * terms_[parent.solute].bounds.highest);
             }
             if (tracer.partitioned || !parents.empty()) bounds.keep_sign_only();
-            tracer.old = initial_[s];
             tracer.one_signed = bounds.least >= 0 || bounds.most <= 0;
             tracer.typical =
                 std::max(bounds.typical(), std::abs(tracked_mass(s)) / (mesh_.ranks()[0] + simd::tiny));
@@ -198,7 +143,9 @@ private:
     }
 
     /// A tracer's mass in the mesh.
-    double tracked_mass(std::size_t s) const { return masses_[s] + drawn_[s].value() - bounds_[s].held; }
+    double tracked_mass(std::size_t s) const {
+        return masses_[s] + terms_[s].drawn.value() - terms_[s].bounds.held;
+    }
 
     void set_fluxes(const Row& row, double duration) {
         step_.duration = duration;
@@ -220,48 +167,6 @@ private:
         }
     }
 
-    /// Whether the steps still keep pace with the initial water. Each e-fold of its volume takes as many.
-    bool is_drying_followed() const {
-        return mesh_.times().initial && !mesh_.is_initial_spent() &&
-               mesh_.top(0) - mesh_.bottom(0) > trace * step_.outflow() &&
-               static_cast<double>(work_.steps) * std::cbrt(tolerance_) < most_drying_steps;
-    }
-
-    /// The longest share of the step that keeps the error of the reactions' timing within the tolerance.
-    double longest_step() const {
-        if (!reactive_) return 1;
-        const double turnover = std::max(step_.outflow(), step_.inflow) / (step_.storage + simd::tiny);
-        const auto longest = [&](double error) {
-            return error > tolerance_ ? std::cbrt(tolerance_ / error) : 1;
-        };
-        double share = 1;
-        for (const Tracer& tracer : terms_) {
-            if (!tracer.reactive) continue;
-            const double magnified = tracer.typical / (tracer.scale + simd::tiny);
-            const double pace = std::min(std::max(turnover, tracer.enrichment), 1 / tolerance_);
-            const double rate =
-                second_term * tracer.enrichment * (tracer.residual ? tracer.decay : magnified) +
-                third_term * tracer.decay * third_share;
-            share = std::min({share, Inflow::fastest / (tracer.decay + simd::tiny),
-                              longest(third_term * third_share * tracer.decay * tracer.decay * tracer.decay),
-                              std::max(longest(rate * pace * pace), shortest_step)});
-            if (!tracer.residual || !is_drying_followed()) continue;
-            // The initial water is one mixed cell, whose enrichment grows without bound as it dries up.
-            double loss = 0;
-            double left_behind = 0;
-            for (std::size_t q = 0; q < outflows_; ++q) {
-                const double drawn = step_.volumes[q] * (1 - functions_[q](step_.storage, mesh_.bottom(0))) /
-                                     (mesh_.top(0) - mesh_.bottom(0));
-                loss += drawn;
-                left_behind += std::abs(1 - tracer.partition[q]) * drawn;
-            }
-            const double drying = std::max(loss, pace);
-            share = std::min(share, longest(third_term * magnified *
-                                            std::max(left_behind, tracer.enrichment) * drying * drying));
-        }
-        return share;
-    }
-
     void begin_step(double share) {
         Step::Needs needs;
         needs.work_share = std::max(share, shortest_step);
@@ -276,7 +181,7 @@ private:
         }
         needs.moments = reactive_;
         needs.places = ages_ || fates;
-        step_.begin(fates ? std::min(tolerance_, loosest_for_fates) : tolerance_, needs);
+        step_.begin(tolerance_, needs);
         if (fates) step_.add_fate(nullptr);
         for (Tracer& tracer : terms_)
             if (tracer.residual) tracer.fate = step_.add_fate(tracer.partition.data());
@@ -290,8 +195,7 @@ private:
             inflows_[s] =
                 terms_[s].decay > 0 || reactions_.is_coupled(s) ? &reactions_.inflow(s, terms_[s]) : nullptr;
         }
-        const double error = decay * decay * second_term * second_share / tolerance_;
-        const int parcels = error > 1 ? static_cast<int>(std::ceil(std::cbrt(error))) : 1;
+        const int parcels = count_parcels(decay, tolerance_);
         for (int n = 0; n < parcels; ++n) {
             const double from = static_cast<double>(n) / parcels;
             const double to = static_cast<double>(n + 1) / parcels;
@@ -321,7 +225,7 @@ private:
         step_.storage_end = storage();
 
         std::vector<double> residues;
-        const double empty = trace * step_.inflow;
+        const double empty = empty_share * step_.inflow;
         if (step_.storage <= empty) {
             for (std::size_t s = 0; s < tracers_; ++s) residues.push_back(tracked_mass(s));
             mesh_.clear();
@@ -346,16 +250,16 @@ private:
             for (std::size_t q = 0; q < outflows_ && !finite_; ++q) {
                 const double from_old = initial_[s] * (1 - paths_.mean(q)[0]);
                 tracer.exposure[q] += from_old;
-                drawn_[s] += step_.volumes[q] * tracer.partition[q] * from_old;
+                terms_[s].drawn += step_.volumes[q] * tracer.partition[q] * from_old;
             }
-            bounds_[s].guard(tracer, step_, tolerance_);
+            tracer.guard(step_, tolerance_);
             if (s < solutes_ && reactive_)
-                bounds_[s].held += reactions_.confine_pool(s, bounds_[s].least, bounds_[s].most);
+                terms_[s].bounds.held +=
+                    reactions_.confine_pool(s, terms_[s].bounds.least, terms_[s].bounds.most);
             report(s, share);
         }
         std::copy_n(paths_.rank_end(), mesh_.cells() + 1, mesh_.ranks());
         if (step_.storage_end == 0) return;
-        refinement_.split_coarse(mesh_, step_);
         merging_.after(mesh_, step_, variation());
     }
 
@@ -395,7 +299,7 @@ private:
                 concentrations_[s * outflows_ + q] += share * tracer.partition[q] * tracer.exposure[q];
         reacted_[s] += tracer.reacted;
         if (s < solutes_) formed_[s] += reactions_.formed(s);
-        masses_[s] = tracer.stored + bounds_[s].held - drawn_[s].value();
+        masses_[s] = tracer.stored + terms_[s].bounds.held - terms_[s].drawn.value();
     }
 
     const EntryTimes& entry_times() const override { return mesh_.times(); }
@@ -418,8 +322,6 @@ private:
     Merging merging_;
     Work work_;
     std::vector<Tracer> terms_;
-    std::vector<Bounds> bounds_;
-    std::vector<Sum> drawn_; ///< each tracer's mass taken from unbounded old water
     std::vector<double> formed_;
     std::vector<Mesh::Load> loads_;
     std::vector<const Inflow*> inflows_;

@@ -4,7 +4,6 @@
 // derivatives exactly, so what reacts, leaves and remains adds up to rounding.
 
 #include "simd/sas_parts.hpp"
-#include "simd/vector_math.hpp"
 
 namespace sojourn::SOJOURN_ISA {
 namespace {
@@ -17,22 +16,10 @@ constexpr double most_ratio = 2;
 /// The weights of the instants can be negative, but their magnitudes add up to less than this.
 constexpr double most_moved = 4;
 
-/// The value at each cell's older edge less that at its younger edge.
-inline Vector across(const double* values) { return load(values) - load(values + 1); }
 inline double* row(Rows rows, std::size_t n) { return rows.first + n * rows.stride; }
 inline Vector over(Vector a, Vector b) {
     const Mask defined = xsimd::abs(b) > Vector(dry);
     return only(defined, a / xsimd::select(defined, b, Vector(1)));
-}
-
-/// The sum of term(i) over the cells.
-template <class Term>
-double sum_over(std::size_t count, Term term) {
-    Vector sum = 0;
-    std::size_t i = 0;
-    for (; i + width <= count; i += width) sum += term(i);
-    if (i < count) sum += only(before(i, count), term(i));
-    return xsimd::reduce_add(sum);
 }
 
 double carry(const Flow& flow, const Paths& shared_paths, const Cells& shared, double* concentrations) {
@@ -116,14 +103,8 @@ Rate enrichment(const Flow& flow, const Paths& paths, const Enrichment* enrichme
     return {clamp(rate.mean, -most_ratio, most_ratio), clamp(rate.moment, -most_ratio, most_ratio)};
 }
 
-/// `outflows` is their count, if that is known when compiling, and otherwise 0.
-template <std::size_t outflows>
-[[gnu::flatten]] void withdraw_all(const Flow& shared_flow, const Paths& shared_paths, const Cells& cells,
-                                   const Enrichment* enrichments, const Withdrawal& shared) {
-    Flow flow = shared_flow;
-    if (outflows > 0) flow.outflows = outflows;
-    const Paths paths = shared_paths;
-    const Withdrawal out = shared;
+void withdraw_all(const Flow& flow, const Paths paths, const Cells cells, const Enrichment* enrichments,
+                  const Withdrawal out) {
     const std::size_t apart = flow.outflows * paths.stride;
     bool uniform = true;
     for (std::size_t q = 0; q < flow.outflows && enrichments; ++q)
@@ -159,13 +140,13 @@ template <std::size_t outflows>
             only(possible | (xsimd::abs(mass) <= xsimd::abs(volume) * cells.absurd), over(1, whole));
         for (std::size_t n = 0, at = i; n < instants * flow.outflows; ++n, at += out.stride)
             store(out.exposure + at, load(out.exposure + at) * per_whole);
-        store(out.remaining + i, load(cells.kept + i) * kept * per_whole);
+        store(out.kept + i, load(cells.kept + i) * kept * per_whole);
     }
 }
 
 void withdraw(const Flow& flow, const Paths& paths, const Cells& cells, const Enrichment* enrichments,
               const Withdrawal& out) {
-    (flow.outflows == 2 ? withdraw_all<2> : withdraw_all<0>)(flow, paths, cells, enrichments, out);
+    specialised(flow, [&](const Flow& copy) { withdraw_all(copy, paths, cells, enrichments, out); });
 }
 
 // The mean of a product over a cell lacks a twelfth of the product of the two slopes. Each slope is found at
@@ -176,7 +157,7 @@ void unmix(const Paths& paths, const Cells& cells, std::size_t first, const With
     static constexpr double weights[12] = {0, 0.5, 0.5, 1, 0, 0.5, 0.5, 1, 0, 0.5, 0.5, 1};
     double* const slopes = paths.scratch;
     double* const products = paths.scratch + paths.stride + padding;
-    const double* const masses = out.remaining; // at the end, as withdraw() left them
+    const double* const masses = out.kept;
     for (std::size_t i = first; i < cells.count; i += width) {
         const Vector older = across(paths.rank_end + i);
         const Vector younger = across(paths.rank_end + i + 1);
@@ -193,6 +174,7 @@ void unmix(const Paths& paths, const Cells& cells, std::size_t first, const With
     }
     const std::size_t apart = out.outflows * out.stride;
     for (std::size_t q = 0; q < out.outflows; ++q) {
+        if (out.partition[q] == 0) continue;
         double* const exposure = out.exposure + q * out.stride;
         const auto total = [&](std::size_t i) {
             return load(exposure + i) + load(exposure + apart + i) + load(exposure + 2 * apart + i);
@@ -213,44 +195,48 @@ void unmix(const Paths& paths, const Cells& cells, std::size_t first, const With
     }
 }
 
-void deplete(const Withdrawal& shared) {
-    const Withdrawal out = shared;
-    for (std::size_t i = 0; i < out.count; i += width) {
-        Vector taken[instants] = {0, 0, 0};
-        for (std::size_t j = 0; j < instants; ++j)
+/// The shares of the cells at `i` that the outflows have not taken: at each instant, and at the end.
+struct Remaining {
+    Vector at[instants] = {1, 1, 1};
+    Vector end = 1;
+
+    Remaining(const Withdrawal& out, std::size_t i) {
+        for (std::size_t k = 0; k < instants; ++k) {
+            Vector taken = 0;
             for (std::size_t q = 0; q < out.outflows; ++q)
-                taken[j] = fma(load(out.exposure + (j * out.outflows + q) * out.stride + i), out.taking[q],
-                               taken[j]);
-        for (std::size_t j = 0; j < instants; ++j) {
-            Vector remaining = 1;
-            for (std::size_t k = 0; k < instants; ++k)
-                remaining = fma(taken[k], -gauss::integrals[j][k] / gauss::weights[k], remaining);
-            store(out.remaining + j * out.stride + i, remaining);
+                taken =
+                    fma(load(out.exposure + (k * out.outflows + q) * out.stride + i), out.taking[q], taken);
+            for (std::size_t j = 0; j < instants; ++j)
+                at[j] = fma(taken, -gauss::integrals[j][k] / gauss::weights[k], at[j]);
+            end -= taken;
         }
-        store(out.remaining + instants * out.stride + i, 1 - (taken[0] + taken[1] + taken[2]));
     }
-}
+};
 
 // What forms from solute that remains must remain itself, so the feed has the ratio of the two shares. Where
 // the product is all but gone, that ratio has no meaning, and the rest is added at the end.
 void feed(const double* rates, Rows stages, const Withdrawal& from, const Withdrawal& to, Rows feed) {
-    for (std::size_t j = 0; j < instants; ++j)
-        for (std::size_t i = 0; i < to.count; i += width) {
-            const Vector theirs = load(from.remaining + j * from.stride + i);
-            const Vector ours = load(to.remaining + j * to.stride + i);
-            const Vector ratio = clamp(over(theirs, ours), 0, most_ratio);
+    for (std::size_t i = 0; i < to.count; i += width) {
+        const Remaining theirs(from, i);
+        const Remaining ours(to, i);
+        for (std::size_t j = 0; j < instants; ++j) {
+            const Vector ratio = clamp(over(theirs.at[j], ours.at[j]), 0, most_ratio);
             const Vector forming = rates[j] * load(row(stages, j) + i);
             store(row(feed, j) + i, fma(forming, ratio, load(row(feed, j) + i)));
             double* const rest = row(feed, instants) + i;
-            store(rest, fma(forming * gauss::weights[j], theirs - ratio * ours, load(rest)));
+            store(rest, fma(forming * gauss::weights[j], theirs.at[j] - ratio * ours.at[j], load(rest)));
         }
+    }
 }
 
-void react(const Withdrawal& shared_withdrawal, const Part& shared, Outcome& outcome) {
-    const Withdrawal out = shared_withdrawal;
-    const Part part = shared;
+void react_all(const Withdrawal& out, const Part part, Outcome& outcome) {
+    const std::size_t arrays = instants * out.outflows;
+    for (std::size_t n = 0; n < arrays; ++n) store(part.scratch + n * width, 0);
     Vector mean = 0;
-    outcome.stored += sum_over(out.count, [&](std::size_t i) {
+    Vector stored = 0;
+    for (std::size_t i = 0; i < out.count; i += width) {
+        const Mask inside = before(i, out.count);
+        const Remaining remaining(out, i);
         const auto fed = [&](std::size_t j) { return load(row(part.feed, j) + i); };
         Vector base = part.base ? load(part.base + i) : Vector(1);
         Vector start = load(part.share + i);
@@ -267,13 +253,17 @@ void react(const Withdrawal& shared_withdrawal, const Part& shared, Outcome& out
                 end = fma(fed(j), gauss::weights[j], end);
             }
             end = fma(stage, -part.decay * gauss::weights[j], end);
-            present = fma(stage * gauss::weights[j], load(out.remaining + j * out.stride + i), present);
+            present = fma(stage * gauss::weights[j], remaining.at[j], present);
             if (part.stages.first) store(row(part.stages, j) + i, stage);
-            store(row(part.scratch, j) + i, base * stage);
+            for (std::size_t n = j * out.outflows; n < (j + 1) * out.outflows; ++n) {
+                const Vector leaving = only(inside, base * stage * load(out.exposure + n * out.stride + i));
+                store(part.scratch + n * width, load(part.scratch + n * width) + leaving);
+            }
         }
-        mean += only(before(i, out.count), base * present);
-        end *= load(out.remaining + instants * out.stride + i);
+        end *= remaining.end;
         if (part.feed.first) end += fed(instants);
+        mean += only(inside, base * present);
+        stored += only(inside, base * end);
         const auto keep = [](double* to, Vector value) {
             store(to, only(xsimd::abs(value) > Vector(vanished), value));
         };
@@ -283,22 +273,24 @@ void react(const Withdrawal& shared_withdrawal, const Part& shared, Outcome& out
         } else if (!part.trial) {
             keep(part.share + i, end);
         }
-        return base * end;
-    });
+    }
     outcome.mean += xsimd::reduce_add(mean);
-    for (std::size_t j = 0, n = 0; j < instants; ++j)
-        for (std::size_t q = 0; q < out.outflows; ++q, ++n)
-            outcome.exposure[n] += sum_over(out.count, [&](std::size_t i) {
-                return load(row(part.scratch, j) + i) * load(out.exposure + n * out.stride + i);
-            });
+    outcome.stored += xsimd::reduce_add(stored);
+    for (std::size_t n = 0; n < arrays; ++n)
+        outcome.exposure[n] += xsimd::reduce_add(load(part.scratch + n * width));
+}
+
+void react(const Withdrawal& out, const Part& part, Outcome& outcome) {
+    specialised(out, [&](const Withdrawal& copy) { react_all(copy, part, outcome); });
 }
 
 } // namespace
 
 const SasKernels& sas_kernels() {
-    static constexpr SasKernels kernels{select,   advance, collocate,      fit,     follow_orbit, carry,
-                                        withdraw, unmix,   integrate_fate, deplete, feed,         react,
-                                        moments,  spread};
+    static constexpr SasKernels kernels{
+        select,          advance, integrate_paths, fit,   follow_orbit,   balance_fates, estimate_leaving,
+        estimate_errors, carry,   withdraw,        unmix, integrate_fate, feed,          react,
+        moments,         spread};
     return kernels;
 }
 

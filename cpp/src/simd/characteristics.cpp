@@ -4,7 +4,6 @@
 // Omega. The rank follows from those integrals, so water is conserved exactly.
 
 #include "simd/sas_parts.hpp"
-#include "simd/vector_math.hpp"
 
 namespace sojourn::SOJOURN_ISA {
 namespace {
@@ -100,10 +99,7 @@ Mask move(const Flow& flow, const Paths& paths, const Stages& stages, std::size_
         const Vector c = load(stages.shares[2] + at);
         const Vector rise = xsimd::abs(c - a);
         const Vector bend = xsimd::abs((a - b) + (c - b));
-        Vector tolerance = flow.tolerances[q];
-        if (flow.faint.relative < 1)
-            tolerance =
-                xsimd::min(tolerance, fma(xsimd::min(b, 1 - b), flow.faint.relative, flow.faint.floor));
+        const Vector tolerance = allowed_error(flow, q, xsimd::min(b, 1 - b));
         const Function& function = flow.functions[q];
         rejected =
             rejected | ((bend > smooth_bend * tolerance) & (bend * bend > smooth_gain * tolerance * rise));
@@ -141,23 +137,15 @@ void find_moments(const Flow& flow, const Paths& paths) {
 /// Writes the density of each outflow at each stage, by stage and then by outflow.
 void find_densities(const Flow& flow, const Paths& paths, const Stages& stages, double* densities) {
     double* const beside = densities + 3 * flow.outflows * paths.stride;
-    double* const per_gap = beside + paths.stride;
     for (int n = 0; n < 3; ++n) {
         for (std::size_t i = 0; i < paths.count; i += width) {
             const Vector rank = load(stages.ranks[n] + i);
-            const Vector room = xsimd::min(rank, stages.storages[n] - rank);
-            const Vector other = fma(room, -difference, rank);
-            store(beside + i, other);
-            store(per_gap + i, only(other < rank, 1 / xsimd::max(rank - other, Vector(tiny))));
+            store(beside + i, fma(xsimd::min(rank, stages.storages[n] - rank), -difference, rank));
         }
-        for (std::size_t q = 0; q < flow.outflows; ++q) {
-            double* const density = densities + (n * flow.outflows + q) * paths.stride;
-            const double* const shares = stages.shares[n] + q * paths.stride;
-            select(flow.functions[q], stages.storages[n], beside, density, paths.count);
-            for (std::size_t i = 0; i < paths.count; i += width)
-                store(density + i,
-                      xsimd::max(load(shares + i) - load(density + i), Vector(0)) * load(per_gap + i));
-        }
+        for (std::size_t q = 0; q < flow.outflows; ++q)
+            differentiate(flow.functions[q], stages.storages[n], stages.ranks[n],
+                          stages.shares[n] + q * paths.stride, beside,
+                          densities + (n * flow.outflows + q) * paths.stride, paths.count);
     }
 }
 
@@ -199,13 +187,7 @@ Mask find_fates(const Flow& flow, const Paths& paths, const double* densities, s
     return rejected;
 }
 
-/// `outflows` is their count, if that is known when compiling, and otherwise 0. The calls are inlined, so
-/// that their loops know it too.
-template <std::size_t outflows>
-[[gnu::flatten]] std::size_t advance_all(const Flow& shared_flow, const Paths& shared_paths) {
-    Flow flow = shared_flow; // copies, which the compiler knows that no store changes
-    const Paths paths = shared_paths;
-    if (outflows > 0) flow.outflows = outflows;
+std::size_t advance_all(const Flow& flow, const Paths paths) {
     const Stages stages = take_stages(flow, paths);
     double* const densities = stages.shares[1] + flow.outflows * paths.stride;
     if (flow.fates > 0) find_densities(flow, paths, stages, densities);
@@ -224,7 +206,7 @@ template <std::size_t outflows>
 } // namespace
 
 std::size_t advance(const Flow& flow, const Paths& paths) {
-    return flow.outflows == 2 ? advance_all<2>(flow, paths) : advance_all<0>(flow, paths);
+    return specialised(flow, [&](const Flow& copy) { return advance_all(copy, paths); });
 }
 
 } // namespace sojourn::SOJOURN_ISA

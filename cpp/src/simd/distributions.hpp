@@ -99,29 +99,6 @@ inline Vector piecewise_cdf(Vector x, const double* points, std::size_t count) {
     return xsimd::select(x >= Vector(points[count - 1]), Vector(1), value);
 }
 
-/// Loads the four numbers from each lane's start: out[k] holds each lane's number k.
-XSIMD_INLINE void load_columns(const double* values, const std::uint64_t starts[width], Vector out[4]) {
-#if XSIMD_WITH_AVX512F
-    // xsimd transposes 512-bit vectors through memory, which costs more than the polynomial itself.
-    const auto pair = [&](int low, int high) {
-        const __m512d half = _mm512_castpd256_pd512(_mm256_loadu_pd(values + starts[low]));
-        return _mm512_insertf64x4(half, _mm256_loadu_pd(values + starts[high]), 1);
-    };
-    const __m512d r0 = pair(0, 2), r1 = pair(1, 3), r2 = pair(4, 6), r3 = pair(5, 7);
-    const __m512d even0 = _mm512_unpacklo_pd(r0, r1), odd0 = _mm512_unpackhi_pd(r0, r1);
-    const __m512d even1 = _mm512_unpacklo_pd(r2, r3), odd1 = _mm512_unpackhi_pd(r2, r3);
-    out[0] = _mm512_shuffle_f64x2(even0, even1, 0x88);
-    out[1] = _mm512_shuffle_f64x2(odd0, odd1, 0x88);
-    out[2] = _mm512_shuffle_f64x2(even0, even1, 0xdd);
-    out[3] = _mm512_shuffle_f64x2(odd0, odd1, 0xdd);
-#else
-    for (std::size_t k = 0; k < 4; k += width) {
-        for (std::size_t lane = 0; lane < width; ++lane) out[k + lane] = load(values + starts[lane] + k);
-        xsimd::transpose(out + k, out + k + width);
-    }
-#endif
-}
-
 /// Moves each lane's start from a branch down to its leaf.
 inline void descend(const double* nodes, Bits bits, std::uint64_t starts[width]) {
     alignas(64) std::uint64_t patterns[width];

@@ -5,7 +5,6 @@
 // departure from water.
 
 #include "simd/sas_parts.hpp"
-#include "simd/vector_math.hpp"
 
 namespace sojourn::SOJOURN_ISA {
 namespace {
@@ -24,26 +23,6 @@ constexpr double node_values[5][4] = {{25. / 12, -23. / 12, 13. / 12, -3. / 12},
                                       {-1. / 12, 7. / 12, 7. / 12, -1. / 12},
                                       {1. / 12, -5. / 12, 13. / 12, 3. / 12},
                                       {-3. / 12, 13. / 12, -23. / 12, 25. / 12}};
-
-/// The values on the cells or the characteristics of some elements, with an element in each lane.
-template <std::size_t count>
-struct Lanes {
-    Vector at[count];
-
-    Lanes() = default;
-    Lanes(const double* values, std::size_t elements) {
-        alignas(64) double table[count][width] = {};
-        for (std::size_t e = 0; e < elements; ++e)
-            for (std::size_t k = 0; k < count; ++k) table[k][e] = values[4 * e + k];
-        for (std::size_t k = 0; k < count; ++k) at[k] = load(table[k]);
-    }
-    void write(double* values, std::size_t elements) const {
-        alignas(64) double table[count][width];
-        for (std::size_t k = 0; k < count; ++k) store(table[k], at[k]);
-        for (std::size_t e = 0; e < elements; ++e)
-            for (std::size_t k = 0; k < count; ++k) values[4 * e + k] = table[k][e];
-    }
-};
 
 /// The means over the cells, weighted by a density that has a given mean over each.
 class WeightedMeans {
@@ -65,7 +44,7 @@ public:
     }
     Vector operator()(std::size_t cell, const Lanes<5>& nodes) const {
         Vector mean = 0;
-        for (std::size_t n = 0; n < 5; ++n) mean = fma(weights_[cell][n], nodes.at[n], mean);
+        for (std::size_t n = 0; n < 5; ++n) mean = fma(weights_[cell][n], nodes[n], mean);
         return mean;
     }
 
@@ -76,30 +55,33 @@ private:
 /// Writes the moments of the exposures of some elements, in the places of their instants.
 void integrate(const Flow& flow, const Paths& paths, const Residual& solute, const Withdrawal& out,
                std::size_t cell, std::size_t elements) {
-    const Lanes<5> ranks(paths.rank + cell, elements);
-    const Lanes<4> masses(solute.masses + cell, elements);
+    std::uint64_t cells[width];
+    for (std::size_t e = 0; e < width; ++e) cells[e] = cell + (e < elements ? 4 * e : 0);
+    const Lanes<5> ranks(paths.rank, cells);
+    const Lanes<4> masses(solute.masses, cells);
     Lanes<4> volumes;
     Lanes<4> like_water; // over the volume
     for (std::size_t k = 0; k < 4; ++k) {
-        volumes.at[k] = ranks.at[k] - ranks.at[k + 1];
-        const Vector held = xsimd::max(
-            xsimd::max(volumes.at[k], xsimd::abs(masses.at[k]) / (solute.enriched + tiny)), Vector(dry));
-        like_water.at[k] = only(volumes.at[k] > Vector(dry), 1 / held);
+        volumes.at[k] = ranks[k] - ranks[k + 1];
+        const Vector held =
+            xsimd::max(xsimd::max(volumes[k], xsimd::abs(masses[k]) / (solute.enriched + tiny)), Vector(dry));
+        like_water.at[k] = only(volumes[k] > Vector(dry), 1 / held);
     }
-    const WeightedMeans by_solute(Lanes<4>(solute.kept + cell, elements));
+    const WeightedMeans by_solute(Lanes<4>(solute.kept, cells));
     const WeightedMeans by_water(volumes);
     const std::size_t arrays = flow.fate_moments * flow.outflows;
     for (std::size_t n = 0; n < arrays; ++n) {
-        if (solute.partition[n % flow.outflows] == 0) continue;
-        const Lanes<5> ours(paths.exposure + (solute.fate * arrays + n) * paths.stride + cell, elements);
-        const Lanes<5> water(paths.exposure + n * paths.stride + cell, elements);
-        const Lanes<5> edges(paths.mean + n * paths.stride + cell, elements);
-        Lanes<4> found;
+        if (out.partition[n % flow.outflows] == 0) continue;
+        const Lanes<5> ours(paths.exposure + (solute.fate * arrays + n) * paths.stride, cells);
+        const Lanes<5> water(paths.exposure + n * paths.stride, cells);
+        const Lanes<5> edges(paths.mean + n * paths.stride, cells);
+        alignas(64) double found[4][width];
         for (std::size_t k = 0; k < 4; ++k) {
-            const Vector missed = edges.at[k] - edges.at[k + 1] - by_water(k, water) * volumes.at[k];
-            found.at[k] = fma(like_water.at[k], missed, by_solute(k, ours));
+            const Vector missed = edges[k] - edges[k + 1] - by_water(k, water) * volumes[k];
+            store(found[k], fma(like_water[k], missed, by_solute(k, ours)));
         }
-        found.write(out.exposure + n * out.stride + cell, elements);
+        for (std::size_t e = 0; e < elements; ++e)
+            for (std::size_t k = 0; k < 4; ++k) out.exposure[n * out.stride + cells[e] + k] = found[k][e];
     }
 }
 
@@ -109,8 +91,8 @@ void weigh_instants(const Flow& flow, const Residual& solute, const Withdrawal& 
     const std::size_t apart = out.outflows * out.stride;
     for (std::size_t i = solute.spent ? 0 : solute.first; i < out.count; i += width) {
         const auto total = [&](std::size_t q) {
-            return solute.partition[q] > 0 ? xsimd::max(load(out.exposure + q * out.stride + i), Vector(0))
-                                           : Vector(0);
+            return out.partition[q] > 0 ? xsimd::max(load(out.exposure + q * out.stride + i), Vector(0))
+                                        : Vector(0);
         };
         Vector whole = 0;
         for (std::size_t q = 0; q < out.outflows; ++q) whole = fma(total(q), out.taking[q], whole);
@@ -120,7 +102,7 @@ void weigh_instants(const Flow& flow, const Residual& solute, const Withdrawal& 
             const Vector all = total(q) * scale;
             Vector late = 0;
             Vector outer = all * gauss::weights[0];
-            if (flow.fate_moments > 1 && solute.partition[q] > 0) {
+            if (flow.fate_moments > 1 && out.partition[q] > 0) {
                 // What leaves within the step has its moments within these bounds.
                 late = clamp(load(exposure + apart) * scale, -0.5 * all, 0.5 * all) * (0.5 / gauss::offset);
                 outer = clamp(load(exposure + 2 * apart) * scale, 0, 0.25 * all) *
@@ -134,6 +116,20 @@ void weigh_instants(const Flow& flow, const Residual& solute, const Withdrawal& 
 }
 
 } // namespace
+
+void balance_fates(const Flow& flow, const Paths& paths) {
+    const std::size_t arrays = flow.fate_moments * flow.outflows;
+    for (std::size_t f = 0; f < flow.fates; ++f)
+        for (std::size_t i = 0; i < paths.count; i += width) {
+            double* const exposures = paths.exposure + f * arrays * paths.stride + i;
+            Vector whole = load(paths.kept + f * paths.stride + i) + thin * thin;
+            for (std::size_t q = 0; q < flow.outflows; ++q)
+                whole = fma(load(exposures + q * paths.stride), flow.takings[f * flow.outflows + q], whole);
+            const Vector scale = 1 / whole;
+            for (std::size_t n = 0; n < arrays; ++n)
+                store(exposures + n * paths.stride, load(exposures + n * paths.stride) * scale);
+        }
+}
 
 void integrate_fate(const Flow& flow, const Paths& paths, const Residual& solute, const Withdrawal& out) {
     for (std::size_t cell = solute.first; cell < out.count; cell += 4 * width) {

@@ -111,9 +111,9 @@ private:
         const Vector closer = falling(approach);
         const Vector growth = substep_.growth * clock;
         const Vector swelling = quick_exp(growth);
-        const Vector elapsed = clock * mean_growth(growth, swelling);
+        const Vector elapsed = clock * mean_growth(growth);
         // The integrals by time of exp(-rate clock), and of (1 - exp(-rate clock)) / rate.
-        const Vector fading = clock * mean_growth(growth - approach, swelling * closer);
+        const Vector fading = clock * mean_growth(growth - approach);
         const Vector drifting =
             xsimd::select(xsimd::abs(approach) < Vector(series_limit),
                           clock * elapsed * (0.5 + growth * (1. / 12) - approach * (1. / 6)),
@@ -131,14 +131,13 @@ private:
             for (std::size_t q = 0; q < flow_.outflows; ++q)
                 losing += flow_.takings[f * flow_.outflows + q] * straight.densities[q];
             const Vector remaining = xsimd::select(moving, falling(losing * clock), Vector(1));
-            const Vector dwelling = load(kept(f)) * clock * mean_growth(-losing * clock, remaining);
+            const Vector dwelling = load(kept(f)) * clock * mean_growth(-losing * clock);
             const Timing leaving = timing(flow_.fate_moments, losing * clock, growth);
             for (std::size_t q = 0; q < flow_.outflows; ++q)
                 add(exposures(f, q), dwelling * straight.densities[q], duration, leaving);
             store(kept(f), load(kept(f)) * remaining);
         }
-        const Vector offset_end =
-            fma(offset, closer, straight.speed * clock * mean_growth(-approach, closer));
+        const Vector offset_end = fma(offset, closer, straight.speed * clock * mean_growth(-approach));
         place_ = xsimd::select(moving, straight.anchor + offset_end, place_);
         weight_ *= swelling;
         time_ += duration;
@@ -210,15 +209,14 @@ private:
         Vector elapsed = only(inside, panel.elapsed);
         if (late || early) {
             swelling = quick_exp(substep_.growth * taken);
-            elapsed = taken * mean_growth(substep_.growth * taken, swelling);
+            elapsed = taken * mean_growth(substep_.growth * taken);
         }
         const Vector unskipped = only(inside, late ? quick_exp(-substep_.growth * skipped) : Vector(1));
         const Vector duration = weight_ * elapsed;
         // A time in the panel's moments is `origin` + `scale` times that in the step.
         const Vector scale = weight_ * unskipped;
         Vector origin = time_;
-        if (late && flow_.moments > 1)
-            origin -= weight_ * skipped * mean_growth(-substep_.growth * skipped, unskipped);
+        if (late && flow_.moments > 1) origin -= weight_ * skipped * mean_growth(-substep_.growth * skipped);
         const auto add_integrals = [&](Sums sums, const Integral* moments, Vector factor) {
             const auto amount = [&](std::size_t n) {
                 return factor * (until(moments[n * flow_.outflows]) - since(moments[n * flow_.outflows]));

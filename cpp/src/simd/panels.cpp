@@ -131,9 +131,8 @@ private:
 
         const Vector exponent = substep_.growth * smaller(clock.total, largest_exponent * swings /
                                                                            (size(substep_.growth) + tiny));
-        const Vector swelling = quick_exp(exponent);
-        panel_.swelling = swelling.get(0);
-        panel_.elapsed = clock.total * mean_growth(exponent, swelling).get(0);
+        panel_.swelling = quick_exp(exponent).get(0);
+        panel_.elapsed = clock.total * mean_growth(exponent).get(0);
         if (clock.total > instant * tightest) return;
         clock = {};
         panel_.elapsed = 0;
@@ -144,9 +143,9 @@ private:
         for (std::size_t i = 0; i < panel_nodes; i += width) {
             const Vector clock = load(panel_.clocks + i);
             const Vector exponent = xsimd::min(substep_.growth * clock, Vector(largest_exponent * swings));
-            const Vector swelling = substep_.growth == 0 ? Vector(1) : quick_exp(exponent);
-            store(pace_ + i, load(slowness_ + i) * swelling);
-            if (flow_.moments > 1) store(times_ + i, clock * mean_growth(exponent, swelling));
+            const Vector mean = mean_growth(exponent);
+            store(pace_ + i, load(slowness_ + i) * fma(exponent, mean, 1));
+            store(times_ + i, clock * mean);
         }
     }
 
@@ -196,13 +195,10 @@ private:
         }
         for (std::size_t q = 0; q < flow_.outflows; ++q) {
             double* const density = fate(0)[1 + q].terms;
-            select(flow_.functions[q], substep_.storage, beside, density, panel_nodes);
-            for (std::size_t i = 0; i < panel_nodes; i += width) {
-                const Vector slope =
-                    (load(density + i) - load(shares(q) + i)) / (load(beside + i) - load(places_ + i));
-                store(density + i, xsimd::max(slope, Vector(0)));
+            differentiate(flow_.functions[q], substep_.storage, places_, shares(q), beside, density,
+                          panel_nodes);
+            for (std::size_t i = 0; i < panel_nodes; i += width)
                 store(rises + i, load(density + i) * xsimd::abs(load(lengths_ + i)));
-            }
             // The density must add up to the rise of Omega, even where it is infinite at an end.
             const double noise = rounding * shares(q)[last] / flow_.tolerance + tiny;
             const double scale = (size(shares(q)[last] - shares(q)[0]) + noise) / (total(rises) + noise);

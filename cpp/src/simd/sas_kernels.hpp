@@ -133,9 +133,10 @@ struct Enrichment {
 /// apart.
 struct Withdrawal {
     std::size_t count, stride, outflows;
+    const double* partition;
     const double* taking; ///< for each outflow, its volume times the partition
     double* exposure;     ///< for each instant and then each outflow, as in Paths
-    double* remaining;    ///< at each instant, and then at the end
+    double* kept;         ///< about what Cells::kept will be at the end
 };
 
 /// A solute that has a fate on each path.
@@ -145,8 +146,37 @@ struct Residual {
     bool spent;        ///< whether that is as good as gone, and shares the fate of its older edge
     const double* kept;
     const double* masses;
-    const double* partition;
     double enriched; ///< up to this concentration, it shares the errors of its water
+};
+
+/// A reactive solute, as the estimates of the errors take it. See Tracer.
+struct Judged {
+    const double* masses;
+    const double* partition;
+    const double* scales; ///< for each outflow, the concentration that its errors are relative to
+    double typical, strength, enrichment;
+    bool residual;
+    std::size_t fate;
+};
+
+/// What the errors of elements are judged by.
+struct Criteria {
+    const char* observed; ///< for each outflow, whether its Omega counts; null if all do
+    double sharpness;     ///< the greatest of any function
+    double negligible;    ///< a volume
+    double variation;     ///< the most that a concentration can vary, over any of the scales
+    std::size_t count;
+    const Judged* solutes;
+};
+
+/// The errors of some elements, each over what is allowed.
+struct Errors {
+    std::size_t count;
+    const std::uint64_t* cells; ///< the first of each element; the padding must name elements too
+    double* as_group;
+    double* as_parcel;
+    double* of_fates;
+    double* rank_roughness; ///< a volume: how far its ranks at the end are from a cubic
 };
 
 /// Arrays that lie `stride` apart.
@@ -164,11 +194,11 @@ struct Part {
     /// Give the share at each instant, from a unit at the start and from a unit of feed at each instant.
     const double* from_start;
     const double (*from_feed)[instants];
-    double decay; ///< the rate times the step
-    Rows feed;    ///< at each instant, and then an amount that is added at the end; or null
-    Rows stages;  ///< is given the share at each instant, before any withdrawal; or null
-    bool trial;   ///< whether to leave the share as it is
-    Rows scratch; ///< an array for each instant
+    double decay;    ///< the rate times the step
+    Rows feed;       ///< at each instant, and then an amount that is added at the end; or null
+    Rows stages;     ///< is given the share at each instant, before any withdrawal; or null
+    bool trial;      ///< whether to leave the share as it is
+    double* scratch; ///< that of Paths
 };
 
 /// What Part adds to.
@@ -200,15 +230,23 @@ struct SasKernels {
     /// Moves every path by one step. Lists in `pending` those for which that is too coarse, and counts them.
     std::size_t (*advance)(const Flow&, const Paths&);
 
-    /// Moves those of the listed paths that collocation can take, and returns how many are left in the list.
+    /// Moves those of the listed paths that quadrature can take, and returns how many are left in the list.
     /// Each function must be steady in shares of the storage, or the storage unbounded.
-    std::size_t (*collocate)(const Flow&, const Paths&, std::uint32_t* list, std::size_t count);
+    std::size_t (*integrate_paths)(const Flow&, const Paths&, std::uint32_t* list, std::size_t count);
 
     /// Fills a panel of an orbit, whose ends are set, and its integrals. See orbit.hpp.
     Fit (*fit)(const Flow&, const Substep&, const Orbit&, Panel&, Integral*);
 
     /// Moves paths along an orbit, and adds to their means and exposures.
     void (*follow_orbit)(const Flow&, const Substep&, const Orbit&, const OrbitPaths&, const Paths&);
+
+    /// Scales the exposures of each path by the sum of what leaves and what remains, which should be 1.
+    void (*balance_fates)(const Flow&, const Paths&);
+
+    /// Writes about each outflow's concentration at a partition of 1, from the water in the cells.
+    void (*estimate_leaving)(const Flow&, const Paths&, const Judged&, double* concentrations);
+
+    void (*estimate_errors)(const Flow&, const Paths&, const Criteria&, const Errors&);
 
     /// Draws a solute that neither reacts nor partitions from the cells. Writes each outflow's concentration,
     /// and returns the mass at the end.
@@ -226,9 +264,6 @@ struct SasKernels {
     /// Finds the exposures of the cells from the fates on their characteristics.
     void (*integrate_fate)(const Flow&, const Paths&, const Residual&, const Withdrawal&);
 
-    /// Finds the shares that remain, from the exposures.
-    void (*deplete)(const Withdrawal&);
-
     /// Adds to the feed of a solute what it gains at `rates` from the `stages` of another.
     void (*feed)(const double* rates, Rows stages, const Withdrawal& from, const Withdrawal& to, Rows feed);
 
@@ -242,6 +277,14 @@ struct SasKernels {
     /// `made`. The coefficients are those of t to t^4.
     void (*spread)(const Parcels&, const double kept[4], const double made[4]);
 };
+
+/// An element may have a fourth difference of this many tolerances. A quartic's error is about a fiftieth of
+/// that where the function is smooth, and a fifth at a jump.
+constexpr double allowance = 10;
+
+/// Up to this many times the typical concentration, a cell's solute is taken to share the errors of its
+/// water.
+constexpr double enriched = 4;
 
 /// A cell is too thin to give a density by differences when it is below this share of its rank.
 constexpr double thin = 1e-9;

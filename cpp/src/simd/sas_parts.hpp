@@ -2,20 +2,67 @@
 #pragma once
 
 #include "simd/orbit.hpp"
+#include "simd/vector_math.hpp"
 
 namespace sojourn::SOJOURN_ISA {
 
 using namespace simd;
 
 void select(const Function& function, double storage, const double* ranks, double* shares, std::size_t count);
+/// The density at each rank, where Omega is `shares`. If it has no closed form, it is the difference to the
+/// ranks `beside`.
+void differentiate(const Function& function, double storage, const double* ranks, const double* shares,
+                   const double* beside, double* densities, std::size_t count);
 std::size_t advance(const Flow& flow, const Paths& paths);
-std::size_t collocate(const Flow& flow, const Paths& paths, std::uint32_t* list, std::size_t count);
+std::size_t integrate_paths(const Flow& flow, const Paths& paths, std::uint32_t* list, std::size_t count);
 Fit fit(const Flow& flow, const Substep& substep, const Orbit& orbit, Panel& panel, Integral* integrals);
 void follow_orbit(const Flow& flow, const Substep& substep, const Orbit& orbit, const OrbitPaths& moving,
                   const Paths& paths);
+void balance_fates(const Flow& flow, const Paths& paths);
 void integrate_fate(const Flow& flow, const Paths& paths, const Residual& solute,
                     const Withdrawal& withdrawal);
+void estimate_errors(const Flow& flow, const Paths& paths, const Criteria& criteria, const Errors& errors);
+void estimate_leaving(const Flow& flow, const Paths& paths, const Judged& solute, double* concentrations);
 void moments(const Parcels& parcels, double sums[4]);
 void spread(const Parcels& parcels, const double kept[4], const double made[4]);
 
+namespace {
+
+template <std::size_t outflows, class Terms, class Kernel>
+[[gnu::flatten]] auto run_with(Terms terms, Kernel kernel) {
+    if (outflows > 0) terms.outflows = outflows;
+    return kernel(terms);
+}
+
+/// Calls a kernel with a copy of its terms, which the compiler knows that no store changes. The usual case of
+/// two outflows is compiled apart, so that its loops over them unroll.
+template <class Terms, class Kernel>
+auto specialised(const Terms& terms, Kernel kernel) {
+    return terms.outflows == 2 ? run_with<2>(terms, kernel) : run_with<0>(terms, kernel);
+}
+
+/// The value at each cell's older edge less that at its younger edge.
+inline Vector across(const double* values) { return load(values) - load(values + 1); }
+
+/// The values on the four cells or the five characteristics of some elements, with an element in each lane.
+template <std::size_t count>
+struct Lanes {
+    Vector at[count];
+
+    Lanes() = default;
+    /// The elements start at these `cells`.
+    Lanes(const double* values, const std::uint64_t* cells) {
+        if (count > 4) load_columns(values + 1, cells, at + count - 4);
+        load_columns(values, cells, at);
+    }
+    Vector operator[](std::size_t k) const { return at[k]; }
+};
+
+/// The error allowed in a mean of an outflow's Omega, which lies `tail` from 0 or from 1.
+inline Vector allowed_error(const Flow& flow, std::size_t outflow, Vector tail) {
+    if (!(flow.faint.relative < 1)) return flow.tolerances[outflow];
+    return xsimd::min(Vector(flow.tolerances[outflow]), fma(tail, flow.faint.relative, flow.faint.floor));
+}
+
+} // namespace
 } // namespace sojourn::SOJOURN_ISA

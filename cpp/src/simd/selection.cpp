@@ -91,4 +91,17 @@ void select(const Function& function, double storage, const double* ranks, doubl
         forms[function.curves[n].form](function.curves[n], storage, ranks, shares, count, n == 0);
 }
 
+void differentiate(const Function& function, double storage, const double* ranks, const double* shares,
+                   const double* beside, double* densities, std::size_t count) {
+    const bool power = function.count == 1 && function.curves[0].form == Curve::power && !function.kinked;
+    if (!power) select(function, storage, beside, densities, count);
+    for (std::size_t i = 0; i < count; i += width) {
+        const Vector rise =
+            power ? function.curves[0].a * load(shares + i) : load(shares + i) - load(densities + i);
+        const Vector gap = power ? load(ranks + i) : load(ranks + i) - load(beside + i);
+        const Mask apart = xsimd::abs(gap) > Vector(tiny);
+        store(densities + i, only(apart, xsimd::max(rise / xsimd::select(apart, gap, Vector(1)), Vector(0))));
+    }
+}
+
 } // namespace sojourn::SOJOURN_ISA

@@ -34,6 +34,39 @@ inline std::size_t append_lanes(Mask lanes, std::size_t first, std::uint32_t* li
     return length;
 }
 
+/// Loads the four numbers from each lane's start: out[k] holds each lane's number k.
+XSIMD_INLINE void load_columns(const double* values, const std::uint64_t starts[width], Vector out[4]) {
+#if XSIMD_WITH_AVX512F
+    // xsimd transposes 512-bit vectors through memory, which costs more than the polynomial itself.
+    const auto pair = [&](int low, int high) {
+        const __m512d half = _mm512_castpd256_pd512(_mm256_loadu_pd(values + starts[low]));
+        return _mm512_insertf64x4(half, _mm256_loadu_pd(values + starts[high]), 1);
+    };
+    const __m512d r0 = pair(0, 2), r1 = pair(1, 3), r2 = pair(4, 6), r3 = pair(5, 7);
+    const __m512d even0 = _mm512_unpacklo_pd(r0, r1), odd0 = _mm512_unpackhi_pd(r0, r1);
+    const __m512d even1 = _mm512_unpacklo_pd(r2, r3), odd1 = _mm512_unpackhi_pd(r2, r3);
+    out[0] = _mm512_shuffle_f64x2(even0, even1, 0x88);
+    out[1] = _mm512_shuffle_f64x2(odd0, odd1, 0x88);
+    out[2] = _mm512_shuffle_f64x2(even0, even1, 0xdd);
+    out[3] = _mm512_shuffle_f64x2(odd0, odd1, 0xdd);
+#else
+    for (std::size_t k = 0; k < 4; k += width) {
+        for (std::size_t lane = 0; lane < width; ++lane) out[k + lane] = load(values + starts[lane] + k);
+        xsimd::transpose(out + k, out + k + width);
+    }
+#endif
+}
+
+/// The sum of term(i) over the vectors of an array.
+template <class Term>
+double sum_over(std::size_t count, Term term) {
+    Vector sum = 0;
+    std::size_t i = 0;
+    for (; i + width <= count; i += width) sum += term(i);
+    if (i < count) sum += only(before(i, count), term(i));
+    return xsimd::reduce_add(sum);
+}
+
 // The two functions below are good to 2e-11, which is all that the solver can use. Leaving out the last
 // digits and the special cases makes a power twice as fast as with xsimd's own.
 
@@ -63,13 +96,13 @@ inline Vector quick_exp(Vector y) {
     return xsimd::bitwise_cast<double>(xsimd::bitwise_cast<std::uint64_t>(series) + power_of_two);
 }
 
-/// (exp(z) - 1) / z, the mean of exp(z t) for t from 0 to 1, given exp(z).
-inline Vector mean_growth(Vector z, Vector growth) {
+/// (exp(z) - 1) / z, the mean of exp(z t) for t from 0 to 1.
+inline Vector mean_growth(Vector z) {
     constexpr double series_limit = 0.05; // below this the difference would lose more than the series does
     const Mask small = xsimd::abs(z) < Vector(series_limit);
     const Vector series = fma(z, fma(z, fma(z, fma(z, fma(z, 1. / 720, 1. / 120), 1. / 24), 1. / 6), 0.5), 1);
     if (xsimd::all(small)) return series;
-    return xsimd::select(small, series, (growth - 1) / xsimd::select(small, Vector(1), z));
+    return xsimd::select(small, series, (quick_exp(z) - 1) / xsimd::select(small, Vector(1), z));
 }
 
 /// x^k for x in [0, 1] and k > 0.
@@ -84,7 +117,7 @@ inline Vector complement_pow(Vector x, double k) {
     const Vector log = xsimd::select(x < Vector(series_limit), -x * fma(x, fma(x, 1. / 3, 0.5), 1),
                                      quick_log(xsimd::max(1 - x, Vector(1e-300))));
     const Vector exponent = k * log;
-    return xsimd::select(x < Vector(1), -exponent * mean_growth(exponent, quick_exp(exponent)), Vector(1));
+    return xsimd::select(x < Vector(1), -exponent * mean_growth(exponent), Vector(1));
 }
 
 } // namespace

@@ -324,9 +324,9 @@ bool Orbits::add_panels(Entry& entry, const Batch& batch, double start, double f
             corner = corner_after(u);
             continue;
         }
-        if (!may_arrive || corner < infinity) continue;
-        // The clock is quick near the source too, but that says nothing of the way ahead.
-        const double time_left = u > 0 ? std::min(fit.slowness, substep.span) : substep.span;
+        // Near the source, a quick clock or a straight Omega says nothing of the way ahead.
+        if (!may_arrive || corner < infinity || u <= 0) continue;
+        const double time_left = std::min(fit.slowness, substep.span);
         const bool instant = time_left <= flow.tolerance * substep.span;
         const bool straight = precise_ ? fit.bend <= std::min(std::sqrt(flow.tolerance), straightest)
                                        : fit.gap * time_left <= flow.tolerance / 4;

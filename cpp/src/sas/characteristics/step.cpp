@@ -16,6 +16,11 @@ constexpr double widest_adjustment = 1e3;
 constexpr double faint_relative = 100;
 constexpr double faint_floor = 1e-7;
 
+/// A volume is too small to matter below this share of the tolerance, times the extent of the functions.
+constexpr double negligible_share = 1e-3;
+/// Solute that is left behind can fill any volume. So then only what rounding would spoil is too small.
+constexpr double negligible_with_fates = 1e-7;
+
 /// Water whose speed is below this share of the inflow is at rest, and its rank is known better than any
 /// mean.
 constexpr double resting = 1e-6;
@@ -30,9 +35,13 @@ void Step::begin(double tolerance, const Needs& needs) {
     // An error in Omega misplaces a rank by that share of the outflow, which may dwarf what is left.
     const double base = path_share * tolerance *
                         std::clamp(storage_end / (outflow() + simd::tiny), 1 / widest_adjustment, 1.0);
+    sharpness_ = 1;
+    steady_ = true;
     for (std::size_t q = 0; q < outflows(); ++q) {
         const Function& function = functions[q];
         views_[q] = function.view();
+        sharpness_ = std::max(sharpness_, function.sharpness());
+        steady_ &= storage == infinity || function.is_relative();
         tolerances_[q] = std::max(base, least_tolerance);
         // A polygon is integrated exactly but for the one step in which a characteristic crosses a kink.
         if (observed[q] || !function.is_polygon() || !(storage_end > 0)) continue;
@@ -57,13 +66,17 @@ void Step::begin(double tolerance, const Needs& needs) {
              nullptr};
     places_ = needs.places;
     work_share_ = needs.work_share;
-    steady_ = storage == infinity || std::all_of(functions, functions + outflows(),
-                                                 [](const Function& one) { return one.is_relative(); });
     followed_ = 0;
     moves_ = 0;
     shortfall_ = 0;
     tabulated_count_ = 0;
     takings_.clear();
+}
+
+double Step::negligible_volume() const {
+    double extent = storage_end;
+    for (std::size_t q = 0; q < outflows(); ++q) extent = std::min(extent, functions[q].extent(storage_end));
+    return (flow_.fates > 0 ? negligible_with_fates : negligible_share) * flow_.tolerance * extent;
 }
 
 std::size_t Step::add_fate(const double* partitions) {
@@ -93,28 +106,13 @@ void Step::follow(PathSet& set, std::size_t first, bool fast) {
     const bool has_top = first == 0 && storage < infinity;
     if (has_top && flow_.fates == 0 && !fast_.empty() && fast_[0] == 0) fast_.erase(fast_.begin());
     if (steady_ && flow_.fates == 0 && storage > 0 && !fast_.empty())
-        fast_.resize(kernels_->collocate(flow_, paths, fast_.data(), fast_.size()));
+        fast_.resize(kernels_->integrate_paths(flow_, paths, fast_.data(), fast_.size()));
     if (!fast_.empty()) {
         move_on_orbits(paths);
         settle(paths, stepped);
     }
     if (has_top) set.set(0, storage_end, 1);
-    for (std::size_t f = 0; f < flow_.fates; ++f) balance_fate(paths, f);
-}
-
-/// Scales the exposures by the sum of what leaves and what remains, which should be 1.
-void Step::balance_fate(const simd::Paths& paths, std::size_t fate) const {
-    const std::size_t arrays = flow_.fate_moments * outflows();
-    double* const exposures = paths.exposure + fate * arrays * paths.stride;
-    double* const scale = paths.scratch;
-    std::copy_n(paths.kept + fate * paths.stride, paths.count, scale);
-    for (std::size_t q = 0; q < outflows(); ++q) {
-        const double taking = takings_[fate * outflows() + q];
-        for (std::size_t i = 0; i < paths.count; ++i) scale[i] += taking * exposures[q * paths.stride + i];
-    }
-    for (std::size_t i = 0; i < paths.count; ++i) scale[i] = 1 / (scale[i] + simd::thin * simd::thin);
-    for (std::size_t n = 0; n < arrays; ++n)
-        for (std::size_t i = 0; i < paths.count; ++i) exposures[n * paths.stride + i] *= scale[i];
+    if (flow_.fates > 0) kernels_->balance_fates(flow_, paths);
 }
 
 /// Completes the fast paths. The tables give a rank and the means of Omega, each with its own error. They are

@@ -13,7 +13,7 @@ namespace sojourn::sas {
 /// One step of the adaptive method: its fluxes, and the paths that the water takes.
 ///
 /// Time runs from 0 to 1 over the step, and a flux is the volume that it moves. Every path first takes one
-/// Runge-Kutta step. Where that is too coarse it tries collocation. The *fast* paths, for which both fail,
+/// Runge-Kutta step. Where that is too coarse it tries quadrature. The *fast* paths, for which both fail,
 /// are moved along Orbits.
 class Step {
 public:
@@ -55,6 +55,10 @@ public:
 
     const simd::Flow& flow() const { return flow_; }
     const simd::SasKernels& kernels() const { return *kernels_; }
+    /// The greatest sharpness of the functions.
+    double sharpness() const { return sharpness_; }
+    /// A volume that is too small to matter anywhere in the store.
+    double negligible_volume() const;
     /// The count of paths followed since begin().
     std::size_t followed() const { return followed_; }
     /// Whether more paths may be followed within the bound on the work of a step.
@@ -83,7 +87,6 @@ private:
                          int index, int substeps);
     Orbits& orbits_of(bool relative, int index, int substeps, const simd::Substep& substep);
     void settle(const simd::Paths& paths, bool stepped);
-    void balance_fate(const simd::Paths& paths, std::size_t fate) const;
 
     const simd::SasKernels* kernels_ = &SOJOURN_CHOOSE_KERNEL(sas_kernels)();
     simd::Flow flow_{};
@@ -91,6 +94,7 @@ private:
     bool steady_ = false; ///< whether there is a frame in which no function drifts
     std::size_t followed_ = 0;
     std::size_t moves_ = 0; ///< of a path through a substep
+    double sharpness_ = 1;
     double work_share_ = 1;
     double shortfall_ = 0;
     std::vector<double> tolerances_, takings_;

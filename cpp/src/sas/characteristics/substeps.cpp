@@ -69,7 +69,8 @@ void Step::choose_frames(const simd::Paths& paths) {
         return;
     }
 
-    constexpr std::size_t points = 3; // along each path
+    // A path is probed at its ends, at its middle, and where it is nearest to the rise of each function.
+    const std::size_t points = 3 + outflows();
     const std::size_t count = points * fast_.size();
     const double larger = std::max(storage, storage_end);
     const double smaller = std::max(std::min(storage, storage_end), least_storage * larger);
@@ -80,11 +81,16 @@ void Step::choose_frames(const simd::Paths& paths) {
         const double start = std::max(paths.rank[fast_[n]], 0.0);
         // The Runge-Kutta step can overshoot a place of rest, down to where no function drifts.
         const double end = std::min(std::max(paths.rank_end[fast_[n]], inflow), storage_end);
-        for (std::size_t k = 0; k < points; ++k) {
-            ranks[points * n + k] =
-                std::min(start + (end - start) * static_cast<double>(k) / (points - 1), larger);
-            scaled[points * n + k] = ranks[points * n + k] * (smaller / larger);
-        }
+        double* const along = ranks + points * n;
+        along[0] = std::min(start, end);
+        along[1] = (start + end) / 2;
+        along[2] = std::max(start, end);
+        for (std::size_t q = 0; q < outflows(); ++q)
+            along[3 + q] = std::clamp(functions[q].extent(smaller), along[0], along[2]);
+    }
+    for (std::size_t k = 0; k < count; ++k) {
+        ranks[k] = std::min(ranks[k], larger);
+        scaled[k] = ranks[k] * (smaller / larger);
     }
     double* const drifts[2] = {paths.scratch, paths.scratch + paths.stride};
     for (double* const drift : drifts) std::fill_n(drift, fast_.size(), 0.0);
@@ -94,9 +100,10 @@ void Step::choose_frames(const simd::Paths& paths) {
         functions[q].evaluate(smaller, scaled, probes_[4], count);
         const double weight = path_share * flow_.tolerance / tolerances_[q];
         for (const bool frame : {false, true})
-            for (std::size_t k = 0; k < count; ++k)
-                drifts[frame][k / points] = std::max(
-                    drifts[frame][k / points], weight * std::abs(probes_[3 + frame][k] - probes_[2][k]));
+            for (std::size_t n = 0; n < fast_.size(); ++n)
+                for (std::size_t k = points * n; k < points * (n + 1); ++k)
+                    drifts[frame][n] =
+                        std::max(drifts[frame][n], weight * std::abs(probes_[3 + frame][k] - probes_[2][k]));
     }
     for (std::size_t n = 0; n < fast_.size(); ++n) {
         // Ranks cannot follow a path that the top of the store overtakes.

@@ -10,12 +10,8 @@ namespace {
 
 /// Elements are merged only if the group would be this smooth, so that it lasts.
 constexpr double merging_margin = 0.6;
-/// An outflow that nothing observes matters only through the ranks, for about this many steps, but no less
-/// than this.
-constexpr double lifetime = 30;
-constexpr double least_weight = 0.01;
 /// A parcel is halved at most this often before it joins a group.
-constexpr int most_halvings = 4;
+constexpr int most_straightenings = 4;
 
 /// Parcels are fused if they give every outflow less than this many tolerances.
 constexpr double fusing_share = 2;
@@ -23,7 +19,7 @@ constexpr double fusing_share = 2;
 constexpr double used_up = 1e-13;
 
 /// Merging costs about as much as following this many cells through a step.
-constexpr double merging_cost = 200;
+constexpr double merging_cost = 100;
 /// A merge handles every parcel, so a large group waits for a neighbour of a quarter of its size, less this.
 constexpr std::size_t cheap_parcels = 128;
 /// Parcels are fused once their number has grown by this factor, and by this many.
@@ -45,7 +41,8 @@ double share_between(const Step& step, double lower, double upper) {
 std::size_t straighten(Mesh& mesh, std::size_t element, double allowed, int halvings = 0) {
     const Mesh::Element& one = mesh.elements()[element];
     if (one.is_group()) mesh.straighten(element, allowed);
-    if (one.is_lone() || one.is_group() || halvings == most_halvings || !(mesh.bend(one, -2, 2) > allowed))
+    if (one.is_lone() || one.is_group() || halvings == most_straightenings ||
+        !(mesh.bend(one, -2, 2) > allowed))
         return 0;
     mesh.halve(element);
     const std::size_t added = straighten(mesh, element + 1, allowed, halvings + 1);
@@ -55,11 +52,10 @@ std::size_t straighten(Mesh& mesh, std::size_t element, double allowed, int halv
 } // namespace
 
 void Merging::after(Mesh& mesh, const Step& step, double variation) {
-    for (std::size_t q = 0; q < step.outflows(); ++q)
-        sharpness_ = std::max(sharpness_, step.functions[q].sharpness());
+    sharpness_ = std::max(sharpness_, step.sharpness());
     work_ += std::max(static_cast<double>(mesh.cells()) - cells_, 0.0);
     if (work_ < merging_cost) return;
-    negligible_ = negligible_volume(step);
+    negligible_ = step.negligible_volume();
     fuse_elements(mesh, step);
     merge_groups(mesh, step, variation);
     if (static_cast<double>(mesh.times().size()) > parcel_growth * parcels_ + parcel_surplus) {
@@ -89,26 +85,28 @@ bool Merging::can_merge(const Mesh& mesh, const Step& step, std::size_t first, s
     if (largest > 4 * (total - largest) + cheap_parcels) return false;
 
     // Probe a little beyond both ends, so that the group will last.
-    double ranks[simd::padding];
-    double shares[simd::padding];
     const double spacing = width / 4;
-    const int beyond =
-        static_cast<int>(std::clamp((step.storage_end - top) / (spacing + simd::tiny), 0.0, 2.0));
-    const int count = 5 + beyond + (bottom > width);
-    for (int k = 0; k < 8; ++k) ranks[k] = top + (beyond - k) * spacing;
-    for (std::size_t q = 0; q < step.outflows(); ++q) {
-        const Function& function = step.functions[q];
-        if (function.is_uniform()) continue;
-        const double moved = lifetime * sharpness_ * step.volumes[q] / (top + simd::tiny);
-        const double weight = step.observed[q] ? 1 : std::min(moved + least_weight, 1.0);
-        function.evaluate(step.storage_end, ranks, shares, 8);
-        for (int k = 0; k + 5 <= count; ++k) {
-            const Nodes nodes{shares[k], shares[k + 1], shares[k + 2], shares[k + 3], shares[k + 4]};
-            if (weight * group_error(step, selection_roughness(step, q, nodes, top), nodes) > merging_margin)
-                return false;
-        }
-    }
-    return true;
+    const auto beyond =
+        static_cast<std::size_t>(std::clamp((step.storage_end - top) / (spacing + simd::tiny), 0.0, 2.0));
+    constexpr std::size_t probes = 8;
+    probes_.reserve(probes);
+    double* const ranks = probes_[step.outflows()];
+    for (std::size_t k = 0; k < probes; ++k)
+        ranks[k] = top + (static_cast<double>(beyond) - static_cast<double>(k)) * spacing;
+    for (std::size_t q = 0; q < step.outflows(); ++q)
+        if (!step.functions[q].is_uniform())
+            step.functions[q].evaluate(step.storage_end, ranks, probes_[q], probes);
+    static constexpr std::uint64_t starts[simd::padding] = {0, 1, 2, 3};
+    const std::size_t count = 1 + beyond + (bottom > width);
+    double errors[simd::padding];
+    double unread[simd::padding];
+    simd::Paths paths{};
+    paths.stride = probes_.stride();
+    paths.rank_end = ranks;
+    paths.mean = probes_[0];
+    step.kernels().estimate_errors(step.flow(), paths, {nullptr, 0, infinity, 0, 0, nullptr},
+                                   {count, starts, errors, unread, unread, unread});
+    return *std::max_element(errors, errors + count) <= merging_margin;
 }
 
 void Merging::merge_groups(Mesh& mesh, const Step& step, double variation) {

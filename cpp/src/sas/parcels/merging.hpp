@@ -8,6 +8,8 @@ namespace sojourn::sas {
 /// Lets parcels share characteristics where Omega is smooth, and mixes those that are too small to matter.
 class Merging {
 public:
+    explicit Merging(std::size_t outflows) : probes_(outflows + 1) {}
+
     /// Follows a step, and merges now and then. `variation` is about the most that anything varies within a
     /// parcel, as a share of the jumps between parcels.
     void after(Mesh& mesh, const Step& step, double variation);
@@ -27,6 +29,7 @@ private:
     double cells_ = 0;     ///< after the last merging
     double parcels_ = 0;   ///< after parcels were last fused
     double negligible_ = 0;
+    Grid probes_; ///< each Omega, and then the ranks
 };
 
 } // namespace sojourn::sas

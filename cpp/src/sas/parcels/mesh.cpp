@@ -76,6 +76,15 @@ void Mesh::clear() {
     ranks()[0] = 0;
 }
 
+void Mesh::find_masses(std::size_t tracer, double* masses) const {
+    const double* const bases = field(tracer, base);
+    const double* const shares = field(tracer, kept);
+    const double* const added = field(tracer, made);
+    for (std::size_t i = 0; i < cells_; ++i) masses[i] = bases[i] * shares[i] + added[i];
+    if (inherits(tracer))
+        for (std::size_t i = 0; i < cells_; ++i) masses[i] = cell_mass(tracer, i);
+}
+
 void Mesh::spread(std::size_t tracer, std::size_t cell, std::size_t first,
                   const simd::Parcels& parcels) const {
     kernels_->spread(parcels, Quartic(field(tracer, kept) + cell).c.data(),
@@ -95,8 +104,26 @@ void Mesh::spread(std::size_t tracer, std::size_t cell, std::size_t first,
     }
 }
 
-void Mesh::dissolve_lone(const Element& element) {
-    for (const std::size_t s : order_) masses_[s][element.parcel] = cell_mass(s, element.cell);
+void Mesh::tilt_by_rank(std::size_t element, const Quartic rank) {
+    const std::size_t parcel = elements_[element].parcel;
+    const std::size_t count = elements_[element].parcels;
+    const double* const labels = scratch_.data();
+    double* const known = &scratch_[count + 1]; // 1 or 0, so that the loops have no branch
+    double* const gained = known + count;
+    const double steepest = top(element) - bottom(element) > simd::thin * top(element) ? steepest_tilt : 0;
+    for (std::size_t j = 0; j < count; ++j) {
+        const double slope = rank.mean_slope(labels[j], labels[j + 1]);
+        const double gain = rank.slope_tilt(labels[j], labels[j + 1]);
+        known[j] = std::abs(gain) < steepest * -slope ? 1 : 0;
+        gained[j] = known[j] * gain / (-std::abs(slope) - simd::tiny);
+    }
+    for (std::size_t s = 0; s < masses_.size(); ++s) {
+        double* const tilts = &tilts_[s][parcel];
+        const double* const masses = &masses_[s][parcel];
+        for (std::size_t j = 0; j < count; ++j) tilts[j] = known[j] * tilts[j] - gained[j] * masses[j];
+    }
+    double* const times = &tilts_.back()[parcel];
+    for (std::size_t j = 0; j < count; ++j) times[j] = std::min(std::max(times[j] - gained[j], -1.0), 1.0);
 }
 
 void Mesh::dissolve(std::size_t first, std::size_t last) {
@@ -106,33 +133,22 @@ void Mesh::dissolve(std::size_t first, std::size_t last) {
         const std::size_t count = element.parcels;
         double* const edges = &edges_[parcel];
         if (element.is_lone()) {
-            dissolve_lone(element);
+            for (const std::size_t s : order_) masses_[s][parcel] = cell_mass(s, element.cell);
         } else {
-            scratch_.resize(std::max(scratch_.size(), count + 1));
+            scratch_.resize(std::max(scratch_.size(), 3 * count + 1));
             scratch_[0] = -2;
             std::copy_n(edges, count, &scratch_[1]);
             for (const std::size_t s : order_)
                 spread(
                     s, element.cell, parcel,
                     {count, scratch_.data(), &masses_[s][parcel], resolved_ ? &tilts_[s][parcel] : nullptr});
-            const RankCurve rank(ranks() + element.cell);
-            // So far the tilts are by label. From here on they are by rank.
-            const bool thin = top(e) - bottom(e) <= simd::thin * top(e);
-            for (std::size_t j = 0; j < count && resolved_; ++j) {
-                const double slope = rank.quartic.mean_slope(scratch_[j], scratch_[j + 1]);
-                const double gain = rank.quartic.slope_tilt(scratch_[j], scratch_[j + 1]);
-                const bool known = !thin && std::abs(gain) < steepest_tilt * -slope;
-                const double gained = known ? gain / slope : 0;
-                for (std::size_t s = 0; s < masses_.size(); ++s)
-                    tilts_[s][parcel + j] =
-                        known ? tilts_[s][parcel + j] - gained * masses_[s][parcel + j] : 0;
-                double& time = tilts_.back()[parcel + j];
-                time = std::clamp(time - gained, -1.0, 1.0);
-            }
+            const Quartic rank(rises(ranks() + element.cell).data());
+            if (resolved_) tilt_by_rank(e, rank);
+            const double middle = ranks()[element.cell + 2];
             const double highest = top(e);
             const double lowest = bottom(e);
             for (std::size_t j = 0; j < count; ++j)
-                edges[j] = std::min(std::max(rank.nodes[2] + rank.quartic(edges[j]), lowest), highest);
+                edges[j] = std::min(std::max(middle + rank(edges[j]), lowest), highest);
         }
         edges[count - 1] = bottom(e);
     }

@@ -30,7 +30,7 @@ public:
     struct Element {
         std::size_t cell, parcel; ///< the first of each
         std::size_t cells, parcels;
-        double roughness = 0; ///< the last step's estimate of its error, over what is allowed
+        double roughness = 0; ///< a group's error in the last step, over what is allowed
         bool rated = false;   ///< whether its error has been estimated since it was made
 
         bool is_group() const { return parcels > 1; }
@@ -84,18 +84,8 @@ public:
                 mass += field(descents_[n].ancestor, base)[cell] * inherited(n)[cell];
         return mass;
     }
-    /// Of four cells from `cell` on.
-    Rises cell_masses(std::size_t tracer, std::size_t cell) const {
-        Rises masses;
-        if (!descents_.empty()) {
-            for (std::size_t k = 0; k < 4; ++k) masses[k] = cell_mass(tracer, cell + k);
-            return masses;
-        }
-        const double* const first = field(tracer, base) + cell;
-        for (std::size_t k = 0; k < 4; ++k)
-            masses[k] = first[k] * first[kept * grid_.stride() + k] + first[made * grid_.stride() + k];
-        return masses;
-    }
+    /// Writes that of every cell.
+    void find_masses(std::size_t tracer, double* masses) const;
     /// The ranks of the older edge of an element and of its younger edge.
     double top(std::size_t element) const { return ranks()[elements_[element].cell]; }
     double bottom(std::size_t element) const {
@@ -162,7 +152,9 @@ private:
     std::size_t cells_for(std::size_t parcels, std::size_t parcel) const;
     /// Brings the parcels of [first, last) up to date, and leaves ranks in edges_.
     void dissolve(std::size_t first, std::size_t last);
-    void dissolve_lone(const Element& element);
+    /// Turns the tilts of an element's parcels from tilts by label into tilts by rank. The labels of their
+    /// edges must be in scratch_.
+    void tilt_by_rank(std::size_t element, Quartic rank);
     /// Replaces dissolved elements by new ones with these numbers of parcels.
     void rebuild(std::size_t first, std::size_t last, std::initializer_list<std::size_t> sizes);
     void replace(std::size_t first, std::size_t last, const Element* fresh, std::size_t count);

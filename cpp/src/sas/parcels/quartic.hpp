@@ -7,19 +7,10 @@
 
 namespace sojourn::sas {
 
-using Nodes = std::array<double, 5>; ///< a value on each characteristic
 using Rises = std::array<double, 4>; ///< the rise of a value over each cell
 
 inline Rises rises(const double* nodes) {
     return {nodes[1] - nodes[0], nodes[2] - nodes[1], nodes[3] - nodes[2], nodes[4] - nodes[3]};
-}
-
-/// How far five evenly spaced values are from a cubic. The fourth difference alone is blind to a kink in two
-/// places, and to a centred step. So third differences count too, by a weight.
-inline double roughness(const Nodes& y, double third_weight) {
-    const double older = y[0] - y[3] - 3 * (y[1] - y[2]);
-    const double younger = y[1] - y[4] - 3 * (y[2] - y[3]);
-    return std::max(std::abs(older - younger), third_weight * std::abs(older + younger));
 }
 
 /// The quartic in the label t that has given rises, and is 0 at t = 0.

@@ -128,7 +128,13 @@ void Function::update(const Selection& selection) {
 void Function::set_shape(Term& term, Curve& curve) const {
     const auto& shape = term.component.shape;
     const double a = shape.empty() ? 0 : shape[0], b = shape.size() < 2 ? 0 : shape[1];
-    curve = {Curve::linear, a, b, 0, 0, shape.data(), shape.size() / 2, {}, 1, 0, 1, 0};
+    curve.form = Curve::linear;
+    curve.a = a;
+    curve.b = b;
+    curve.corners = shape.data();
+    curve.count = shape.size() / 2;
+    curve.weight = curve.inverse_scale = 1;
+    curve.loc = curve.reach = 0;
     term.table = nullptr;
     term.sharpness = term.end = term.breadth = 1;
     bool costly = true;

@@ -1,11 +1,8 @@
 #pragma once
 
 #include <algorithm>
-#include <cmath>
 
-#include "sas/characteristics/step.hpp"
-#include "sas/parcels/parcel_solver.hpp"
-#include "sas/solutes/tracer.hpp"
+#include "non_finite.hpp"
 
 namespace sojourn::sas {
 
@@ -34,18 +31,6 @@ struct Bounds {
         most = most > 0 ? infinity : 0;
     }
     double within(double concentration) const { return std::min(std::max(concentration, least), most); }
-
-    void guard(Tracer& tracer, const Step& step, double tolerance) {
-        constexpr double release = 0.1; // of the tolerance, so that what was held back goes unnoticed
-        const double taking = step.taking(tracer.partition);
-        const double owed = held != 0 && taking > 0 ? held / taking : 0;
-        for (std::size_t q = 0; q < step.outflows(); ++q) {
-            const double computed = tracer.exposure[q];
-            const double limit = release * tolerance * std::min(most - least, std::abs(computed));
-            tracer.exposure[q] = within(computed + std::clamp(owed, -limit, limit));
-            held += step.volumes[q] * tracer.partition[q] * (computed - tracer.exposure[q]);
-        }
-    }
 };
 
 } // namespace sojourn::sas

@@ -98,7 +98,7 @@ const Inflow& Reactions::inflow(std::size_t s, const Tracer& tracer) {
 void Reactions::react(Mesh& mesh, const Step& step, PathSet& paths, std::vector<Tracer>& tracers) {
     const Context context{mesh, step, paths};
     surveyed_ = false;
-    for (Grid* const grid : {&volumes_, &feed_, &scratch_}) grid->reserve(mesh.cells());
+    for (Grid* const grid : {&volumes_, &feed_, &sizes_}) grid->reserve(mesh.cells());
     for (const std::size_t s : order_) {
         Tracer& tracer = tracers[s];
         if (!tracer.reactive) continue;
@@ -136,7 +136,7 @@ void Reactions::react(Mesh& mesh, const Step& step, PathSet& paths, std::vector<
         solve_totals(context, s, tracer, terms);
         tracer.reacted = terms.reacted;
         tracer.stored = terms.mobile.value();
-        double* const sizes = scratch_[0];
+        double* const sizes = sizes_[0];
         double size = 0;
         for (std::size_t i = 0; i < mesh.cells(); ++i)
             size += sizes[i] = std::abs(mesh.cell_mass(s, i)) + simd::dry;
@@ -179,17 +179,24 @@ void Reactions::set_supply(const Context& context, std::size_t s, const Tracer& 
 void Reactions::survey_water(const Context& context) {
     if (std::exchange(surveyed_, true)) return;
     water_.find(context.mesh, context.step, context.paths, 0, nullptr);
-    const simd::Withdrawal& water = water_.view();
     const double* const ranks = context.paths.rank();
-    mean_water_ = -context.step.inflow / 2;
-    for (std::size_t i = 0; i < water.count; ++i) {
-        double present = 0;
-        for (std::size_t j = 0; j < instants; ++j) {
-            volumes_[j][i] = ranks[i] - ranks[i + 1];
-            present += gauss::weights[j] * water.remaining[j * water.stride + i];
-        }
-        mean_water_ += volumes_[0][i] * present;
-    }
+    for (std::size_t i = 0; i < context.mesh.cells(); ++i) sizes_[0][i] = ranks[i] - ranks[i + 1];
+    static constexpr double unchanged[instants] = {1, 1, 1};
+    unread_.assign(instants * context.step.outflows(), 0);
+    simd::Outcome outcome{unread_.data(), 0, 0};
+    context.step.kernels().react(water_.view(),
+                                 {nullptr,
+                                  sizes_[0],
+                                  nullptr,
+                                  unchanged,
+                                  nullptr,
+                                  0,
+                                  {},
+                                  volumes_.view(),
+                                  true,
+                                  context.paths.view().scratch},
+                                 outcome);
+    mean_water_ = outcome.mean - context.step.inflow / 2;
 }
 
 void Reactions::add_feed(const Context& context, std::size_t s, const double* rates, const Grid& stages,
@@ -218,7 +225,7 @@ simd::Outcome Reactions::move(const Context& context, std::size_t s, bool trial)
                               fed_ ? feed_.view() : simd::Rows{},
                               solute.has_products ? stages.view() : simd::Rows{},
                               trial,
-                              scratch_.view()};
+                              context.paths.view().scratch};
         context.step.kernels().react(solute.withdrawal.view(), part, outcome);
         fed_ = false;
     };

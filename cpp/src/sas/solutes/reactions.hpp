@@ -86,9 +86,9 @@ private:
 
     bool surveyed_ = false, fed_ = false;
     Withdrawal water_;
-    Grid volumes_{simd::instants}, feed_{simd::instants + 1}, scratch_{simd::instants};
+    Grid volumes_{simd::instants}, feed_{simd::instants + 1}, sizes_{1};
     double mean_water_ = 0; ///< in the mesh, over the step
-    std::vector<double> exposures_;
+    std::vector<double> exposures_, unread_;
 };
 
 } // namespace sojourn::sas

@@ -3,11 +3,11 @@
 #include <cstddef>
 #include <vector>
 
-namespace sojourn::sas {
+#include "sas/characteristics/step.hpp"
+#include "sas/solutes/bounds.hpp"
+#include "sojourn/sas/stepper.hpp"
 
-/// Up to this many times the typical concentration, a cell's solute is taken to share the errors of its
-/// water.
-constexpr double enriched = 4;
+namespace sojourn::sas {
 
 /// One tracer's terms during a step, and what becomes of it. The time of entry is a tracer too.
 struct Tracer {
@@ -18,6 +18,7 @@ struct Tracer {
 
     bool reactive = false;    ///< whether it has ever decayed, formed or been partitioned
     bool partitioned = false; ///< whether it has ever been partitioned
+    bool uneven = false;      ///< whether it has ever been enriched at a rate that depends on rank
     bool one_signed = false;  ///< whether its concentration cannot change sign
     double typical = 0;    ///< the greatest magnitude of its inputs, or its mean in the store if that is more
     double old = 0;        ///< its concentration in unbounded old water
@@ -32,6 +33,17 @@ struct Tracer {
     /// The outcome: each outflow's concentration at a partition of 1, and two masses.
     std::vector<double> exposure;
     double reacted = 0, stored = 0;
+
+    Bounds bounds;
+    Sum drawn; ///< its mass taken from unbounded old water
+
+    /// Takes on a row's terms, under the row's functions.
+    void read(const Solute& solute, bool inflowing, const Function* functions);
+    /// Holds the exposures within the bounds, and releases some of what they have held back.
+    void guard(const Step& step, double tolerance);
+
+    void save(Snapshot& snapshot, std::size_t index) const;
+    void restore(const Snapshot& snapshot, std::size_t index);
 };
 
 } // namespace sojourn::sas

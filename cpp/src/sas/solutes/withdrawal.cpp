@@ -22,11 +22,18 @@ simd::Cells cells_of(Mesh& mesh, std::size_t index, double typical) {
 
 void Withdrawal::find(Mesh& mesh, const Step& step, PathSet& paths, std::size_t index, const Tracer* tracer) {
     const std::size_t outflows = step.outflows();
-    if (grid_.rows() == 0) grid_ = Grid(instants * outflows + instants + 1);
+    if (grid_.rows() == 0) grid_ = Grid(instants * outflows + 1);
     grid_.reserve(mesh.cells());
-    taking_ = step.volumes;
-    for (std::size_t q = 0; q < outflows && tracer; ++q) taking_[q] *= tracer->partition[q];
-    view_ = {mesh.cells(), grid_.stride(), outflows, taking_.data(), grid_[0], grid_[instants * outflows]};
+    const double* const partition = tracer ? tracer->partition.data() : nullptr;
+    taking_.resize(outflows);
+    for (std::size_t q = 0; q < outflows; ++q) taking_[q] = step.volumes[q] * (tracer ? partition[q] : 1);
+    view_ = {mesh.cells(),
+             grid_.stride(),
+             outflows,
+             partition,
+             taking_.data(),
+             grid_[0],
+             grid_[instants * outflows]};
 
     simd::Cells cells = cells_of(mesh, index, tracer ? tracer->typical : infinity);
     if (tracer && mesh.inherits(index)) cells.absurd = -infinity; // the kernel does not see all of its mass
@@ -39,19 +46,13 @@ void Withdrawal::find(Mesh& mesh, const Step& step, PathSet& paths, std::size_t 
                             view_);
     if (residual) {
         masses_.reserve(mesh.cells());
-        for (std::size_t i = 0; i < mesh.cells(); ++i) masses_[0][i] = mesh.cell_mass(index, i);
-        const simd::Residual solute{tracer->fate,
-                                    lone,
-                                    lone && mesh.is_initial_spent(),
-                                    cells.kept,
-                                    masses_[0],
-                                    tracer->partition.data(),
-                                    enriched * tracer->typical};
+        mesh.find_masses(index, masses_[0]);
+        const simd::Residual solute{tracer->fate, lone,       lone && mesh.is_initial_spent(),
+                                    cells.kept,   masses_[0], simd::enriched * tracer->typical};
         step.kernels().integrate_fate(step.flow(), paths.view(), solute, view_);
-    } else if (tracer && tracer->partitioned) {
+    } else if (tracer && tracer->uneven) {
         step.kernels().unmix(paths.view(), cells, lone, view_);
     }
-    step.kernels().deplete(view_);
 }
 
 void Withdrawal::find_enrichments(const Step& step, const Tracer& tracer) {

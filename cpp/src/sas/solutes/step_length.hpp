@@ -1,0 +1,24 @@
+// How finely a row must be cut in time, because solutes react or are left behind.
+#pragma once
+
+#include <vector>
+
+#include "sas/parcels/mesh.hpp"
+#include "sas/solutes/tracer.hpp"
+
+namespace sojourn::sas {
+
+/// A store that starts or ends empty turns over without limit. Its steps take at least this share of the row.
+constexpr double shortest_step = 1. / 64;
+/// A volume counts as empty if it is less than this share of what flows in the step.
+constexpr double empty_share = 1e-12;
+
+/// The longest share of a step that keeps the error of the reactions' timing within the tolerance. The row
+/// has had so many `steps` before.
+double longest_step(const Step& step, const Mesh& mesh, const std::vector<Tracer>& tracers, double tolerance,
+                    std::size_t steps);
+
+/// The parcels that a step's inflow must be cut into, if `decay` is the fastest rate times the step.
+int count_parcels(double decay, double tolerance);
+
+} // namespace sojourn::sas

@@ -1,0 +1,76 @@
+#include "sas/solutes/tracer.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <string>
+
+#include "sas/parcels/mesh.hpp"
+
+namespace sojourn::sas {
+
+void Tracer::read(const Solute& solute, bool inflowing, const Function* functions) {
+    inflow = inflowing ? solute.inflow : 0;
+    strength = 0;
+    residual = false;
+    for (std::size_t q = 0; q < partition.size(); ++q) {
+        partition[q] = sas::partition(solute, q);
+        if (partition[q] == 1) continue;
+        strength = std::clamp(std::abs(1 - partition[q]), strength, 1.0);
+        partitioned = true;
+        uneven |= !functions[q].is_uniform();
+        residual |= !functions[q].is_polygon();
+    }
+    reactive |= partitioned || solute.decay > 0;
+    if (inflowing) bounds.widen(solute.inflow);
+    if (solute.decay > 0) bounds.widen(solute.equilibrium);
+}
+
+void Tracer::guard(const Step& step, double tolerance) {
+    constexpr double release = 0.1; // of the tolerance, so that what was held back goes unnoticed
+    const double taking = bounds.held != 0 ? step.taking(partition) : 0;
+    const double owed = taking > 0 ? bounds.held / taking : 0;
+    for (std::size_t q = 0; q < step.outflows(); ++q) {
+        const double computed = exposure[q];
+        const double limit = release * tolerance * std::min(bounds.most - bounds.least, std::abs(computed));
+        exposure[q] = bounds.within(computed + std::clamp(owed, -limit, limit));
+        bounds.held += step.volumes[q] * partition[q] * (computed - exposure[q]);
+    }
+}
+
+void Tracer::save(Snapshot& snapshot, std::size_t index) const {
+    snapshot["tracer_" + std::to_string(index)] = {bounds.least,
+                                                   bounds.most,
+                                                   bounds.held,
+                                                   drawn.value(),
+                                                   drawn.remainder(),
+                                                   reactive ? 1.0 : 0.0,
+                                                   uneven        ? 1.0
+                                                   : partitioned ? 2.0
+                                                                 : 0.0};
+    snapshot["inputs_" + std::to_string(index)] = {bounds.lowest, bounds.highest};
+}
+
+void Tracer::restore(const Snapshot& snapshot, std::size_t index) {
+    const std::string name = "tracer_" + std::to_string(index);
+    const auto& values = entry(snapshot, name, 7);
+    if (values[0] > values[1] || !std::isfinite(values[2] + values[3] + values[4])) refuse_snapshot(name);
+    bounds.least = values[0];
+    bounds.most = values[1];
+    bounds.held = values[2];
+    drawn = Sum(values[3], values[4]);
+    reactive = values[5] != 0;
+    partitioned = values[6] != 0;
+    uneven = values[6] == 1;
+    if (Mesh::format(snapshot) > 2) {
+        const auto& inputs = finite_entry(snapshot, "inputs_" + std::to_string(index), 2);
+        bounds.lowest = inputs[0];
+        bounds.highest = inputs[1];
+        return;
+    }
+    // The first two formats kept no range of the inputs. Unless the bounds are that, the next inflows will
+    // give one.
+    if (std::isfinite(bounds.least)) bounds.lowest = std::min(bounds.lowest, bounds.least);
+    if (std::isfinite(bounds.most)) bounds.highest = std::max(bounds.highest, bounds.most);
+}
+
+} // namespace sojourn::sas

@@ -1,0 +1,208 @@
+// The errors of the elements in one step.
+//
+// All that an element gives is an integral of quartics through its characteristics. So every error is
+// estimated in one way: as a fourth difference over them, times the amount that it multiplies.
+
+#include "simd/sas_parts.hpp"
+
+namespace sojourn::SOJOURN_ISA {
+namespace {
+
+// The fourth difference is blind to a kink in two places, and to a centred step. So third differences count
+// too, by these weights.
+constexpr double third_if_smooth = 0.025;
+constexpr double third_if_kinked = 0.1;
+constexpr double third_if_polygon = 0.5;
+
+/// An outflow of old water varies little, so the same error is a larger part of what it shows.
+constexpr double old_water = 0.7; // of the storage
+constexpr double old_weight = 3;
+/// Where tails matter, the fourth difference may be this many times their allowed error, which is far
+/// smaller.
+constexpr double faint_allowance = 100;
+
+/// Ranks within a group stay in order only while its cells are of like size. This is the narrowest over the
+/// widest.
+constexpr double uneven = 0.4;
+
+using Nodes = Lanes<5>;
+
+/// How far five evenly spaced values are from a cubic.
+inline Vector roughness(const Nodes& y, double third_weight = third_if_smooth) {
+    const Vector older = y[0] - y[3] - 3 * (y[1] - y[2]);
+    const Vector younger = y[1] - y[4] - 3 * (y[2] - y[3]);
+    return xsimd::max(xsimd::abs(older - younger), third_weight * xsimd::abs(older + younger));
+}
+
+inline Vector smallest(Vector a, Vector b, Vector c, Vector d) {
+    return xsimd::min(xsimd::min(a, b), xsimd::min(c, d));
+}
+inline Vector largest(Vector a, Vector b, Vector c, Vector d) {
+    return xsimd::max(xsimd::max(a, b), xsimd::max(c, d));
+}
+inline Mask is_wide(Vector volume, Vector rank) { return volume > fma(xsimd::abs(rank), thin, dry); }
+
+/// A solute in the elements at the start of the step.
+struct Contents {
+    Vector volume, per_volume; ///< the second is 0 for an element that is too thin to have a concentration
+    Vector mass;               ///< its magnitude
+    /// The mass that is not spread as the water is. It is a quarter of the range times the volume, for a
+    /// linear concentration.
+    Vector deviation = 0;
+
+    Contents(const Paths& paths, const Judged& solute, const std::uint64_t* cells) {
+        const Nodes x(paths.rank, cells);
+        const Lanes<4> masses(solute.masses, cells);
+        volume = x[0] - x[4];
+        const Mask wet = volume > Vector(dry);
+        const Vector inverse = 1 / xsimd::max(volume, Vector(dry));
+        per_volume = only(is_wide(volume, x[0]), inverse);
+        mass = (masses[0] + masses[1]) + (masses[2] + masses[3]);
+        for (std::size_t k = 0; k < 4; ++k)
+            deviation += xsimd::abs(masses[k] - mass * ((x[k] - x[k + 1]) * inverse));
+        deviation = only(wet, deviation);
+        mass = xsimd::abs(mass);
+    }
+};
+
+/// One vector of elements.
+class Estimate {
+public:
+    Estimate(const Flow& flow, const Paths& paths, const Criteria& criteria, const std::uint64_t* cells)
+        : flow_(flow), paths_(paths), criteria_(criteria), cells_(cells),
+          allowed_(allowance * flow.tolerance) {}
+
+    void write(const Errors& errors, std::size_t at) const {
+        const Nodes ranks(paths_.rank_end, cells_);
+        const Vector age_weight =
+            xsimd::select(ranks[0] > Vector(old_water * flow_.storage_end), Vector(old_weight), Vector(1));
+        Vector as_group = rank_error(ranks);
+        Vector as_parcel = 0;
+        for (std::size_t q = 0; q < flow_.outflows; ++q) {
+            const Function& function = flow_.functions[q];
+            if (!(function.curved || function.kinked) || (criteria_.observed && !criteria_.observed[q]))
+                continue;
+            const Nodes shares(paths_.mean + q * paths_.stride, cells_);
+            const double third = !function.kinked  ? third_if_smooth
+                                 : function.curved ? third_if_kinked
+                                                   : third_if_polygon;
+            const Vector error = roughness(shares, third) * age_weight * (1 / allowed_);
+            as_group = xsimd::max(as_group, error * faintness(shares));
+            if (xsimd::any(error * criteria_.variation > Vector(1)))
+                as_parcel = xsimd::max(as_parcel, error * variation(q));
+        }
+        Vector of_fates = 0;
+        for (std::size_t s = 0; s < criteria_.count; ++s)
+            if (criteria_.solutes[s].residual)
+                of_fates = xsimd::max(of_fates, fate_error(criteria_.solutes[s]));
+        store(errors.as_group + at, as_group);
+        store(errors.as_parcel + at, as_parcel);
+        store(errors.of_fates + at, of_fates);
+        store(errors.rank_roughness + at, roughness(ranks, third_if_kinked));
+    }
+
+private:
+    /// The parcels of a group take their ranks from its quartic.
+    Vector rank_error(const Nodes& x) const {
+        const Vector error =
+            roughness(x) * criteria_.sharpness / fma(x[0] + criteria_.negligible, allowed_, tiny);
+        const Vector narrowest = smallest(x[0] - x[1], x[1] - x[2], x[2] - x[3], x[3] - x[4]);
+        const Vector widest = largest(x[0] - x[1], x[1] - x[2], x[2] - x[3], x[3] - x[4]);
+        const Mask matters = x[0] - x[4] > fma(x[0], 100 * thin, criteria_.negligible);
+        return xsimd::select(matters & (narrowest < uneven * widest), Vector(1 / tiny), error);
+    }
+
+    /// How many times stricter a group is judged because of faint tails. Its solute may all lie where Omega
+    /// is flattest.
+    Vector faintness(const Nodes& shares) const {
+        if (!(flow_.faint.relative < 1 / tiny)) return 1;
+        const Vector least = xsimd::max(xsimd::min(shares[0] - shares[1], shares[3] - shares[4]), Vector(0));
+        return xsimd::max((allowed_ / faint_allowance) / fma(least, flow_.faint.relative, flow_.faint.floor),
+                          Vector(1));
+    }
+
+    /// The most that a concentration varies within a parcel, as a share of what an outflow's errors are
+    /// relative to. An even concentration has no error, however rough Omega is.
+    Vector variation(std::size_t q) const {
+        Vector most = 0;
+        for (std::size_t s = 0; s < criteria_.count; ++s) {
+            const Judged& solute = criteria_.solutes[s];
+            if (solute.residual || solute.partition[q] == 0) continue;
+            const Contents contents(paths_, solute, cells_);
+            const Vector range = fma(contents.deviation, 4, solute.enrichment * contents.mass);
+            most = xsimd::max(most, range * contents.per_volume * (1 / (solute.scales[q] + tiny)));
+        }
+        return xsimd::min(most, Vector(criteria_.variation));
+    }
+
+    /// The water's share of an outflow is known exactly. So the errors are in the solute's departure from
+    /// water, and in its uneven part. What is left behind in the wrong place can also leave a step early or
+    /// late.
+    ///
+    /// Fates have a jump or a cusp between the water that dries up and the water that lasts. So they get no
+    /// allowance.
+    Vector fate_error(const Judged& solute) const {
+        const Contents contents(paths_, solute, cells_);
+        const Vector like_water =
+            xsimd::min(contents.mass, enriched * solute.typical * xsimd::abs(contents.volume));
+        double outflow = 0;
+        Vector left_behind = 0;
+        Vector error = 0;
+        for (std::size_t q = 0; q < flow_.outflows; ++q) {
+            outflow += flow_.volumes[q];
+            if (solute.partition[q] != 1)
+                left_behind += xsimd::abs(Vector(1 - solute.partition[q])) * flow_.volumes[q] *
+                               roughness(Nodes(paths_.mean + q * paths_.stride, cells_));
+            if (solute.partition[q] == 0) continue;
+            const double* const exposures = paths_.exposure + q * paths_.stride;
+            const Nodes water(exposures, cells_);
+            Nodes departure(exposures + solute.fate * flow_.fate_moments * flow_.outflows * paths_.stride,
+                            cells_);
+            for (std::size_t k = 0; k < 5; ++k)
+                departure.at[k] = contents.mass * departure[k] - like_water * water[k];
+            Vector now = fma(contents.deviation, roughness(water), roughness(departure));
+            // An outflow of zero may have no finite concentration at a singular end.
+            if (flow_.volumes[q] == 0) now = only(contents.volume > Vector(criteria_.negligible), now);
+            error = xsimd::max(error, now * (1 / (flow_.tolerance * solute.scales[q] + tiny)));
+        }
+        const Vector misplaced = contents.mass * xsimd::min(left_behind * contents.per_volume, Vector(1));
+        return xsimd::max(error,
+                          misplaced * (1 / (allowed_ * solute.strength * solute.typical * outflow + tiny)));
+    }
+
+    const Flow& flow_;
+    const Paths& paths_;
+    const Criteria& criteria_;
+    const std::uint64_t* const cells_;
+    const double allowed_;
+};
+
+} // namespace
+
+[[gnu::flatten]] void estimate_errors(const Flow& flow, const Paths& paths, const Criteria& criteria,
+                                      const Errors& errors) {
+    for (std::size_t e = 0; e < errors.count; e += width)
+        Estimate(flow, paths, criteria, errors.cells + e).write(errors, e);
+}
+
+void estimate_leaving(const Flow& flow, const Paths& paths, const Judged& solute, double* concentrations) {
+    for (std::size_t q = 0; q < flow.outflows; ++q) {
+        const double* const fates =
+            paths.exposure + (solute.fate * flow.fate_moments * flow.outflows + q) * paths.stride;
+        // In a thin cell the rise of Omega may be noise. But no cell gives more solute than it holds.
+        const Vector most = 1 / (flow.volumes[q] * solute.partition[q] + tiny);
+        const auto leaving = [&](std::size_t i) {
+            const double* const shares = paths.mean + q * paths.stride + i;
+            const Vector volume = across(paths.rank + i);
+            const Mask resolved =
+                is_wide(volume, load(paths.rank + i)) & is_wide(across(shares), load(shares));
+            Vector exposure = only(resolved, across(shares) / xsimd::max(volume, Vector(dry)));
+            if (solute.residual)
+                exposure = xsimd::max(exposure, xsimd::min(load(fates + i), load(fates + i + 1)));
+            return xsimd::abs(load(solute.masses + i)) * xsimd::min(exposure, most);
+        };
+        concentrations[q] = solute.partition[q] == 0 ? 0 : sum_over(paths.count - 1, leaving);
+    }
+}
+
+} // namespace sojourn::SOJOURN_ISA
