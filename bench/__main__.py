@@ -31,8 +31,6 @@ def _parser() -> argparse.ArgumentParser:
     compare.add_argument("before", type=Path)
     compare.add_argument("after", type=Path)
     compare.set_defaults(command=_compare)
-    for each, default in ((parser, False), (show, argparse.SUPPRESS), (compare, argparse.SUPPRESS)):
-        each.add_argument("--markdown", action="store_true", default=default, help="print Markdown tables")
     return parser
 
 
@@ -44,29 +42,29 @@ def _run(arguments: argparse.Namespace) -> int:
     os.environ.update(dict.fromkeys(_ONE_THREAD, "1"), **{QUICK: "1" if arguments.quick else ""})
     print(f"Saving to {arguments.output}", file=sys.stderr)
     report = suite.run(list(dict.fromkeys(arguments.only or suite.parts())), arguments.output)
-    return _present(report, arguments.markdown, arguments.output.with_suffix(".png"))
+    return _present(report, arguments.output.with_suffix(".png"))
 
 
 def _show(arguments: argparse.Namespace) -> int:
-    return _present(suite.load(arguments.report), arguments.markdown, arguments.figure)
+    return _present(suite.load(arguments.report), arguments.figure)
 
 
 def _compare(arguments: argparse.Namespace) -> int:
     tables = reports.comparison(suite.load(arguments.before), suite.load(arguments.after))
-    print(reports.render(tables, arguments.markdown))
+    print(reports.render(tables))
     return 0
 
 
-def _present(report: suite.Report, markdown: bool, figure: Path | None) -> int:
+def _present(report: suite.Report, figure: Path | None) -> int:
     """Print the tables, draw the figure, and return 1 if a case failed."""
-    print(reports.render(reports.tables(report), markdown))
+    print(reports.render(reports.tables(report)))
     if figure is not None:
         print(_draw(report, figure), file=sys.stderr)
     return int(any(omission["failed"] for omission in report["omissions"]))
 
 
 def _draw(report: suite.Report, path: Path) -> str:
-    if not any(case["curve"] for case in report["cases"]):
+    if not report["points"]:
         return "No figure: its cases are in the part sas."
     if not installed("matplotlib"):
         return "No figure: matplotlib is not installed."

@@ -6,11 +6,13 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import formats
 import numpy as np
 import pandas as pd
 import street_swmm
 from biofilter_swmm import CATCHMENT_RATIO, DESIGNS, YEAR, matching_model, run_swmm, weather, write_input
-from timing import Measurement, best_time, best_times, check
+from records import Omission, Row, Title, beside
+from timing import Timed, attempt, check, in_turns, sized
 
 import sojourn
 from sojourn import biofilter, sas
@@ -29,84 +31,87 @@ MEAN = sojourn.Ages(mean=True)
 PERCENTILES = sojourn.Ages(mean=True, quantiles=[0.05, 0.5, 0.95])
 
 
-def checked_run(forcing: pd.DataFrame, ages: sojourn.Ages) -> Callable[[], biofilter.Result]:
-    """Return a run of `MODEL` whose balances close and whose tracer stays within its inputs."""
-
-    def run() -> biofilter.Result:
-        return MODEL.run(forcing, time_unit="h", ages=ages, progress=False)
-
-    result = run()
-    check(result.balance["relative_error"].max() < 1e-10, "the biofilter's balances do not close")
-    check(
-        result.table["tracer_storage"].dropna().between(0, 50).all(), "the biofilter's tracer is out of range"
-    )
-    return run
-
-
-def beside_swmm(year: pd.DataFrame) -> Iterator[Measurement]:
-    """Time a cell with a reservoir and one solute, in turns with SWMM, whose routing is off."""
-    gravel = DESIGNS["raised outlet"]
-    model = replace(matching_model(gravel), solutes=MODEL.solutes)
+def _with_swmm(model: biofilter.Model, forcing: pd.DataFrame, swmm: Callable[[], object]) -> list[Timed]:
+    """Time our summary alone, our whole table and SWMM, whose routing is off."""
 
     def run(columns: list[str] | None) -> pd.Series:
-        return model.run(year, time_unit="h", columns=columns, progress=False).summary
+        return model.run(forcing, time_unit="h", columns=columns, progress=False).summary
 
+    alone, whole, theirs = in_turns(partial(run, []), partial(run, None), swmm)
+    check(
+        np.allclose(alone.answer, whole.answer, rtol=1e-5), "the summary alone is not that of the whole table"
+    )
+    return [alone, whole, theirs]
+
+
+def _rows(name: str, alone: Timed, whole: Timed, swmm: Timed) -> Iterator[Row]:
+    for kept, ours in (("the summary alone", alone), ("with the whole table", whole)):
+        cells = {
+            "Case": f"{name}, {kept}",
+            "Our time": formats.duration(ours.seconds),
+            "SWMM": formats.duration(swmm.seconds),
+            "Times as fast": formats.ratio(swmm.seconds, ours.seconds),
+        }
+        yield Row(Title.SWMM, cells, ours.seconds)
+
+
+def beside_swmm(name: str) -> Iterator[Row]:
+    """Time a cell with a reservoir and one solute."""
+    year, gravel = weather(YEAR), DESIGNS["raised outlet"]
+    model = replace(matching_model(gravel), solutes=MODEL.solutes)
     with tempfile.TemporaryDirectory() as folder:
         swmm = partial(run_swmm, write_input(Path(folder), year["rain"], gravel))
-        theirs, ours = pd.Series(swmm()), run([])
-        check(
-            (ours[theirs.index] - theirs).abs().max() < 0.03 * ours["inflow"], "SWMM's cell has other totals"
-        )
-        check(np.allclose(ours, run(None), rtol=1e-5), "the summary alone is not that of the whole table")
-        *seconds, swmm_seconds = best_times(partial(run, []), partial(run, None), swmm, repeats=5)
-    for kept, one in zip(("the summary alone", "the whole table"), seconds, strict=True):
-        name = f"Biofilter, a year of minutes with a reservoir and a solute, {kept}"
-        yield Measurement(name, one, "The same cell in SWMM, water only, with its routing off", swmm_seconds)
+        alone, whole, theirs = _with_swmm(model, year, swmm)
+    difference = max(abs(alone.answer[way] - total) for way, total in theirs.answer.items())
+    check(difference < 0.03 * alone.answer["inflow"], "SWMM's cell has other totals")
+    yield from _rows(name, alone, whole, theirs)
 
 
-def street_beside_swmm() -> Iterator[Measurement]:
-    """Time a street with a pollutant and its cell, in turns with SWMM, whose routing is off."""
-    forcing, model = street_swmm.forcing(years=1), street_swmm.model(street_swmm.BUILDUPS["usual build-up"])
+def street_beside_swmm(name: str) -> Iterator[Row]:
+    """Time a street with a pollutant, and its cell."""
+    forcing = street_swmm.forcing(years=sized(5, 1))
+    model = street_swmm.model(street_swmm.BUILDUPS["usual build-up"])
     with tempfile.TemporaryDirectory() as folder:
         swmm = partial(street_swmm.run_swmm, street_swmm.write_input(Path(folder), forcing, model))
-        runs = [partial(model.run, forcing, time_unit="h", columns=one, progress=False) for one in ([], None)]
-        check(
-            abs(runs[0]().summary["inflow"] / swmm()["inflow"] - 1) < 0.02, "SWMM's street has other runoff"
-        )
-        *seconds, swmm_seconds = best_times(*runs, swmm, repeats=5)
-    for kept, one in zip(("the summary alone", "the whole table"), seconds, strict=True):
-        name = f"Street and biofilter, a year of minutes with a pollutant, {kept}"
-        yield Measurement(name, one, "The same in SWMM, with its routing off", swmm_seconds)
+        alone, whole, theirs = _with_swmm(model, forcing, swmm)
+    check(abs(alone.answer["inflow"] / theirs.answer["inflow"] - 1) < 0.02, "SWMM's street has other runoff")
+    yield from _rows(name, alone, whole, theirs)
 
 
-def with_selection() -> Iterator[Measurement]:
-    """Time a season of hours under steep power laws, with a salt that ET leaves behind."""
-    forcing = weather(YEAR // 4).resample("h").mean()
+def _check_balance(result: biofilter.Result) -> None:
+    check(result.balance["relative_error"].max() < 1e-10, "the biofilter's balances do not close")
+
+
+def with_selection(name: str) -> Iterator[Row]:
+    forcing = weather(YEAR // sized(4, 40)).resample("h").mean()
     selection = {"drainage": sas.Power(0.5), "et": sas.Power(0.3)}
     runs = [
         partial(replace(MODEL, selection=selection, solutes={"C": solute}).run, forcing, time_unit="h")
         for solute in (sojourn.Solute("tracer_in", partition={"et": 0}), sojourn.Solute("tracer_in"))
     ]
-    check(runs[0]().balance["relative_error"].max() < 1e-10, "the biofilter's balances do not close")
-    salt, tracer = best_times(*runs, repeats=2)
-    name = f"Biofilter, {len(forcing):,} hours under power laws of 0.5 and 0.3, with a salt left by ET"
-    yield Measurement(name, salt, "A conservative tracer", tracer)
+    salt, tracer = in_turns(*runs, rounds=2)
+    _check_balance(salt.answer)
+    yield beside(name, salt.seconds, "A conservative tracer", tracer.seconds)
 
 
-def measure() -> list[Measurement]:
-    """Time a year of minutes beside SWMM, and then a filter without a reservoir, with its ages."""
-    measurements = [*beside_swmm(weather(YEAR)), *street_beside_swmm(), *with_selection()]
-    for label, ages in (("mean ages", MEAN), ("mean ages and three percentiles", PERCENTILES)):
-        name = f"Biofilter, a year of minutes without a reservoir, with a solute, {label}"
-        measurements.append(Measurement(name, best_time(checked_run(weather(YEAR), ages), repeats=3)))
-    return measurements
+def with_ages(name: str) -> Iterator[Row]:
+    run = partial(MODEL.run, weather(YEAR), time_unit="h", progress=False)
+    percentiles, mean = in_turns(partial(run, ages=PERCENTILES), partial(run, ages=MEAN))
+    for result in (percentiles.answer, mean.answer):
+        _check_balance(result)
+        check(result.table["tracer_storage"].dropna().between(0, 50).all(), "the tracer is out of range")
+    yield beside(name, percentiles.seconds, "Mean ages alone", mean.seconds)
+
+
+def measure() -> Iterator[Row | Omission]:
+    yield from attempt("The filter for a year", beside_swmm)
+    yield from attempt("A street and the filter for five years", street_beside_swmm)
+    yield from attempt("Biofilter, a year of minutes with mean ages and three percentiles", with_ages)
+    name = "Biofilter, 2,190 hours under power laws of 0.5 and 0.3, with a salt that ET leaves behind"
+    yield from attempt(name, with_selection)
 
 
 def workload(scale: int) -> Callable[[], object]:
     """Return a run of `scale` times three months of minutes."""
     forcing = weather(scale * YEAR // 4)
     return lambda: MODEL.run(forcing, time_unit="h", ages=MEAN, progress=False)
-
-
-if __name__ == "__main__":
-    print(*measure(), sep="\n")

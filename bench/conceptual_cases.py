@@ -4,9 +4,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
+import formats
 import numpy as np
 import pandas as pd
-from timing import Measurement, Omission, attempt, best_time, best_times, check, sized
+from records import Omission, Row, Title
+from sas_problems import one_store
+from scipy.stats import qmc
+from timing import Timed, attempt, check, in_turns, sized
 
 import sojourn
 from sojourn import conceptual, sas
@@ -57,50 +61,68 @@ def superflex(forcing: pd.DataFrame) -> Callable[[], np.ndarray]:
     return run
 
 
-def beside_superflex(name: str) -> Iterator[Measurement]:
+def _row(name: str, ours: Timed, peer: str, peer_seconds: float, *errors: float | None) -> Row:
+    error, peer_error = errors or (None, None)
+    cells = {
+        "Case": name,
+        "Time for a row": formats.duration(ours.seconds / len(ours.answer.table)),
+        "Beside": peer,
+        "Multiple of its time": formats.ratio(ours.seconds, peer_seconds),
+        "Our error": formats.error(error),
+        "Its error": formats.error(peer_error),
+    }
+    return Row(Title.LINKED, cells, ours.seconds, error)
+
+
+def beside_superflex(name: str) -> Iterator[Row]:
     forcing = weather(sized(30, 5))
-    ours, theirs = partial(M4.run, forcing, progress=False), superflex(forcing)
+    peer = superflex(forcing)
     truth = replace(M4, tolerance=1e-10).run(forcing).table["Q"].to_numpy()
-    error, peer_error = error_of(ours().table["Q"].to_numpy(), truth), error_of(theirs(), truth)
+    peer_error = error_of(peer(), truth)  # this call compiles it
+    ours, theirs = in_turns(partial(M4.run, forcing, progress=False), peer)
+    error = error_of(ours.answer.table["Q"].to_numpy(), truth)
     check(error < 1e-4 and peer_error < 1, "the two do not solve the same model")
-    seconds, peer_seconds = best_times(ours, theirs, repeats=25)
-    yield Measurement(name, seconds, "SuperflexPy with numba", peer_seconds, error, peer_error)
+    yield _row(name, ours, "SuperflexPy with numba", theirs.seconds, error, peer_error)
 
 
-def with_tracers(name: str) -> Iterator[Measurement]:
-    forcing = weather(sized(30, 5))
-    water = partial(conceptual.hbv().run, forcing, progress=False)
-    model = conceptual.hbv(solutes=SOLUTES, initial_age=200)
-    carried = partial(model.run, forcing, ages=sojourn.Ages(), progress=False)
-    check(carried().balance["relative_error"].max() < 1e-9, "a balance does not close")
-    seconds, peer_seconds = best_times(carried, water, repeats=15)
-    yield Measurement(name, seconds, "Its water alone", peer_seconds)
+def with_tracers(name: str) -> Iterator[Row]:
+    forcing, model = weather(sized(30, 5)), conceptual.hbv(solutes=SOLUTES, initial_age=200)
+    carried, water = in_turns(
+        partial(model.run, forcing, ages=sojourn.Ages(), progress=False),
+        partial(conceptual.hbv().run, forcing, progress=False),
+    )
+    check(carried.answer.balance["relative_error"].max() < 1e-9, "a balance does not close")
+    yield _row(name, carried, "Its water alone", water.seconds)
 
 
-def with_selection(name: str) -> Iterator[Measurement]:
+def selecting_study() -> tuple[Callable[[], conceptual.Result], pd.DataFrame]:
+    """Return a run of HBV with selection, and its forcing joined with the flows that it gives."""
     forcing = weather(sized(10, 5))
-    ours = partial(selecting().run, forcing, progress=False)
-    table = ours().table
-    truth = replace(selecting(), tolerance=1e-8).run(forcing).table
-    error = error_of(table["d18O_Q"].to_numpy(), truth["d18O_Q"].to_numpy())
+    run = partial(selecting().run, forcing, progress=False)
+    return run, forcing.join(run().table[["Q", "ET"]])
+
+
+def with_selection(name: str) -> Iterator[Row]:
+    run, flows = selecting_study()
+    truth = replace(selecting(), tolerance=1e-8).run(flows.drop(columns=["Q", "ET"])).table
+    ours, single = in_turns(run, one_store(flows).run)
+    error = error_of(ours.answer.table["d18O_Q"].to_numpy(), truth["d18O_Q"].to_numpy())
     check(error < 3e-3, "the tracer is off")
-    outflows = {"Q": sas.Power(0.5), "ET": sas.Uniform()}
-    single = sas.Model(inflow="P", outflows=outflows, initial_storage=1000, solutes=SOLUTES)
-    theirs = partial(single.run, forcing.join(table[["Q", "ET"]]), progress=False)
-    seconds, peer_seconds = best_times(ours, theirs, repeats=15)
-    yield Measurement(name, seconds, "One SAS store with the same flows", peer_seconds, error)
+    yield _row(name, ours, "One SAS store with the same flows", single.seconds, error, None)
 
 
-def over_bounds(name: str, preset: conceptual.Model) -> Iterator[Measurement]:
-    from scipy.stats import qmc
-
+def over_bounds(name: str, preset: conceptual.Model) -> Iterator[Row]:
+    """Find the slowest and the median run, and then time those two with more care."""
     forcing, names = weather(5)[: sized(1096, 100)], [key.partition(".")[2] for key in preset.bounds]
     shares = qmc.Sobol(len(names), seed=0).random(sized(256, 4))
-    times = []
+    runs = []
     for values in qmc.scale(shares, *zip(*preset.bounds.values(), strict=True)):
         model = replace(preset, parameters={**preset.parameters, **dict(zip(names, values, strict=True))})
-        times.append(best_time(partial(model.run, forcing, progress=False), repeats=2))
-    yield Measurement(name, max(times), "The median run", float(np.median(times)))
+        runs.append(partial(model.run, forcing, progress=False))
+    order = np.argsort([run.seconds for run in in_turns(*runs, rounds=2, length=0)])
+    slowest, median = in_turns(runs[order[-1]], runs[order[len(runs) // 2]])
+    check(slowest.answer.balance["relative_error"].max() < 1e-9, "a balance does not close")
+    yield _row(name, slowest, "The median run", median.seconds)
 
 
 def selecting() -> conceptual.Model:
@@ -110,14 +132,16 @@ def selecting() -> conceptual.Model:
     return replace(model, fluxes={**model.fluxes, **chosen})
 
 
-def measure() -> Iterator[Measurement | Omission]:
-    yield from attempt("Linked stores, M4, 30 years of days", beside_superflex)
+def measure() -> Iterator[Row | Omission]:
+    yield from attempt("The model M4, water alone", beside_superflex)
     yield from attempt("HBV with a tracer and mean ages", with_tracers)
     yield from attempt("HBV with a tracer and two selecting fluxes", with_selection)
-    for make in (conceptual.hbv, conceptual.two_box, conceptual.gr4j):
-        yield from attempt(
-            f"{make.__name__}, the slowest run within its bounds", over_bounds, make(solutes=SOLUTES)
-        )
+    for name, make in (
+        ("`hbv` with a tracer, the slowest run within its bounds", conceptual.hbv),
+        ("The same for `two_box`", conceptual.two_box),
+        ("The same for `gr4j`, which has 16 stores", conceptual.gr4j),
+    ):
+        yield from attempt(name, over_bounds, make(solutes=SOLUTES))
 
 
 def workload(scale: int) -> Callable[[], object]:

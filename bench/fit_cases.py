@@ -1,15 +1,18 @@
-"""What a fit costs beyond its solver. All the data is synthetic. Run it alone to print the results."""
+"""What a fit costs beyond its solver. All the data is synthetic."""
 
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from typing import Any
 from unittest import mock
 
+import formats
 import numpy as np
 import pandas as pd
-from timing import Measurement, best_times, check, sized, timed
+from processes import pool_of
+from records import Omission, Row, Title, finding
+from timing import attempt, check, in_turns, sized, take_turn
 
 import sojourn
 from sojourn import _core, conceptual, sas
@@ -31,6 +34,7 @@ TRUTH = {
     "passive_lower": 900,
 }
 SAME_SCORE = 1e-4  # of the NSE
+SHORT_FIT = 400  # runs. Whole fits are too long to take turns.
 
 
 class WholeRuns(sas.Model):
@@ -40,7 +44,7 @@ class WholeRuns(sas.Model):
         return super().run(forcing, **options)
 
 
-def trials() -> Measurement:
+def trials(name: str) -> Iterator[Row]:
     fields = {
         "inflow": "rain",
         "outflows": {"Q": sas.Power(sojourn.Linear("wetness", 1, 0)), "ET": sas.Uniform()},
@@ -54,18 +58,18 @@ def trials() -> Measurement:
     }
     options = {"outputs": "d18O_Q", "samples": sized(512, 8), "time_unit": "D", "threads": 1}
     forcing = catchment.forcing(years=1)[:20]
-    ours, whole = (
-        partial(sobol, kind(**fields), forcing, bounds, **options) for kind in (sas.Model, WholeRuns)
-    )
-    found = ours()
-    check(found.indices.equals(whole().indices), "trials and whole runs differ")
-    seconds, peer_seconds = np.divide(best_times(ours, whole, repeats=3, budget=12), found.runs)
-    return Measurement("A trial of a SAS model on 20 rows", seconds, "A whole run", peer_seconds)
+    kinds = (sas.Model, WholeRuns)
+    ours, whole = in_turns(*(partial(sobol, kind(**fields), forcing, bounds, **options) for kind in kinds))
+    check(ours.answer.indices.equals(whole.answer.indices), "trials and whole runs differ")
+    seconds, gain = ours.seconds / ours.answer.runs, formats.ratio(whole.seconds, ours.seconds)
+    result = f"{formats.duration(seconds)}, which is {gain} times as fast as a call of `run`"
+    yield finding(Title.FIT, name, result, seconds=seconds)
 
 
-def hbv_study(years: int) -> tuple[Callable[..., Fit], conceptual.Model]:
+@cache
+def hbv_study() -> tuple[Callable[..., Fit], conceptual.Model]:
     """Return the default fit to daily flow and weekly oxygen-18, and the model that made them."""
-    forcing, random = catchment.forcing(years=years), np.random.default_rng(0)
+    forcing, random = catchment.forcing(years=sized(10, 1)), np.random.default_rng(0)
     winter = np.cos(2 * np.pi * (forcing.index.day_of_year - 15) / 365.25)
     forcing["T"] = 6 - 9 * winter + random.normal(0, 3, len(forcing))
     tracer = {"d18O": sojourn.Isotope(inflow="d18O_rain", initial=-9.5)}
@@ -94,39 +98,47 @@ def in_solver(work: Callable[[], Fit]) -> tuple[Fit, float, float]:
             spent.append(time.perf_counter() - start)
 
     with mock.patch.object(_core, "conceptual_run", timed_solve):
-        fit, seconds = timed(work, 1)
+        fit, seconds = take_turn(work)
     return fit, seconds, sum(spent) / seconds
 
 
-def hbv() -> Iterator[Measurement]:
-    years = sized(10, 1)
-    study, truth = hbv_study(years)
-    first, seconds, share = in_solver(partial(study, threads=1))
+def hbv(name: str) -> Iterator[Row]:
+    study, truth = hbv_study()
+    first, seconds, share = in_solver(partial(study, threads=1, seed=0))
     started = time.process_time()
-    fits, times = zip(*(timed(partial(study, threads=2, seed=seed), 1) for seed in range(3)), strict=True)
-    # Unlike a ratio of two long timings, this does not change with the speed of a shared machine.
-    busy = (time.process_time() - started) / sum(times)
-    check(fits[0].history.equals(first.history), "a fit differs between one thread and two")
-    scores, true_score = [fit.scores["nse"].mean() for fit in fits], first.scores_of(truth)["nse"].mean()
+    others = [take_turn(partial(study, threads=2, seed=seed)) for seed in (1, 2)]
+    busy = (time.process_time() - started) / sum(other.seconds for other in others)
+    scores = [fit.scores["nse"].mean() for fit in (first, *(other.answer for other in others))]
+    true_score = first.scores_of(truth)["nse"].mean()
     found = min(scores) >= true_score and np.ptp(scores) < SAME_SCORE
     check(sized(found, True), f"the seeds reach an NSE of {scores}, and the true parameters {true_score}")
-    name = f"A fit of HBV to {years} years of flow and a tracer"
-    note = (
-        f"{first.runs:,} runs, and {share:.0%} of the time in the solver. Three seeds reach a mean NSE of "
-        f"{', '.join(f'{score:.5f}' for score in scores)}, and the true parameters {true_score:.5f}"
+    result = f"{first.runs:,} runs in {formats.duration(seconds)}, of which {share:.0%} is in the solver"
+    yield finding(Title.FIT, name, result, seconds=seconds)
+    listed = ", ".join(f"{score:.5f}" for score in scores)
+    yield finding(
+        Title.FIT, "Its mean NSE, from three seeds", f"{listed}. The true parameters have {true_score:.5f}"
     )
-    yield Measurement(name, seconds, note=note)
-    yield Measurement(
-        f"{name}, on two threads", times[0], "One thread", seconds, note=f"{busy:.2f} cores are busy"
-    )
+    yield finding(Title.FIT, "The cores that it keeps busy on two threads", f"{busy:.2f}")
 
 
-def measure() -> Iterator[Measurement]:
-    yield trials()
+def short_fit(threads: int) -> pd.DataFrame:
+    with warnings.catch_warnings(action="ignore", category=sojourn.SojournWarning):  # it has not settled
+        return hbv_study()[0](threads=threads, max_runs=sized(SHORT_FIT, 60)).history
+
+
+def two_threads(name: str) -> Iterator[Row]:
+    """Two processes share no lock, so their gain is the most that the machine allows."""
+    with pool_of(2) as pool:
+        one, two, apart = in_turns(
+            partial(short_fit, 1), partial(short_fit, 2), lambda: list(pool.map(short_fit, (1, 1)))
+        )
+    check(one.answer.equals(two.answer), "a fit differs between one thread and two")
+    for label, seconds in ((name, two.seconds), ("Two such fits, in two processes", apart.seconds / 2)):
+        yield finding(Title.FIT, label, f"{formats.ratio(one.seconds, seconds)} times as fast as one thread")
+
+
+def measure() -> Iterator[Row | Omission]:
+    yield from attempt("A trial of a SAS model on 20 rows", trials)
     with warnings.catch_warnings(action="ignore", category=sojourn.SojournWarning):  # the scores are checked
-        yield from hbv()
-
-
-if __name__ == "__main__":
-    for measurement in measure():
-        print(measurement)
+        yield from attempt("The fit of HBV", hbv)
+    yield from attempt(f"A fit that stops after {SHORT_FIT} runs, on two threads", two_threads)

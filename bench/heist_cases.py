@@ -1,13 +1,14 @@
 """HEIST: the paper's model beside a plain numba loop of it, and with dispersion beside the soil column."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from timing import Measurement, best_time, best_times, check, reference_data
+from records import Omission, Row, beside
+from timing import attempt, check, in_turns, reference_data
 
 from sojourn import heist, richards
 from sojourn.examples import leaching
@@ -38,32 +39,38 @@ def _peer(climate: heist.Climate, names: list[str]) -> list[float]:
     return [heist_peer.simulate(*soil, *chemical, *storms)[0] for chemical in chemicals]
 
 
-def _beside_peer(name: str, preset: str, names: list[str], **options: bool) -> Measurement:
+def beside_numba(name: str, preset: str, names: list[str]) -> Iterator[Row]:
     climate = heist.Climate.preset(preset)
-    ours, theirs = partial(_simulate, climate, names, STORMS, **options), partial(_peer, climate, names)
+    peer = partial(_peer, climate, names)
+    expected = [np.nanmean(times) for times in peer()]  # this call compiles it
+    ours, theirs = in_turns(partial(_simulate, climate, names, STORMS), peer)
     # The two draw different storms. Five standard errors of the difference are 3% in the semiarid climate.
-    ratio = ours().summary["travel_time_mean"] / [np.nanmean(times) for times in theirs()]
-    check(np.allclose(ratio, 1, atol=0.03), f"{name}: the mean travel times differ from numba's")
-    seconds, peer_seconds = best_times(ours, theirs, repeats=7)
-    return Measurement(name, seconds, "A plain numba loop for each chemical", peer_seconds)
+    ratio = ours.answer.summary["travel_time_mean"] / expected
+    check(np.allclose(ratio, 1, atol=0.03), "the mean travel times differ from numba's")
+    yield beside(name, ours.seconds, "A plain numba loop for each pesticide", theirs.seconds)
 
 
-def _on_record(et_scheme: str) -> Measurement:
+def on_record(name: str) -> Iterator[Row]:
+    model = heist.Model(soil=SOIL, chemicals=PESTICIDES, rain="P", max_et="PET")
     weather = leaching.forcing()
-    model = heist.Model(soil=SOIL, chemicals=PESTICIDES, rain="P", max_et="PET", et_scheme=et_scheme)
-    run = partial(model.run, weather, time_unit="D")
-    check(run().balance["relative_error"].max() < 1e-10, f"HEIST's balance under {et_scheme} ET")
-    return Measurement(f"HEIST, four pesticides on {len(weather):,} days, `{et_scheme}` ET", best_time(run))
+    feddes, bucket = in_turns(
+        *(partial(replace(model, et_scheme=one).run, weather, time_unit="D") for one in ("feddes", "bucket"))
+    )
+    for result in (feddes.answer, bucket.answer):
+        check(result.balance["relative_error"].max() < 1e-10, "a balance does not close")
+    yield beside(
+        f"{name} on {len(weather):,} days, with `feddes` ET", feddes.seconds, "`bucket` ET", bucket.seconds
+    )
 
 
-def _beside_column(half_life: float) -> Measurement:
+def beside_column(name: str) -> Iterator[Row]:
     """Ten years of a pesticide in a metre of sandy loam, with a dose each spring."""
     if folder := reference_data():
         weather = pd.read_csv(folder / "reference/fate_forcing.csv", index_col="date", parse_dates=True)
         weather = weather.rename(columns={"rain": "P", "pet": "PET"})
     else:
         weather = leaching.forcing().loc[:"2010"]
-    dose, chemical = heist.Schedule(yearly="05-01"), heist.Chemical.from_half_life(half_life, koc=100)
+    dose, chemical = heist.Schedule(yearly="05-01"), heist.Chemical.from_half_life(60, koc=100)
     soil = replace(SOIL, wilting_point=0.066, bulk_density=1.5, dispersivity=50)
     screen = heist.Model(
         soil=soil, chemicals={"c": chemical}, rain="P", max_et="PET", applications=dose, decay_at_surface=True
@@ -79,27 +86,20 @@ def _beside_column(half_life: float) -> Measurement:
         },
     )
     runs = [partial(model.run, weather, time_unit="D", progress=False) for model in (screen, column)]
-    ours, theirs = (run().balance.loc["c", "left"] for run in runs)
-    name = f"HEIST with dispersion, ten years of a pesticide with a half-life of {half_life:g} days"
-    check(abs(ours / theirs - 1) < 0.25, f"{name}: the leached mass differs from the column's")
-    seconds, column_seconds = best_times(*runs, repeats=5)
-    return Measurement(name, seconds, "The soil column", column_seconds)
+    ours, theirs = in_turns(*runs)
+    ratio = ours.answer.balance.loc["c", "left"] / theirs.answer.balance.loc["c", "left"]
+    check(abs(ratio - 1) < 0.25, "the leached mass differs from the column's")
+    yield beside(name, ours.seconds, "The soil column", theirs.seconds)
 
 
-def measure() -> list[Measurement]:
-    """Check and time each case."""
-    return [
-        _beside_peer("HEIST, a million humid storms, atrazine", "humid", ["atrazine"]),
-        _beside_peer(
-            "HEIST, a million humid storms, statistics only", "humid", ["atrazine"], statistics_only=True
-        ),
-        _beside_peer("HEIST, a million humid storms, four pesticides", "humid", list(PESTICIDES)),
-        _beside_peer("HEIST, a million semiarid storms, atrazine", "semiarid", ["atrazine"]),
-        _on_record("bucket"),
-        _on_record("feddes"),
-        _beside_column(60),
-        _beside_column(200),
-    ]
+def measure() -> Iterator[Row | Omission]:
+    storms = "HEIST, a million {} storms on the fine soil, {}"
+    yield from attempt(storms.format("humid", "atrazine"), beside_numba, "humid", ["atrazine"])
+    yield from attempt(storms.format("humid", "four pesticides"), beside_numba, "humid", list(PESTICIDES))
+    yield from attempt(storms.format("semiarid", "atrazine"), beside_numba, "semiarid", ["atrazine"])
+    yield from attempt("HEIST, four pesticides", on_record)
+    name = "HEIST with dispersion, ten years of a pesticide with a half-life of 60 days"
+    yield from attempt(name, beside_column)
 
 
 def workload(scale: int) -> Callable[[], object]:

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import Measurement, check, sized, timed
+from records import Row, beside
+from timing import check, in_turns, sized
 
 import sojourn
 
@@ -24,11 +25,15 @@ def write_minutes(path: Path, rows: int) -> None:
             stream.write(day.replace("DAY", date))
 
 
-def measure() -> list[Measurement]:
+def measure() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "minutes.csv")
-        write_minutes(path, sized(5_000_000, 50_000))
-        ours, seconds = timed(lambda: sojourn.read_table(path))
-        theirs, peer_seconds = timed(lambda: pd.read_csv(path, index_col=0, parse_dates=True))
-    check(ours.equals(theirs), "read_table differs from pandas.read_csv")
-    return [Measurement("`read_table`, five million clean rows", seconds, "`pandas.read_csv`", peer_seconds)]
+        write_minutes(path, sized(2_000_000, 50_000))
+        ours, theirs = in_turns(
+            lambda: sojourn.read_table(path),
+            lambda: pd.read_csv(path, index_col=0, parse_dates=True),
+            rounds=2,
+        )
+    check(ours.answer.equals(theirs.answer), "read_table differs from pandas.read_csv")
+    name = "`read_table`, two million clean rows"
+    return [beside(name, ours.seconds, "`pandas.read_csv` with dates", theirs.seconds)]

@@ -1,11 +1,6 @@
-"""Ten years of five-minute rows through the command: written hourly, beside written whole.
-
-The peer is the command at SOJOURN_BENCH_RELEASE, such as that of version 0.1.0 in another environment.
-Without it, the peer is this version.
-"""
+"""Ten years of five-minute rows through the command: written hourly, beside written whole."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -14,7 +9,8 @@ from pathlib import Path
 
 import pandas as pd
 from biofilter_cases import YEAR, weather
-from timing import Measurement, best_times, check, sized
+from records import Row, beside
+from timing import check, in_turns, sized
 
 CASE = """format = 1
 [forcing]
@@ -40,19 +36,17 @@ def write_cases(folder: Path, minutes: int) -> None:
     (folder / "hourly.toml").write_text(f'{CASE}[output]\nstep = "1h"\n')
 
 
-def run(command: list[str], case: Path) -> None:
-    subprocess.run([*command, "run", str(case), "--overwrite"], check=True, stdout=subprocess.DEVNULL)
+def run(case: Path) -> None:
+    command = [sys.executable, "-m", "sojourn", "run", str(case), "--overwrite"]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
 
 
-def measure() -> list[Measurement]:
-    ours, release = [sys.executable, "-m", "sojourn"], os.environ.get("SOJOURN_BENCH_RELEASE")
+def measure() -> list[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_cases(folder, sized(10, 1) * YEAR)
-        seconds, peer_seconds = best_times(
-            partial(run, ours, folder / "hourly.toml"),
-            partial(run, [release] if release else ours, folder / "whole.toml"),
-            repeats=2,
+        ours, theirs = in_turns(
+            *(partial(run, folder / case) for case in ("hourly.toml", "whole.toml")), rounds=2
         )
         whole = json.loads((folder / "whole-results/summary.json").read_text())
         hourly = pd.read_csv(folder / "hourly-results/table.csv")
@@ -62,4 +56,4 @@ def measure() -> list[Measurement]:
         )
         check((folder / "hourly-results/series.png").exists(), "no figure was drawn")
     name = "`sojourn run`, ten years of 5-minute rows, written hourly, with figures"
-    return [Measurement(name, seconds, f"Version {whole['version']}, written whole", peer_seconds)]
+    return [beside(name, ours.seconds, "Writing every row", theirs.seconds)]

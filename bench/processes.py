@@ -9,7 +9,8 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from timing import Omission, attempt
+from records import Omission
+from timing import attempt
 
 
 def attempt_afresh(name: str, case: Callable[..., Iterable[Any]], *arguments: Any) -> Iterator[Any]:
@@ -33,9 +34,14 @@ def _send(sender: Connection, *call: Any) -> None:
             sender.send(result)
 
 
+def pool_of(count: int | None) -> ProcessPoolExecutor:
+    """Return a pool of new interpreters. None gives one for each core."""
+    return ProcessPoolExecutor(count, mp_context=multiprocessing.get_context("spawn"))
+
+
 def on_all_cores(work: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
     """Map work that is not timed, such as reference runs. All of it has ended when this returns."""
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+    with pool_of(None) as pool:
         return list(pool.map(work, *arguments))
 
 

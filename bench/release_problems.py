@@ -1,7 +1,7 @@
 """The problems that are timed beside a release. They use only what version 0.1.0 has.
 
-As a script, this runs each problem that standard input names with its tolerance, and answers with
-a line of JSON. Its times are processor times, which other work on the machine disturbs less.
+As a script, this answers each line of JSON on standard input with another. A request asks for a turn of
+a problem. Its times are processor times, which other work on the machine disturbs less.
 """
 
 import json
@@ -10,16 +10,19 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from sas_problems import Problem, beta, gamma, lower_hafren, power_variable
-from timing import sized, timed
+from sas_problems import Problem, beta, gamma, lower_hafren, one_store, power_variable
+from sas_range import RANGES
+from timing import sized, take_turn
 
 import sojourn
 from sojourn import heist, sas
+
+Prepared = tuple[Callable[[], Any], Callable[[Any], Any]]  # a run, and what takes the answer from its result
 
 
 @dataclass(frozen=True)
@@ -146,17 +149,33 @@ def truth(name: str) -> np.ndarray | None:
     return None if answer is None else np.asarray(answer, float)
 
 
+def _named(name: str, tolerance: float | None) -> Prepared:
+    chosen = problem(name)
+    if tolerance:
+        chosen = replace(chosen, problem=chosen.problem.changed(tolerance=tolerance))
+    return chosen.run, chosen.answer
+
+
+def _in_range(name: str, index: int) -> Prepared:
+    chosen = RANGES[name].problem(index)
+    return partial(chosen.run, ages=RANGES[name].ages), Tracer(chosen).answer
+
+
+def _one_store(flows: dict[str, list[float]]) -> Prepared:
+    chosen = Tracer(one_store(pd.DataFrame(flows)))
+    return chosen.run, chosen.answer
+
+
 def serve() -> None:
-    warnings.filterwarnings("ignore", "Without dispersion")  # the paper's model is timed as it is
+    warnings.simplefilter("ignore")  # the answers are checked, or are timed as they are
+    print(json.dumps(sojourn.__version__), flush=True)
     for line in sys.stdin:
-        name, tolerance = json.loads(line)
-        chosen = problem(name)
-        if tolerance:
-            chosen = replace(chosen, problem=chosen.problem.changed(tolerance=tolerance))
-        result, seconds = timed(chosen.run, repeats=3, budget=0.1, clock=time.process_time)
-        answer = np.asarray(chosen.answer(result), float).tolist()
+        request = json.loads(line)
+        prepare = {"named": _named, "range": _in_range, "one store": _one_store}[request["kind"]]
+        run, answer = prepare(*request["arguments"])
+        result, seconds = take_turn(run, request["length"], time.process_time)
+        print(json.dumps([np.asarray(answer(result), float).tolist(), seconds]), flush=True)
         del result
-        print(json.dumps({"seconds": seconds, "answer": answer}), flush=True)
 
 
 if __name__ == "__main__":

@@ -4,14 +4,15 @@ With the reference data, errors are against HYDRUS-1D. Without it, the forcing i
 against this solver at three times the default refinement.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
 import formats
 import numpy as np
 import pandas as pd
-from timing import Measurement, Row, best_times, check, reference_data, sized, timed
+from records import Row, Title, beside
+from timing import check, in_turns, reference_data, sized
 
 from sojourn import richards
 from sojourn.examples import column, leaching
@@ -100,13 +101,10 @@ def ladder(
     error_of: Callable[[richards.Result], float],
     allowed: float,
     what: str,
-) -> list[Measurement]:
+) -> Iterator[Row]:
     """Time a case at each refinement."""
-    table = f"Richards column, against {'HYDRUS-1D' if reference_data() else 'refinement 3'}"
-    measurements = []
-    for refinement in REFINEMENTS:
-        run = partial(replace(model, refinement=refinement).run, forcing, progress=False)
-        result, seconds = timed(run, repeats=4)
+    runs = [partial(replace(model, refinement=one).run, forcing, progress=False) for one in REFINEMENTS]
+    for refinement, (result, seconds) in zip(REFINEMENTS, in_turns(*runs, rounds=2), strict=True):
         error = error_of(result)
         check(result.balance["relative_error"].max() < 1e-8, f"the balance of {name}")
         check(
@@ -115,14 +113,12 @@ def ladder(
         cells = {
             "`refinement`": f"{refinement:g}",
             name: formats.duration(seconds),
-            what: formats.error(error),
+            what: formats.number(error),
         }
-        label = f"{name}, refinement {refinement:g}"
-        measurements.append(Measurement(label, seconds, error=error, row=Row(table, cells)))
-    return measurements
+        yield Row(Title.COLUMN, cells, seconds, error, name=f"{name}, refinement {refinement:g}")
 
 
-def fate() -> Measurement:
+def fate() -> Row:
     """Time a Freundlich parent and its metabolite against the same column with one linear solute."""
     if folder := reference_data():
         forcing = pd.read_csv(folder / "reference/fate_forcing.csv", index_col=0, parse_dates=True)
@@ -133,26 +129,17 @@ def fate() -> Measurement:
         forcing.loc[forcing.index.day_of_year == 121, ["rain", "parent_in"]] = 10.0
         finer = replace(FATE, refinement=sized(3, 1.5)).run(forcing, time_unit="D", progress=False)
         expected = finer.yearly[["drainage", "parent_leached", "metabolite_leached"]]
-    chain, single = (
-        partial(model.run, forcing, time_unit="D", progress=False)
-        for model in (FATE, replace(FATE, solutes={"parent": PARENT}))
-    )
-    result = chain()
+    models = (FATE, replace(FATE, solutes={"parent": PARENT}))
+    chain, single = in_turns(*(partial(one.run, forcing, time_unit="D", progress=False) for one in models))
+    result = chain.answer
     error = ((result.yearly[expected.columns] - expected).abs().max() / expected.max()).max()
     check(result.balance["relative_error"].max() < 1e-10, "the balance of the parent and its metabolite")
     check(error < 0.05, f"a yearly total is off by {error:.2g} of the largest")
-    seconds, linear_seconds = best_times(chain, single, repeats=3)
-    return Measurement(
-        "Richards column, ten years of a Freundlich parent and its metabolite",
-        seconds,
-        peer="One linear solute",
-        peer_seconds=linear_seconds,
-        error=error,
-        note=f"worst yearly total over the largest, against {'HYDRUS-1D' if folder else 'a finer grid'}",
-    )
+    name = "Soil column, ten years of a parent with Freundlich sorption and its metabolite"
+    return replace(beside(name, chain.seconds, "One linear solute", single.seconds), error=error)
 
 
-def measure() -> list[Measurement]:
+def measure() -> list[Row]:
     storms, levels = biofilter_case()
     years, totals = leaching_case()
 
@@ -160,7 +147,7 @@ def measure() -> list[Measurement]:
         return 1000 * np.abs(biofilter_curves(result) - levels).max()
 
     def total_error(result: richards.Result) -> float:
-        return (np.abs(leaching_curves(result) - totals) / totals[-1]).max()
+        return 100 * (np.abs(leaching_curves(result) - totals) / totals[-1]).max()
 
     return [
         *ladder(
@@ -176,8 +163,8 @@ def measure() -> list[Measurement]:
             LEACHING,
             years,
             total_error,
-            0.01,
-            "Worst error in drainage or mass, over its total",
+            1,
+            "Worst error in drainage or mass [% of its total]",
         ),
         fate(),
     ]

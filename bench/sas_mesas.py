@@ -7,7 +7,6 @@ from copy import deepcopy
 import numpy as np
 import pandas as pd
 from sas_problems import Problem
-from timing import timed
 
 # All that can be switched off without changing the answer. A `max_age` or a lower order would change it.
 LEAN = {"record_arrays": (), "validate_inputs": False, "warning": False}
@@ -15,15 +14,10 @@ LEAN = {"record_arrays": (), "validate_inputs": False, "warning": False}
 NO_TABLE = {"nsegment": 1}
 
 
-def run_mesas(problem: Problem, repeats: int = 3, substeps: int = 1) -> tuple[np.ndarray, float]:
-    """Return the concentration in Q and the time of `run`, which a short run has compiled beforehand."""
+def mesas_run(problem: Problem, substeps: int = 1) -> Callable[[], np.ndarray]:
+    """Return a run that gives the concentration in Q. It is set up, and a short run has compiled it."""
     _prepared(problem, problem.forcing.iloc[:20], substeps)()
-    return timed(_prepared(problem, problem.forcing, substeps), repeats=repeats, budget=2.5)
-
-
-def mesas_answer(problem: Problem) -> np.ndarray:
-    """Return the concentration in Q, untimed."""
-    return _prepared(problem, problem.forcing, 1)()
+    return _prepared(problem, problem.forcing, substeps)
 
 
 def _prepared(problem: Problem, forcing: pd.DataFrame, substeps: int) -> Callable[[], np.ndarray]:

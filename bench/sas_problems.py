@@ -141,6 +141,17 @@ def gamma(shape: float | str) -> Problem:
     return Problem(model, functions, record(24, sized(2922, 400)), reference)
 
 
+def one_store(flows: pd.DataFrame) -> Problem:
+    """A plain store under the flows of linked stores. It is not run in mesas."""
+    model = sas.Model(
+        inflow="P",
+        outflows={"Q": sas.Power(0.5), "ET": sas.Uniform()},
+        initial_storage=STORAGE,
+        solutes={"C": Solute(inflow="d18O_in", initial=-11)},
+    )
+    return Problem(model, {}, flows)
+
+
 def lower_hafren() -> Problem:
     """Chloride through 26 years of days in an unbounded store (Harman 2015), or a synthetic likeness."""
     days = sized(9375, 400)

@@ -1,17 +1,18 @@
 """SAS beside mesas over the range that a calibration explores."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import formats
 import numpy as np
 from processes import on_all_cores
-from sas_mesas import mesas_answer, run_mesas
+from records import Omission, Row, Title
+from sas_mesas import mesas_run
 from sas_problems import Problem, finite, record
 from scipy.stats import qmc
-from timing import Measurement, Omission, Row, attempt, check, installed, sized, timed
+from timing import attempt, check, in_turns, installed, sized
 
 import sojourn
 from sojourn import Solute, sas
@@ -57,20 +58,26 @@ def _gammas(flow: float, et: float, scale: float) -> Problem:
 class Range:
     """Sobol' points for two exponents and a storage in mm, each uniform in its logarithm.
 
+    mesas is slow, and runs only at the first `peer_points`, which are evenly spread too.
     `timed_as` names the range whose runs of mesas give the times for this one. The time of mesas hardly
     depends on the solute, and a conservative tracer is the least work that it can be given.
     """
 
     make: Callable[[float, float, float], Problem]
     points: int = 64
+    peer_points: int = 16
     largest_exponent: float = 3
     ages: sojourn.Ages | None = None
     timed_as: str | None = None
 
-    def problems(self) -> Iterator[Problem]:
+    @cached_property
+    def values(self) -> list[list[float]]:
         lower, upper = np.log([[0.1, 0.1, 400], [self.largest_exponent, self.largest_exponent, 5000]])
         shares = qmc.Sobol(3, seed=1).random(sized(self.points, 2))
-        return (self.make(*map(float, point)) for point in np.exp(qmc.scale(shares, lower, upper)))
+        return np.exp(qmc.scale(shares, lower, upper)).tolist()
+
+    def problem(self, index: int) -> Problem:
+        return self.make(*self.values[index])
 
 
 PLAIN = "A conservative tracer"
@@ -81,90 +88,85 @@ RANGES = {
     ),
     "Chloride, which ET leaves behind": Range(partial(_powers, CHLORIDE), timed_as=PLAIN),
     "An isotope as 1000 + delta, with a partition of 0.991": Range(partial(_powers, ISOTOPE), timed_as=PLAIN),
-    "Chloride, under beta functions": Range(_betas, points=16, largest_exponent=1),
-    "Chloride, under gamma functions": Range(_gammas, points=16, largest_exponent=1),
+    "Chloride, under beta functions": Range(_betas, points=16, peer_points=8, largest_exponent=1),
+    "Chloride, under gamma functions": Range(_gammas, points=16, peer_points=8, largest_exponent=1),
 }
 
 
-@dataclass
-class Point:
+@dataclass(frozen=True)
+class Sample:
     """The concentrations in the flow at one point of a range, and the times that they took."""
 
     problem: Problem
     ours: np.ndarray
     seconds: float
     warned: bool
-    theirs: np.ndarray | None = None
-    peer_seconds: float | None = None
+    theirs: np.ndarray | None
+    peer_seconds: float | None
 
 
-def _time_ours(problem: Problem, ages: sojourn.Ages | None) -> Point:
-    with warnings.catch_warnings(record=True) as raised:
-        warnings.simplefilter("always", sojourn.AccuracyWarning)
-        result, seconds = timed(partial(problem.run, ages=ages), repeats=3, budget=0.15)
-    check((result.balance["relative_error"].abs() < 1e-10).all(), "a balance does not close")
-    return Point(problem, result.table["C_Q"].to_numpy(), seconds, bool(raised))
+def _run(problem: Problem, ages: sojourn.Ages | None) -> tuple[sas.Result, bool]:
+    """Return the result, and whether it came with a warning."""
+    with warnings.catch_warnings(record=True, action="always", category=sojourn.AccuracyWarning) as raised:
+        return problem.run(ages=ages), bool(raised)
 
 
-def _time_in_turns(names: list[str]) -> dict[str, list[Point]]:
-    """At each point, time our run of each range, and then mesas on the first, without ages."""
-    points: dict[str, list[Point]] = {name: [] for name in names}
-    for problems in zip(*(RANGES[name].problems() for name in names), strict=True):
-        for name, problem in zip(names, problems, strict=True):
-            points[name].append(_time_ours(problem, RANGES[name].ages))
-        if installed("mesas"):
-            theirs, seconds = run_mesas(problems[0], repeats=1)
-            for name, problem in zip(names, problems, strict=True):
-                points[name][-1].peer_seconds = seconds
-                if problem.model == problems[0].model:
-                    points[name][-1].theirs = theirs
-    return points
+def _samples(names: list[str], index: int) -> Iterator[Sample]:
+    """At one point, time our run of each range in turns with mesas on the first, without ages."""
+    problems = [RANGES[name].problem(index) for name in names]
+    works = [partial(_run, one, RANGES[name].ages) for name, one in zip(names, problems, strict=True)]
+    with_peer = installed("mesas") and index < RANGES[names[0]].peer_points
+    peer = [mesas_run(problems[0])] if with_peer else []
+    runs = in_turns(*works, *peer, rounds=1, length=0.1)
+    theirs, peer_seconds = runs.pop() if peer else (None, None)
+    for problem, ((result, warned), seconds) in zip(problems, runs, strict=True):
+        check((result.balance["relative_error"].abs() < 1e-10).all(), "a balance does not close")
+        same = theirs if problem.model == problems[0].model else None
+        yield Sample(problem, result.table["C_Q"].to_numpy(), seconds, warned, same, peer_seconds)
 
 
-def _errors(point: Point) -> tuple[float, float]:
+def _errors(sample: Sample) -> tuple[float, float]:
     """Return our error and that of mesas, which is run here if it was timed with another solute."""
-    problem = point.problem
-    with warnings.catch_warnings(action="ignore", category=sojourn.AccuracyWarning):
-        fine = problem.changed(tolerance=FINE).run().table["C_Q"].to_numpy()
-    if point.peer_seconds is None:
-        return problem.error(point.ours, fine), np.nan
-    theirs = mesas_answer(problem) if point.theirs is None else point.theirs
-    return problem.error(point.ours, fine), problem.error(theirs, fine)
+    problem = sample.problem
+    fine = _run(problem.changed(tolerance=FINE), None)[0].table["C_Q"].to_numpy()
+    if sample.peer_seconds is None:
+        return problem.error(sample.ours, fine), np.nan
+    theirs = mesas_run(problem)() if sample.theirs is None else sample.theirs
+    return problem.error(sample.ours, fine), problem.error(theirs, fine)
 
 
-def _summary(name: str, points: list[Point], errors: np.ndarray, peer_errors: np.ndarray) -> Measurement:
-    times = np.array([point.seconds for point in points])
-    peer_seconds = peer_error = least_ratio = None
-    if installed("mesas"):
-        peer_times = np.array([point.peer_seconds for point in points])
-        peer_seconds, peer_error = peer_times.mean(), np.nanmedian(peer_errors)
-        least_ratio = (peer_times / times).min()
+def _summary(name: str, samples: Sequence[Sample], errors: np.ndarray, peer_errors: np.ndarray) -> Row:
+    times = np.array([sample.seconds for sample in samples])
+    peer_seconds = peer_error = None
+    if peer_times := [sample.peer_seconds for sample in samples if sample.peer_seconds]:
+        peer_seconds, peer_error = np.mean(peer_times), np.nanmedian(peer_errors)
     cells = {
         "Case": name,
         "Our mean time": formats.duration(times.mean()),
         "Our slowest": formats.duration(times.max()),
         "Times as fast as mesas: mean": formats.ratio(peer_seconds, times.mean()),
-        "Least": formats.ratio(least_ratio, 1),
+        "Slowest": formats.ratio(peer_seconds, times.max()),
         "Our error: median": formats.error(np.median(errors)),
         "Largest": formats.error(errors.max()),
         "Its median error": formats.error(peer_error),
-        "Runs that warn": f"{sum(point.warned for point in points)} of {len(points)}",
+        "Our runs that warn": f"{sum(sample.warned for sample in samples)} of {len(samples)}",
     }
-    row = Row("Over the range of a calibration", cells)
-    return Measurement(
-        f"range, {name}", times.mean(), "mesas", peer_seconds, np.median(errors), peer_error, row=row
-    )
+    return Row(Title.RANGE, cells, times.mean(), np.median(errors))
 
 
-def over_range(first: str) -> Iterator[Measurement]:
+def over_range(first: str) -> Iterator[Row]:
     """Measure a range, and those that are timed as it is."""
-    points = _time_in_turns([first, *(name for name, one in RANGES.items() if one.timed_as == first)])
-    errors = on_all_cores(_errors, [point for some in points.values() for point in some])
-    for (name, some), pairs in zip(points.items(), np.reshape(errors, (len(points), -1, 2)), strict=True):
-        yield _summary(name, some, *pairs.T)
+    names = [first, *(name for name, one in RANGES.items() if one.timed_as == first)]
+    # In this order, the turns of mesas are spread evenly among ours.
+    order = sorted(range(len(RANGES[first].values)), key=lambda index: index % RANGES[first].peer_points)
+    points = [list(_samples(names, index)) for index in order]
+    ranges = list(zip(*points, strict=True))
+    errors = on_all_cores(_errors, [sample for samples in ranges for sample in samples])
+    for name, samples, pairs in zip(names, ranges, np.reshape(errors, (len(names), -1, 2)), strict=True):
+        yield _summary(name, samples, *pairs.T)
 
 
-def measure() -> Iterator[Measurement | Omission]:
+def measure() -> Iterator[Row | Omission]:
     for name, chosen in RANGES.items():
         if chosen.timed_as is None:
             yield from attempt(name, over_range)

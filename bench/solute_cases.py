@@ -8,20 +8,21 @@ from typing import Any
 import biofilter_cases
 import formats
 import pandas as pd
-from timing import Measurement, Row, attempt, best_times, check, sized
+from records import Omission, Row, Title
+from timing import attempt, check, in_turns, sized
 
 from sojourn import Exchange, Model, Solute, examples, sas
 
 DECAY = 0.01  # a day in the catchment, and an hour in the biofilter
 PARENT = Solute(inflow="tracer_in", decay=DECAY)
 CASES = {
-    "a sorbing, exchanging solute": {
+    "A sorbing, exchanging solute": {
         "A": replace(PARENT, sorption=0.5, exchange=Exchange(capacity=150, rate=5 * DECAY))
     },
-    "the same, with a pool that is ten times as fast": {
+    "The same, with exchange ten times as fast": {
         "A": replace(PARENT, sorption=0.5, exchange=Exchange(capacity=150, rate=50 * DECAY))
     },
-    "a chain of three": {
+    "A chain of three": {
         "A": PARENT,
         "B": Solute(decay=2 * DECAY, parents={"A": 1}),
         "C": Solute(decay=DECAY / 3, parents={"B": 1}),
@@ -48,21 +49,19 @@ def runner(model: Model, solutes: dict[str, Solute], forcing: pd.DataFrame, unit
     )
 
 
-def beside_decay(name: str, model: Model, forcing: pd.DataFrame, unit: str) -> Iterator[Measurement]:
+def beside_decay(name: str, model: Model, forcing: pd.DataFrame, unit: str) -> Iterator[Row]:
     """Time each case in turns with the parent alone."""
-    runs = [runner(model, solutes, forcing, unit) for solutes in ({"A": PARENT}, *CASES.values())]
-    alone, pooled, fast, chain = (run().balance for run in runs)
+    runs = in_turns(*(runner(model, solutes, forcing, unit) for solutes in ({"A": PARENT}, *CASES.values())))
+    alone, pooled, fast, chain = (run.answer.balance for run in runs)
     check(max(one["relative_error"].max() for one in (pooled, fast, chain)) < 1e-10, "a balance is open")
     check(abs(chain["formed"]["B"] / alone["reacted"]["A"] - 1) < 1e-3, "the product is not what decayed")
     check(pooled["left"]["A"] < alone["left"]["A"], "sorption and the pool held nothing back")
-    baseline, *times = best_times(*runs, repeats=7)
-    for case, seconds in zip(CASES, times, strict=True):
-        cells = {"Model": name, case.capitalize(): formats.number(seconds / baseline, 2)}
-        row = Row("Solutes: the cost over that of one decaying solute", cells)
-        yield Measurement(f"{name}, {case}", seconds, "one decaying solute", baseline, row=row)
+    for case, run in zip(CASES, runs[1:], strict=True):
+        cells = {"Model": name, case: formats.ratio(run.seconds, runs[0].seconds)}
+        yield Row(Title.REACTIONS, cells, run.seconds, name=f"{name}: {case}")
 
 
-def measure() -> Iterator[Any]:
+def measure() -> Iterator[Row | Omission]:
     """Time both kinds of store, under uniform and other selection."""
     minutes = biofilter_cases.weather(sized(biofilter_cases.YEAR // 4, 20_000))
     lagged = replace(biofilter_cases.MODEL, selection={"drainage": sas.Beta(5.8, 3.6)})
@@ -70,7 +69,3 @@ def measure() -> Iterator[Any]:
     yield from attempt("SAS, power law, daily", beside_decay, SELECTIVE, catchment(1), "D")
     yield from attempt("Biofilter, minutes", beside_decay, biofilter_cases.MODEL, minutes, "h")
     yield from attempt("Biofilter, beta function, minutes", beside_decay, lagged, minutes[:20_000], "h")
-
-
-if __name__ == "__main__":
-    print(*measure(), sep="\n")

@@ -4,6 +4,7 @@ import importlib.util
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,7 +14,8 @@ from types import ModuleType
 import formats
 import numpy as np
 import pandas as pd
-from timing import Measurement, Row, best_times, check, sized
+from records import Row, Title
+from timing import check, in_turns, sized
 
 import sojourn
 from sojourn import biofilter, heist, sas
@@ -74,28 +76,25 @@ def cython_loop(compiled: ModuleType, model, inputs: np.ndarray) -> np.ndarray:
     return compiled.replay(sojourn.Stepper(model), 1.0, inputs)
 
 
-def measure() -> list[Measurement]:
-    measurements = []
+def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         compiled = compile_loop(Path(folder))
     for name, (model, generate, full) in CASES.items():
         rows = sized(full, 500)
         forcing = generate(rows)
-        expected = model.run(forcing).table
         inputs = np.ascontiguousarray(forcing[list(sojourn.Stepper(model).inputs)])
-        loops = {
-            "Python": partial(python_loop, model, forcing.to_dict("records")),
-            "Cython": partial(cython_loop, compiled, model, inputs),
-        }
-        for language, loop in loops.items():
-            same = np.allclose(pd.DataFrame(loop()), expected, rtol=1e-11, atol=1e-11, equal_nan=True)
+        python, cython, whole = in_turns(
+            partial(python_loop, model, forcing.to_dict("records")),
+            partial(cython_loop, compiled, model, inputs),
+            partial(model.run, forcing),
+        )
+        for language, loop in (("Python", python), ("Cython", cython)):
+            steps = pd.DataFrame(loop.answer)
+            same = np.allclose(steps, whole.answer.table, rtol=1e-11, atol=1e-11, equal_nan=True)
             check(same, f"the {name} stepper in {language} differs from run")
-            seconds, whole = best_times(loop, partial(model.run, forcing), repeats=5)
-            cells = {"Model": name, f"From {language}": f"{formats.number(1e6 * seconds / rows, 2)} µs"}
-            if language == "Cython":
-                cells["The Cython loop over `run`"] = formats.ratio(seconds, whole)
-            label = f"{name}, {rows:,} steps from {language}"
-            measurements.append(
-                Measurement(label, seconds, "run", whole, row=Row("A step of a stepper", cells))
-            )
-    return measurements
+            cells = {"Model": name, f"A step from {language}": formats.duration(loop.seconds / rows)}
+            yield Row(Title.STEPPERS, cells, loop.seconds / rows, name=f"{name}, from {language}")
+        multiple = formats.ratio(cython.seconds, whole.seconds)
+        yield Row(
+            Title.STEPPERS, {"Model": name, "Time of the Cython loop, as a multiple of `run`": multiple}
+        )

@@ -15,21 +15,16 @@ from typing import Any
 
 import workloads
 from processes import attempt_afresh
-from timing import Measurement, Omission, reference_data, sized
+from records import Omission, Point, Row
+from timing import reference_data, sized
 
 import sojourn
 from sojourn import _core
 
-FORMAT = 1
+FORMAT = 2
 Report = dict[str, Any]
 
-_SECTIONS = {
-    Measurement: "cases",
-    workloads.Size: "sizes",
-    workloads.InstructionSet: "instruction_sets",
-    workloads.Threads: "threads",
-    Omission: "omissions",
-}
+_SECTIONS = {Row: "rows", Point: "points", Omission: "omissions"}
 _LIBRARIES = ("numpy", "scipy", "pandas", "mesas", "numba", "superflexpy", "swmm-toolkit")
 
 
@@ -48,14 +43,14 @@ def run(chosen: Sequence[str], path: Path) -> Report:
         **{section: [] for section in _SECTIONS.values()},
     }
     _save(report, path)
-    start = time.perf_counter()
     for part in chosen:
+        start = time.perf_counter()
+        print(f"{part}:", end=" ", file=sys.stderr, flush=True)
         for result in _results(part):
-            section = _SECTIONS[type(result)]
-            report[section].append({"part": part, **asdict(result)})
+            report[_SECTIONS[type(result)]].append(asdict(result))
             _save(report, path)
-            label = getattr(result, "name", section)
-            print(f"{time.perf_counter() - start:4.0f} s  {part}: {label}", file=sys.stderr)
+            print(".", end="", file=sys.stderr, flush=True)
+        print(f" {time.perf_counter() - start:.0f} s", file=sys.stderr)
     report["complete"] = True
     _save(report, path)
     return report
@@ -63,12 +58,8 @@ def run(chosen: Sequence[str], path: Path) -> Report:
 
 def _results(part: str) -> Iterator[Any]:
     yield from attempt_afresh(part, _cases)
-    if part not in workloads.PARTS:
-        return
-    for scale in sized((1, 10, 100), (1, 2)):
-        yield from attempt_afresh(f"{part}, {scale} times the usual size", workloads.size, part, scale)
-    yield from attempt_afresh(f"{part}, instruction sets", workloads.instruction_sets, part)
-    yield from attempt_afresh(f"{part}, threads", workloads.threads, part)
+    if part in workloads.PARTS:
+        yield from workloads.measure(part)
 
 
 def _cases(part: str) -> Iterator[Any]:
@@ -123,6 +114,6 @@ def load(path: Path) -> Report:
         report = json.loads(path.read_text())
     except (OSError, ValueError) as error:
         raise sojourn.InputError(f"{path} cannot be read as JSON: {error}.") from None
-    if not isinstance(report, dict) or report.get("format") != FORMAT or "cases" not in report:
+    if not isinstance(report, dict) or report.get("format") != FORMAT or "rows" not in report:
         raise sojourn.InputError(f"{path} is not a report of format {FORMAT}. `python bench` writes one.")
     return report

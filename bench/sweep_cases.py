@@ -1,14 +1,14 @@
-"""A sweep on two threads against one, and its memory over 100,000 members. Run it alone to print both."""
+"""A sweep on two threads against one, and its memory over 100,000 members."""
 
 import tempfile
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from timing import Measurement, best_times, check, sized
+from records import Omission, Row, Title, beside, finding
+from timing import attempt, check, in_turns, sized
 
 import sojourn
 from sojourn import sas
@@ -29,16 +29,16 @@ def catchment_sweep(members: int) -> Callable[..., sojourn.Sweep]:
     )
 
 
-def two_threads() -> Measurement:
+def two_threads(name: str) -> Iterator[Row]:
     run = catchment_sweep(sized(48, 4))
-    table = run(threads=1).table
-    check(table.equals(run(threads=2).table), "a sweep differs between one thread and two")
+    two, one = in_turns(partial(run, threads=2), partial(run, threads=1))
+    table = one.answer.table
+    check(table.equals(two.answer.table), "a sweep differs between one thread and two")
     check(table["balance.d18O.relative_error"].max() < 1e-10, "a member's balance does not close")
-    two, one = best_times(partial(run, threads=2), partial(run, threads=1), repeats=7)
-    return Measurement(f"A sweep of {len(table)} catchments on two threads", two, "One thread", one)
+    yield beside(name, two.seconds, "One thread", one.seconds)
 
 
-def memory(members: int) -> Measurement:
+def memory(name: str, members: int) -> Iterator[Row]:
     """Sample the process's memory at every tenth of a sweep of tiny members."""
     import psutil  # not in `measure`, where its absence would count as the failure of a member
 
@@ -52,18 +52,12 @@ def memory(members: int) -> Measurement:
 
     forcing, grid = pd.DataFrame({"Q": [0.5, 0.5]}), {"initial_storage": range(1, members + 1)}
     with tempfile.TemporaryDirectory() as folder:
-        start = time.perf_counter()
         result = sojourn.sweep(model, forcing, grid=grid, measure=measure, output=folder, threads=1)
-        seconds = time.perf_counter() - start
         check(np.array_equal(result.table["storage"], np.arange(members) + 2), "a member is wrong or lost")
-    note = f"{sizes[0]:.1f} MB resident after a tenth of them, and at most {max(sizes):.1f} MB after that"
-    return Measurement(f"A sweep of {members:,} members of two rows", seconds, note=note)
+    result = f"{sizes[0]:.0f} MB after a tenth of them, and at most {max(sizes):.0f} MB after that"
+    yield finding(Title.MEMORY, name, result, megabytes=max(sizes))
 
 
-def measure() -> list[Measurement]:
-    return [two_threads(), memory(sized(100_000, 1000))]
-
-
-if __name__ == "__main__":
-    for measurement in measure():
-        print(measurement)
+def measure() -> Iterator[Row | Omission]:
+    yield from attempt("A sweep of 48 catchments on two threads", two_threads)
+    yield from attempt("A process that sweeps 100,000 members of two rows", memory, sized(100_000, 1000))

@@ -1,51 +1,18 @@
-"""What the benchmarks share: a stopwatch, the reference data, checks, and the record of a measurement."""
+"""What the benchmarks share: timing in turns, checks, and the reference data."""
 
+import math
 import os
 import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+from records import Omission
 
 QUICK = "SOJOURN_BENCH_QUICK"  # an environment variable, so that it reaches every fresh process
-
-
-@dataclass(frozen=True)
-class Row:
-    """Cells of the table called `table`, by column. Rows with the same first cell are joined into one."""
-
-    table: str
-    cells: dict[str, str]
-
-
-@dataclass(frozen=True)
-class Measurement:
-    """One timed case.
-
-    `peer` names what it is set against, timed in the same run. `curve` names the line of the figure of error
-    against time on which it is a point. A case with a `row` is shown there, and not in the general tables.
-    """
-
-    name: str
-    seconds: float
-    peer: str | None = None
-    peer_seconds: float | None = None
-    error: float | None = None
-    peer_error: float | None = None
-    note: str = ""
-    curve: str | None = None
-    row: Row | None = None
-
-
-@dataclass(frozen=True)
-class Omission:
-    """A case without a time: it `failed`, or else was skipped for want of a package or a release."""
-
-    name: str
-    reason: str
-    failed: bool
 
 
 class WrongAnswerError(Exception):
@@ -82,33 +49,44 @@ def sized(full: Any, quick: Any) -> Any:
     return quick if os.environ.get(QUICK) else full
 
 
-def timed(
-    work: Callable[[], Any],
-    repeats: int = 5,
-    budget: float = 3.0,
-    clock: Callable[[], float] = time.perf_counter,
-) -> tuple[Any, float]:
-    """Return the answer, and the least time of `repeats` calls or of those begun within `budget` s."""
-    times: list[float] = []
-    while len(times) < sized(repeats, 1) and sum(times) < budget:
+class Timed(NamedTuple):
+    answer: Any
+    seconds: float
+
+
+class Elsewhere(NamedTuple):
+    """Work that another process does and times. `take_turn` is given the length of a turn."""
+
+    take_turn: Callable[[float], Timed]
+
+
+def take_turn(
+    work: Callable[[], Any], length: float = 0, clock: Callable[[], float] = time.perf_counter
+) -> Timed:
+    """Call `work` once, and again until `length` seconds have passed. Give the mean time of a call."""
+    calls, start = 0, clock()
+    while not calls or clock() - start < sized(length, 0):
         answer = None  # two answers at once would raise the peak memory
-        start = clock()
         answer = work()
-        times.append(clock() - start)
-    return answer, min(times)
+        calls += 1
+    return Timed(answer, (clock() - start) / calls)
 
 
-def best_time(work: Callable[[], object], repeats: int = 5, budget: float = 3.0) -> float:
-    """Return the time that `timed` gives."""
-    return timed(work, repeats, budget)[1]
+def in_turns(*works: Callable[[], Any] | Elsewhere, rounds: int = 3, length: float = 0.2) -> list[Timed]:
+    """Give each work a turn in each round. Return its last answer, and its time in its fastest turn.
 
-
-def best_times(*works: Callable[[], object], repeats: int, budget: float = 6.0) -> list[float]:
-    """Return the least time of each. They take turns, so that a change in the machine's speed meets all."""
-    rounds: list[list[float]] = []
-    while len(rounds) < sized(repeats, 1) and sum(map(sum, rounds)) < budget:
-        rounds.append([best_time(work, 1) for work in works])
-    return [min(times) for times in zip(*rounds, strict=True)]
+    The speed of a machine drifts, and in turns a change meets all the works. The fastest of many short calls
+    would meet the machine at its best, which a long call cannot. So a short call repeats to fill its turn.
+    """
+    answers: list[Any] = [None] * len(works)
+    least = [math.inf] * len(works)
+    for _ in range(sized(rounds, 1)):
+        for index, work in enumerate(works):
+            turn = work.take_turn if isinstance(work, Elsewhere) else partial(take_turn, work)
+            answers[index] = None
+            answers[index], seconds = turn(length)
+            least[index] = min(least[index], seconds)
+    return list(map(Timed, answers, least))
 
 
 def reference_data() -> Path | None:

@@ -3,43 +3,24 @@
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 
-from processes import peak_megabytes, reset_peak_memory
-from timing import best_time, best_times, check, timed
+import formats
+from processes import attempt_afresh, peak_megabytes, reset_peak_memory
+from records import Omission, Row, Title
+from timing import check, in_turns, sized, take_turn
 
 from sojourn import _core
 
-PARTS = ("sas", "heist", "biofilter", "richards", "conceptual")
-
-
-@dataclass(frozen=True)
-class Size:
-    """A workload at `scale` times its usual size.
-
-    `added_megabytes` is the run's share of the peak. `multiple` is its time over that of the usual size.
-    """
-
-    scale: int
-    seconds: float
-    peak_megabytes: float | None
-    added_megabytes: float | None
-    multiple: float
-
-
-@dataclass(frozen=True)
-class InstructionSet:
-    name: str
-    seconds: float
-
-
-@dataclass(frozen=True)
-class Threads:
-    """The time for the same runs on `count` threads."""
-
-    count: int
-    seconds: float
+PARTS = {
+    "biofilter": "Biofilter",
+    "conceptual": "Linked stores, HBV with selection",
+    "heist": "HEIST, statistics only",
+    "richards": "Soil column",
+    "sas": "SAS",
+}
+_SETS = {"avx2": "AVX2", "avx512": "AVX-512"}
 
 
 def _workload(part: str, scale: int) -> Callable[[], object]:
@@ -51,51 +32,60 @@ def _check_balance(answer: object) -> None:
         check((balance["relative_error"].abs() < 1e-8).all(), "a balance does not close")
 
 
-def size(name: str, part: str, scale: int) -> Iterator[Size]:
+def size(name: str, part: str, scale: int) -> Iterator[Row]:
     """Measure one size. The memory is that of the first run, so this needs a fresh process."""
     work = _workload(part, scale)
     reset_peak_memory()
     before = peak_megabytes()
-    answer, seconds = timed(work, repeats=1)
-    peak = peak_megabytes()
+    answer, seconds = take_turn(work)
+    added = None if before is None else peak_megabytes() - before
     _check_balance(answer)
-    if seconds < 2:
-        seconds = min(seconds, best_time(work, repeats=15, budget=1))
     del answer
-    multiple = _multiple(work, _workload(part, 1), scale) if scale > 1 else 1.0
-    yield Size(scale, seconds, peak, None if peak is None else peak - before, multiple)
+    if scale == 1:
+        yield Row(Title.SIZE, {"Part": PARTS[part], "Memory": formats.megabytes(added)})
+        return
+    large, usual = in_turns(work, _workload(part, 1), rounds=2 if seconds > 1 else 4, length=seconds)
+    cells = {
+        "Part": PARTS[part],
+        f"Time at {scale} times": formats.ratio(large.seconds, usual.seconds),
+        f"Memory at {scale} times": formats.megabytes(added),
+    }
+    yield Row(Title.SIZE, cells, large.seconds, megabytes=added, name=name)
 
 
-def _multiple(large: Callable[[], object], usual: Callable[[], object], scale: int) -> float:
-    """Time a large run in turns with as many usual ones.
-
-    A machine's speed can change by half within seconds. The best of many short runs meets it at its fastest,
-    which a long run cannot, so the two must be equally long.
-    """
-
-    def as_many() -> None:
-        for _ in range(scale):
-            usual()
-
-    once, repeated = best_times(large, as_many, repeats=5, budget=10)
-    return scale * once / repeated
-
-
-def instruction_sets(name: str, part: str) -> Iterator[InstructionSet]:
+def instruction_sets(name: str, part: str) -> Iterator[Row]:
     """Force each set that the processor has. The last is left in force, so this needs a fresh process."""
-    work = _workload(part, 1)
-    for forced in _core.available_instruction_sets():
-        os.environ["SOJOURN_SIMD"] = forced
-        _check_balance(work())
-        yield InstructionSet(forced, best_time(work, repeats=15, budget=0.7))
+    work, sets = _workload(part, 1), _core.available_instruction_sets()
+
+    def forced(chosen: str) -> object:
+        os.environ["SOJOURN_SIMD"] = chosen
+        return work()
+
+    runs = dict(zip(sets, in_turns(*(partial(forced, one) for one in sets), length=0.1), strict=True))
+    for run in runs.values():
+        _check_balance(run.answer)
+    baseline = runs.pop("baseline").seconds
+    gains = {f"Gain from {_SETS[one]}": formats.ratio(baseline, run.seconds) for one, run in runs.items()}
+    yield Row(Title.SIZE, {"Part": PARTS[part], **gains})
 
 
-def threads(name: str, part: str) -> Iterator[Threads]:
+def threads(name: str, part: str) -> Iterator[Row]:
     """Time eight runs from a pool of one thread, and from a pool of two."""
     work = _workload(part, 1)
-    for count in (1, 2):
-        with ThreadPoolExecutor(count) as pool:
-            answers, seconds = timed(lambda: list(pool.map(lambda _: work(), range(8))), budget=1.5)
-        for answer in answers:
-            _check_balance(answer)
-        yield Threads(count, seconds)
+
+    def eight_runs(pool: ThreadPoolExecutor) -> list[object]:
+        return list(pool.map(lambda _: work(), range(8)))
+
+    with ThreadPoolExecutor(1) as single, ThreadPoolExecutor(2) as double:
+        one, two = in_turns(partial(eight_runs, single), partial(eight_runs, double))
+    for answer in one.answer + two.answer:
+        _check_balance(answer)
+    gain = formats.ratio(one.seconds, two.seconds)
+    yield Row(Title.SIZE, {"Part": PARTS[part], "Gain from two threads": gain})
+
+
+def measure(part: str) -> Iterator[Row | Omission]:
+    for scale in sized((1, 10, 100), (1, 2)):
+        yield from attempt_afresh(f"{part}, {scale} times the usual size", size, part, scale)
+    yield from attempt_afresh(f"{part}, instruction sets", instruction_sets, part)
+    yield from attempt_afresh(f"{part}, threads", threads, part)
