@@ -166,15 +166,16 @@ def measure() -> Iterator[Row | Omission]:
     if not (commands := os.environ.get("SOJOURN_BENCH_RELEASE")):
         yield Omission("release", "SOJOURN_BENCH_RELEASE is not set", failed=False)
         return
-    # PYTHONPATH could make a release's interpreter import this version.
-    isolated = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     with ExitStack() as stack:
         versions = [stack.enter_context(_started(sys.executable, os.environ))]
         for command in filter(None, commands.split(os.pathsep)):
             python = shutil.which("python", path=Path(command).parent)
-            if not python or subprocess.call([python, "-c", "import sojourn"], env=isolated):
+            variables = dict(os.environ)
+            if Path(command).parent != Path(sys.executable).parent:
+                variables.pop("PYTHONPATH", None)  # it could make the release import this version
+            if not python or subprocess.call([python, "-c", "import sojourn"], env=variables):
                 reason = f"there is no python with sojourn beside {command}. Correct SOJOURN_BENCH_RELEASE"
                 yield Omission("release", reason, failed=True)
                 return
-            versions.append(stack.enter_context(_started(python, isolated)))
+            versions.append(stack.enter_context(_started(python, variables)))
         yield from _compare(versions)

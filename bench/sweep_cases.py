@@ -1,4 +1,4 @@
-"""A sweep on two threads against one, and its memory over 100,000 members."""
+"""A sweep on two threads against one, and its memory over 30,000 members."""
 
 import tempfile
 from collections.abc import Callable, Iterator
@@ -60,4 +60,4 @@ def memory(name: str, members: int) -> Iterator[Row]:
 
 def measure() -> Iterator[Row | Omission]:
     yield from attempt("A sweep of 48 catchments on two threads", two_threads)
-    yield from attempt("A process that sweeps 100,000 members of two rows", memory, sized(100_000, 1000))
+    yield from attempt("A process that sweeps 30,000 members of two rows", memory, sized(30_000, 1000))

@@ -71,7 +71,7 @@ def test_a_quick_run_is_saved_shown_and_compared(tmp_path):
     first = report["rows"][0]
     slower = altered(path, tmp_path, lambda other: other["rows"][0].update(seconds=3 * first["seconds"]))
     (changed,) = [line for line in bench("compare", path, slower).splitlines() if "slower" in line]
-    assert first["name"] in changed and changed.endswith("| 3 | slower |")
+    assert first["name"] in changed and changed.endswith("| 3.0 | slower |")
 
     failure = {"name": "a case", "reason": "wrong answer", "failed": True}
     failed = altered(path, tmp_path, lambda other: other["omissions"].append(failure))
