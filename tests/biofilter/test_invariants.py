@@ -123,13 +123,13 @@ def test_any_filter_balances_and_stays_in_bounds(rows, length, shape, decay):
         assert wet[name].between(0, (wet.index + length) * (1 + 1e-9)).all()
 
 
-def test_coasting_through_dry_rows_changes_nothing(make_model, storms, cut):
+def test_taking_dry_rows_as_a_recession_changes_nothing(make_model, storms, cut):
     forcing = cut(storms, 64)
     model = make_model(et="E", underdrain_fraction=0.3, solutes={"c": sojourn.Solute(inflow="C", initial=5)})
-    coasted = model.run(forcing, ages=sojourn.Ages())
+    together = model.run(forcing, ages=sojourn.Ages())
     stepped = model.run(forcing, ages=sojourn.Ages(quantiles=[0.5])).table
-    pd.testing.assert_frame_equal(coasted.table, stepped[list(coasted.table)], rtol=1e-11, atol=1e-14)
-    assert coasted.balance["relative_error"].max() < 1e-13
+    pd.testing.assert_frame_equal(together.table, stepped[list(together.table)], rtol=1e-11, atol=1e-14)
+    assert together.balance["relative_error"].max() < 1e-13
 
 
 @pytest.mark.parametrize(
@@ -144,7 +144,7 @@ def test_coasting_through_dry_rows_changes_nothing(make_model, storms, cut):
     ],
     ids=["raised outlet", "free drain", "no outlet", "fills in a dry spell", "stays empty", "decay"],
 )
-def test_coasting_over_a_reservoir_changes_nothing(make_model, storms, cut, gravel):
+def test_a_recession_over_a_reservoir_changes_nothing(make_model, storms, cut, gravel):
     forcing = cut(storms, 128)
     model = make_model(
         et="E",
@@ -152,9 +152,9 @@ def test_coasting_over_a_reservoir_changes_nothing(make_model, storms, cut, grav
         reservoir=biofilter.Reservoir(**{"depth": 0.3, "porosity": 0.4, **gravel}),
         solutes={"c": sojourn.Solute(inflow="C", initial=5)},
     )
-    coasted = model.run(forcing, ages=sojourn.Ages())
+    together = model.run(forcing, ages=sojourn.Ages())
     stepped = model.run(forcing, ages=sojourn.Ages(quantiles=[0.5]))
     # The single steps have the larger error, which is 2e-8 in the age.
-    pd.testing.assert_frame_equal(coasted.table, stepped.table[list(coasted.table)], rtol=1e-7, atol=1e-12)
-    pd.testing.assert_frame_equal(coasted.storms, stepped.storms, rtol=1e-8, atol=1e-12)
-    assert coasted.balance["relative_error"].max() < 1e-13
+    pd.testing.assert_frame_equal(together.table, stepped.table[list(together.table)], rtol=1e-7, atol=1e-12)
+    pd.testing.assert_frame_equal(together.storms, stepped.storms, rtol=1e-8, atol=1e-12)
+    assert together.balance["relative_error"].max() < 1e-13

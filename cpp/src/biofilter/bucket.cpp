@@ -12,7 +12,7 @@ namespace {
 /// A flux that changes by less than this share in a step is resolved, however fast transport is.
 constexpr double slight_change = 2e-4;
 /// A step under a pond that presses on the outlet changes the outflow by at most this share, since it is one
-/// leg, and spans at most this many of the pond's relaxation times.
+/// substep, and spans at most this many of the pond's relaxation times.
 constexpr double pressed_change = 2e-3, pressed_relaxation = 0.05;
 /// While the drainage changes by less than this share, its binomial series is exact to rounding.
 constexpr double binomial_reach = 0.2;
@@ -32,10 +32,10 @@ Stretch saturated(const Design& design, const Sum& ponding, const Weather& weath
     const Losses losses{drainage, weather.et};
     const double rise = weather.inflow - losses.total(), bound = rise > 0 ? design.max_ponding : 0;
     if (rise == 0 || ponding.value() == bound)
-        return one_leg(limit, losses.total(), losses, rise, design.max_storage, ponding);
+        return one_substep(limit, losses.total(), losses, rise, design.max_storage, ponding);
     const double reached = (bound - ponding.value()) / rise;
-    return one_leg(std::min(reached, limit), losses.total(), losses, 0, design.max_storage,
-                   reached <= limit ? Sum(bound) : moved(ponding, rise * limit, bound));
+    return one_substep(std::min(reached, limit), losses.total(), losses, 0, design.max_storage,
+                       reached <= limit ? Sum(bound) : moved(ponding, rise * limit, bound));
 }
 
 /// A step of saturated media whose drainage follows the pond, since that presses on a reservoir's outlet.
@@ -55,7 +55,7 @@ Stretch pressed(const Design& design, const Sum& ponding, const Weather& weather
     const double head = below.pressed_head(1, start);
     if (distance <= resolution * design.max_storage) return saturated(design, ponding, weather, first, limit);
     if (std::abs(rise) <= resolution * first)
-        return one_leg(limit, weather.inflow, {supply, weather.et}, 0, design.max_storage, ponding);
+        return one_substep(limit, weather.inflow, {supply, weather.et}, 0, design.max_storage, ponding);
     const double slope =
         below.exponent * std::min(first, below.outflow(1, start) - below.exfiltration) / head;
     const double reach = std::min(distance, pressed_change * head / std::max(below.exponent, 0.5));
@@ -154,7 +154,7 @@ bool Bucket::quiet_losses(double storage, const Weather& weather, double reactio
     const double relaxation = (drainage_slope + et_slope) * duration;
     const double change = std::abs(travel) * (std::max(g, 1.0) * per_free + (stressed ? 1 / storage : 0));
     const double turnover = (weather.inflow + now.total() + reaction * storage) * duration;
-    if (!(change + relaxation < 4e-3 && change * turnover <= 12 * one_leg_tolerance * storage)) return false;
+    if (!(change + relaxation < 4e-3 && change * turnover <= 12 * substep_tolerance * storage)) return false;
 
     // The means of the first three powers of the distance travelled, to the third order.
     const double bend = (g - 1) * per_free * travel, curve = bend * drainage_slope * duration;
@@ -237,9 +237,9 @@ Stretch Bucket::plan(const Sum& storage, const Sum& ponding, const Weather& weat
     else
         stretch.ponding =
             stretch.duration >= reached ? bound : moved(ponding, rise * stretch.duration, bound);
-    for (Leg& leg : stretch.legs) {
-        leg.overflow = stays ? rise : 0;
-        leg.ponding = stretch.ponding.value();
+    for (Substep& substep : stretch.substeps) {
+        substep.overflow = stays ? rise : 0;
+        substep.ponding = stretch.ponding.value();
     }
     return stretch;
 }
@@ -248,7 +248,7 @@ Stretch Bucket::plan(const Sum& storage, const Sum& ponding, const Weather& weat
 Stretch Bucket::plan_media(const Sum& storage, const Weather& weather, double reaction, double limit,
                            double guess, const Backwater* below, double free_change) const {
     if (storage.value() == 0 && weather.inflow <= (design_.stress_storage > 0 ? 0 : weather.et))
-        return one_leg(limit, weather.inflow, {0, weather.inflow}, 0, 0, 0);
+        return one_substep(limit, weather.inflow, {0, weather.inflow}, 0, 0, 0);
     return Unsaturated(*this, weather, storage, reaction, below, free_change).plan(limit, guess);
 }
 

@@ -22,7 +22,7 @@ constexpr double reaction_growth = 0.05;
 constexpr int most_passes = 8;
 
 double mean_drainage(const Stretch& stretch) {
-    return (stretch.legs[0].drainage + stretch.legs[stretch.count - 1].drainage) / 2;
+    return (stretch.substeps[0].drainage + stretch.substeps[stretch.count - 1].drainage) / 2;
 }
 
 } // namespace
@@ -88,7 +88,7 @@ double Stepper::now_draining(const Row& row, std::size_t carried) const {
     return row.solutes[carried].partition[drainage] * media_.masses(carried).dissolved / media_.storage();
 }
 
-/// Lets the drainage of a quiet row, which the media have taken in one leg, through an empty reservoir.
+/// Lets the drainage of a quiet row, which the media have taken in one substep, through an empty reservoir.
 void Stepper::soak(double draining, double duration) {
     auto& carried = reservoir_->carried();
     for (std::size_t i = 0; i < carried.size() && draining > 0; ++i) {
@@ -100,10 +100,10 @@ void Stepper::soak(double draining, double duration) {
 }
 
 /// Lets the drainage of as many of these rows as it can through the reservoir, and counts them.
-std::size_t Stepper::coast_reservoir(const Row& row, std::size_t count, const Recession& rows) {
+std::size_t Stepper::recede_reservoir(const Row& row, std::size_t count, const Recession& rows) {
     auto& carried = reservoir_->carried();
     for (std::size_t i = 0; i < carried.size(); ++i) carried[i].inflow.middle = now_draining(row, i);
-    const auto [done, entered] = reservoir_->coast(row.reservoir, row.duration, count, rows);
+    const auto [done, entered] = reservoir_->step_recession(row.reservoir, row.duration, count, rows);
     for (std::size_t i = 0; i < descended_.size(); ++i) descended_[i] += carried[i].inflow.middle * entered;
     return done;
 }
@@ -116,17 +116,18 @@ void Stepper::descend(const Row& row, Stretch& stretch, const Arc& flow, AgeReco
     const bool soaks = reservoir_->soaks(row.reservoir, std::max(flow.first, flow.last));
     if (setup_.selective && !soaks && mean_flow > 0) stretch.halve(storage());
 
-    // Each arc first gathers its ends and its flow-weighted mean. Under selection, the ends are the legs'.
+    // Each arc first gathers its ends and its flow-weighted mean. Under selection, the ends are the
+    // substeps'.
     for (std::size_t i = 0; i < carried.size(); ++i)
         carried[i].inflow = {setup_.selective || soaks ? unknown : now_draining(row, i), 0, unknown};
     for (int number = 0; number < stretch.count; ++number) {
-        const Leg& leg = stretch.legs[number];
-        pass(row, leg, infiltrating_[number].data(), recorder);
-        for (std::size_t i = 0; i < carried.size() && leg.drainage > 0; ++i) {
+        const Substep& substep = stretch.substeps[number];
+        pass(row, substep, infiltrating_[number].data(), recorder);
+        for (std::size_t i = 0; i < carried.size() && substep.drainage > 0; ++i) {
             Arc& arc = carried[i].inflow;
             const double mean = i < solutes ? media_.concentration(i, drainage) : media_.mean_age(drainage);
-            arc.middle += mean * (leg.drainage / (mean_flow * stretch.count));
-            if (i < solutes) descended_[i] += mean * leg.drainage * leg.duration;
+            arc.middle += mean * (substep.drainage / (mean_flow * stretch.count));
+            if (i < solutes) descended_[i] += mean * substep.drainage * substep.duration;
             if (setup_.selective) (number == 0 ? arc.first : arc.last) = mean;
         }
     }

@@ -23,22 +23,22 @@ double mean_decay(double x) {
 
 } // namespace
 
-/// Whether a row that starts with this water, and in which the inflow is at most this, can be coasted
-/// through.
+/// Whether a row that starts with this water, and in which the inflow is at most this, can be part of a
+/// recession.
 bool Reservoir::changes_slowly(const ReservoirRow& row, double water, double inflow, double duration) const {
     const double highest = row.outlet_coefficient > 0 ? gravel_.sill : gravel_.capacity;
     return (inflow + row.exfiltration) * duration < slow_turnover * water &&
            water + std::max(inflow - row.exfiltration, 0.0) * duration < nearly * highest;
 }
 
-bool Reservoir::may_coast(const ReservoirRow& row, double inflow, double duration) const {
+bool Reservoir::allows_recession(const ReservoirRow& row, double inflow, double duration) const {
     if (soaks(row, inflow)) return true;
     return std::all_of(row.decay.begin(), row.decay.end(), [](double rate) { return rate == 0; }) &&
            changes_slowly(row, water(), inflow, duration);
 }
 
-std::pair<std::size_t, double> Reservoir::coast(const ReservoirRow& row, double duration, std::size_t count,
-                                                const Recession& rows) {
+std::pair<std::size_t, double> Reservoir::step_recession(const ReservoirRow& row, double duration,
+                                                         std::size_t count, const Recession& rows) {
     const double* const inflows = rows.drainages;
     const double start = water(), leaving = row.exfiltration * duration;
     double entered = 0, old = start, old_left = 0, level = start;

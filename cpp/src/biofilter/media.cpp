@@ -25,16 +25,17 @@ void Media::select(const Selections& selections) {
     sas_->select(row_);
 }
 
-void Media::step_selectively(const Leg& leg, const std::vector<Solute>& solutes, const double* infiltrating) {
+void Media::step_selectively(const Substep& substep, const std::vector<Solute>& solutes,
+                             const double* infiltrating) {
     // The solver sums its own storage. Rounding must neither overdraw it nor leave a drop in dry media.
-    const double available = sas_->storage() / leg.duration + leg.infiltration,
-                 losses = leg.drainage + leg.et;
-    const bool empties = losses > 0 && (leg.storage == 0 || losses > available);
+    const double available = sas_->storage() / substep.duration + substep.infiltration,
+                 losses = substep.drainage + substep.et;
+    const bool empties = losses > 0 && (substep.storage == 0 || losses > available);
     const double scale = empties ? (sas_->storage() > 0 ? 1 + 1e-14 : 1) * available / losses : 1;
-    row_.duration = leg.duration;
-    row_.inflow = leg.infiltration;
-    row_.outflows[drainage].rate = scale * leg.drainage;
-    row_.outflows[et].rate = scale * leg.et;
+    row_.duration = substep.duration;
+    row_.inflow = substep.infiltration;
+    row_.outflows[drainage].rate = scale * substep.drainage;
+    row_.outflows[et].rate = scale * substep.et;
     for (std::size_t i = 0; i < solutes.size(); ++i) {
         sas::Solute& solute = row_.solutes[i];
         solute.inflow = infiltrating[i];

@@ -39,7 +39,7 @@ double Stepper::bypass_concentration(const Row& row, std::size_t solute) const {
 /// Finds the concentrations that infiltrate and overflow. Where they change, it splits the stretch in two.
 void Stepper::mix_pond(const Row& row, Stretch& stretch) {
     const std::size_t solutes = concentrations_.size();
-    const double overflow = stretch.legs[0].overflow;
+    const double overflow = stretch.substeps[0].overflow;
     auto& [early, late] = infiltrating_;
     if (solutes == 0 || (ponding() == 0 && stretch.ponding.value() == 0)) {
         for (std::size_t solute = 0; solute < solutes; ++solute) {
@@ -53,7 +53,8 @@ void Stepper::mix_pond(const Row& row, Stretch& stretch) {
 
     for (std::size_t solute = 0; solute < solutes; ++solute)
         pond_solutes_[solute].inflow = row.solutes[solute].inflow;
-    const double outflow = stretch.legs[0].infiltration + overflow, last_depth = stretch.legs[0].ponding;
+    const double outflow = stretch.substeps[0].infiltration + overflow,
+                 last_depth = stretch.substeps[0].ponding;
     const std::array depths{(ponding() + last_depth) / 2, last_depth};
     for (int half = 0; half < 2; ++half) {
         pond_.step_to(depths[half], stretch.duration / 2, row.weather.inflow, &outflow, pond_solutes_.data());
@@ -81,7 +82,7 @@ void Stepper::filter(const Row& row, const Stretch& stretch) {
         for (std::vector<double>& half : infiltrating_) {
             const double captured = share * std::max(half[solute] - floor, 0.0);
             half[solute] -= captured;
-            surface_[solute].capture(captured * stretch.legs[0].infiltration * stretch.duration / 2);
+            surface_[solute].capture(captured * stretch.substeps[0].infiltration * stretch.duration / 2);
         }
     }
 }

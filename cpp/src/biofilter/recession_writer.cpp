@@ -12,7 +12,7 @@ RecessionWriter::RecessionWriter(Stepper& stepper, const Columns& columns, const
     : stepper_(stepper), columns_(columns), output_(output), most_rows_(most_rows),
       spare_(sizeof(Recession) / sizeof(double*) * most_rows), held_(columns.solutes + 1) {}
 
-std::size_t RecessionWriter::coast(const Row& row, Rows rows, std::vector<double>& cells) {
+std::size_t RecessionWriter::take(const Row& row, Rows rows, std::vector<double>& cells) {
     const bool has_reservoir = stepper_.setup().reservoir.has_value();
     first_ = rows.first;
     std::size_t spares = 0;
@@ -23,7 +23,7 @@ std::size_t RecessionWriter::coast(const Row& row, Rows rows, std::vector<double
     const double age = stepper_.storage_mean_age();
     reservoir_is_empty_ = stepper_.reservoir() == 0;
     for (std::size_t i = 0; i < held_.size(); ++i) held_[i] = stepper_.held_in_reservoir(i);
-    const std::size_t count = stepper_.coast(row, rows.end - rows.first, recession_);
+    const std::size_t count = stepper_.step_recession(row, rows.end - rows.first, recession_);
     if (count == 0) return 0;
     count_ = static_cast<int>(count);
 

@@ -1,4 +1,4 @@
-// Writing the table for the dry rows that a Stepper coasts through.
+// Writing the table for the dry rows that a Stepper takes as a recession.
 #pragma once
 
 #include <cstddef>
@@ -16,7 +16,7 @@ public:
 
     /// Takes as many of these repeats of the last row as it can, and counts them. If there are any, `cells`
     /// are then those of one long row that stands for them all.
-    std::size_t coast(const Row& row, Rows rows, std::vector<double>& cells);
+    std::size_t take(const Row& row, Rows rows, std::vector<double>& cells);
 
 private:
     double* kept(std::size_t column) const;

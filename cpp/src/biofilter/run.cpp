@@ -11,10 +11,11 @@
 namespace sojourn::biofilter {
 namespace {
 
-/// The most rows that are coasted through at once, or whose ages wait to be written. They stay in the cache.
+/// The most rows of a recession that are taken at once, or whose ages wait to be written. They stay in the
+/// cache.
 constexpr std::size_t block_rows = 1032;
-/// How many rows to step before trying again to coast, where that has failed.
-constexpr std::size_t coast_retry = 32;
+/// How many rows to step before trying again for a recession, where that has failed.
+constexpr std::size_t recession_retry = 32;
 
 double duration_of(const Record& record, Rows rows) {
     if (record.duration.is_constant()) return record.duration[0] * static_cast<double>(rows.end - rows.first);
@@ -24,7 +25,8 @@ double duration_of(const Record& record, Rows rows) {
 }
 
 /// One run through a record. It takes dry rows that repeat together, in one of two ways. Where columns are
-/// kept it *coasts*, which gives each row's values. Where none are, it *leaps* over them as one long row.
+/// kept it follows their recession, which gives each row's values. Otherwise it merges them into one long
+/// row.
 class Pass {
 public:
     Pass(Stepper& stepper, const Record& record, const Columns& columns, const Output& output,
@@ -40,15 +42,15 @@ public:
             stepper.select(reader_[0].selections);
             recorder_.emplace(*ages, stepper.profile(), 2, record.solutes.size(), record.rows);
         }
-        leaps_ = kept_.empty() && !ages;
-        if (!leaps_ && columns.itemized.empty() && (!recorder_ || recorder_->only_initial_shares()))
+        merges_ = kept_.empty() && !ages;
+        if (!merges_ && columns.itemized.empty() && (!recorder_ || recorder_->only_initial_shares()))
             recession_writer_.emplace(stepper, columns, output, block_rows);
         spare_.resize(block_rows * recorded_);
     }
 
     std::optional<AgeRecord> run(Monitor& monitor) {
         const Monitor::Listening listening(monitor);
-        const std::size_t block = leaps_ ? record_.rows : block_rows;
+        const std::size_t block = merges_ ? record_.rows : block_rows;
         for (std::size_t first = 0; first < record_.rows; first += block) {
             const Rows rows{first, std::min(first + block, record_.rows)};
             take(rows, monitor);
@@ -60,7 +62,7 @@ public:
 
 private:
     void take(Rows rows, Monitor& monitor) {
-        Rows skipped;
+        Rows merged;
         for (std::size_t index = rows.first, retry = 0, repeats = 0; index < rows.end; ++index) {
             const Row& row = reader_[index];
             step(index, row, index < repeats);
@@ -70,19 +72,19 @@ private:
             const std::size_t end =
                 std::min(rows.end - 1, output_.storms ? output_.storms->next_start(rows.end) : rows.end);
             if (index >= retry && index + 1 < end) {
-                if (!leaps_) {
+                if (!merges_) {
                     if (index >= repeats) repeats = reader_.end_of_repeats(index, end);
-                    const std::size_t done = coast(row, {index + 1, repeats});
-                    if (done == 0) retry = index + coast_retry;
+                    const std::size_t done = step_recession(row, {index + 1, repeats});
+                    if (done == 0) retry = index + recession_retry;
                     index += done;
-                } else if (stepper_.may_leap(row)) {
-                    retry = end_of_leap(row, index, end);
-                    skipped = without_lag({index + 1, retry});
+                } else if (stepper_.may_merge_repeats(row)) {
+                    retry = end_of_merging(row, index, end);
+                    merged = without_lag({index + 1, retry});
                 }
             }
-            if (index + 1 == skipped.first && skipped.end > skipped.first) {
-                leap(row, skipped);
-                index = skipped.end - 1;
+            if (index + 1 == merged.first && merged.end > merged.first) {
+                step_merged(row, merged);
+                index = merged.end - 1;
             }
         }
     }
@@ -119,7 +121,7 @@ private:
 
     /// The first row after `index` that must be stepped: one that differs, or in which the underdrain may
     /// peak.
-    std::size_t end_of_leap(const Row& row, std::size_t index, std::size_t end) const {
+    std::size_t end_of_merging(const Row& row, std::size_t index, std::size_t end) const {
         double time = stepper_.peakless_duration(row);
         if (std::isinf(time)) return reader_.end_of_spell(index, end);
         std::size_t next = index + 1;
@@ -137,16 +139,17 @@ private:
         return rows;
     }
 
-    void leap(const Row& row, Rows rows) {
+    void step_merged(const Row& row, Rows rows) {
         long_row_ = row;
         long_row_.duration = duration_of(record_, rows);
         step(rows.first, long_row_, false);
     }
 
-    /// Takes as many of these repeats of the last row as the stepper can coast through, and counts them.
-    std::size_t coast(const Row& row, Rows rows) {
+    /// Takes as many of these repeats of the last row as the stepper can take as a recession, and counts
+    /// them.
+    std::size_t step_recession(const Row& row, Rows rows) {
         const std::size_t count =
-            recession_writer_ && rows.end > rows.first ? recession_writer_->coast(row, rows, cells_) : 0;
+            recession_writer_ && rows.end > rows.first ? recession_writer_->take(row, rows, cells_) : 0;
         if (count == 0) return 0;
         if (recorder_) recorder_->repeat_row(count);
         const double duration = static_cast<double>(count) * row.duration;
@@ -173,7 +176,7 @@ private:
     std::vector<std::pair<const double*, double*>> kept_; ///< each kept cell, and its column
     std::optional<AgeRecorder> recorder_;
     std::optional<RecessionWriter> recession_writer_;
-    bool leaps_;
+    bool merges_;
     std::vector<double> spare_; ///< a block of rows of the recorder's columns
     Row long_row_;
 };
@@ -213,7 +216,7 @@ std::vector<double> shares_since(Stepper& stepper, const Record& record,
         const Row& row = reader[index];
         stepper.step(row);
         monitor.tick(index + 1);
-        if (stepper.may_leap(row)) {
+        if (stepper.may_merge_repeats(row)) {
             const std::size_t next = times.size() < starts.size() ? starts[times.size()] : record.rows;
             const Rows spell{index + 1, reader.end_of_spell(index, std::min(next, rows[written] + 1))};
             if (spell.end > spell.first) {

@@ -118,7 +118,7 @@ void Stepper::take(const Row& row, AgeRecorder* recorder) {
     close_row(row);
 }
 
-/// Takes a quiet row between storms, as most are, in one leg. Returns false for any other row.
+/// Takes a quiet row between storms, as most are, in one substep. Returns false for any other row.
 bool Stepper::recede(const Row& row, double reaction) {
     Losses mean;
     if (row.weather.inflow > 0 || ponding() > 0 || outlet_ ||
@@ -149,11 +149,11 @@ bool Stepper::only_drains(const Row& row) const {
            std::all_of(row.solutes.begin(), row.solutes.end(), inert);
 }
 
-std::size_t Stepper::coast(const Row& row, std::size_t count, const Recession& rows) {
+std::size_t Stepper::step_recession(const Row& row, std::size_t count, const Recession& rows) {
     if (outlet_ || !only_drains(row)) return 0;
     check(row);
     const double draining = bucket_.losses(storage(), row.weather).drainage;
-    if (reservoir_ && !reservoir_->may_coast(row.reservoir, draining, row.duration)) return 0;
+    if (reservoir_ && !reservoir_->allows_recession(row.reservoir, draining, row.duration)) return 0;
     double lost = 0;
     std::size_t done = bucket_.recede(storage(), row.weather, row.duration, count,
                                       {rows.storages, rows.drainages, rows.ets}, lost);
@@ -161,7 +161,7 @@ std::size_t Stepper::coast(const Row& row, std::size_t count, const Recession& r
     double retained = 0; // by the reservoir
     if (reservoir_) {
         retained = -reservoir();
-        const std::size_t offered = std::exchange(done, coast_reservoir(row, done, rows));
+        const std::size_t offered = std::exchange(done, recede_reservoir(row, done, rows));
         for (double* column : {rows.storages, rows.drainages, rows.ets})
             std::fill(column + done, column + offered, 0.0);
         retained += reservoir();
@@ -174,7 +174,7 @@ std::size_t Stepper::coast(const Row& row, std::size_t count, const Recession& r
     return done;
 }
 
-bool Stepper::may_leap(const Row& row) const {
+bool Stepper::may_merge_repeats(const Row& row) const {
     const auto applies = [](const Solute& solute) { return solute.applied != 0; };
     // Under a limit on infiltration, a pond may still be filling the media.
     const bool may_rise = ponding() > 0 && row.weather.max_infiltration < infinity;
@@ -194,13 +194,13 @@ void Stepper::advance(const Row& row, double reaction, double duration, AgeRecor
                                      : bucket_.plan(storage_, ponding_, row.weather, reaction, limit, guess);
         if (stretch.duration > 0) {
             mix_pond(row, stretch);
-            if (stretch.legs[0].infiltration > 0) filter(row, stretch);
+            if (stretch.substeps[0].infiltration > 0) filter(row, stretch);
             time_pond(stretch);
             if (reservoir_)
                 descend(row, stretch, flow, recorder);
             else
-                for (int leg = 0; leg < stretch.count; ++leg)
-                    pass(row, stretch.legs[leg], infiltrating_[leg].data(), recorder);
+                for (int substep = 0; substep < stretch.count; ++substep)
+                    pass(row, stretch.substeps[substep], infiltrating_[substep].data(), recorder);
         }
         storage_ = stretch.storage;
         ponding_ = stretch.ponding;
@@ -210,32 +210,33 @@ void Stepper::advance(const Row& row, double reaction, double duration, AgeRecor
     }
 }
 
-void Stepper::pass(const Row& row, const Leg& leg, const double* infiltrating, AgeRecorder* recorder) {
-    media_.step(leg, row.solutes, infiltrating);
-    const double duration = leg.duration;
+void Stepper::pass(const Row& row, const Substep& substep, const double* infiltrating,
+                   AgeRecorder* recorder) {
+    media_.step(substep, row.solutes, infiltrating);
+    const double duration = substep.duration;
     const std::size_t solutes = concentrations_.size();
     if (setup_.selective) work_.add(media_.work(), duration / row.duration);
-    fluxes_.infiltration += leg.infiltration * leg.duration;
-    fluxes_.drainage += leg.drainage * leg.duration;
-    fluxes_.overflow += leg.overflow * leg.duration;
-    fluxes_.et += leg.et * leg.duration;
-    const bool moist = leg.storage != 0 || storage() != 0;
+    fluxes_.infiltration += substep.infiltration * substep.duration;
+    fluxes_.drainage += substep.drainage * substep.duration;
+    fluxes_.overflow += substep.overflow * substep.duration;
+    fluxes_.et += substep.et * substep.duration;
+    const bool moist = substep.storage != 0 || storage() != 0;
     const auto gather = [&](Outflow outflow, double rate) {
         if (rate == 0 && !moist) return;
         for (std::size_t solute = 0; solute < solutes; ++solute)
             carried_[solute].outflows[outflow].add(media_.concentration(solute, outflow), rate, duration);
         ages_[outflow].add(media_.mean_age(outflow), rate, duration);
     };
-    gather(drainage, leg.drainage);
-    gather(et, leg.et);
+    gather(drainage, substep.drainage);
+    gather(et, substep.et);
     if (outlet_ && !reservoir_) {
         for (std::size_t solute = 0; solute < carried_.size(); ++solute)
             draining_[solute] = media_.concentration(solute, drainage);
-        outlet_->put(leg.duration, row.underdrain_fraction * leg.drainage, draining_.data());
+        outlet_->put(substep.duration, row.underdrain_fraction * substep.drainage, draining_.data());
     }
     if (!recorder) return;
-    const std::array rates{leg.drainage, leg.et};
-    recorder->flowed(media_.profile(), duration, leg.infiltration, rates.data());
+    const std::array rates{substep.drainage, substep.et};
+    recorder->flowed(media_.profile(), duration, substep.infiltration, rates.data());
 }
 
 /// Books the row's volumes, and turns them into rates.

@@ -14,15 +14,15 @@ namespace sojourn::biofilter {
 namespace {
 
 /// The error of a step in the water that can leave, and in what that water carries.
-constexpr double water_tolerance = 1e-10, transport_tolerance = 1e-8, one_leg_tolerance = 1e-7;
+constexpr double water_tolerance = 1e-10, transport_tolerance = 1e-8, substep_tolerance = 1e-7;
 /// Storages closer than this share of the maximum are not told apart.
 constexpr double resolution = 1e-12;
 
-Stretch one_leg(double duration, double infiltration, Losses losses, double overflow, const Sum& storage,
-                const Sum& ponding) {
-    const Leg leg{duration, infiltration,    losses.drainage, losses.et,
-                  overflow, storage.value(), ponding.value()};
-    return {{leg, leg}, 1, duration, storage, ponding, infinity};
+Stretch one_substep(double duration, double infiltration, Losses losses, double overflow, const Sum& storage,
+                    const Sum& ponding) {
+    const Substep substep{duration, infiltration,    losses.drainage, losses.et,
+                          overflow, storage.value(), ponding.value()};
+    return {{substep, substep}, 1, duration, storage, ponding, infinity};
 }
 
 /// Adds `change` to a level that must not pass `bound`, and that lands on it if only rounding is left.
@@ -52,14 +52,14 @@ public:
     }
 
     Stretch plan(double limit, double guess) const {
-        if (speed_ == 0) return leg_to(start_, limit, now_);
+        if (speed_ == 0) return substep_to(start_, limit, now_);
         const double distance = std::abs(threshold_ - storage_);
         if (distance <= resolution * design_.max_storage)
             if (const auto last = arrive(distance, limit)) return *last;
         const double longest = std::abs(speed_) * limit > distance ? distance / std::abs(speed_) : limit;
-        if (!draining_ && !stressed_) return leg_to(after(longest, now_), longest, now_);
+        if (!draining_ && !stressed_) return substep_to(after(longest, now_), longest, now_);
         if (Losses mean; !below_ && bucket_.quiet_losses(storage_, weather_, reaction_, longest, mean))
-            return leg_to(after(longest, mean), longest, mean);
+            return substep_to(after(longest, mean), longest, mean);
 
         const double free = std::max(storage_ - design_.min_storage, resolution * design_.max_storage);
         const double drainage = storage_ - design_.min_storage == free
@@ -96,22 +96,22 @@ private:
                      (weather_.inflow > mean.total()) == (speed_ > 0) ? threshold_ : storage_);
     }
 
-    Stretch leg_to(const Sum& storage, double duration, Losses mean) const {
+    Stretch substep_to(const Sum& storage, double duration, Losses mean) const {
         // Drainage vanishes as the media dry. Held constant, it would take all the solute that ET leaves.
         if (storage.value() == 0 && storage_ > 0 && mean.et > 0) mean = {0, mean.total()};
-        return one_leg(duration, weather_.inflow, mean, 0, storage, 0);
+        return one_substep(duration, weather_.inflow, mean, 0, storage, 0);
     }
 
     /// Covers the last sliver before a threshold, if the water gets there.
     std::optional<Stretch> arrive(double distance, double limit) const {
         const double duration = distance / std::abs(speed_);
         if (duration <= limit && (weather_.inflow - losses(threshold_).total()) * speed_ >= 0)
-            return leg_to(threshold_, duration, now_);
+            return substep_to(threshold_, duration, now_);
         // An exponential approach to dryness would never end.
         if (threshold_ > 0 || weather_.inflow > 0 || !(stressed_ || design_.exponent <= 1))
             return std::nullopt;
         const double haste = duration / limit;
-        return leg_to(0, limit, {now_.drainage * haste, now_.et * haste});
+        return substep_to(0, limit, {now_.drainage * haste, now_.et * haste});
     }
 
     /// Holds the storage, if the losses match the inflow within the resolution.
@@ -120,7 +120,7 @@ private:
         const double part = speed_ / (beyond.total() - now_.total());
         if (!(part >= 0 && part <= 1)) return std::nullopt;
         const double et = std::min(now_.et + part * (beyond.et - now_.et), weather_.inflow);
-        return leg_to(start_, limit, {weather_.inflow - et, et});
+        return substep_to(start_, limit, {weather_.inflow - et, et});
     }
 
     /// The losses over a Runge-Kutta step: their means, their linear changes, and the error in storage.
@@ -171,7 +171,7 @@ private:
                                               : two_level_duration(change / duration, rate) / duration;
             const double room = std::min(water_room, transport_room);
             if (room >= 1 || duration <= shortest) {
-                Stretch stretch = accept(duration, trial, change * rate * duration > 12 * one_leg_tolerance);
+                Stretch stretch = accept(duration, trial, change * rate * duration > 12 * substep_tolerance);
                 stretch.next_duration = std::max(0.9 * room * duration, shortest);
                 return stretch;
             }
@@ -184,8 +184,8 @@ private:
     Stretch accept(double duration, Trial trial, bool in_two) const {
         // Drainage starts from nothing in dry media. Held constant, it would flush their solute at once.
         if (storage_ == 0) trial.mean.drainage = 0;
-        Stretch stretch = leg_to(after(duration, trial.mean), duration, trial.mean);
-        auto& [first, second] = stretch.legs;
+        Stretch stretch = substep_to(after(duration, trial.mean), duration, trial.mean);
+        auto& [first, second] = stretch.substeps;
         if (!in_two || storage_ == 0 || second.storage == 0) return stretch;
         const Losses offset{std::clamp(trial.change.drainage / 3, -first.drainage, first.drainage),
                             std::clamp(trial.change.et / 3, -first.et, first.et)};

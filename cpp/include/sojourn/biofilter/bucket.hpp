@@ -62,28 +62,28 @@ struct Backwater {
 };
 
 /// A time with constant fluxes [L/T], and the state at its end [L].
-struct Leg {
+struct Substep {
     double duration, infiltration, drainage, et, overflow;
     double storage, ponding;
 };
 
-/// One error-controlled step, as one leg or as two of equal length.
+/// One error-controlled step, as one substep or as two of equal length.
 ///
-/// Two legs share the mean and the first moment in time of each true flux. Transport is linear in the
-/// fluxes, so solving it exactly on the legs is a fourth-order (commutator-free Magnus) method.
+/// Two substeps share the mean and the first moment in time of each true flux. Transport is linear in the
+/// fluxes, so solving it exactly on the substeps is a fourth-order (commutator-free Magnus) method.
 struct Stretch {
-    std::array<Leg, 2> legs;
+    std::array<Substep, 2> substeps;
     int count;
     double duration;
     Sum storage, ponding; ///< at the end
     double next_duration; ///< what to try next under the same weather
 
-    /// Makes two legs of one. `start` is the storage before it.
+    /// Makes two substeps of one. `start` is the storage before it.
     void halve(double start) {
         if (count == 2) return;
         count = 2;
-        for (Leg& leg : legs) leg.duration = duration / 2;
-        legs[0].storage = (start + legs[1].storage) / 2;
+        for (Substep& substep : substeps) substep.duration = duration / 2;
+        substeps[0].storage = (start + substeps[1].storage) / 2;
     }
 };
 
@@ -110,7 +110,7 @@ public:
     /// The drainage in a state, which a full reservoir may hold back.
     double drainage(double storage, double ponding, const Weather& weather, const Backwater* below) const;
     /// The mean losses over a step that passes no threshold and changes them so little that a Taylor
-    /// polynomial and a single leg will do. Returns false, and sets nothing, for any other step.
+    /// polynomial and a single substep will do. Returns false, and sets nothing, for any other step.
     bool quiet_losses(double storage, const Weather& weather, double reaction, double duration,
                       Losses& mean) const;
     /// Takes such steps without inflow or reactions, `count` at most, and returns their number. Writes each

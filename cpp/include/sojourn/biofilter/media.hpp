@@ -34,26 +34,27 @@ struct Solute {
 /// A selection function for each Outflow.
 using Selections = std::array<sas::Selection, 2>;
 
-/// The solutes and ages in the filter media, as the bucket's legs move them.
+/// The solutes and ages in the filter media, as the bucket's substeps move them.
 class Media {
 public:
     /// With a `tolerance` the SAS solver follows any selection. Without one it is uniform, and exact.
     Media(double storage, const std::vector<double>& concentrations, std::optional<double> initial_age,
           std::optional<double> tolerance, const std::vector<Chemistry>& chemistry = {});
 
-    /// Sets the functions for the legs to come. Throws InputError, and changes nothing, if one is invalid.
+    /// Sets the functions for the substeps to come. Throws InputError, and changes nothing, if one is
+    /// invalid.
     void select(const Selections& selections);
-    /// Advances by a leg, whose infiltration has a concentration for each solute in `infiltrating`.
-    void step(const Leg& leg, const std::vector<Solute>& solutes, const double* infiltrating) {
-        if (sas_) return step_selectively(leg, solutes, infiltrating);
+    /// Advances by a substep, whose infiltration has a concentration for each solute in `infiltrating`.
+    void step(const Substep& substep, const std::vector<Solute>& solutes, const double* infiltrating) {
+        if (sas_) return step_selectively(substep, solutes, infiltrating);
         for (std::size_t i = 0; i < solutes.size(); ++i)
             steps_[i] = {infiltrating[i], solutes[i].decay, solutes[i].equilibrium,
                          solutes[i].partition.data(), solutes[i].exchange};
-        const std::array rates{leg.drainage, leg.et};
-        mixed_.step_to(leg.storage, leg.duration, leg.infiltration, rates.data(), steps_.data());
+        const std::array rates{substep.drainage, substep.et};
+        mixed_.step_to(substep.storage, substep.duration, substep.infiltration, rates.data(), steps_.data());
     }
 
-    /// Means over the last leg.
+    /// Means over the last substep.
     double concentration(std::size_t solute, Outflow outflow) const {
         return sas_ ? sas_->concentration(solute, outflow) : mixed_.outflow_concentration(solute, outflow);
     }
@@ -80,7 +81,8 @@ public:
     void restore(const Snapshot& snapshot) { sas_ ? sas_->restore(snapshot) : mixed_.restore(snapshot); }
 
 private:
-    void step_selectively(const Leg& leg, const std::vector<Solute>& solutes, const double* infiltrating);
+    void step_selectively(const Substep& substep, const std::vector<Solute>& solutes,
+                          const double* infiltrating);
 
     bool dated_; ///< whether the initial age is known
     MixedStore mixed_;

@@ -111,13 +111,13 @@ public:
     /// The step for that case. Only the middle of each carried arc is read, which must be its mean.
     void soak(double inflow, double duration, Outlet* outlet);
 
-    /// Whether coast() can take a row in which the inflow falls from this: nothing reacts, the underdrain
-    /// stays dry, and the water changes slowly.
-    bool may_coast(const ReservoirRow& row, double inflow, double duration) const;
+    /// Whether step_recession() can take a row in which the inflow falls from this: nothing reacts, the
+    /// underdrain stays dry, and the water changes slowly.
+    bool allows_recession(const ReservoirRow& row, double inflow, double duration) const;
     /// Takes the first of the media's rows, and then up to `count` in all. Returns their number, and the
     /// water that entered. The middle of each carried arc must be its value at the start.
-    std::pair<std::size_t, double> coast(const ReservoirRow& row, double duration, std::size_t count,
-                                         const Recession& rows);
+    std::pair<std::size_t, double> step_recession(const ReservoirRow& row, double duration, std::size_t count,
+                                                  const Recession& rows);
     /// A solute's concentration, or after those the mean age.
     double held(std::size_t carried) const;
 

@@ -59,10 +59,10 @@ public:
     /// Repeats a row up to `count` times, for as long as it is quiet, dry and changes no concentration in the
     /// media, which is far quicker than step(). Returns how often, and writes each repeat to `rows`. The
     /// accessors for the last row are not updated.
-    std::size_t coast(const Row& row, std::size_t count, const Recession& rows);
+    std::size_t step_recession(const Row& row, std::size_t count, const Recession& rows);
     /// Whether any number of repeats of `row`, which was the last, may be taken as one long row. No peak
     /// is missed within peakless_duration(). The outlet's lag is the caller's concern.
-    bool may_leap(const Row& row) const;
+    bool may_merge_repeats(const Row& row) const;
     /// For how long the last row, which was dry, can go on without a peak in the underdrain. If the time is
     /// infinite, the underdrain stays below its mean over that row. Otherwise it does not fall.
     double peakless_duration(const Row& row) const;
@@ -151,12 +151,12 @@ private:
     void mix_pond(const Row& row, Stretch& stretch);
     void filter(const Row& row, const Stretch& stretch);
     void time_pond(const Stretch& stretch);
-    void pass(const Row& row, const Leg& leg, const double* infiltrating, AgeRecorder* recorder);
+    void pass(const Row& row, const Substep& substep, const double* infiltrating, AgeRecorder* recorder);
     double renewal_duration(const Row& row, double reaction, double elapsed, double draining) const;
     Stretch plan_descent(const Row& row, double reaction, double elapsed, double limit, double guess,
                          bool exact, Arc& flow) const;
     void soak(double draining, double duration);
-    std::size_t coast_reservoir(const Row& row, std::size_t count, const Recession& rows);
+    std::size_t recede_reservoir(const Row& row, std::size_t count, const Recession& rows);
     double now_draining(const Row& row, std::size_t carried) const;
     void descend(const Row& row, Stretch& stretch, const Arc& flow, AgeRecorder* recorder);
     void close_row(const Row& row);
@@ -186,7 +186,7 @@ private:
     std::vector<Carried<FlowMean>> carried_;
     std::array<FlowMean, 2> ages_;
     std::vector<SoluteStep> pond_solutes_;
-    std::array<std::vector<double>, 2> infiltrating_; ///< concentrations, for each leg of a stretch
+    std::array<std::vector<double>, 2> infiltrating_; ///< concentrations, for each substep of a stretch
     std::vector<double> draining_;
 };
 
