@@ -20,7 +20,6 @@ from_source() {
     fresh "$1" pip $(requirements run)
     "$work/$1/bin/pip" install --quiet "$2"
     diff <(installed_files from-wheel) <(installed_files "$1")
-    examples "$1" catchment
 }
 
 built=$(wheel)
@@ -40,4 +39,6 @@ unset CMAKE_GENERATOR # a user's build chooses its own
 export TMPDIR=$work/tmp CCACHE_BASEDIR=$work/tmp
 mkdir -p "$TMPDIR"
 from_source from-git "git+file://$root@$(git rev-parse HEAD)"
+examples from-git $names
 from_source from-sdist "$work"/sdist/*.tar.gz
+examples from-sdist catchment
