@@ -10,6 +10,7 @@ from pathlib import Path
 
 import sojourn
 from sojourn import biofilter, calibration, cli
+from sojourn._base.checks import LeftOut
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference" / "python.md"
 OPENING = """<!-- scripts/reference.py writes this page. Edit the docstrings, and run it again. -->
@@ -114,9 +115,13 @@ def explanations(thing):
 
 
 def signature(thing):
-    """Return a call's arguments, without their types."""
-    shown = [one.replace(annotation=one.empty) for one in arguments(thing)]
-    return str(inspect.Signature(shown)).replace("<factory>", "...")
+    """Return a call's arguments, without their types. A default that is found in the call shows as dots."""
+    shown = []
+    for one in arguments(thing):
+        # In a class, a LeftOut also acts as its number.
+        is_marker = inspect.isfunction(thing) and isinstance(one.default, LeftOut)
+        shown.append(one.replace(annotation=one.empty, default=... if is_marker else one.default))
+    return re.sub("<factory>|Ellipsis", "...", str(inspect.Signature(shown)))
 
 
 def prose(text):

@@ -134,7 +134,7 @@ def test_the_case_is_checked(start):
     column = (
         'type = "richards"\ninflow = "rain"\ninitial_head = -9\nlayers = [{ thickness = 99, soil = "sand" }]'
     )
-    with pytest.raises(sojourn.InputError, match="sas, heist or biofilter"):
+    with pytest.raises(sojourn.InputError, match="sas, conceptual, heist or biofilter"):
         start(column)
 
 

@@ -81,7 +81,7 @@ class _Run:
     def __init__(self, case: Case) -> None:
         if case.forcing is None or not isinstance(case.model, Steppable):
             raise InputError(
-                "The interface needs a case with [forcing], of the type sas, heist or biofilter."
+                "The interface needs a case with [forcing], of the type sas, conceptual, heist or biofilter."
             )
         forcing = checked_forcing(case.forcing, case.options)
         self.time, self.row = forcing.time, 0
@@ -136,9 +136,10 @@ class _Run:
 class Bmi(bmipy.Bmi):
     """The model of a case file, a row at a time, with the results of its ``run``.
 
-    The model is a SAS store, HEIST or a biofilter. Each variable is one float on the scalar grid 0. The
-    inputs are the columns that the model names, and the outputs are the columns of its result, for the last
-    row that was taken. They are NaN before the first. Times count from the start of the forcing [T].
+    The model is a SAS store, linked stores, HEIST or a biofilter. Each variable is one float on the scalar
+    grid 0. The inputs are the columns that the model names, and the outputs are the columns of its result,
+    for the last row that was taken. They are NaN before the first. Times count from the start of the
+    forcing [T].
 
     The methods and their arguments are those of the Basic Model Interface, version 2.0.
     """

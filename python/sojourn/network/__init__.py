@@ -1,4 +1,4 @@
-"""SAS stores and biofilters in series and in parallel, with one balance."""
+"""SAS stores, biofilters, soil columns and linked stores in series and in parallel, with one balance."""
 
 from sojourn.network._links import Link
 from sojourn.network._model import Model
