@@ -13,7 +13,10 @@ namespace sojourn::ode {
 /// What to multiply a step's length by, after an error of `error` times the allowed one.
 inline double growth(double error, double order) {
     constexpr double safety = 0.85, least = 0.1, most = 6;
-    return error > 0 ? std::clamp(safety * std::pow(error, -1 / order), least, most) : most;
+    // Below this error, a method of order 5 or less grows by the most. That spares the power.
+    constexpr double ratio = safety / most;
+    constexpr double slight = ratio * ratio * ratio * ratio * ratio;
+    return error > slight ? std::clamp(safety * std::pow(error, -1 / order), least, most) : most;
 }
 
 /// Starts with explicit steps, and turns to implicit ones where stability would keep them short.
