@@ -19,6 +19,7 @@ StreetSetup to_street_setup(py::handle given) {
             given.attr("solutes").cast<decltype(StreetSetup::solutes)>(),
             number("area_ratio"),
             given.attr("direct_rain").cast<bool>(),
+            number("depression_storage"),
             number("still_depth"),
             number("tolerance")};
 }

@@ -113,6 +113,16 @@ def test_mass_builds_up_in_a_dry_spell():
     assert_allclose(table["TSS_buildup"], 5000 - 3000 * np.exp(-0.01 * (table.index + 0.25)), rtol=1e-13)
 
 
+def test_rain_that_fits_into_the_depressions_reaches_the_filter_only_directly():
+    forcing = pd.DataFrame({"rain": [0.1, 1, 0.2, 0.5], "PET": 0.3})
+    table = MODEL.run(forcing, time_unit="h").table
+    assert_allclose(table["street_storage"], [0, 0.7, 0.6, 0.8])
+    assert_allclose(table["street_evaporation"], [0.1, 0.3, 0.3, 0.3])
+    assert_allclose(table["TSS_buildup"], 5000 - 3000 * np.exp(-0.01 * np.arange(1, 5)))
+    assert_allclose(table[["runoff", "inflow", "TSS_inflow"]], [[0, rain, 1] for rain in forcing["rain"]])
+    assert table["TSS_runoff"].isna().all()
+
+
 def test_storms_follow_the_rain_and_not_the_long_recession():
     forcing = pd.DataFrame({"rain": np.where(np.arange(30) % 10, 0, 9.0), "PET": 0.0})
     result = MODEL.run(forcing, time_unit="h")

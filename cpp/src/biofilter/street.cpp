@@ -20,9 +20,13 @@ Street::Street(StreetSetup setup)
       inputs_(setup_.structure.inputs.size()), washed_(setup_.solutes.size()) {}
 
 const std::vector<double>& Street::step(const StreetRecord& record, std::size_t row) {
-    if (is_still(record, row)) {
+    if (is_still(record, row) || holds_rain(record, row)) {
         std::fill(cells_.begin(), cells_.end(), 0.0);
+        water_.state.water[0] += record.rain[row] * record.duration[row];
         take_still_rows(record, {row, row + 1}, [&](std::size_t column) { return &cells_[column]; });
+        if (record.rain[row] == 0) return cells_;
+        water_.state.first_step = infinity; // the last storm's steps say nothing about this one
+        mix(record, row);
         return cells_;
     }
     flow(record, row);
@@ -59,8 +63,14 @@ bool Street::is_still(const StreetRecord& record, std::size_t row) const {
     return record.rain[row] == 0 && water_.state.water[0] <= setup_.still_depth;
 }
 
-/// Takes rows without rain or runoff, as most are, in closed form. `place` gives the first row's place in a
-/// column of zeros, or null. A page of zeros that is never written takes no memory.
+/// Whether the depression storage has room for all the rain of a row.
+bool Street::holds_rain(const StreetRecord& record, std::size_t row) const {
+    return water_.state.water[0] + record.rain[row] * record.duration[row] <= setup_.depression_storage;
+}
+
+/// Takes rows without runoff, as most are, in closed form. Any rain must be in the store already. `place`
+/// gives the first row's place in a column of zeros, or null. A page of zeros that is never written takes no
+/// memory.
 template <class Place>
 void Street::take_still_rows(const StreetRecord& record, Rows rows, Place place) {
     const std::size_t count = rows.end - rows.first;

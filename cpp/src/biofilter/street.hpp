@@ -29,6 +29,7 @@ struct StreetSetup {
     std::vector<std::pair<std::string, double>> solutes; ///< each one's name, and what stands for a gap
     double area_ratio;                                   ///< the street's area over the filter's
     bool direct_rain;                                    ///< whether the rain on the filter itself is added
+    double depression_storage;                           ///< [L]
     double still_depth; ///< without rain, less water than this does not run off [L]
     double tolerance;
 };
@@ -67,6 +68,7 @@ public:
 private:
     std::size_t mass_column(std::size_t buildup) const { return waters + 2 * washed_.size() + buildup; }
     bool is_still(const StreetRecord& record, std::size_t row) const;
+    bool holds_rain(const StreetRecord& record, std::size_t row) const;
     template <class Place>
     void take_still_rows(const StreetRecord& record, Rows rows, Place place);
     double without_gap(std::size_t solute, double own) const;

@@ -75,6 +75,7 @@ class StreetInputs(NamedTuple):
     solutes: list[tuple[str, float]]
     area_ratio: float
     direct_rain: bool
+    depression_storage: float
     still_depth: float
     tolerance: float
     duration: Floats
@@ -156,13 +157,14 @@ class Street(Catchment):
             )
         metres, seconds = METRES[self.length_unit], SECONDS[forcing.time.unit]
         conveyance = self.width * math.sqrt(self.slope) / (self.roughness * self.catchment_area)
+        conveyance = conveyance * metres ** (2 / 3) * seconds
         rain = forcing.flux("inflow.rain", self.rain)
         evaporation = forcing.flux("inflow.evaporation", self.evaporation)
         values: dict[Any, Any] = {"P": rain, "PET": evaporation, "depression": self.depression_storage}
-        values["conveyance"] = conveyance * metres ** (2 / 3) * seconds
+        values["conveyance"] = conveyance
         pollutants = self.buildup.values()
         for i, one in enumerate(pollutants):
-            values |= {f"rate{i}": one.rate, f"coefficient{i}": one.washoff}
+            values |= {f"rate{i}": one.rate, f"coefficient{i}": one.washoff * conveyance**one.exponent}
         compiled = _compiled(tuple(float(one.exponent) for one in pollutants))
         in_runoff = [
             one._carried(with_gaps(forcing, f"solutes.{name}.inflow", one.inflow, one._values))
@@ -182,6 +184,7 @@ class Street(Catchment):
             solutes=[(name, one._offset) for name, one in solutes.items()],
             area_ratio=self.catchment_area / self.filter_area,
             direct_rain=self.direct_rain,
+            depression_storage=self.depression_storage,
             still_depth=self.depression_storage + _FILM / metres,
             tolerance=_TOLERANCE,
             duration=forcing.time.durations,
@@ -215,20 +218,20 @@ def _compiled(exponents: tuple[float, ...]) -> Compiler:
     """Return the equations of a street whose pollutants have these exponents of wash-off.
 
     A pollutant's store holds a share of its maximum, so that the tolerance does not depend on its unit.
+    Wash-off is a power of the depth and not of the runoff, so that one power need not wait for the other.
     """
+    depth = "max(street - depression, 0)"
     stores = {"street": conceptual.Store()}
     fluxes = {
         "rain": conceptual.Flux(None, "street", rate="P"),
         "evaporation": conceptual.Flux("street", "out", rate="PET"),
-        "runoff": conceptual.Flux(
-            "street", "out", rate="conveyance * max(street - depression, 0) ** (5 / 3)"
-        ),
+        "runoff": conceptual.Flux("street", "out", rate=f"conveyance * {depth} ** (5 / 3)"),
     }
     for i, exponent in enumerate(exponents):
-        force = "runoff" if exponent == 1 else f"runoff ** {exponent!r}"
+        force = f"{depth} ** {5 / 3 * exponent!r}"
         stores[f"share{i}"] = conceptual.Store()
         fluxes[f"buildup{i}"] = conceptual.Flux(None, f"share{i}", rate=f"rate{i} * (1 - share{i})")
         fluxes[f"washoff{i}"] = conceptual.Flux(
-            f"share{i}", "out", rate=f"coefficient{i} * {force} * share{i}"
+            f"share{i}", "out", rate=f"coefficient{i} * share{i} * {force}"
         )
     return conceptual.Model(stores=stores, fluxes=fluxes, outlets=["out"])._compiled()
