@@ -17,7 +17,7 @@ ORDINARY = {  # the functions, the solute, the ages, and the most characteristic
         {"Q": sas.Power(0.6), "ET": sas.Power(0.8)},
         Solute("Cin", 50, partition={"ET": 0}),
         None,
-        133,
+        122,
     ),
     "ages": (POWER, TRACER, Ages(quantiles=[0.5], younger_than=[60]), 82),
 }

@@ -17,6 +17,8 @@ constexpr double most_ratio = 2;
 constexpr double most_moved = 4;
 
 inline double* row(Rows rows, std::size_t n) { return rows.first + n * rows.stride; }
+/// Whether an outflow can carry any of the solute. The exposures of the others are left out.
+inline bool carries(const Withdrawal& out, std::size_t q) { return !out.partition || out.partition[q] > 0; }
 inline Vector over(Vector a, Vector b) {
     const Mask defined = xsimd::abs(b) > Vector(dry);
     return only(defined, a / xsimd::select(defined, b, Vector(1)));
@@ -54,12 +56,15 @@ struct Rate {
     Vector mean = 0;
     Vector moment = 0; ///< the integral of (t - 1/2) times the rate
 
-    /// The exponential of its integral up to a time.
-    Vector growth(double time) const {
+    /// Writes the exponential of its integral up to each instant, and up to the end.
+    void grow(Vector growth[instants + 1]) const {
         constexpr double series_limit = 0.02; // there, the series is good to 3e-11
-        const Vector z = fma(mean, time, moment * (6 * time * (time - 1)));
-        if (xsimd::any(xsimd::abs(z) > Vector(series_limit))) return quick_exp(z);
-        return fma(z, fma(z, fma(z, fma(z, 1. / 24, 1. / 6), 0.5), 1), 1);
+        const bool large = xsimd::any(fma(xsimd::abs(moment), 1.5, xsimd::abs(mean)) > Vector(series_limit));
+        for (std::size_t j = 0; j <= instants; ++j) {
+            const double time = j < instants ? gauss::times[j] : 1;
+            const Vector z = fma(mean, time, moment * (6 * time * (time - 1)));
+            growth[j] = large ? quick_exp(z) : fma(z, fma(z, fma(z, fma(z, 1. / 24, 1. / 6), 0.5), 1), 1);
+        }
     }
 };
 
@@ -111,16 +116,13 @@ void withdraw_all(const Flow& flow, const Paths paths, const Cells cells, const 
         uniform = uniform && (enrichments[q].uniform || enrichments[q].volume == 0);
     Vector growth[instants + 1] = {1, 1, 1, 1};
     for (std::size_t i = 0; i < cells.count; i += width) {
-        if (enrichments && (i == 0 || !uniform)) {
-            const Rate rate = enrichment(flow, paths, enrichments, i);
-            for (std::size_t j = 0; j < instants; ++j) growth[j] = rate.growth(gauss::times[j]);
-            growth[instants] = rate.growth(1);
-        }
+        if (enrichments && (i == 0 || !uniform)) enrichment(flow, paths, enrichments, i).grow(growth);
         const Vector volume = across(paths.rank + i);
         const Vector kept = growth[instants] * across(paths.rank_end + i);
         Vector whole = kept;
         Vector moved = xsimd::abs(kept);
         for (std::size_t q = 0; q < flow.outflows; ++q) {
+            if (!carries(out, q)) continue;
             const double* const mean = paths.mean + q * paths.stride + i;
             const Vector outer = across(mean + 2 * apart) * (0.5 / (gauss::offset * gauss::offset));
             const Vector late = across(mean + apart) * (0.5 / gauss::offset);
@@ -138,8 +140,11 @@ void withdraw_all(const Flow& flow, const Paths paths, const Cells cells, const 
         const Mask possible = moved <= most_moved * volume;
         const Vector per_whole =
             only(possible | (xsimd::abs(mass) <= xsimd::abs(volume) * cells.absurd), over(1, whole));
-        for (std::size_t n = 0, at = i; n < instants * flow.outflows; ++n, at += out.stride)
-            store(out.exposure + at, load(out.exposure + at) * per_whole);
+        for (std::size_t q = 0; q < flow.outflows; ++q)
+            for (std::size_t j = 0; j < instants && carries(out, q); ++j) {
+                double* const exposure = out.exposure + (j * flow.outflows + q) * out.stride + i;
+                store(exposure, load(exposure) * per_whole);
+            }
         store(out.kept + i, load(cells.kept + i) * kept * per_whole);
     }
 }
@@ -174,7 +179,7 @@ void unmix(const Paths& paths, const Cells& cells, std::size_t first, const With
     }
     const std::size_t apart = out.outflows * out.stride;
     for (std::size_t q = 0; q < out.outflows; ++q) {
-        if (out.partition[q] == 0) continue;
+        if (!carries(out, q)) continue;
         double* const exposure = out.exposure + q * out.stride;
         const auto total = [&](std::size_t i) {
             return load(exposure + i) + load(exposure + apart + i) + load(exposure + 2 * apart + i);
@@ -204,8 +209,9 @@ struct Remaining {
         for (std::size_t k = 0; k < instants; ++k) {
             Vector taken = 0;
             for (std::size_t q = 0; q < out.outflows; ++q)
-                taken =
-                    fma(load(out.exposure + (k * out.outflows + q) * out.stride + i), out.taking[q], taken);
+                if (carries(out, q))
+                    taken = fma(load(out.exposure + (k * out.outflows + q) * out.stride + i), out.taking[q],
+                                taken);
             for (std::size_t j = 0; j < instants; ++j)
                 at[j] = fma(taken, -gauss::integrals[j][k] / gauss::weights[k], at[j]);
             end -= taken;
@@ -255,7 +261,8 @@ void react_all(const Withdrawal& out, const Part part, Outcome& outcome) {
             end = fma(stage, -part.decay * gauss::weights[j], end);
             present = fma(stage * gauss::weights[j], remaining.at[j], present);
             if (part.stages.first) store(row(part.stages, j) + i, stage);
-            for (std::size_t n = j * out.outflows; n < (j + 1) * out.outflows; ++n) {
+            for (std::size_t q = 0, n = j * out.outflows; q < out.outflows; ++q, ++n) {
+                if (!carries(out, q)) continue;
                 const Vector leaving = only(inside, base * stage * load(out.exposure + n * out.stride + i));
                 store(part.scratch + n * width, load(part.scratch + n * width) + leaving);
             }
@@ -290,7 +297,7 @@ const SasKernels& sas_kernels() {
     static constexpr SasKernels kernels{
         select,          advance, integrate_paths, fit,   follow_orbit,   balance_fates, estimate_leaving,
         estimate_errors, carry,   withdraw,        unmix, integrate_fate, feed,          react,
-        moments,         spread};
+        moments,         spread,  tilt_by_rank};
     return kernels;
 }
 

@@ -21,6 +21,10 @@ constexpr double old_weight = 3;
 /// smaller.
 constexpr double faint_allowance = 100;
 
+/// Fates have a jump or a cusp between the water that dries up and the water that lasts. There, the error of
+/// a quartic is a fifth of the fourth difference.
+constexpr double allowance_at_jump = 5;
+
 /// Ranks within a group stay in order only while its cells are of like size. This is the narrowest over the
 /// widest.
 constexpr double uneven = 0.4;
@@ -138,9 +142,6 @@ private:
     /// The water's share of an outflow is known exactly. So the errors are in the solute's departure from
     /// water, and in its uneven part. What is left behind in the wrong place can also leave a step early or
     /// late.
-    ///
-    /// Fates have a jump or a cusp between the water that dries up and the water that lasts. So they get no
-    /// allowance.
     Vector fate_error(const Judged& solute) const {
         const Contents contents(paths_, solute, cells_);
         const Vector like_water =
@@ -160,14 +161,17 @@ private:
                             cells_);
             for (std::size_t k = 0; k < 5; ++k)
                 departure.at[k] = contents.mass * departure[k] - like_water * water[k];
-            Vector now = fma(contents.deviation, roughness(water), roughness(departure));
+            // The uneven part gets no allowance, since it may all lie where the water's fate is roughest.
+            Vector now = fma(contents.deviation, roughness(water),
+                             roughness(departure, third_if_kinked) * (1 / allowance_at_jump));
             // An outflow of zero may have no finite concentration at a singular end.
             if (flow_.volumes[q] == 0) now = only(contents.volume > Vector(criteria_.negligible), now);
             error = xsimd::max(error, now * (1 / (flow_.tolerance * solute.scales[q] + tiny)));
         }
         const Vector misplaced = contents.mass * xsimd::min(left_behind * contents.per_volume, Vector(1));
-        return xsimd::max(error,
-                          misplaced * (1 / (allowed_ * solute.strength * solute.typical * outflow + tiny)));
+        const double allowed =
+            allowance_at_jump * flow_.tolerance * solute.strength * solute.typical * outflow;
+        return xsimd::max(error, misplaced * (1 / (allowed + tiny)));
     }
 
     const Flow& flow_;

@@ -32,6 +32,8 @@ Powers<T> slope_tilts(T a, T b) {
 inline void read(const double* from, Vector& to) { to = load(from); }
 inline void read(const double* from, double& to) { to = *from; }
 inline void store(double* to, double value) { *to = value; }
+inline Vector choose(Mask test, Vector a, Vector b) { return xsimd::select(test, a, b); }
+inline double choose(bool test, double a, double b) { return test ? a : b; }
 
 template <class T>
 void add_moments(const Parcels& parcels, std::size_t j, T sums[4]) {
@@ -69,6 +71,25 @@ void spread_over(const Parcels& parcels, std::size_t j, const double kept[4], co
     store(parcels.masses + j, mass_end);
 }
 
+template <class T>
+void tilt_over(const Parcels& parcels, std::size_t j, const double rank[4], double steepest) {
+    T a, b, tilt;
+    read(parcels.edges + j, a);
+    read(parcels.edges + j + 1, b);
+    read(parcels.tilts + j, tilt);
+    const T slope = rank[0] + mean_slopes(a, b).of(rank);
+    const T gain = slope_tilts(a, b).of(rank);
+    const auto known = (gain < steepest * -slope) & (gain > steepest * slope);
+    const T gained = choose(known, gain, T(0)) / choose(known, slope, T(1));
+    if (!parcels.masses) {
+        tilt -= gained;
+        return store(parcels.tilts + j, choose(tilt > T(1), T(1), choose(tilt < T(-1), T(-1), tilt)));
+    }
+    T mass;
+    read(parcels.masses + j, mass);
+    store(parcels.tilts + j, choose(known, tilt - gained * mass, T(0)));
+}
+
 } // namespace
 
 void moments(const Parcels& shared, double sums[4]) {
@@ -85,6 +106,13 @@ void spread(const Parcels& shared, const double kept[4], const double made[4]) {
     std::size_t j = 0;
     for (; j + width <= parcels.count; j += width) spread_over<Vector>(parcels, j, kept, made);
     for (; j < parcels.count; ++j) spread_over<double>(parcels, j, kept, made);
+}
+
+void tilt_by_rank(const Parcels& shared, const double rank[4], double steepest) {
+    const Parcels parcels = shared;
+    std::size_t j = 0;
+    for (; j + width <= parcels.count; j += width) tilt_over<Vector>(parcels, j, rank, steepest);
+    for (; j < parcels.count; ++j) tilt_over<double>(parcels, j, rank, steepest);
 }
 
 } // namespace sojourn::SOJOURN_ISA

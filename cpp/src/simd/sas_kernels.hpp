@@ -276,6 +276,10 @@ struct SasKernels {
     /// Multiplies the parcels' mass by the slope of the quartic `kept`, and adds the rise of the quartic
     /// `made`. The coefficients are those of t to t^4.
     void (*spread)(const Parcels&, const double kept[4], const double made[4]);
+
+    /// Turns tilts by label into tilts by the quartic `rank`. Where that is tilted by more than `steepest`, a
+    /// mass becomes even. Without masses, the tilts are those of the times of entry.
+    void (*tilt_by_rank)(const Parcels&, const double rank[4], double steepest);
 };
 
 /// An element may have a fourth difference of this many tolerances. A quartic's error is about a fiftieth of

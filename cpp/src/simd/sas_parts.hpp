@@ -25,6 +25,7 @@ void estimate_errors(const Flow& flow, const Paths& paths, const Criteria& crite
 void estimate_leaving(const Flow& flow, const Paths& paths, const Judged& solute, double* concentrations);
 void moments(const Parcels& parcels, double sums[4]);
 void spread(const Parcels& parcels, const double kept[4], const double made[4]);
+void tilt_by_rank(const Parcels& parcels, const double rank[4], double steepest);
 
 namespace {
 

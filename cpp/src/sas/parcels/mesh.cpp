@@ -104,28 +104,6 @@ void Mesh::spread(std::size_t tracer, std::size_t cell, std::size_t first,
     }
 }
 
-void Mesh::tilt_by_rank(std::size_t element, const Quartic rank) {
-    const std::size_t parcel = elements_[element].parcel;
-    const std::size_t count = elements_[element].parcels;
-    const double* const labels = scratch_.data();
-    double* const known = &scratch_[count + 1]; // 1 or 0, so that the loops have no branch
-    double* const gained = known + count;
-    const double steepest = top(element) - bottom(element) > simd::thin * top(element) ? steepest_tilt : 0;
-    for (std::size_t j = 0; j < count; ++j) {
-        const double slope = rank.mean_slope(labels[j], labels[j + 1]);
-        const double gain = rank.slope_tilt(labels[j], labels[j + 1]);
-        known[j] = std::abs(gain) < steepest * -slope ? 1 : 0;
-        gained[j] = known[j] * gain / (-std::abs(slope) - simd::tiny);
-    }
-    for (std::size_t s = 0; s < masses_.size(); ++s) {
-        double* const tilts = &tilts_[s][parcel];
-        const double* const masses = &masses_[s][parcel];
-        for (std::size_t j = 0; j < count; ++j) tilts[j] = known[j] * tilts[j] - gained[j] * masses[j];
-    }
-    double* const times = &tilts_.back()[parcel];
-    for (std::size_t j = 0; j < count; ++j) times[j] = std::min(std::max(times[j] - gained[j], -1.0), 1.0);
-}
-
 void Mesh::dissolve(std::size_t first, std::size_t last) {
     for (std::size_t e = first; e < last; ++e) {
         const Element& element = elements_[e];
@@ -135,7 +113,7 @@ void Mesh::dissolve(std::size_t first, std::size_t last) {
         if (element.is_lone()) {
             for (const std::size_t s : order_) masses_[s][parcel] = cell_mass(s, element.cell);
         } else {
-            scratch_.resize(std::max(scratch_.size(), 3 * count + 1));
+            scratch_.resize(std::max(scratch_.size(), count + 1));
             scratch_[0] = -2;
             std::copy_n(edges, count, &scratch_[1]);
             for (const std::size_t s : order_)
@@ -143,7 +121,12 @@ void Mesh::dissolve(std::size_t first, std::size_t last) {
                     s, element.cell, parcel,
                     {count, scratch_.data(), &masses_[s][parcel], resolved_ ? &tilts_[s][parcel] : nullptr});
             const Quartic rank(rises(ranks() + element.cell).data());
-            if (resolved_) tilt_by_rank(e, rank);
+            const double steepest = top(e) - bottom(e) > simd::thin * top(e) ? steepest_tilt : 0;
+            for (std::size_t s = 0; s < tilts_.size() && resolved_; ++s) {
+                double* const masses = s < masses_.size() ? &masses_[s][parcel] : nullptr;
+                kernels_->tilt_by_rank({count, scratch_.data(), masses, &tilts_[s][parcel]}, rank.c.data(),
+                                       steepest);
+            }
             const double middle = ranks()[element.cell + 2];
             const double highest = top(e);
             const double lowest = bottom(e);

@@ -152,9 +152,6 @@ private:
     std::size_t cells_for(std::size_t parcels, std::size_t parcel) const;
     /// Brings the parcels of [first, last) up to date, and leaves ranks in edges_.
     void dissolve(std::size_t first, std::size_t last);
-    /// Turns the tilts of an element's parcels from tilts by label into tilts by rank. The labels of their
-    /// edges must be in scratch_.
-    void tilt_by_rank(std::size_t element, Quartic rank);
     /// Replaces dissolved elements by new ones with these numbers of parcels.
     void rebuild(std::size_t first, std::size_t last, std::initializer_list<std::size_t> sizes);
     void replace(std::size_t first, std::size_t last, const Element* fresh, std::size_t count);
