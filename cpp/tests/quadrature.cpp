@@ -77,3 +77,14 @@ TEST_CASE("the quadrature accepts no path that is far from its orbit") {
     CHECK(accepted > 10000);
     CHECK(worst < 2);
 }
+
+TEST_CASE("a path that the quadrature gives up may be NaN, which a table must not take for an index") {
+    Function function;
+    function.update(selection(Family::beta, {0.5, 2}, 50));
+    double ranks[simd::padding] = {unknown, -unknown, 25};
+    double shares[simd::padding];
+    function.evaluate(infinity, ranks, shares, 3);
+    CHECK(shares[0] == doctest::Approx(0));
+    CHECK(shares[1] == doctest::Approx(0));
+    CHECK(shares[2] == doctest::Approx(1.25 * std::sqrt(0.5)));
+}

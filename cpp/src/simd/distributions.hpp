@@ -115,7 +115,10 @@ XSIMD_INLINE Vector tabulated_cdf(Vector x, const simd::Polynomials& table) {
     const Mask far = x > Vector(table.two_sided ? 0.5 : 1e308);
     const Vector distance = xsimd::select(far, 1 - x, x);
     const Vector least = xsimd::select(far, Vector(upper.least), Vector(lower.least));
-    const Bits bits = xsimd::bitwise_cast<std::uint64_t>(clamp(distance, least, lower.most));
+    // A lane whose result is not wanted may hold NaN. A clamp would keep it, and its bits lie beyond the
+    // table.
+    const Bits bits = xsimd::bitwise_cast<std::uint64_t>(
+        xsimd::select(distance > least, xsimd::min(distance, Vector(lower.most)), least));
     const Bits offset = xsimd::select(xsimd::batch_bool_cast<std::uint64_t>(far),
                                       Bits(static_cast<std::uint64_t>(upper.offset)),
                                       Bits(static_cast<std::uint64_t>(lower.offset)));
