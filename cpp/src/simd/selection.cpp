@@ -64,7 +64,12 @@ void select_curve(const Curve& shared, double storage, const double* ranks, doub
     const double span = storage - curve.loc > tiny ? storage - curve.loc : tiny;
     const double inverse_scale = curve.inverse_scale > 0 ? curve.inverse_scale : 1 / span;
     const Output output{shares, curve.weight, first};
-    const auto x = [&](std::size_t i) { return (load(ranks + i) - curve.loc) * inverse_scale; };
+    const auto x = [&](std::size_t i) {
+        // A series goes on until all its lanes have converged, so stale padding would change the last digits.
+        constexpr bool series = form == Curve::beta || form == Curve::gamma || form == Curve::normal;
+        const Vector all = (load(ranks + i) - curve.loc) * inverse_scale;
+        return series ? only(before(i, count), all) : all;
+    };
     if (storage < curve.reach) {
         const Vector whole = xsimd::max(cdf<form>(curve, span * inverse_scale), Vector(tiny));
         for (std::size_t i = 0; i < count; i += width)
