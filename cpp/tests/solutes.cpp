@@ -117,3 +117,22 @@ TEST_CASE("steps shorten as the cube root of the tolerance where decay is fast")
           doctest::Approx(10));
     CHECK(longest_step(step, mesh, tracers, 1e-2, 0) * tracers[0].decay <= Inflow::fastest);
 }
+
+TEST_CASE("an element with no water, and only a negative rounding error of solute, has finite exposures") {
+    WholeStep step(1000, 0, {{0, power(0.5)}});
+    step.begin(1e-5, {});
+    step.add_fate(nullptr);
+    constexpr std::size_t stride = 2 * simd::padding;
+    double zeros[stride] = {};
+    double densities[stride] = {1e30, 1e30, 1e30, 1e30, 1e30};
+    simd::Paths paths{};
+    paths.rank = paths.mean = zeros;
+    paths.exposure = densities;
+    const double kept[stride] = {0, 0, -1e-16, 0};
+    const double partition = 1;
+    const double taking = 0;
+    double exposure[simd::instants * stride] = {};
+    step.kernels().integrate_fate(step.flow(), paths, {0, 0, false, kept, zeros, 1},
+                                  {4, stride, 1, &partition, &taking, exposure, nullptr});
+    for (std::size_t cell = 0; cell < 4; ++cell) CHECK(std::isfinite(exposure[cell]));
+}

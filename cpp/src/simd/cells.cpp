@@ -56,10 +56,12 @@ struct Rate {
     Vector mean = 0;
     Vector moment = 0; ///< the integral of (t - 1/2) times the rate
 
-    /// Writes the exponential of its integral up to each instant, and up to the end. Only the lanes `inside` choose the method.
+    /// Writes the exponential of its integral up to each instant, and up to the end. Only the lanes `inside`
+    /// choose the method.
     void grow(Mask inside, Vector growth[instants + 1]) const {
         constexpr double series_limit = 0.02; // there, the series is good to 3e-11
-        const bool large = xsimd::any(inside & (fma(xsimd::abs(moment), 1.5, xsimd::abs(mean)) > Vector(series_limit)));
+        const bool large =
+            xsimd::any(inside & (fma(xsimd::abs(moment), 1.5, xsimd::abs(mean)) > Vector(series_limit)));
         for (std::size_t j = 0; j <= instants; ++j) {
             const double time = j < instants ? gauss::times[j] : 1;
             const Vector z = fma(mean, time, moment * (6 * time * (time - 1)));
@@ -116,7 +118,8 @@ void withdraw_all(const Flow& flow, const Paths paths, const Cells cells, const 
         uniform = uniform && (enrichments[q].uniform || enrichments[q].volume == 0);
     Vector growth[instants + 1] = {1, 1, 1, 1};
     for (std::size_t i = 0; i < cells.count; i += width) {
-        if (enrichments && (i == 0 || !uniform)) enrichment(flow, paths, enrichments, i).grow(before(i, cells.count), growth);
+        if (enrichments && (i == 0 || !uniform))
+            enrichment(flow, paths, enrichments, i).grow(before(i, cells.count), growth);
         const Vector volume = across(paths.rank + i);
         const Vector kept = growth[instants] * across(paths.rank_end + i);
         Vector whole = kept;

@@ -29,8 +29,9 @@ class WeightedMeans {
 public:
     explicit WeightedMeans(const Lanes<4>& density) {
         const Vector* const d = density.at;
-        const Vector least =
-            fma(xsimd::max(xsimd::max(d[0], d[1]), xsimd::max(d[2], d[3])), least_share, tiny);
+        Vector most = 0;
+        for (std::size_t k = 0; k < 4; ++k) most = xsimd::max(most, xsimd::abs(d[k]));
+        const Vector least = fma(most, least_share, tiny);
         Vector values[5];
         for (std::size_t n = 0; n < 5; ++n) {
             values[n] = 0;
