@@ -83,25 +83,27 @@ void Cells::select(const std::vector<double>& registers, const double* rates) {
     selectors_.update(registers, ends_.data(), rates);
 }
 
-void Cells::close_row(const std::vector<double>& registers, const double* rates) {
+void Cells::close_row(const std::vector<double>& registers, const double* rates, const Load& load) {
     constexpr double cells_between_joins = 16;
     state.elapsed = state.closed.back();
     select(registers, rates);
     if (state.opened < cells_between_joins) return;
-    join();
+    join(load);
     state.opened = 0;
 }
 
 void Cells::advance(const Flow& flow, const std::vector<double>& registers, Load& load) {
     const double cells = count_cells(flow, registers, load);
     const double parts = std::max(count_parts(flow, load), std::ceil(cells * flow.row_share));
-    const double duration = flow.duration / parts;
-    for (double part = 0; part < parts; ++part) {
+    double duration = 0;
+    for (double from = 0, part = 1; from < 1;) {
+        const double to = end_of_part(flow, from, part / parts);
+        const double previous = std::exchange(duration, flow.duration * (to - from));
         const double open_for = state.elapsed - state.closed[size() - 2];
         const bool is_due = cells > 1 && (open_for + duration / 2) * cells * flow.row_share > flow.duration;
         if (is_due && open_for > 0 && state.elapsed < state.closed.back()) open_cell(state.closed.back());
-        read_water(flow, part / parts, (part + 1) / parts, registers);
-        react(part == 0 ? duration / 2 : duration, load);
+        read_water(flow, from, to, registers);
+        react((previous + duration) / 2, load);
         for (std::size_t k = 0; k < volumes_.size(); ++k) {
             if (structure_.fluxes[k].source) continue;
             for (std::size_t q = 0; q < moved_.size(); ++q) {
@@ -120,6 +122,8 @@ void Cells::advance(const Flow& flow, const std::vector<double>& registers, Load
         state.held.swap(next_);
         state.elapsed += duration;
         if (after_part) after_part(state.elapsed - duration / 2);
+        if (to == part / parts) ++part;
+        from = to;
     }
     react(duration / 2, load);
 }
@@ -144,8 +148,18 @@ void Cells::read_water(const Flow& flow, double from, double to, const std::vect
 
 /// Sets the ranks of the cells' edges in some water, and returns its volume.
 double Cells::rank(const Line& water) {
-    double rank = ranks_[size()] = 0;
-    for (std::size_t c = size(); c-- > 0;) ranks_[c] = rank += std::abs(water[c]);
+    // Four cells at a time, so that few sums wait for the one before. The line ends in zeros.
+    const double* const cells = water.data();
+    double* const ranks = ranks_.data();
+    double rank = ranks[size()] = 0;
+    for (std::size_t c = (size() + 3) / 4 * 4; c > 0; c -= 4) {
+        double sum = 0;
+        for (std::size_t n = 1; n <= 4; ++n) {
+            sum += std::abs(cells[c - n]);
+            ranks[c - n] = rank + sum;
+        }
+        rank += sum;
+    }
     return rank;
 }
 

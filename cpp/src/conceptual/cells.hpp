@@ -44,7 +44,7 @@ public:
     /// `registers` are those of the water's formulas.
     void advance(const Flow& flow, const std::vector<double>& registers, Load& load);
     /// Joins cells, and sets the selectors for this instant.
-    void close_row(const std::vector<double>& registers, const double* rates);
+    void close_row(const std::vector<double>& registers, const double* rates, const Load& load);
     void select(const std::vector<double>& registers, const double* rates);
 
     /// `names` are those of the substances. Stores that now have other `volumes` keep their composition.
@@ -67,6 +67,7 @@ public:
 private:
     void open_cell(double until);
     double count_parts(const Flow& flow, const Load& load) const;
+    double end_of_part(const Flow& flow, double from, double to) const;
     double count_cells(const Flow& flow, const std::vector<double>& registers, const Load& load);
     double change_in_row(const Flow& flow, std::size_t store, const Load& load) const;
     void read_water(const Flow& flow, double from, double to, const std::vector<double>& registers);
@@ -81,9 +82,9 @@ private:
     void pass_selected(std::size_t store, const Load& load);
     void pass_residue(std::size_t store, std::size_t quantity, const std::vector<double>& partition);
     void sum_boundary_fluxes(double duration, Load& load);
-    void join();
+    void join(const Load& load);
     void find_curvatures(std::size_t flux, double volume);
-    void keep_selected(std::size_t flux, const Indices& stores);
+    void keep_selected(std::size_t flux, const Indices& stores, double allowed);
     void keep_distribution(std::size_t store);
     double rank(const Line& water);
     double rank(const Indices& stores);

@@ -12,7 +12,7 @@ constexpr double negligible = 1e-9;
 
 } // namespace
 
-void Cells::join() {
+void Cells::join(const Load& load) {
     const std::size_t count = size();
     narrow_ = false;
     joins_.assign(count, true);
@@ -22,14 +22,17 @@ void Cells::join() {
             joins_[c] = false;
     for (std::size_t i = 0; i < ends_.size(); ++i) {
         if (resolution_.youngest > 0 || resolution_.distribution) keep_distribution(i);
+        const auto changes = [&](std::size_t store) { return load.changes_water(structure_, store); };
+        const bool strict = std::any_of(upstream_[i].begin(), upstream_[i].end(), changes);
+        const double allowed = width_ * width_ / (strict ? 6 : 2);
         for (const std::size_t k : structure_.stores[i].outflows) {
             if (!selectors_.selects(k)) continue;
             const double volume = ends_[i] > 0 ? ends_[i] : rank(upstream_[i]);
             if (!(volume > 0)) continue;
             find_curvatures(k, volume);
-            keep_selected(k, {i});
+            keep_selected(k, {i}, allowed);
             // Water that waits upstream, as snow does, must not lose its ages before it arrives.
-            if (upstream_[i].size() > 1) keep_selected(k, upstream_[i]);
+            if (upstream_[i].size() > 1) keep_selected(k, upstream_[i], allowed);
         }
     }
     for (std::size_t c = 2; c < count; ++c) joins_[c] = joins_[c] && !joins_[c - 1];
@@ -83,18 +86,20 @@ void Cells::find_curvatures(std::size_t flux, double volume) {
 /// A cell's error is about the share of the flux that it gives, times how much the flux's density changes
 /// across it. Near the young end, that change is the cell's width over its rank. A join
 /// cannot be undone, so the cell must also be narrow enough for the ranks that it will pass later.
-void Cells::keep_selected(std::size_t flux, const Indices& stores) {
+void Cells::keep_selected(std::size_t flux, const Indices& stores, double allowed) {
     const double volume = rank(stores);
     if (!(volume > 0)) return;
     selectors_.shares(flux, volume, ranks_.data(), shares_.data(), size() + 1);
     ranks_.set(1 / volume, ranks_);
-    const double allowed = width_ * width_ / 3, bands = static_cast<double>(curvatures_.size());
+    const double bands = static_cast<double>(curvatures_.size());
+    // Water moves towards the old end, but a dry spell can take it back: to half its rank, say. A drought can
+    // take it further, which shows at a sharp bend.
+    const double returns_to = selectors_.is_sharp(flux, volume) ? 0.125 : 0.5;
     for (std::size_t c = 2; c < size(); ++c) {
         if (!joins_[c]) continue;
         const double young = ranks_[c + 1], old = ranks_[c - 1], share = old - young;
         const double taken = shares_[c - 1] - shares_[c + 1];
-        // Water moves towards the old end, but a dry spell can take it back: to half its rank, say.
-        const double curvature = curvatures_[static_cast<std::size_t>(bands * old / 2)];
+        const double curvature = curvatures_[static_cast<std::size_t>(bands * old * returns_to)];
         // A flux that prefers the oldest water gives a cell there more weight than its volume does.
         const double width = std::max(share, taken * old);
         const bool fits_now = std::max(taken, share) * share <= allowed * old;

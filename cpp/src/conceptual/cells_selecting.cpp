@@ -9,16 +9,15 @@ namespace sojourn::conceptual {
 /// Sets the water that each outflow takes from each cell. A small cell at a singular end can be drained
 /// early in a part, which is then taken again in slices.
 void Cells::select_water(std::size_t i, double start, double end, const Load& load) {
-    const double allowed = width_ * width_ / 4, most_slices = 2 / width_;
-    // A first guess alone errs to one side. That adds up in an age or a reaction, and shows at a sharp bend.
-    const auto reacts = [i](const Substance& one) { return one.decay[i] != 0 || one.production[i] != 0; };
+    // A first guess alone errs to one side. That adds up where the water changes, and shows at a sharp bend.
     const auto is_sharp = [&](std::size_t k) {
         return volumes_[k] > 0 && selectors_.is_sharp(k, (start + end) / 2);
     };
     const Indices& outflows = structure_.stores[i].outflows;
-    const bool strict = std::any_of(load.substances.begin(), load.substances.end(), reacts) ||
-                        std::any_of(outflows.begin(), outflows.end(), is_sharp);
+    const bool strict =
+        load.changes_water(structure_, i) || std::any_of(outflows.begin(), outflows.end(), is_sharp);
     const double slight = width_ * width_ * (strict ? 0.1 : 1);
+    const double allowed = width_ * width_ / (strict ? 4 : 2), most_slices = 2 / width_;
     const double difference = select_in_slices(i, start, end, 1, slight);
     if (difference > allowed)
         select_in_slices(i, start, end, std::ceil(std::min(difference / allowed, most_slices)), slight);

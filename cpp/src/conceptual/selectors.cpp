@@ -65,6 +65,15 @@ void Selectors::shares(std::size_t flux, double volume, const double* ranks, dou
     for (std::size_t n = 0; n < count; ++n) shares[n] = ranks[n] * inverse;
 }
 
+double Selectors::preference(std::size_t flux, double volume, double slice) const {
+    const double young = share(flux, volume, slice * volume),
+                 old = 1 - share(flux, volume, (1 - slice) * volume);
+    const double between = std::min(prepared(flux, volume).sharpness() * slice, 1.0);
+    // A slice that has left the young end no longer grows as it is drawn on, and its error is smaller.
+    constexpr double weight_of_older = 0.25;
+    return std::max(young - slice, weight_of_older * (std::max(old, between) - slice));
+}
+
 bool Selectors::is_sharp(std::size_t flux, double volume) const {
     return selects(flux) && (prepared(flux, volume).view().kinked || share(flux, volume, volume / 2) <= 0.5);
 }

@@ -38,6 +38,9 @@ public:
     /// The same for many ranks. Both arrays need simd::padding more places.
     void shares(std::size_t flux, double volume, const double* ranks, double* shares,
                 std::size_t count) const;
+    /// About the most by which a flux prefers a slice of its store, of any rank, that holds the share
+    /// `slice`.
+    double preference(std::size_t flux, double volume, double slice) const;
     /// Whether the function has a kink, or prefers the old half of the store.
     bool is_sharp(std::size_t flux, double volume) const;
     /// Whether the flux's density has no bound at the youngest or the oldest water.

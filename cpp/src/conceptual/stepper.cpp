@@ -65,7 +65,7 @@ void Stepper::step(const Record& record, std::size_t row, double* columns, std::
     if (cells_ && mixed_) cell_load_ = load_;
     const bool accurate = water_.advance(duration, inputs_.data(), listener_);
     check_inflows(record, row);
-    if (cells_) cells_->close_row(water_.registers(), water_.rates());
+    if (cells_) cells_->close_row(water_.registers(), water_.rates(), load_);
     write(record, row, columns, stride);
     add_to_budgets();
     if (!accurate) count_shortfall("jumps");

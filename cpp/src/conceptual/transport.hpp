@@ -33,6 +33,17 @@ struct Load {
     std::vector<double> water;        ///< by flux: the volume that carried the masses
     std::vector<double> offered_time; ///< by flux: the time that Substance::offered covers
 
+    /// Whether water changes while it stays in a store: a substance reacts, ages or is left behind. Errors
+    /// then have one sign, and add up.
+    bool changes_water(const Structure& structure, std::size_t store) const {
+        for (const Substance& substance : substances) {
+            if (substance.decay[store] != 0 || substance.production[store] != 0) return true;
+            for (const std::size_t k : structure.stores[store].outflows)
+                if (substance.partition[k] != 1) return true;
+        }
+        return false;
+    }
+
     void clear_sums() {
         std::fill(water.begin(), water.end(), 0.0);
         std::fill(offered_time.begin(), offered_time.end(), 0.0);
