@@ -57,7 +57,7 @@ double Cells::total(std::size_t quantity, std::size_t store) const {
 
 void Cells::open_row(double duration) {
     open_cell(state.closed.back() + duration);
-    singular_ = false;
+    singular_ = dried_ = false;
 }
 
 void Cells::open_cell(double until) {
@@ -238,9 +238,14 @@ void Cells::pass(const Flow& flow, std::size_t i, const Load& load) {
         if (available > end) volumes_[k] *= (available - end) / outflow;
 
     const auto selects = [&](std::size_t k) { return volumes_[k] > 0 && selectors_.selects(k); };
-    if (end > 0 && available > end && std::any_of(store.outflows.begin(), store.outflows.end(), selects)) {
+    const bool any_selects = std::any_of(store.outflows.begin(), store.outflows.end(), selects);
+    if (any_selects && flow.before[i] > 0 && end == 0)
+        for (const Substance& substance : load.substances)
+            for (const std::size_t k : store.outflows)
+                dried_ = dried_ || (volumes_[k] > 0 && substance.partition[k] != 1);
+    if (any_selects && end > 0 && available > end) {
         select_water(i, start, end, load);
-        pass_selected(i, load);
+        pass_selected(i, end / available, load);
     } else {
         pass_mixed(flow, i, start, end, load);
     }

@@ -61,6 +61,8 @@ public:
     const Selectors& selectors() const { return selectors_; }
     /// Whether, in the last row, a flux with a singular end left solute behind.
     bool met_singular_end() const { return singular_; }
+    /// Whether, in the last row, a store dried while it selected and left solute behind.
+    bool met_dry_store() const { return dried_; }
     /// Whether, at the last join, a flux took most of its water from a thin slice of its store.
     bool met_narrow_function() const { return narrow_; }
 
@@ -79,7 +81,7 @@ private:
     double select_in_slices(std::size_t store, double start, double end, double slices, double slight);
     void draw(std::size_t store, double volume, double weight, bool adds);
     void limit_water(std::size_t store);
-    void pass_selected(std::size_t store, const Load& load);
+    void pass_selected(std::size_t store, double kept_share, const Load& load);
     void pass_residue(std::size_t store, std::size_t quantity, const std::vector<double>& partition);
     void sum_boundary_fluxes(double duration, Load& load);
     void join(const Load& load);
@@ -96,7 +98,7 @@ private:
     double width_; ///< the one measure of resolution, in rank and in time
     Resolution resolution_;
     std::vector<Indices> upstream_; ///< by store: itself, and all that are upstream of it
-    bool singular_ = false, narrow_ = false;
+    bool singular_ = false, dried_ = false, narrow_ = false;
 
     // Of the part that is being taken.
     std::vector<double> volumes_, rates_;  ///< by flux

@@ -103,7 +103,7 @@ void Cells::limit_water(std::size_t i) {
 }
 
 /// Sets the masses that go with the water that select_water() has moved.
-void Cells::pass_selected(std::size_t i, const Load& load) {
+void Cells::pass_selected(std::size_t i, double kept_share, const Load& load) {
     const Indices& outflows = structure_.stores[i].outflows;
     const Line &water = state.held[0][i], &inflow = gained_[0][i], &left = next_[0][i];
     for (std::size_t q = 1; q < moved_.size(); ++q) {
@@ -116,7 +116,7 @@ void Cells::pass_selected(std::size_t i, const Load& load) {
                 singular_ = selectors_.is_singular(k, left.sum());
         }
         kernels_.leach(guess_.data(), next_[q][i].data(), {water.data(), inflow.data()},
-                       {held.data(), gained.data()}, left.data(), drawn_.data(), size());
+                       {held.data(), gained.data()}, left.data(), drawn_.data(), kept_share, size());
         for (const std::size_t k : outflows) moved_[q][k].set_product(partition[k], moved_[0][k], guess_);
         if (*std::min_element(partition.begin(), partition.end()) < 1) pass_residue(i, q, partition);
     }

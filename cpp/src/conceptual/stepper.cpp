@@ -70,6 +70,7 @@ void Stepper::step(const Record& record, std::size_t row, double* columns, std::
     add_to_budgets();
     if (!accurate) count_shortfall("jumps");
     if (cells_ && cells_->met_singular_end()) count_shortfall("singular");
+    if (cells_ && cells_->met_dry_store()) count_shortfall("dried");
     if (cells_ && cells_->met_narrow_function()) count_shortfall("narrow");
     ++rows_;
 }

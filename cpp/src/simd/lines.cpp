@@ -52,14 +52,19 @@ double renewed(const double* held, const double* supplied, const double* left, s
 }
 
 /// Each cell gives its concentration in the middle of the step, or later if it is nearly flushed by then.
+/// If evaporation seems to have emptied a cell, that is an error of the step. A trace of another flux must
+/// not then take all its solute. So the cell counts as keeping what it would keep of that water if well
+/// mixed.
 void leach(double* concentration, double* kept, simd::Supply water, simd::Supply mass, const double* left,
-           const double* drawn, std::size_t count) {
+           const double* drawn, double kept_share, std::size_t count) {
     for (std::size_t c = 0; c < count; c += width) {
         const Vector taken = load(drawn + c);
         const Vector inflow = xsimd::abs(load(water.gained + c)) + no_water;
-        const Vector to_come = xsimd::min(load(left + c) / inflow, Vector(0.5));
+        const Vector evaporated = load(water.held + c) + load(water.gained + c) - load(left + c) - taken;
+        const Vector stays = xsimd::max(load(left + c), kept_share * evaporated);
+        const Vector to_come = xsimd::min(stays / inflow, Vector(0.5));
         const Vector past = 1 - to_come;
-        const Vector volume = fma(to_come, load(water.held + c), past * (load(left + c) + taken));
+        const Vector volume = fma(to_come, load(water.held + c), past * (stays + taken));
         const Vector amount = fma(past, load(mass.gained + c), load(mass.held + c));
         const Vector found = amount / (xsimd::max(volume, xsimd::abs(taken)) + no_water);
         store(concentration + c, found);

@@ -28,9 +28,10 @@ struct LineKernels {
     double (*distance)(const double* x, const double* y, std::size_t count);
     /// The water that left, with each cell's part weighted by the share of that cell that came or went.
     double (*renewed)(const double* held, const double* supplied, const double* left, std::size_t count);
-    /// Sets the concentration of the water `drawn` from each cell, and the mass that is `kept`.
+    /// Sets the concentration of the water `drawn` from each cell, and the mass that is `kept`. The store
+    /// keeps `kept_share` of the water that it held and gained.
     void (*leach)(double* concentration, double* kept, Supply water, Supply mass, const double* left,
-                  const double* drawn, std::size_t count);
+                  const double* drawn, double kept_share, std::size_t count);
 };
 
 } // namespace sojourn::simd

@@ -23,6 +23,11 @@ _CAUSES = {
         "as Power(k) does for k below 1. The solute that it leaves behind may be off by 10% or more. Give "
         "that flux a Uniform selection, or use sas.Model, whose solver is made for this."
     ),
+    "dried": (
+        "A store ran dry while a flux selected by age, and a flux with a partition or a fractionation left "
+        "solute behind. That solute may be off by a few percent of its variation. Give the store some "
+        "passive water, or compare with a run at a lower tolerance."
+    ),
     "narrow": (
         "A selection function takes two thirds of its flux from 3% of the store, as in plug flow. Solutes "
         "and ages may then be off by several percent of their variation. Widen the function, or use "
