@@ -32,6 +32,7 @@ SOLUTES = {
     "Si": Solute("C", 1, decay=0.02, equilibrium=9),
     "d18O": Isotope("delta", -10, fractionation={"ET": 0.995}),
 }
+may_dry = pytest.mark.filterwarnings("ignore:[^.]*[.] A store ran dry:sojourn.AccuracyWarning")
 
 
 def one_store(function, evaporation=None):
@@ -74,6 +75,8 @@ def measured(mountain):
         sas.Uniform(upper=0.3),
         sas.Uniform(lower=0.6),
         sas.TruncatedNormal(0.5, 0.1),
+        sas.TruncatedNormal(0.5, 0.02),
+        sas.InversePower(0.15),
         sas.Piecewise([0, 0.1, 1], [0, 0.6, 1]),
         sas.Gamma(0.6, scale=400),
         stats.beta(2, 3),
@@ -197,6 +200,46 @@ def test_a_large_store_keeps_what_a_bend_will_need_years_later(function, measure
     assert ((found - expected) ** 2).mean() ** 0.5 < 3e-3 * expected.std()
 
 
+def test_an_outlet_without_flow_has_what_it_would_take_from_a_singular_old_end():
+    model = replace(one_store(sas.InversePower(0.15)), solutes={"c": Solute(initial=5)})
+    table = model.run(pd.DataFrame({"P": 0.0, "flow": 0.0, "PET": np.linspace(1, 3, 60)})).table
+    assert table["c_Q"].to_numpy() == pytest.approx(5, rel=1e-12)
+
+
+def test_a_drought_brings_joined_water_back_to_a_kink():
+    random = np.random.default_rng(0)
+    rain = np.where(np.arange(120) < 90, random.uniform(3, 9, 120), 0)
+    forcing = pd.DataFrame({"P": rain, "flow": 4.0, "PET": 2.0, "C": random.uniform(1, 6, 120)})
+    found, expected = (
+        replace(make(sas.Uniform(upper=0.05)), solutes={"c": Solute("C", 3)}).run(forcing).table["c_Q"]
+        for make in (one_store, as_sas)
+    )
+    assert (found - expected).abs().max() < 1e-2 * expected.std()
+
+
+@pytest.mark.parametrize("left", [0.1, 1e-4])
+def test_the_last_water_of_a_store_has_the_salt_of_the_closed_form(left):
+    fluxes = {
+        "q": Flux("tank", None, 0.75 * (10 - left), selection=sas.Power(0.5)),
+        "vapour": Flux("tank", None, 0.25 * (10 - left)),
+    }
+    solutes = {"salt": Solute(initial=1, partition={"vapour": 0})}
+    model = Model(stores={"tank": Store(initial=10)}, fluxes=fluxes, solutes=solutes)
+    found = model.run(pd.DataFrame(index=[0]), step=1).table["salt_tank"].item()
+    assert found == pytest.approx((10 / left) ** 0.25, rel=3e-3)
+
+
+def test_a_store_that_dries_keeps_its_salt_at_any_tolerance(brute):
+    model, forcing = brute.as_model(brute.random_models(77, 30, selecting=True), 26), brute.weather(77, 64)
+    model = replace(model, solutes={"salt": model.solutes["salt"]})
+    with pytest.warns(AccuracyWarning, match="ran dry.*passive water"):
+        usual, fine = (
+            replace(model, tolerance=tolerance).run(forcing[:36]).table["salt_s1"].iloc[-1]
+            for tolerance in (1e-5, 1e-6)
+        )
+    assert fine == pytest.approx(usual, rel=3e-3)
+
+
 def test_a_restart_equals_a_whole_run_where_rows_have_several_cells(measured):
     model, options = one_store(sas.Power(0.3)), {"ages": Ages(), **DAILY}
     whole = model.run(measured[:60], **options).table
@@ -206,6 +249,7 @@ def test_a_restart_equals_a_whole_run_where_rows_have_several_cells(measured):
     pd.testing.assert_frame_equal(rest, whole[23:], check_exact=True)
 
 
+@may_dry
 def test_random_structures_against_brute_force(brute):
     models, forcing = brute.random_models(1, 24, selecting=True), brute.weather(1, 8)
     expected = brute.extrapolated(models, forcing, 150, parcels=5)
@@ -216,6 +260,7 @@ def test_random_structures_against_brute_force(brute):
         assert max(errors.values()) < 5e-3, (m, errors)
 
 
+@may_dry
 @settings(max_examples=12, derandomize=True)
 @given(st.integers(0, 10**6))
 def test_any_structure_balances_and_keeps_a_tracer_in_range(brute, seed):

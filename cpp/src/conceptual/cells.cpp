@@ -163,6 +163,14 @@ double Cells::rank(const Line& water) {
     return rank;
 }
 
+/// Sets the share of a flux that comes from below each of those ranks.
+void Cells::find_shares(std::size_t flux, double volume) {
+    selectors_.shares(flux, volume, ranks_.data(), shares_.data(), size());
+    shares_[size()] = 0;
+    // A function that is singular at the oldest water would magnify the rounding of the last rank.
+    for (std::size_t c = 0; c < size() && ranks_[c] == ranks_[0]; ++c) shares_[c] = 1;
+}
+
 void Cells::react(double duration, Load& load) {
     for (std::size_t q = 1; q < moved_.size(); ++q) {
         Substance& substance = load.substances[q - 1];
@@ -298,7 +306,7 @@ void Cells::sum_boundary_fluxes(double duration, Load& load) {
             base_.set(0.5, state.held[0][*source], 0.5, next_[0][*source]);
             const double volume = rank(base_);
             if (!(volume > 0)) continue;
-            selectors_.shares(k, volume, ranks_.data(), shares_.data(), size() + 1);
+            find_shares(k, volume);
             for (std::size_t c = 0; c < size(); ++c)
                 drawn_[c] = base_[c] > 0 ? std::max(shares_[c] - shares_[c + 1], 0.0) / base_[c] : 0;
             for (std::size_t q = 1; q < moved_.size(); ++q) {

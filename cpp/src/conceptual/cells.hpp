@@ -90,6 +90,7 @@ private:
     void keep_distribution(std::size_t store);
     double rank(const Line& water);
     double rank(const Indices& stores);
+    void find_shares(std::size_t flux, double volume);
 
     const Structure& structure_;
     const simd::LineKernels& kernels_ = SOJOURN_CHOOSE_KERNEL(line_kernels)();

@@ -89,7 +89,7 @@ void Cells::find_curvatures(std::size_t flux, double volume) {
 void Cells::keep_selected(std::size_t flux, const Indices& stores, double allowed) {
     const double volume = rank(stores);
     if (!(volume > 0)) return;
-    selectors_.shares(flux, volume, ranks_.data(), shares_.data(), size() + 1);
+    find_shares(flux, volume);
     ranks_.set(1 / volume, ranks_);
     const double bands = static_cast<double>(curvatures_.size());
     // Water moves towards the old end, but a dry spell can take it back: to half its rank, say. A drought can

@@ -64,7 +64,6 @@ double Cells::select_in_slices(std::size_t i, double start, double end, double s
 /// Asks for `weight` of each outflow, as it draws on cells in the proportions of guess_ in a store of
 /// `volume`.
 void Cells::draw(std::size_t i, double volume, double weight, bool adds) {
-    const std::size_t count = size();
     const double whole = rank(guess_);
     ranks_.set(volume / whole, ranks_);
     for (const std::size_t k : structure_.stores[i].outflows) {
@@ -74,10 +73,8 @@ void Cells::draw(std::size_t i, double volume, double weight, bool adds) {
             asked.set(amount / whole, guess_, adds, asked);
             continue;
         }
-        selectors_.shares(k, volume, ranks_.data(), shares_.data(), count);
-        // A function that is singular at the oldest water would magnify the rounding of the last rank.
-        for (std::size_t c = 0; c < count && ranks_[c] == ranks_[0]; ++c) shares_[c] = 1;
-        kernels_.differ(asked.data(), amount, shares_.data(), adds, count);
+        find_shares(k, volume);
+        kernels_.differ(asked.data(), amount, shares_.data(), adds, size());
     }
 }
 
