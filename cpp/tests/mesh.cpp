@@ -76,9 +76,9 @@ TEST_CASE("splitting a group gives its parcels back") {
 }
 
 TEST_CASE("halving a parcel conserves its mass and keeps the ranks in order, even where it has dried") {
-    for (const bool residual : {false, true}) {
+    for (const bool has_fate : {false, true}) {
         Mesh mesh = uneven(true);
-        mesh.set_residual(0, residual);
+        mesh.set_has_fate(0, has_fate);
         const std::size_t last = parcels - 1;
         const Rises kept{0.9, 0.1, 1e-9, 1e-9};
         for (std::size_t k = 4, i = mesh.cells(); k-- > 0; --i) {

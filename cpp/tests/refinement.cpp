@@ -25,7 +25,7 @@ struct DryStep {
     DryStep(double k, double tolerance) {
         const Mesh::Load loads[] = {{0, 0}, {young, 0}};
         mesh.resolve();
-        mesh.set_residual(0, true);
+        mesh.set_has_fate(0, true);
         mesh.start(1000, &loads[0]);
         mesh.ranks()[1] = young;
         mesh.append(0, 1, 0, &loads[1]);
@@ -34,7 +34,7 @@ struct DryStep {
         tracer.partition = {1, 0};
         tracer.exposure.resize(2);
         tracer.typical = tracer.scale = tracer.strength = 1;
-        tracer.one_signed = tracer.reactive = tracer.partitioned = tracer.residual = true;
+        tracer.one_signed = tracer.reactive = tracer.partitioned = tracer.has_fate = true;
         WholeStep step(1000, 0, {{flow, power(k)}, {et, power(k)}});
         Step::Needs needs;
         needs.places = needs.moments = true;

@@ -94,12 +94,12 @@ TEST_CASE("bounds hold back an overshoot, and give all of it back later") {
     tracer.bounds.widen(1);
     tracer.partition = {1};
     tracer.exposure = {1 + tolerance};
-    tracer.guard(step, tolerance);
+    tracer.keep_within_bounds(step, tolerance);
     CHECK(tracer.exposure[0] == 1);
     double returned = 0;
     for (int n = 0; n < 30; ++n) {
         tracer.exposure = {0.5};
-        tracer.guard(step, tolerance);
+        tracer.keep_within_bounds(step, tolerance);
         CHECK(std::abs(tracer.exposure[0] - 0.5) < tolerance / 10);
         returned += tracer.exposure[0] - 0.5;
     }

@@ -95,8 +95,8 @@ private:
         tracer.restore(snapshot, s);
         tracer.old = initial_[s];
         if (mesh_.cells() == 0) return;
-        double excess = bounds.held - terms_[s].drawn.value() - masses_[s];
-        double size = std::abs(bounds.held) + std::abs(terms_[s].drawn.value()) + std::abs(masses_[s]);
+        double excess = bounds.held - tracer.drawn.value() - masses_[s];
+        double size = std::abs(bounds.held) + std::abs(tracer.drawn.value()) + std::abs(masses_[s]);
         for (std::size_t i = 0; i < mesh_.cells(); ++i) {
             excess += mesh_.cell_mass(s, i);
             size += std::abs(mesh_.cell_mass(s, i));
@@ -109,14 +109,14 @@ private:
     void read_tracers(const Row& row) {
         std::fill(step_.observed.begin(), step_.observed.end(), ages_);
         reactive_ = false;
-        bool residual_chain = false;
+        bool chain_has_fate = false;
         for (const std::size_t s : reactions_.order()) {
             Tracer& tracer = terms_[s];
             Bounds& bounds = tracer.bounds;
             tracer.read(row.solutes[s], row.inflow > 0, functions_.data());
             tracer.reactive |= reactions_.is_coupled(s);
             reactive_ |= tracer.reactive;
-            residual_chain |= tracer.residual && reactions_.is_coupled(s);
+            chain_has_fate |= tracer.has_fate && reactions_.is_coupled(s);
             for (std::size_t q = 0; q < outflows_; ++q) step_.observed[q] |= tracer.partition[q] > 0;
 
             // A product can gather to any concentration, but only of the signs that its parents have.
@@ -132,11 +132,11 @@ private:
             tracer.scale = std::max(bounds.highest - bounds.lowest, tracer.strength * tracer.typical);
         }
         for (std::size_t s = 0; s < solutes_ && reactive_; ++s) {
-            if (residual_chain && reactions_.is_coupled(s)) {
-                terms_[s].residual = true;
+            if (chain_has_fate && reactions_.is_coupled(s)) {
+                terms_[s].has_fate = true;
                 terms_[s].strength = 1;
             }
-            mesh_.set_residual(s, terms_[s].residual);
+            mesh_.set_has_fate(s, terms_[s].has_fate);
         }
         if (tracers_ > solutes_) terms_[solutes_].typical = elapsed() + row.duration - initial_[solutes_];
         if ((ages_ || reactive_) && !mesh_.is_resolved()) mesh_.resolve();
@@ -173,9 +173,9 @@ private:
         bool fates = false;
         for (std::size_t s = 0; s < solutes_ && reactive_; ++s) {
             const Tracer& tracer = terms_[s];
-            fates |= tracer.residual;
+            fates |= tracer.has_fate;
             needs.tails |= tracer.decay > 0;
-            needs.fate_moments |= tracer.residual && (tracer.decay > 0 || reactions_.is_coupled(s));
+            needs.fate_moments |= tracer.has_fate && (tracer.decay > 0 || reactions_.is_coupled(s));
             needs.reaction =
                 std::max(needs.reaction, tracer.decay + std::min(tracer.enrichment, Inflow::fastest));
         }
@@ -184,7 +184,7 @@ private:
         step_.begin(tolerance_, needs);
         if (fates) step_.add_fate(nullptr);
         for (Tracer& tracer : terms_)
-            if (tracer.residual) tracer.fate = step_.add_fate(tracer.partition.data());
+            if (tracer.has_fate) tracer.fate = step_.add_fate(tracer.partition.data());
     }
 
     /// Appends the step's inflow to the mesh. Its first water takes up any `residues`.
@@ -239,10 +239,11 @@ private:
 
         for (std::size_t s = 0; s < tracers_; ++s) {
             Tracer& tracer = terms_[s];
-            tracer.stored = tracer.reactive ? tracked_mass(s)
-                                            : step_.kernels().carry(step_.flow(), paths_.view(),
-                                                                    cells_of(mesh_, s, tracer.typical),
-                                                                    tracer.exposure.data());
+            tracer.stored = tracer.reactive
+                                ? tracked_mass(s)
+                                : step_.kernels().withdraw_tracer(step_.flow(), paths_.view(),
+                                                                  cells_of(mesh_, s, tracer.typical),
+                                                                  tracer.exposure.data());
         }
         if (reactive_) reactions_.react(mesh_, step_, paths_, terms_);
         for (std::size_t s = 0; s < tracers_; ++s) {
@@ -250,17 +251,15 @@ private:
             for (std::size_t q = 0; q < outflows_ && !finite_; ++q) {
                 const double from_old = initial_[s] * (1 - paths_.mean(q)[0]);
                 tracer.exposure[q] += from_old;
-                terms_[s].drawn += step_.volumes[q] * tracer.partition[q] * from_old;
+                tracer.drawn += step_.volumes[q] * tracer.partition[q] * from_old;
             }
-            tracer.guard(step_, tolerance_);
+            tracer.keep_within_bounds(step_, tolerance_);
             if (s < solutes_ && reactive_)
-                terms_[s].bounds.held +=
-                    reactions_.confine_pool(s, terms_[s].bounds.least, terms_[s].bounds.most);
+                tracer.bounds.held += reactions_.confine_pool(s, tracer.bounds.least, tracer.bounds.most);
             report(s, share);
         }
         std::copy_n(paths_.rank_end(), mesh_.cells() + 1, mesh_.ranks());
-        if (step_.storage_end == 0) return;
-        merging_.after(mesh_, step_, variation());
+        if (step_.storage_end != 0) merging_.after_step(mesh_, step_, variation());
     }
 
     /// About the most that anything varies within a parcel, as a share of the jumps between parcels.
@@ -299,7 +298,7 @@ private:
                 concentrations_[s * outflows_ + q] += share * tracer.partition[q] * tracer.exposure[q];
         reacted_[s] += tracer.reacted;
         if (s < solutes_) formed_[s] += reactions_.formed(s);
-        masses_[s] = tracer.stored + terms_[s].bounds.held - terms_[s].drawn.value();
+        masses_[s] = tracer.stored + tracer.bounds.held - tracer.drawn.value();
     }
 
     const EntryTimes& entry_times() const override { return mesh_.times(); }

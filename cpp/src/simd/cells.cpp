@@ -8,8 +8,6 @@
 namespace sojourn::SOJOURN_ISA {
 namespace {
 
-/// What has decayed below this is dropped, since subnormal numbers are slow.
-constexpr double vanished = 1e-200;
 /// Ratios of amounts that should be alike are held below this. Beyond it they come from a cell that
 /// collapses.
 constexpr double most_ratio = 2;
@@ -24,7 +22,8 @@ inline Vector over(Vector a, Vector b) {
     return only(defined, a / xsimd::select(defined, b, Vector(1)));
 }
 
-double carry(const Flow& flow, const Paths& shared_paths, const Cells& shared, double* concentrations) {
+double withdraw_tracer(const Flow& flow, const Paths& shared_paths, const Cells& shared,
+                       double* concentrations) {
     const Paths paths = shared_paths; // copies, which the compiler knows that no store changes
     const Cells cells = shared;
     const double stored = sum_over(cells.count, [&](std::size_t i) {
@@ -35,7 +34,7 @@ double carry(const Flow& flow, const Paths& shared_paths, const Cells& shared, d
         const Vector mass = fma(base, kept, made);
         // What a collapsed cell holds in error waits, so as not to spread.
         const Vector size = xsimd::abs(volume);
-        const Mask wet = (size > Vector(dry)) & (xsimd::abs(mass) <= size * cells.absurd);
+        const Mask wet = (size > Vector(dry)) & (xsimd::abs(mass) <= size * cells.implausible);
         const Vector per_volume = 1 / xsimd::select(wet, volume, Vector(1));
         const Vector share = xsimd::select(wet, per_volume * across(paths.rank_end + i), Vector(1));
         store(paths.scratch + i, only(wet, mass * per_volume));
@@ -86,25 +85,26 @@ Rate enrichment(const Flow& flow, const Paths& paths, const Enrichment* enrichme
         if (xsimd::all(across(mean) == Vector(0))) continue;
         // The mean and the first moment of the cell's volume, without the water that has yet to enter.
         Vector volume = 0.5 * (across(paths.rank + i) + across(paths.rank_end + i));
-        Vector swelling = (across(paths.rank_end + i) - across(paths.rank + i)) * (1. / 12);
+        Vector volume_moment = (across(paths.rank_end + i) - across(paths.rank + i)) * (1. / 12);
         for (std::size_t other = 0, at = i; other < flow.outflows; ++other, at += paths.stride) {
             const double* const theirs = paths.mean + at;
             volume = fma(across(theirs + apart), flow.volumes[other], volume);
-            swelling += flow.volumes[other] * (0.5 * across(theirs + 2 * apart) - across(theirs) * (1. / 24));
+            volume_moment +=
+                flow.volumes[other] * (0.5 * across(theirs + 2 * apart) - across(theirs) * (1. / 24));
         }
         for (std::size_t edge = 0;
              edge < 2 && flow.inflow > 0 && xsimd::any(load(paths.rank + i + 1) < Vector(0)); ++edge) {
-            const Vector birth = xsimd::max(load(paths.rank + i + edge) * (-1 / flow.inflow), Vector(0));
-            const Vector waiting = birth * birth * (edge == 0 ? flow.inflow : -flow.inflow);
+            const Vector entry = xsimd::max(load(paths.rank + i + edge) * (-1 / flow.inflow), Vector(0));
+            const Vector waiting = entry * entry * (edge == 0 ? flow.inflow : -flow.inflow);
             volume = fma(waiting, 0.5, volume);
-            swelling = fma(waiting, fma(birth, 1. / 6, -0.25), swelling);
+            volume_moment = fma(waiting, fma(entry, 1. / 6, -0.25), volume_moment);
         }
         const Vector per_volume = over(1, volume);
         const Vector density = clamp(across(mean) * per_volume, 0, outflow.density);
         // No moment of a positive rate exceeds half of its mean.
-        const Vector moment =
-            clamp((across(mean + apart) - density * swelling) * per_volume, -0.5 * density, 0.5 * density);
-        rate.mean += outflow.volume * (density - 12 * moment * clamp(swelling * per_volume, -0.5, 0.5));
+        const Vector moment = clamp((across(mean + apart) - density * volume_moment) * per_volume,
+                                    -0.5 * density, 0.5 * density);
+        rate.mean += outflow.volume * (density - 12 * moment * clamp(volume_moment * per_volume, -0.5, 0.5));
         rate.moment += outflow.volume * moment;
     }
     return {clamp(rate.mean, -most_ratio, most_ratio), clamp(rate.moment, -most_ratio, most_ratio)};
@@ -142,7 +142,7 @@ void withdraw_all(const Flow& flow, const Paths paths, const Cells cells, const 
         const Vector mass = fma(load(cells.base + i), load(cells.kept + i), load(cells.made + i));
         const Mask possible = moved <= most_moved * volume;
         const Vector per_whole =
-            only(possible | (xsimd::abs(mass) <= xsimd::abs(volume) * cells.absurd), over(1, whole));
+            only(possible | (xsimd::abs(mass) <= xsimd::abs(volume) * cells.implausible), over(1, whole));
         for (std::size_t q = 0; q < flow.outflows; ++q)
             for (std::size_t j = 0; j < instants && carries(out, q); ++j) {
                 double* const exposure = out.exposure + (j * flow.outflows + q) * out.stride + i;
@@ -158,8 +158,8 @@ void withdraw(const Flow& flow, const Paths& paths, const Cells& cells, const En
 }
 
 // The mean of a product over a cell lacks a twelfth of the product of the two slopes. Each slope is found at
-// the edges between cells, in a form that gives a cell without water no say.
-void unmix(const Paths& paths, const Cells& cells, std::size_t first, const Withdrawal& shared) {
+// the edges between cells, in a form that gives a cell without water no weight.
+void add_slopes(const Paths& paths, const Cells& cells, std::size_t first, const Withdrawal& shared) {
     const Withdrawal out = shared;
     // For each of the four cells, the weight of its older edge. The younger has the rest.
     static constexpr double weights[12] = {0, 0.5, 0.5, 1, 0, 0.5, 0.5, 1, 0, 0.5, 0.5, 1};
@@ -297,10 +297,23 @@ void react(const Withdrawal& out, const Part& part, Outcome& outcome) {
 } // namespace
 
 const SasKernels& sas_kernels() {
-    static constexpr SasKernels kernels{
-        select,          advance, integrate_paths, fit,   follow_orbit,   balance_fates, estimate_leaving,
-        estimate_errors, carry,   withdraw,        unmix, integrate_fate, feed,          react,
-        moments,         spread,  tilt_by_rank};
+    static constexpr SasKernels kernels{select,
+                                        advance,
+                                        integrate_paths,
+                                        fit,
+                                        follow_orbit,
+                                        balance_fates,
+                                        estimate_leaving,
+                                        estimate_errors,
+                                        withdraw_tracer,
+                                        withdraw,
+                                        add_slopes,
+                                        integrate_fate,
+                                        feed,
+                                        react,
+                                        moments,
+                                        spread,
+                                        tilt_by_rank};
     return kernels;
 }
 

@@ -107,9 +107,9 @@ Mask move(const Flow& flow, const Paths& paths, const Stages& stages, std::size_
             // Omega also bends in time where it is straight in rank, since the path changes its speed.
             const Vector halfway = load(stages.ranks[1] + i) - rank;
             const Vector whole = load(stages.ranks[2] + i) - rank;
-            const Vector crooked = 2 * xsimd::abs((b - a) * whole - (c - a) * halfway);
+            const Vector bend_in_rank = 2 * xsimd::abs((b - a) * whole - (c - a) * halfway);
             const Vector allowed = kinked_bend * tolerance;
-            rejected = rejected | ((bend > allowed) & (crooked >= allowed * xsimd::abs(whole)));
+            rejected = rejected | ((bend > allowed) & (bend_in_rank >= allowed * xsimd::abs(whole)));
         }
         if (function.curved) rejected = rejected | (rise * near > tolerance);
     }
@@ -177,8 +177,7 @@ Mask find_fates(const Flow& flow, const Paths& paths, const double* densities, s
         const Vector kept = quick_exp(-loss);
         store(paths.kept + f * paths.stride + i, kept);
         for (std::size_t q = 0; q < outflows; ++q) {
-            double* const exposure =
-                paths.exposure + (f * flow.fate_moments * outflows + q) * paths.stride + i;
+            double* const exposure = exposures_of(flow, paths, f) + q * paths.stride + i;
             const Vector last = kept * density(2, q);
             store(exposure, (density(0, q) + 4 * midway * density(1, q) + last) * (1. / 6));
             if (flow.fate_moments > 1) store_moments(exposure, outflows * paths.stride, density(0, q), last);

@@ -1,8 +1,6 @@
 // Vector forms of the distribution functions. Each takes x within its support.
 #pragma once
 
-#include <cstring>
-
 #include "simd/sas_kernels.hpp"
 #include "simd/vector_math.hpp"
 
@@ -42,8 +40,8 @@ inline Vector beta_cdf(Vector x, double a, double b, double log_beta) {
         top = z * (n % 2 ? -(p + m) * (a + b + m) : m * (q - m)) / ((p + (n - 1.0)) * (p + double(n)));
         bottom = 1;
     });
-    const Vector logs = p * xsimd::log(xsimd::max(z, Vector(1e-300))) + q * xsimd::log(1 - z) - log_beta;
-    const Vector tail = xsimd::select(z > Vector(1e-300), quick_exp(logs) * fraction / p, Vector(0));
+    const Vector logs = p * xsimd::log(xsimd::max(z, Vector(simd::tiny))) + q * xsimd::log(1 - z) - log_beta;
+    const Vector tail = xsimd::select(z > Vector(simd::tiny), quick_exp(logs) * fraction / p, Vector(0));
     return xsimd::select(mirrored, 1 - tail, tail);
 }
 
@@ -52,7 +50,7 @@ inline Vector gamma_cdf(Vector x, double shape, double log_gamma) {
     x = xsimd::min(x, Vector(1e12));
     const double split = shape + 4;
     const Mask low = x < Vector(split);
-    const Vector factor = quick_exp(shape * xsimd::log(xsimd::max(x, Vector(1e-300))) - x - log_gamma);
+    const Vector factor = quick_exp(shape * xsimd::log(xsimd::max(x, Vector(simd::tiny))) - x - log_gamma);
     Vector lower = 0, upper = 0;
     if (xsimd::any(low)) {
         const Vector z = xsimd::select(low, x, Vector(0));
@@ -70,7 +68,7 @@ inline Vector gamma_cdf(Vector x, double shape, double log_gamma) {
             bottom = z + 2.0 * n;
         });
     }
-    return xsimd::select(x > Vector(1e-300), xsimd::select(low, factor * lower, 1 - factor * upper),
+    return xsimd::select(x > Vector(simd::tiny), xsimd::select(low, factor * lower, 1 - factor * upper),
                          Vector(0));
 }
 

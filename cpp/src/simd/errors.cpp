@@ -38,12 +38,6 @@ inline Vector roughness(const Nodes& y, double third_weight = third_if_smooth) {
     return xsimd::max(xsimd::abs(older - younger), third_weight * xsimd::abs(older + younger));
 }
 
-inline Vector smallest(Vector a, Vector b, Vector c, Vector d) {
-    return xsimd::min(xsimd::min(a, b), xsimd::min(c, d));
-}
-inline Vector largest(Vector a, Vector b, Vector c, Vector d) {
-    return xsimd::max(xsimd::max(a, b), xsimd::max(c, d));
-}
 inline Mask is_wide(Vector volume, Vector rank) { return volume > fma(xsimd::abs(rank), thin, dry); }
 
 /// A solute in the elements at the start of the step.
@@ -54,7 +48,7 @@ struct Contents {
     /// linear concentration.
     Vector deviation = 0;
 
-    Contents(const Paths& paths, const Judged& solute, const std::uint64_t* cells) {
+    Contents(const Paths& paths, const ReactiveSolute& solute, const std::uint64_t* cells) {
         const Nodes x(paths.rank, cells);
         const Lanes<4> masses(solute.masses, cells);
         volume = x[0] - x[4];
@@ -97,7 +91,7 @@ public:
         }
         Vector of_fates = 0;
         for (std::size_t s = 0; s < criteria_.count; ++s)
-            if (criteria_.solutes[s].residual)
+            if (criteria_.solutes[s].has_fate)
                 of_fates = xsimd::max(of_fates, fate_error(criteria_.solutes[s]));
         store(errors.as_group + at, as_group);
         store(errors.as_parcel + at, as_parcel);
@@ -110,8 +104,9 @@ private:
     Vector rank_error(const Nodes& x) const {
         const Vector error =
             roughness(x) * criteria_.sharpness / fma(x[0] + criteria_.negligible, allowed_, tiny);
-        const Vector narrowest = smallest(x[0] - x[1], x[1] - x[2], x[2] - x[3], x[3] - x[4]);
-        const Vector widest = largest(x[0] - x[1], x[1] - x[2], x[2] - x[3], x[3] - x[4]);
+        const Vector v[4] = {x[0] - x[1], x[1] - x[2], x[2] - x[3], x[3] - x[4]};
+        const Vector narrowest = xsimd::min(xsimd::min(v[0], v[1]), xsimd::min(v[2], v[3]));
+        const Vector widest = xsimd::max(xsimd::max(v[0], v[1]), xsimd::max(v[2], v[3]));
         const Mask matters = x[0] - x[4] > fma(x[0], 100 * thin, criteria_.negligible);
         return xsimd::select(matters & (narrowest < uneven * widest), Vector(1 / tiny), error);
     }
@@ -130,8 +125,8 @@ private:
     Vector variation(std::size_t q) const {
         Vector most = 0;
         for (std::size_t s = 0; s < criteria_.count; ++s) {
-            const Judged& solute = criteria_.solutes[s];
-            if (solute.residual || solute.partition[q] == 0) continue;
+            const ReactiveSolute& solute = criteria_.solutes[s];
+            if (solute.has_fate || solute.partition[q] == 0) continue;
             const Contents contents(paths_, solute, cells_);
             const Vector range = fma(contents.deviation, 4, solute.enrichment * contents.mass);
             most = xsimd::max(most, range * contents.per_volume * (1 / (solute.scales[q] + tiny)));
@@ -142,7 +137,7 @@ private:
     /// The water's share of an outflow is known exactly. So the errors are in the solute's departure from
     /// water, and in its uneven part. What is left behind in the wrong place can also leave a step early or
     /// late.
-    Vector fate_error(const Judged& solute) const {
+    Vector fate_error(const ReactiveSolute& solute) const {
         const Contents contents(paths_, solute, cells_);
         const Vector like_water =
             xsimd::min(contents.mass, enriched * solute.typical * xsimd::abs(contents.volume));
@@ -155,10 +150,8 @@ private:
                 left_behind += xsimd::abs(Vector(1 - solute.partition[q])) * flow_.volumes[q] *
                                roughness(Nodes(paths_.mean + q * paths_.stride, cells_));
             if (solute.partition[q] == 0) continue;
-            const double* const exposures = paths_.exposure + q * paths_.stride;
-            const Nodes water(exposures, cells_);
-            Nodes departure(exposures + solute.fate * flow_.fate_moments * flow_.outflows * paths_.stride,
-                            cells_);
+            const Nodes water(paths_.exposure + q * paths_.stride, cells_);
+            Nodes departure(exposures_of(flow_, paths_, solute.fate) + q * paths_.stride, cells_);
             for (std::size_t k = 0; k < 5; ++k)
                 departure.at[k] = contents.mass * departure[k] - like_water * water[k];
             // The uneven part gets no allowance, since it may all lie where the water's fate is roughest.
@@ -189,10 +182,9 @@ private:
         Estimate(flow, paths, criteria, errors.cells + e).write(errors, e);
 }
 
-void estimate_leaving(const Flow& flow, const Paths& paths, const Judged& solute, double* concentrations) {
+void estimate_leaving(const Flow& flow, const Paths& paths, const ReactiveSolute& solute,
+                      double* concentrations) {
     for (std::size_t q = 0; q < flow.outflows; ++q) {
-        const double* const fates =
-            paths.exposure + (solute.fate * flow.fate_moments * flow.outflows + q) * paths.stride;
         // In a thin cell the rise of Omega may be noise. But no cell gives more solute than it holds.
         const Vector most = 1 / (flow.volumes[q] * solute.partition[q] + tiny);
         const auto leaving = [&](std::size_t i) {
@@ -201,8 +193,10 @@ void estimate_leaving(const Flow& flow, const Paths& paths, const Judged& solute
             const Mask resolved =
                 is_wide(volume, load(paths.rank + i)) & is_wide(across(shares), load(shares));
             Vector exposure = only(resolved, across(shares) / xsimd::max(volume, Vector(dry)));
-            if (solute.residual)
-                exposure = xsimd::max(exposure, xsimd::min(load(fates + i), load(fates + i + 1)));
+            if (solute.has_fate) {
+                const double* const edges = exposures_of(flow, paths, solute.fate) + q * paths.stride + i;
+                exposure = xsimd::max(exposure, xsimd::min(load(edges), load(edges + 1)));
+            }
             return xsimd::abs(load(solute.masses + i)) * xsimd::min(exposure, most);
         };
         concentrations[q] = solute.partition[q] == 0 ? 0 : sum_over(paths.count - 1, leaving);

@@ -54,7 +54,7 @@ private:
 };
 
 /// Writes the moments of the exposures of some elements, in the places of their instants.
-void integrate(const Flow& flow, const Paths& paths, const Residual& solute, const Withdrawal& out,
+void integrate(const Flow& flow, const Paths& paths, const SoluteFate& solute, const Withdrawal& out,
                std::size_t cell, std::size_t elements) {
     std::uint64_t cells[width];
     for (std::size_t e = 0; e < width; ++e) cells[e] = cell + (e < elements ? 4 * e : 0);
@@ -73,7 +73,7 @@ void integrate(const Flow& flow, const Paths& paths, const Residual& solute, con
     const std::size_t arrays = flow.fate_moments * flow.outflows;
     for (std::size_t n = 0; n < arrays; ++n) {
         if (out.partition[n % flow.outflows] == 0) continue;
-        const Lanes<5> ours(paths.exposure + (solute.fate * arrays + n) * paths.stride, cells);
+        const Lanes<5> ours(exposures_of(flow, paths, solute.fate) + n * paths.stride, cells);
         const Lanes<5> water(paths.exposure + n * paths.stride, cells);
         const Lanes<5> edges(paths.mean + n * paths.stride, cells);
         alignas(64) double found[4][width];
@@ -88,7 +88,7 @@ void integrate(const Flow& flow, const Paths& paths, const Residual& solute, con
 
 /// Turns those moments into the weights of the instants. They are scaled down if they would take more than
 /// there is.
-void weigh_instants(const Flow& flow, const Residual& solute, const Withdrawal& out) {
+void weigh_instants(const Flow& flow, const SoluteFate& solute, const Withdrawal& out) {
     const std::size_t apart = out.outflows * out.stride;
     for (std::size_t i = solute.spent ? 0 : solute.first; i < out.count; i += width) {
         const auto total = [&](std::size_t q) {
@@ -122,7 +122,7 @@ void balance_fates(const Flow& flow, const Paths& paths) {
     const std::size_t arrays = flow.fate_moments * flow.outflows;
     for (std::size_t f = 0; f < flow.fates; ++f)
         for (std::size_t i = 0; i < paths.count; i += width) {
-            double* const exposures = paths.exposure + f * arrays * paths.stride + i;
+            double* const exposures = exposures_of(flow, paths, f) + i;
             Vector whole = load(paths.kept + f * paths.stride + i) + thin * thin;
             for (std::size_t q = 0; q < flow.outflows; ++q)
                 whole = fma(load(exposures + q * paths.stride), flow.takings[f * flow.outflows + q], whole);
@@ -132,14 +132,13 @@ void balance_fates(const Flow& flow, const Paths& paths) {
         }
 }
 
-void integrate_fate(const Flow& flow, const Paths& paths, const Residual& solute, const Withdrawal& out) {
+void integrate_fate(const Flow& flow, const Paths& paths, const SoluteFate& solute, const Withdrawal& out) {
     for (std::size_t cell = solute.first; cell < out.count; cell += 4 * width) {
         const std::size_t elements = (out.count - cell) / 4;
         integrate(flow, paths, solute, out, cell, elements < width ? elements : width);
     }
-    const std::size_t arrays = flow.fate_moments * flow.outflows;
-    for (std::size_t n = 0; n < arrays && solute.spent; ++n)
-        out.exposure[n * out.stride] = paths.exposure[(solute.fate * arrays + n) * paths.stride];
+    for (std::size_t n = 0; n < flow.fate_moments * flow.outflows && solute.spent; ++n)
+        out.exposure[n * out.stride] = exposures_of(flow, paths, solute.fate)[n * paths.stride];
     weigh_instants(flow, solute, out);
 }
 

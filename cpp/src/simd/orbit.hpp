@@ -35,7 +35,7 @@ struct Panel {
     double from, to;
     bool cornered;              ///< whether a function has a corner at one of those ends
     double clocks[panel_nodes]; ///< at the nodes
-    double swelling;            ///< the weight at its end, over that at its start
+    double expansion;           ///< the weight at its end, over that at its start
     double elapsed;             ///< the time that it takes, for a weight of 1 at its start
 };
 

@@ -10,7 +10,7 @@ namespace {
 constexpr double gone = 600;
 /// A panel that loses more than this logarithm is one that could not be resolved, and its integrals are
 /// rough.
-constexpr double most_spared = 10;
+constexpr double most_skipped_loss = 10;
 /// Below this exponent, a series is better than a difference of exponentials.
 constexpr double series_limit = 1e-3;
 /// Newton's method starts from the nodes, and seldom needs more than three passes.
@@ -59,8 +59,7 @@ private:
     };
     Sums means(std::size_t q) const { return {paths_.mean + q * paths_.stride + i_, flow_.moments}; }
     Sums exposures(std::size_t f, std::size_t q) const {
-        return {paths_.exposure + (f * flow_.fate_moments * flow_.outflows + q) * paths_.stride + i_,
-                flow_.fate_moments};
+        return {exposures_of(flow_, paths_, f) + q * paths_.stride + i_, flow_.fate_moments};
     }
     double* kept(std::size_t f) const { return paths_.kept + f * paths_.stride + i_; }
 
@@ -110,7 +109,7 @@ private:
         const Vector approach = rate * clock;
         const Vector closer = falling(approach);
         const Vector growth = substep_.growth * clock;
-        const Vector swelling = quick_exp(growth);
+        const Vector expansion = quick_exp(growth);
         const Vector elapsed = clock * mean_growth(growth);
         // The integrals by time of exp(-rate clock), and of (1 - exp(-rate clock)) / rate.
         const Vector fading = clock * mean_growth(growth - approach);
@@ -131,15 +130,15 @@ private:
             for (std::size_t q = 0; q < flow_.outflows; ++q)
                 losing += flow_.takings[f * flow_.outflows + q] * straight.densities[q];
             const Vector remaining = xsimd::select(moving, falling(losing * clock), Vector(1));
-            const Vector dwelling = load(kept(f)) * clock * mean_growth(-losing * clock);
+            const Vector residence = load(kept(f)) * clock * mean_growth(-losing * clock);
             const Timing leaving = timing(flow_.fate_moments, losing * clock, growth);
             for (std::size_t q = 0; q < flow_.outflows; ++q)
-                add(exposures(f, q), dwelling * straight.densities[q], duration, leaving);
+                add(exposures(f, q), residence * straight.densities[q], duration, leaving);
             store(kept(f), load(kept(f)) * remaining);
         }
         const Vector offset_end = fma(offset, closer, straight.speed * clock * mean_growth(-approach));
         place_ = xsimd::select(moving, straight.anchor + offset_end, place_);
-        weight_ *= swelling;
+        weight_ *= expansion;
         time_ += duration;
         left_ -= clock;
     }
@@ -205,10 +204,10 @@ private:
         };
         const auto since = [&](const Integral& integral) { return late ? value(integral, from) : Vector(0); };
 
-        Vector swelling = xsimd::select(inside, Vector(panel.swelling), Vector(1));
+        Vector expansion = xsimd::select(inside, Vector(panel.expansion), Vector(1));
         Vector elapsed = only(inside, panel.elapsed);
         if (late || early) {
-            swelling = quick_exp(substep_.growth * taken);
+            expansion = quick_exp(substep_.growth * taken);
             elapsed = taken * mean_growth(substep_.growth * taken);
         }
         const Vector unskipped = only(inside, late ? quick_exp(-substep_.growth * skipped) : Vector(1));
@@ -235,15 +234,16 @@ private:
 
         for (std::size_t f = 0; f < flow_.fates; ++f) {
             const Integral* const fate = integrals + fate_integral(flow_, f);
-            const Vector spared = clamp(since(fate[0]), 0, most_spared);
-            const Vector unit = only(inside, load(kept(f)) * (late ? quick_exp(spared) : Vector(1)));
+            const Vector skipped_loss = clamp(since(fate[0]), 0, most_skipped_loss);
+            const Vector unit = only(inside, load(kept(f)) * (late ? quick_exp(skipped_loss) : Vector(1)));
             for (std::size_t q = 0; q < flow_.outflows; ++q)
                 add_integrals(exposures(f, q), fate + 1 + q, unit);
-            const Vector remaining = late || early ? falling(xsimd::max(until(fate[0]) - spared, Vector(0)))
-                                                   : Vector(fate[0].base);
+            const Vector remaining = late || early
+                                         ? falling(xsimd::max(until(fate[0]) - skipped_loss, Vector(0)))
+                                         : Vector(fate[0].base);
             store(kept(f), xsimd::select(inside, load(kept(f)) * remaining, load(kept(f))));
         }
-        weight_ *= swelling;
+        weight_ *= expansion;
         time_ += duration;
         left_ = xsimd::select(ending, Vector(0), left_ - taken);
         return to;

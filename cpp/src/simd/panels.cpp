@@ -9,11 +9,11 @@ namespace {
 /// Solute may be misplaced by this many tolerances, since the water's exact shares correct it.
 constexpr double fate_tolerance = 10;
 /// A path that starts late in a panel has its errors magnified by what it has skipped. So neither a loss
-/// nor the swelling may exceed this logarithm in one panel.
+/// nor the expansion may exceed this logarithm in one panel.
 constexpr double largest_exponent = 5;
 /// A path stays in a panel for at most the substep, and so takes on only a part of a slow panel's error. The
-/// error has about this many swings.
-constexpr double swings = 10;
+/// error has about this many oscillations.
+constexpr double oscillations = 10;
 /// Moments also give the volumes of cells in time, so they are followed as if the reactions were at least
 /// this fast.
 constexpr double least_reaction = 0.3;
@@ -121,28 +121,29 @@ private:
         const double error = integrate(slowness_, clock, smooth_);
         multiply(to_sums, slowness_, panel_.clocks);
         panel_.clocks[last] = clock.total;
-        part_ = smaller(1, swings * substep_.span / clock.total);
+        part_ = smaller(1, oscillations * substep_.span / clock.total);
         double tightest = flow_.tolerances[0];
         for (std::size_t q = 1; q < flow_.outflows; ++q) tightest = smaller(tightest, flow_.tolerances[q]);
         judge(error * part_ * orbit_.rise, tightest);
         // Whatever its Omega, a path needs a clock that rises.
-        judge(error * part_, larger(flow_.tolerance, tightest) * swings * substep_.span);
+        judge(error * part_, larger(flow_.tolerance, tightest) * oscillations * substep_.span);
         judge_exponent(substep_.growth * clock.total);
 
-        const Vector exponent = substep_.growth * smaller(clock.total, largest_exponent * swings /
+        const Vector exponent = substep_.growth * smaller(clock.total, largest_exponent * oscillations /
                                                                            (size(substep_.growth) + tiny));
-        panel_.swelling = quick_exp(exponent).get(0);
+        panel_.expansion = quick_exp(exponent).get(0);
         panel_.elapsed = clock.total * mean_growth(exponent).get(0);
         if (clock.total > instant * tightest) return;
         clock = {};
         panel_.elapsed = 0;
-        panel_.swelling = 1;
+        panel_.expansion = 1;
     }
 
     void find_times() {
         for (std::size_t i = 0; i < panel_nodes; i += width) {
             const Vector clock = load(panel_.clocks + i);
-            const Vector exponent = xsimd::min(substep_.growth * clock, Vector(largest_exponent * swings));
+            const Vector exponent =
+                xsimd::min(substep_.growth * clock, Vector(largest_exponent * oscillations));
             const Vector mean = mean_growth(exponent);
             store(pace_ + i, load(slowness_ + i) * fma(exponent, mean, 1));
             store(times_ + i, clock * mean);
@@ -153,7 +154,7 @@ private:
     /// A path moves the origin of time to its own start, which magnifies the errors of the lower moments. In
     /// a store that shrinks, it also stretches the time.
     double integrate_moments(double* values, Integral* integrals, std::size_t count) const {
-        const double reaction = larger(flow_.reaction, least_reaction) / smaller(panel_.swelling, 1);
+        const double reaction = larger(flow_.reaction, least_reaction) / smaller(panel_.expansion, 1);
         double error = integrate(values, integrals[0], smooth_);
         double weight = 1;
         for (std::size_t n = 1; n < count; ++n) {
@@ -226,7 +227,7 @@ private:
             Integral& loss = fate(f)[0];
             const double error = integrate(values, loss, smooth_);
             // Only paths that start or end in a panel feel its errors, and a brief one has few of those.
-            const double felt = part_ * smaller(1, swings * (panel_.clocks[last] + loss.total));
+            const double felt = part_ * smaller(1, oscillations * (panel_.clocks[last] + loss.total));
             judge(error * felt, tolerance);
             judge_exponent(loss.total);
             multiply(to_sums, values, kept);

@@ -1,7 +1,6 @@
 // The exchange of solute between the parcels of an element and its four cells.
 
 #include "simd/sas_parts.hpp"
-#include "simd/vector_math.hpp"
 
 namespace sojourn::SOJOURN_ISA {
 namespace {

@@ -41,7 +41,7 @@ public:
           growth_(flow.storage < 1 / tiny ? (flow.storage_end - flow.storage) / flow.storage : 0) {
         const Vector rank = gather(paths.rank);
         start_ = xsimd::max(rank, Vector(0));
-        birth_ = (start_ - rank) * (1 / (flow.inflow + tiny));
+        entry_ = (start_ - rank) * (1 / (flow.inflow + tiny));
         end_ = gather(paths.rank_end);
         for (std::size_t q = 0; q < flow.outflows; ++q)
             store(shares(q), gather(paths.first + q * paths.stride));
@@ -49,20 +49,20 @@ public:
 
     /// Moves those that it can, and returns them.
     std::uint64_t move() {
-        Mask hopeful = before(0, count_) & is_inside();
+        Mask feasible = before(0, count_) & is_inside();
         std::uint64_t moved = 0;
-        for (int round = 0; round < most_rounds && xsimd::any(hopeful); ++round) {
-            hopeful = hopeful & find_times();
-            Mask arrived = hopeful;
-            end_ = fma(1 - birth_, flow_.inflow, start_);
-            for (std::size_t q = 0; q < flow_.outflows; ++q) integrate(q, hopeful, arrived);
-            hopeful = hopeful & is_inside();
+        for (int round = 0; round < most_rounds && xsimd::any(feasible); ++round) {
+            feasible = feasible & find_times();
+            Mask arrived = feasible;
+            end_ = fma(1 - entry_, flow_.inflow, start_);
+            for (std::size_t q = 0; q < flow_.outflows; ++q) integrate(q, feasible, arrived);
+            feasible = feasible & is_inside();
             for (std::size_t q = 0; q < flow_.outflows; ++q)
                 if (flow_.functions[q].kinked) arrived = arrived & passes_no_kink(q);
-            const std::uint64_t done = (hopeful & arrived).mask();
+            const std::uint64_t done = (feasible & arrived).mask();
             write(done);
             moved |= done;
-            hopeful = hopeful & !arrived;
+            feasible = feasible & !arrived;
         }
         return moved;
     }
@@ -102,8 +102,8 @@ private:
             paces_[j] /= speed;
         }
         // So far the paces are on the clock, which runs slow by the storage over that at the start.
-        const Vector weight = fma(birth_, growth_, 1);
-        doubt_ = weight * last_terms([&](std::size_t j) { return paces_[j]; }, panel_nodes);
+        const Vector weight = fma(entry_, growth_, 1);
+        time_error_ = weight * last_terms([&](std::size_t j) { return paces_[j]; }, panel_nodes);
         Vector clocks[panel_nodes];
         for (std::size_t j = 0; j < panel_nodes; ++j) {
             clocks[j] = 0;
@@ -112,16 +112,16 @@ private:
         }
         for (std::size_t j = 0; j < panel_nodes; ++j) {
             const Vector elapsed = weight * clocks[j] * mean_growth(growth_ * clocks[j]);
-            times_[j] = elapsed + (birth_ - 0.5);
+            times_[j] = elapsed + (entry_ - 0.5);
             paces_[j] *= fma(elapsed, growth_, weight);
         }
-        doubt_ += xsimd::abs(0.5 - times_[last]);
+        time_error_ += xsimd::abs(0.5 - times_[last]);
         return (least > Vector(0)) | (most < Vector(0));
     }
 
-    /// Finds the moments of one Omega. Strikes out the paths for which the rule is too coarse, and those
+    /// Finds the moments of one Omega. Drops the paths for which the rule is too coarse, and those
     /// whose guess is too far from the end of the step.
-    void integrate(std::size_t q, Mask& hopeful, Mask& arrived) {
+    void integrate(std::size_t q, Mask& feasible, Mask& arrived) {
         const auto share = [&](std::size_t j) { return load(shares(q) + j * width); };
         const Vector final = share(last);
         // Omega goes on in a straight line for the time that is left.
@@ -129,10 +129,10 @@ private:
         const Vector rate = (final - share(last - 1)) / (times_[last] - times_[last - 1]);
         const Vector beyond = left * rate;
         const Vector gain = 0.5 * left * beyond;
-        const Vector birth = birth_ - 0.5;
-        Vector moments[instants] = {fma(final, 0.5 - birth, gain),
-                                    fma(final, 0.125 - 0.5 * birth * birth, 0.5 * gain),
-                                    fma(final, (0.125 - birth * birth * birth) * (1. / 3), 0.25 * gain)};
+        const Vector entry = entry_ - 0.5;
+        Vector moments[instants] = {fma(final, 0.5 - entry, gain),
+                                    fma(final, 0.125 - 0.5 * entry * entry, 0.5 * gain),
+                                    fma(final, (0.125 - entry * entry * entry) * (1. / 3), 0.25 * gain)};
         Vector jump = 0; // between Omega at the start and what the later nodes foretell for it
         for (std::size_t j = 0; j < last; ++j) {
             const Vector lack = share(j) - final;
@@ -143,14 +143,14 @@ private:
         }
         const double fall = flow_.functions[q].kinked ? kinked_fall : singular_fall;
         // The nodes give the start little weight, which would hide a rise before the second of them.
-        const Vector unseen = times_[1] - birth - (nodes[1] + 1) * paces_[0];
+        const Vector unseen = times_[1] - entry - (nodes[1] + 1) * paces_[0];
         const Vector rough = last_terms([&](std::size_t j) { return (share(j) - final) * paces_[j]; }, last);
         const Vector error = xsimd::max(fall * rough, xsimd::abs(jump * unseen));
-        const Vector tail = xsimd::min(moments[0], xsimd::abs(1 - birth_ - moments[0]));
+        const Vector tail = xsimd::min(moments[0], xsimd::abs(1 - entry_ - moments[0]));
         const Vector allowed = allowed_error(flow_, q, tail);
-        hopeful = hopeful & (error <= allowed);
+        feasible = feasible & (error <= allowed);
         const Vector slope = xsimd::max(xsimd::abs(rate), xsimd::abs(final - share(0)));
-        arrived = arrived & (0.5 * doubt_ * doubt_ * slope <= allowed);
+        arrived = arrived & (0.5 * time_error_ * time_error_ * slope <= allowed);
         store(shares(q) + (last - 2) * width, allowed);
         store(shares(q) + (last - 1) * width, final);
         end_ = fma(moments[0], -flow_.volumes[q], end_);
@@ -164,7 +164,7 @@ private:
         store(values, end_);
         select(flow_.functions[q], flow_.storage_end, values, values + width, width);
         const Vector change = load(values + width) - load(shares(q) + (last - 1) * width);
-        return 0.5 * doubt_ * xsimd::abs(change) <= load(shares(q) + (last - 2) * width);
+        return 0.5 * time_error_ * xsimd::abs(change) <= load(shares(q) + (last - 2) * width);
     }
 
     void write(std::uint64_t lanes) const {
@@ -186,8 +186,8 @@ private:
     const std::uint32_t* const list_;
     const std::size_t count_;
     const double growth_; ///< of the storage, as a share of that at the start
-    Vector start_, birth_, end_;
-    Vector doubt_; ///< the most time that may lie between the last node and the end of the step
+    Vector start_, entry_, end_;
+    Vector time_error_; ///< the most time that may lie between the last node and the end of the step
     /// At the nodes: the time from the middle of the step, and its derivative.
     Vector times_[panel_nodes], paces_[panel_nodes];
 };

@@ -116,9 +116,8 @@ struct Cells {
     const double* base;
     double* kept;
     double* made;
-    /// A cell that has collapsed can be left with more error than water. Above this concentration it may
-    /// have.
-    double absurd;
+    /// A cell that has collapsed can hold more error than water. A higher concentration is taken as such.
+    double implausible;
 };
 
 /// How an outflow enriches a solute.
@@ -133,14 +132,14 @@ struct Enrichment {
 /// apart.
 struct Withdrawal {
     std::size_t count, stride, outflows;
-    const double* partition;
-    const double* taking; ///< for each outflow, its volume times the partition
-    double* exposure;     ///< for each instant and then each outflow, as in Paths
-    double* kept;         ///< about what Cells::kept will be at the end
+    const double* partition; ///< null for water
+    const double* taking;    ///< for each outflow, its volume times the partition
+    double* exposure; ///< for each instant and then each outflow, as in Paths; stale for a partition of 0
+    double* kept;     ///< about what Cells::kept will be at the end
 };
 
 /// A solute that has a fate on each path.
-struct Residual {
+struct SoluteFate {
     std::size_t fate;
     std::size_t first; ///< of the cells that come in fours. Any cell before it is the initial water
     bool spent;        ///< whether that is as good as gone, and shares the fate of its older edge
@@ -150,12 +149,12 @@ struct Residual {
 };
 
 /// A reactive solute, as the estimates of the errors take it. See Tracer.
-struct Judged {
+struct ReactiveSolute {
     const double* masses;
     const double* partition;
     const double* scales; ///< for each outflow, the concentration that its errors are relative to
     double typical, strength, enrichment;
-    bool residual;
+    bool has_fate;
     std::size_t fate;
 };
 
@@ -166,17 +165,17 @@ struct Criteria {
     double negligible;    ///< a volume
     double variation;     ///< the most that a concentration can vary, over any of the scales
     std::size_t count;
-    const Judged* solutes;
+    const ReactiveSolute* solutes;
 };
 
 /// The errors of some elements, each over what is allowed.
 struct Errors {
     std::size_t count;
     const std::uint64_t* cells; ///< the first of each element; the padding must name elements too
-    double* as_group;
-    double* as_parcel;
-    double* of_fates;
-    double* rank_roughness; ///< a volume: how far its ranks at the end are from a cubic
+    double* as_group;           ///< if it has several parcels
+    double* as_parcel;          ///< if it has one
+    double* of_fates;           ///< in either case
+    double* rank_roughness;     ///< a volume: how far its ranks at the end are from a cubic
 };
 
 /// Arrays that lie `stride` apart.
@@ -243,14 +242,14 @@ struct SasKernels {
     /// Scales the exposures of each path by the sum of what leaves and what remains, which should be 1.
     void (*balance_fates)(const Flow&, const Paths&);
 
-    /// Writes about each outflow's concentration at a partition of 1, from the water in the cells.
-    void (*estimate_leaving)(const Flow&, const Paths&, const Judged&, double* concentrations);
+    /// Estimates each outflow's concentration at a partition of 1, from the water in the cells.
+    void (*estimate_leaving)(const Flow&, const Paths&, const ReactiveSolute&, double* concentrations);
 
     void (*estimate_errors)(const Flow&, const Paths&, const Criteria&, const Errors&);
 
     /// Draws a solute that neither reacts nor partitions from the cells. Writes each outflow's concentration,
     /// and returns the mass at the end.
-    double (*carry)(const Flow&, const Paths&, const Cells&, double* concentrations);
+    double (*withdraw_tracer)(const Flow&, const Paths&, const Cells&, double* concentrations);
 
     /// Finds the exposures of the first cells, each taken as mixed. `enrichments` are null for a partition
     /// of 1.
@@ -259,10 +258,10 @@ struct SasKernels {
 
     /// Corrects those exposures for the slope of the concentration within the cells from `first` on, which
     /// come in fours.
-    void (*unmix)(const Paths&, const Cells&, std::size_t first, const Withdrawal&);
+    void (*add_slopes)(const Paths&, const Cells&, std::size_t first, const Withdrawal&);
 
     /// Finds the exposures of the cells from the fates on their characteristics.
-    void (*integrate_fate)(const Flow&, const Paths&, const Residual&, const Withdrawal&);
+    void (*integrate_fate)(const Flow&, const Paths&, const SoluteFate&, const Withdrawal&);
 
     /// Adds to the feed of a solute what it gains at `rates` from the `stages` of another.
     void (*feed)(const double* rates, Rows stages, const Withdrawal& from, const Withdrawal& to, Rows feed);
@@ -292,6 +291,9 @@ constexpr double enriched = 4;
 
 /// A cell is too thin to give a density by differences when it is below this share of its rank.
 constexpr double thin = 1e-9;
+
+/// What has decayed below this is dropped, since subnormal numbers are slow.
+constexpr double vanished = 1e-200;
 
 /// A cell with less water holds none.
 constexpr double dry = 1e-280;

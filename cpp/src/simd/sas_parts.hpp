@@ -19,10 +19,11 @@ Fit fit(const Flow& flow, const Substep& substep, const Orbit& orbit, Panel& pan
 void follow_orbit(const Flow& flow, const Substep& substep, const Orbit& orbit, const OrbitPaths& moving,
                   const Paths& paths);
 void balance_fates(const Flow& flow, const Paths& paths);
-void integrate_fate(const Flow& flow, const Paths& paths, const Residual& solute,
+void integrate_fate(const Flow& flow, const Paths& paths, const SoluteFate& solute,
                     const Withdrawal& withdrawal);
 void estimate_errors(const Flow& flow, const Paths& paths, const Criteria& criteria, const Errors& errors);
-void estimate_leaving(const Flow& flow, const Paths& paths, const Judged& solute, double* concentrations);
+void estimate_leaving(const Flow& flow, const Paths& paths, const ReactiveSolute& solute,
+                      double* concentrations);
 void moments(const Parcels& parcels, double sums[4]);
 void spread(const Parcels& parcels, const double kept[4], const double made[4]);
 void tilt_by_rank(const Parcels& parcels, const double rank[4], double steepest);
@@ -44,6 +45,11 @@ auto specialised(const Terms& terms, Kernel kernel) {
 
 /// The value at each cell's older edge less that at its younger edge.
 inline Vector across(const double* values) { return load(values) - load(values + 1); }
+
+/// The first array of a fate's exposures. The others follow by moment, and then by outflow.
+inline double* exposures_of(const Flow& flow, const Paths& paths, std::size_t fate) {
+    return paths.exposure + fate * flow.fate_moments * flow.outflows * paths.stride;
+}
 
 /// The values on the four cells or the five characteristics of some elements, with an element in each lane.
 template <std::size_t count>

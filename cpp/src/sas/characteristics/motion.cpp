@@ -13,8 +13,9 @@ constexpr std::size_t lanes = simd::padding;
 constexpr double least_place = 1e-200;
 /// The vector functions are good to 2e-11, so differences below this share of their terms are noise.
 constexpr double noise = 1e-10;
-/// The rungs of a ladder. Under a power of 0.1, the last has a hundredth of the Omega of the first.
-constexpr double rungs[lanes] = {1, 0x1p-3, 0x1p-6, 0x1p-9, 0x1p-13, 0x1p-20, 0x1p-36, 0x1p-70};
+/// The relative distances of probes that approach a place. Under a power of 0.1, the last has a hundredth of
+/// the Omega of the first.
+constexpr double approach[lanes] = {1, 0x1p-3, 0x1p-6, 0x1p-9, 0x1p-13, 0x1p-20, 0x1p-36, 0x1p-70};
 /// A place of rest is bracketed to this share of itself, which a secant then squares.
 constexpr double widest_bracket = 1e-3;
 /// Each round at least halves the bracket, or its logarithm.
@@ -66,12 +67,13 @@ bool Motion::is_still(std::size_t n) const {
            std::abs(speed(n)) <= noise * (flow_->inflow + std::abs(substep_.growth) * place(n));
 }
 
-void Motion::probe_ladder(double from, double towards) {
+void Motion::probe_towards(double from, double towards) {
     double* const points = places(lanes);
     const double distance = std::abs(from - towards);
     const double least = std::min(resolution(towards), distance);
     const double back = from > towards ? 1 : -1;
-    for (std::size_t n = 0; n < lanes; ++n) points[n] = towards + back * std::max(rungs[n] * distance, least);
+    for (std::size_t n = 0; n < lanes; ++n)
+        points[n] = towards + back * std::max(approach[n] * distance, least);
     probe(lanes);
 }
 
@@ -105,7 +107,7 @@ const Motion::Rest* Motion::find_rest(double from, double to) {
     const double end = rising ? top_ : 0;
     const bool leaves = rising ? to >= end : to <= end;
     if (!leaves) {
-        probe_ladder(to, from);
+        probe_towards(to, from);
         std::size_t n = lanes;
         while (n > 0 && !stops(n - 1)) --n;
         if (n-- == 0) return nullptr;
@@ -121,7 +123,7 @@ const Motion::Rest* Motion::find_rest(double from, double to) {
     const bool unopposed = !rising && flow_->inflow == 0 && substep_.growth >= 0 && corners_.empty();
     for (double start = from; !unopposed && std::abs(end - start) > 2 * resolution(end);
          start = passed.place) {
-        probe_ladder(start, end);
+        probe_towards(start, end);
         std::size_t n = 1;
         while (n < lanes && !stops(n)) ++n;
         keep(n - 1, passed);
@@ -129,7 +131,7 @@ const Motion::Rest* Motion::find_rest(double from, double to) {
             keep(n, stopped);
             return &close_in();
         }
-        if (flow_->inflow == 0) break; // what lies below the ladder is as good as at the end
+        if (flow_->inflow == 0) break; // what lies below the probes is as good as at the end
     }
     Rest& rest = new_rest(end, true);
     std::fill(rest.shares.begin(), rest.shares.end(), rising ? 1 : 0);

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <optional>
 #include <vector>
 
 #include "sas/grid.hpp"
@@ -42,7 +41,7 @@ public:
     /// Whether the speed at a probe is no more than the error of the terms that it is the sum of.
     bool is_still(std::size_t n) const;
     /// Probes places that close in on `towards` from `from`, each many times nearer than the last.
-    void probe_ladder(double from, double towards);
+    void probe_towards(double from, double towards);
 
     /// The first place of rest on the way from `from` to `to`, which may lie beyond the store. It is valid
     /// until the next call.

@@ -31,7 +31,7 @@ constexpr std::size_t most_fits = 20000;
 /// `growing`, it is infinite at the end, and is multiplied by `flushing` to stand for that.
 constexpr double nearer = 0.01;
 constexpr double growing = 1.01;
-constexpr double flushing = 1e30;
+constexpr double infinite_density = 1e30;
 /// That test keeps this share of the place away from the end, so that rounding cannot hide a weak
 /// singularity.
 constexpr double clear_of_rounding = 1e-6;
@@ -214,12 +214,12 @@ double Orbits::add_head(Entry& entry, double rear, double farthest) {
         }
         return true;
     };
-    motion_.probe_ladder(highest, 0);
+    motion_.probe_towards(highest, 0);
     for (std::size_t q = 0; q < flow.outflows; ++q) values(entry, head_shares)[q] = motion_.share(q, 0);
     std::size_t n = 0;
     while (!is_short(n) && motion_.place(n) > motion_.resolution(0)) {
         if (++n < simd::padding) continue;
-        motion_.probe_ladder(motion_.place(n - 1), 0);
+        motion_.probe_towards(motion_.place(n - 1), 0);
         n = 1;
     }
     const double end = motion_.place(n);
@@ -287,7 +287,7 @@ bool Orbits::add_panels(Entry& entry, const Batch& batch, double start, double f
     double ahead = 0; // of the lead, on the clock
     for (std::size_t tried = 0; u < stop && ahead < margin * substep.span; ++tried) {
         if (tried == allowed) {
-            add_halt(entry, place_at(orbit, u));
+            add_stop(entry, place_at(orbit, u));
             return false;
         }
         if (integrals_.size() < integral_count_ + each) integrals_.resize(2 * (integral_count_ + each));
@@ -335,7 +335,7 @@ bool Orbits::add_panels(Entry& entry, const Batch& batch, double start, double f
         if (straight || (instant && settled)) return arrive(-remaining(orbit, u), !straight);
     }
     if (may_arrive && u >= stop) return arrive(unresolved, true);
-    add_halt(entry, place_at(orbit, u));
+    add_stop(entry, place_at(orbit, u));
     return true;
 }
 
@@ -385,13 +385,13 @@ void Orbits::add_tail(Entry& entry, double anchor, double offset, bool arriving)
         // An outflow of zero cannot be given an infinite concentration.
         values(entry, tail_densities)[q] = vanishing             ? 0
                                            : !infinite           ? slope(precise_ && share == 0)
-                                           : flow.volumes[q] > 0 ? flushing * slope(0)
+                                           : flow.volumes[q] > 0 ? infinite_density * slope(0)
                                                                  : 0;
     }
 }
 
 /// Makes a tail that holds a path where the panels end. Only rounding, or the bound on the work, leads there.
-void Orbits::add_halt(Entry& entry, double place) {
+void Orbits::add_stop(Entry& entry, double place) {
     entry.orbit.tail.anchor = place;
     const simd::Flow& flow = motion_.flow();
     if (entry.orbit.count == 0) return;

@@ -14,9 +14,9 @@ namespace sojourn::sas {
 /// the integral of d place / speed. An orbit tabulates that, with the integrals of each Omega and of each
 /// solute's losses, and moving a path is a lookup.
 ///
-/// The table's coordinate is the logarithm of the distance to the nearer end of the orbit. In it, the
-/// approach to a place of rest and the powers at a singular end are both smooth. The first and last stretches
-/// are taken as straight, and have closed forms.
+/// Near each end of the orbit, the table's coordinate is the logarithm of the distance to that end. In it,
+/// the approach to a place of rest and the powers at a singular end are both smooth. The first and last
+/// stretches, the *head* and the *tail*, are taken as straight, and have closed forms.
 class Orbits {
 public:
     /// Forgets all orbits. With `precise`, places near an end must be right relative to their distance from
@@ -64,7 +64,7 @@ private:
                     const Motion::Rest* rest);
     bool is_settled(const simd::Integral* integrals, bool passing);
     void add_tail(Entry& entry, double anchor, double offset, bool arriving);
-    void add_halt(Entry& entry, double place);
+    void add_stop(Entry& entry, double place);
 
     const simd::SasKernels* kernels_ = &SOJOURN_CHOOSE_KERNEL(sas_kernels)();
     Motion motion_;

@@ -15,10 +15,9 @@ public:
         constexpr std::size_t usual_count = 128;
         count_ = 0;
         outflows_ = flow.outflows;
-        exposures_ = flow.fate_moments * outflows_;
         kept_row_ = mean_row() + flow.moments * outflows_;
         exposure_row_ = kept_row_ + flow.fates;
-        scratch_row_ = exposure_row_ + flow.fates * exposures_;
+        scratch_row_ = exposure_row_ + flow.fates * flow.fate_moments * outflows_;
         const std::size_t rows = scratch_row_ + simd::scratch_arrays(outflows_);
         if (grid_.rows() < rows) grid_ = Grid(rows);
         grid_.reserve(usual_count);
@@ -61,13 +60,8 @@ public:
     const double* rank() const { return grid_[rank_row]; }
     const double* rank_end() const { return grid_[rank_end_row]; }
     const double* last(std::size_t outflow) const { return grid_[first_row + outflows_ + outflow]; }
-    const double* mean(std::size_t outflow, std::size_t moment = 0) const {
-        return grid_[mean_row() + moment * outflows_ + outflow];
-    }
+    const double* mean(std::size_t outflow) const { return grid_[mean_row() + outflow]; }
     const double* kept(std::size_t fate) const { return grid_[kept_row_ + fate]; }
-    const double* exposure(std::size_t fate, std::size_t outflow, std::size_t moment = 0) const {
-        return grid_[exposure_row_ + fate * exposures_ + moment * outflows_ + outflow];
-    }
 
     /// The paths from `first` on, as the kernels take them. It is valid until the list grows.
     simd::Paths view(std::size_t first = 0) {
@@ -90,7 +84,7 @@ private:
     enum Row { rank_row, rank_end_row, first_row };
     std::size_t mean_row() const { return first_row + 2 * outflows_; }
 
-    std::size_t count_ = 0, outflows_ = 0, exposures_ = 0;
+    std::size_t count_ = 0, outflows_ = 0;
     std::size_t kept_row_ = 0, exposure_row_ = 0, scratch_row_ = 0;
     Grid grid_;
     std::vector<std::uint32_t> pending_;

@@ -25,7 +25,7 @@ constexpr double negligible_with_fates = 1e-7;
 /// mean.
 constexpr double resting = 1e-6;
 /// Each mean is taken as uncertain by this share of itself, besides its rise.
-constexpr double doubt = 1e-3;
+constexpr double least_uncertainty = 1e-3;
 
 } // namespace
 
@@ -109,7 +109,7 @@ void Step::follow(PathSet& set, std::size_t first, bool fast) {
         fast_.resize(kernels_->integrate_paths(flow_, paths, fast_.data(), fast_.size()));
     if (!fast_.empty()) {
         move_on_orbits(paths);
-        settle(paths, stepped);
+        balance_water(paths, stepped);
     }
     if (has_top) set.set(0, storage_end, 1);
     if (flow_.fates > 0) kernels_->balance_fates(flow_, paths);
@@ -117,23 +117,23 @@ void Step::follow(PathSet& set, std::size_t first, bool fast) {
 
 /// Completes the fast paths. The tables give a rank and the means of Omega, each with its own error. They are
 /// made to balance by changing those that an error in time would have changed most.
-void Step::settle(const simd::Paths& paths, bool stepped) {
+void Step::balance_water(const simd::Paths& paths, bool stepped) {
     const std::size_t count = fast_.size();
     probes_.reserve(count);
     double* const ranks = probes_[0];
     double* const shares = probes_[1];
     double* const excess = probes_[2];
     double* const speeds = probes_[3];
-    double* const loose = probes_[4];
+    double* const uncertain = probes_[4];
     for (std::size_t n = 0; n < count; ++n) {
         const std::size_t i = fast_[n];
         ranks[n] = std::min(paths.rank_end[i], storage_end);
         excess[n] = paths.rank[i] + inflow - ranks[n];
         speeds[n] = inflow;
-        loose[n] = 0;
+        uncertain[n] = 0;
     }
-    const auto looseness = [&](std::size_t at) {
-        return std::abs(paths.last[at] - paths.first[at]) + doubt * std::abs(paths.mean[at]);
+    const auto uncertainty = [&](std::size_t at) {
+        return std::abs(paths.last[at] - paths.first[at]) + least_uncertainty * std::abs(paths.mean[at]);
     };
     for (std::size_t q = 0; q < outflows(); ++q) {
         functions[q].evaluate(storage_end, ranks, shares, count);
@@ -148,23 +148,24 @@ void Step::settle(const simd::Paths& paths, bool stepped) {
             if (!stepped) paths.first[at] = paths.rank[i] < 0 ? 0 : 2 * mean - shares[n];
             excess[n] -= volume * mean;
             speeds[n] -= volume * shares[n];
-            loose[n] += volume * looseness(at);
+            uncertain[n] += volume * uncertainty(at);
         }
     }
     const double growth = storage < infinity && storage_end > 0 ? (storage_end - storage) / storage_end : 0;
     for (std::size_t n = 0; n < count; ++n) {
         const double speed = std::max(
             std::min(std::abs(speeds[n]), std::abs(speeds[n] - growth * ranks[n])) - resting * inflow, 0.0);
-        const bool movable = loose[n] > 0;
-        const double rank = std::min(
-            std::max(ranks[n] + excess[n] * (movable ? speed / (speed + loose[n]) : 1), 0.0), storage_end);
-        excess[n] = movable ? (excess[n] - (rank - ranks[n])) / loose[n] : 0;
+        const bool movable = uncertain[n] > 0;
+        const double rank =
+            std::min(std::max(ranks[n] + excess[n] * (movable ? speed / (speed + uncertain[n]) : 1), 0.0),
+                     storage_end);
+        excess[n] = movable ? (excess[n] - (rank - ranks[n])) / uncertain[n] : 0;
         paths.rank_end[fast_[n]] = rank;
     }
     for (std::size_t q = 0; q < outflows(); ++q)
         for (std::size_t n = 0; n < count && volumes[q] > 0; ++n) {
             const std::size_t at = q * paths.stride + fast_[n];
-            paths.mean[at] += excess[n] * looseness(at);
+            paths.mean[at] += excess[n] * uncertainty(at);
         }
 }
 

@@ -13,8 +13,8 @@ namespace sojourn::sas {
 /// One step of the adaptive method: its fluxes, and the paths that the water takes.
 ///
 /// Time runs from 0 to 1 over the step, and a flux is the volume that it moves. Every path first takes one
-/// Runge-Kutta step. Where that is too coarse it tries quadrature. The *fast* paths, for which both fail,
-/// are moved along Orbits.
+/// Runge-Kutta step. Where that is too coarse it tries quadrature, unless there are fates or a function
+/// drifts. The *fast* paths are those that remain. They are moved along Orbits.
 class Step {
 public:
     explicit Step(std::size_t outflows)
@@ -49,8 +49,8 @@ public:
     /// Returns the index of the fate with these partitions, and adds it if it is new. Null stands for water.
     std::size_t add_fate(const double* partitions);
 
-    /// Follows the paths from `first` on, which must be in order from old to young. `fast` says that they are
-    /// likely to be.
+    /// Follows the paths from `first` on, which must be in order from old to young. With `fast`, they are
+    /// likely to need orbits, and may skip the Runge-Kutta step.
     void follow(PathSet& paths, std::size_t first, bool fast = false);
 
     const simd::Flow& flow() const { return flow_; }
@@ -79,14 +79,14 @@ private:
     };
 
     /// When a path enters the store: 0 for those that are in it.
-    double birth(double rank) const { return rank < 0 ? -rank / inflow : 0; }
+    double entry_time(double rank) const { return rank < 0 ? -rank / inflow : 0; }
     void move_on_orbits(const simd::Paths& paths);
     void choose_frames(const simd::Paths& paths);
     int count_substeps(double drift);
     void move_in_substep(const simd::Paths& paths, const std::vector<std::uint32_t>& list, bool relative,
                          int index, int substeps);
     Orbits& orbits_of(bool relative, int index, int substeps, const simd::Substep& substep);
-    void settle(const simd::Paths& paths, bool stepped);
+    void balance_water(const simd::Paths& paths, bool stepped);
 
     const simd::SasKernels* kernels_ = &SOJOURN_CHOOSE_KERNEL(sas_kernels)();
     simd::Flow flow_{};

@@ -143,9 +143,9 @@ void Step::move_in_substep(const simd::Paths& paths, const std::vector<std::uint
     const auto weight_at = [&](double time) { return relative ? storage_at(time) / frozen : 1; };
     const double weight_end = weight_at(end);
     const auto clock_from = [&](double time, double weight) {
-        const double swelling = weight_end / weight;
-        return swelling < 0.5 ? std::log(swelling) / growth
-                              : (end - time) / weight * mean_slowing(swelling - 1);
+        const double expansion = weight_end / weight;
+        return expansion < 0.5 ? std::log(expansion) / growth
+                               : (end - time) / weight * mean_slowing(expansion - 1);
     };
     const double first_weight = weight_at(start);
     const double span = clock_from(start, first_weight);
@@ -158,7 +158,7 @@ void Step::move_in_substep(const simd::Paths& paths, const std::vector<std::uint
     std::fill(clock + list.front(), clock + list.back() + 1, 0.0);
     moving_.clear();
     for (const std::uint32_t i : list) {
-        const double entry = std::max(birth(paths.rank[i]), start);
+        const double entry = std::max(entry_time(paths.rank[i]), start);
         if (entry >= end) continue;
         weight[i] = entry > start ? weight_at(entry) : first_weight;
         clock[i] = entry > start ? clock_from(entry, weight[i]) : span;

@@ -1,7 +1,6 @@
 #include "sas/parcels/merging.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 #include "sas/parcels/refinement.hpp"
 
@@ -51,7 +50,7 @@ std::size_t straighten(Mesh& mesh, std::size_t element, double allowed, int halv
 
 } // namespace
 
-void Merging::after(Mesh& mesh, const Step& step, double variation) {
+void Merging::after_step(Mesh& mesh, const Step& step, double variation) {
     sharpness_ = std::max(sharpness_, step.sharpness());
     work_ += std::max(static_cast<double>(mesh.cells()) - cells_, 0.0);
     if (work_ < merging_cost) return;

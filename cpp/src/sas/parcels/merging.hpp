@@ -10,9 +10,9 @@ class Merging {
 public:
     explicit Merging(std::size_t outflows) : probes_(outflows + 1) {}
 
-    /// Follows a step, and merges now and then. `variation` is about the most that anything varies within a
-    /// parcel, as a share of the jumps between parcels.
-    void after(Mesh& mesh, const Step& step, double variation);
+    /// Is called after each step, and merges now and then. `variation` is about the most that anything varies
+    /// within a parcel, as a share of the jumps between parcels.
+    void after_step(Mesh& mesh, const Step& step, double variation);
 
     void save(Snapshot& snapshot) const;
     void restore(const Snapshot& snapshot);

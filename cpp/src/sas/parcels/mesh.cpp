@@ -19,7 +19,7 @@ constexpr double narrowest_cut = 0.5;
 
 Mesh::Mesh(std::size_t tracers, const simd::SasKernels& kernels, std::vector<Descent> descents)
     : kernels_(&kernels), grid_(field_row + tracers * fields + descents.size()), masses_(tracers),
-      tilts_(tracers + 1), residual_(tracers), descents_(std::move(descents)) {
+      tilts_(tracers + 1), has_fate_(tracers), descents_(std::move(descents)) {
     grid_.reserve(1);
     const auto place = [this](std::size_t tracer) {
         if (std::find(order_.begin(), order_.end(), tracer) == order_.end()) order_.push_back(tracer);
@@ -104,6 +104,13 @@ void Mesh::spread(std::size_t tracer, std::size_t cell, std::size_t first,
     }
 }
 
+const double* Mesh::copy_labels(const Element& element) {
+    scratch_.resize(std::max(scratch_.size(), element.parcels + 1));
+    scratch_[0] = -2;
+    std::copy_n(&edges_[element.parcel], element.parcels, &scratch_[1]);
+    return scratch_.data();
+}
+
 void Mesh::dissolve(std::size_t first, std::size_t last) {
     for (std::size_t e = first; e < last; ++e) {
         const Element& element = elements_[e];
@@ -113,19 +120,15 @@ void Mesh::dissolve(std::size_t first, std::size_t last) {
         if (element.is_lone()) {
             for (const std::size_t s : order_) masses_[s][parcel] = cell_mass(s, element.cell);
         } else {
-            scratch_.resize(std::max(scratch_.size(), count + 1));
-            scratch_[0] = -2;
-            std::copy_n(edges, count, &scratch_[1]);
+            const double* const labels = copy_labels(element);
             for (const std::size_t s : order_)
-                spread(
-                    s, element.cell, parcel,
-                    {count, scratch_.data(), &masses_[s][parcel], resolved_ ? &tilts_[s][parcel] : nullptr});
+                spread(s, element.cell, parcel,
+                       {count, labels, &masses_[s][parcel], resolved_ ? &tilts_[s][parcel] : nullptr});
             const Quartic rank(rises(ranks() + element.cell).data());
             const double steepest = top(e) - bottom(e) > simd::thin * top(e) ? steepest_tilt : 0;
             for (std::size_t s = 0; s < tilts_.size() && resolved_; ++s) {
                 double* const masses = s < masses_.size() ? &masses_[s][parcel] : nullptr;
-                kernels_->tilt_by_rank({count, scratch_.data(), masses, &tilts_[s][parcel]}, rank.c.data(),
-                                       steepest);
+                kernels_->tilt_by_rank({count, labels, masses, &tilts_[s][parcel]}, rank.c.data(), steepest);
             }
             const double middle = ranks()[element.cell + 2];
             const double highest = top(e);
@@ -160,12 +163,7 @@ void Mesh::form(const Element& element, double top) {
 }
 
 void Mesh::share_out(const Element& element) {
-    const std::size_t count = element.parcels;
-    if (element.is_group()) {
-        scratch_.resize(std::max(scratch_.size(), count + 1));
-        scratch_[0] = -2;
-        std::copy_n(&edges_[element.parcel], count, &scratch_[1]);
-    }
+    const double* const labels = element.is_group() ? copy_labels(element) : nullptr;
     for (std::size_t s = 0; s < masses_.size(); ++s) {
         double* const cells = field(s, base) + element.cell;
         double* const masses = &masses_[s][element.parcel];
@@ -176,7 +174,7 @@ void Mesh::share_out(const Element& element) {
         }
         double moments[4];
         if (element.is_group()) {
-            kernels_->moments({count, scratch_.data(), masses, tilts}, moments);
+            kernels_->moments({element.parcels, labels, masses, tilts}, moments);
         } else { // the same, between -2 and 2
             moments[0] = masses[0];
             moments[1] = -4. / 3 * tilts[0];
@@ -316,7 +314,7 @@ void Mesh::halve(std::size_t element) {
         paths()[cell + 2 * k + 1] = -1;
     }
     const auto refine = [&](std::size_t tracer, double* values, double factor) {
-        const auto parts = residual_[tracer] ? halves(values + cell) : halves(values + cell, volumes);
+        const auto parts = has_fate_[tracer] ? halves(values + cell) : halves(values + cell, volumes);
         for (std::size_t k = 0; k < parts.size(); ++k) values[cell + k] = factor * parts[k];
     };
     for (std::size_t s = 0; s < masses_.size(); ++s) {

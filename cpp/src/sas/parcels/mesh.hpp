@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <functional>
 #include <initializer_list>
@@ -14,10 +15,10 @@ namespace sojourn::sas {
 /// The store as parcels of water, and the few characteristics that are integrated on their behalf.
 ///
 /// Neighbouring parcels form an *element*, which has five characteristics and four cells between them. Its
-/// solute is shared among the cells so that every cubic in the label keeps its integral. The parcels then
-/// rest until the element is dissolved, when they take their ranks and masses from quartics through the five.
-/// The two operations are adjoint, so mass is conserved to rounding. An element of several parcels is a
-/// *group*.
+/// solute is shared among the cells so that every cubic in the label keeps its integral. The parcels are
+/// not updated until the element is dissolved, when they take their ranks and masses from quartics through
+/// the five. The two operations are adjoint, so mass is conserved to rounding. An element of several parcels
+/// is a *group*.
 ///
 /// While nothing varies within a parcel, a *lone* parcel needs just one cell. Reactions and ages end that.
 /// The mesh is then *resolved*: only the initial water has one cell, and each parcel has a *tilt*. Its mass
@@ -30,8 +31,8 @@ public:
     struct Element {
         std::size_t cell, parcel; ///< the first of each
         std::size_t cells, parcels;
-        double roughness = 0; ///< a group's error in the last step, over what is allowed
-        bool rated = false;   ///< whether its error has been estimated since it was made
+        double roughness = 0;   ///< a group's error in the last step, over what is allowed
+        bool estimated = false; ///< whether its error has been estimated since it was made
 
         bool is_group() const { return parcels > 1; }
         bool is_lone() const { return cells == 1; }
@@ -53,9 +54,9 @@ public:
     Mesh(std::size_t tracers, const simd::SasKernels& kernels, std::vector<Descent> descents = {});
 
     const std::vector<Element>& elements() const { return elements_; }
-    void rate(std::size_t element, double roughness) {
+    void set_estimate(std::size_t element, double roughness) {
         elements_[element].roughness = roughness;
-        elements_[element].rated = true;
+        elements_[element].estimated = true;
     }
     const EntryTimes& times() const { return times_; }
     bool is_resolved() const { return resolved_; }
@@ -64,7 +65,6 @@ public:
     const double* ranks() const { return grid_[rank_row]; }
     /// During a step: the index of each characteristic's path, or -1 for one that is new.
     double* paths() { return grid_[path_row]; }
-    const double* paths() const { return grid_[path_row]; }
     double* field(std::size_t tracer, Field which) { return grid_[field_row + tracer * fields + which]; }
     const double* field(std::size_t tracer, Field which) const {
         return grid_[field_row + tracer * fields + which];
@@ -99,7 +99,7 @@ public:
     }
 
     /// Says whether a tracer can be left in cells that have no water.
-    void set_residual(std::size_t tracer, bool residual) { residual_[tracer] = residual; }
+    void set_has_fate(std::size_t tracer, bool has_fate) { has_fate_[tracer] = has_fate; }
     /// From now on, the mesh is resolved.
     void resolve();
     /// Appends a parcel at the young end, down to the rank `bottom`, with a load for each tracer. Water that
@@ -117,8 +117,8 @@ public:
     void split(std::size_t element);
     /// Cuts the only parcel of an element in two, each of which keeps three of the characteristics.
     void halve(std::size_t element);
-    /// A parcel that is dissolved has only a tilt for the way its ranks have bent. This is about the volume
-    /// that that would misplace, in the parcel between two labels.
+    /// A dissolved parcel keeps only a tilt for the way its ranks have bent. This is about the volume that
+    /// the tilt misplaces, in the parcel between two labels.
     double bend(const Element& element, double a, double b) const;
     /// Cuts the parcels of a group until their bends are allowed.
     void straighten(std::size_t element, double allowed);
@@ -146,10 +146,13 @@ private:
     double older_edge(const Element& element, std::size_t parcel) const {
         return parcel == element.parcel ? -2 : edges_[parcel - 1];
     }
+    double time_tilt(std::size_t parcel) const { return resolved_ ? tilts_.back()[parcel] : 0; }
     /// The share of a parcel's labels that are older than an entry, and the label itself.
     double label_share(Entry entry) const;
     double label(const Element& element, Entry entry) const;
     std::size_t cells_for(std::size_t parcels, std::size_t parcel) const;
+    /// The labels of all the edges of an element's parcels, in scratch_.
+    const double* copy_labels(const Element& element);
     /// Brings the parcels of [first, last) up to date, and leaves ranks in edges_.
     void dissolve(std::size_t first, std::size_t last);
     /// Replaces dissolved elements by new ones with these numbers of parcels.
@@ -190,7 +193,7 @@ private:
     std::vector<std::vector<double>> masses_; ///< for each tracer, as of when the parcel's element formed
     /// For each tracer likewise, and then for the times of entry. They are empty unless resolved_.
     std::vector<std::vector<double>> tilts_;
-    std::vector<char> residual_;
+    std::vector<char> has_fate_;
     bool resolved_ = false;
     std::vector<double> scratch_;
     std::vector<Descent> descents_;

@@ -49,7 +49,7 @@ const Mesh::Element& Mesh::element_of(std::size_t parcel) const {
 }
 
 double Mesh::label_share(Entry entry) const {
-    const double tilt = resolved_ ? tilts_.back()[entry.parcel] : 0;
+    const double tilt = time_tilt(entry.parcel);
     const double slope = 1 + tilt;
     const double root = std::sqrt(std::max(slope * slope - 4 * tilt * entry.share, 0.0));
     return entry.share > 0 ? 2 * entry.share / (slope + root) : 0;
@@ -90,7 +90,7 @@ Entry Mesh::entry_at(double rank) const {
         last_where([&](std::size_t n) { return edges_[element.parcel + n - 1] <= t; }, element.parcels);
     const double older = older_edge(element, j);
     const double share = edges_[j] > older ? std::clamp((t - older) / (edges_[j] - older), 0.0, 1.0) : 1;
-    return {j, share * (1 + (resolved_ ? tilts_.back()[j] : 0) * (1 - share))};
+    return {j, share * (1 + time_tilt(j) * (1 - share))};
 }
 
 double Mesh::volume_at(Entry entry) const {
@@ -100,8 +100,8 @@ double Mesh::volume_at(Entry entry) const {
     const double t = label(element, entry);
     const int cell = std::clamp(static_cast<int>(t + 2), 0, 3);
     if (!(nodes[cell] > nodes[cell + 1])) return 0;
-    const double tilt = resolved_ ? tilts_.back()[entry.parcel] : 0;
-    const double stretch = std::max(1 + tilt * (1 - 2 * label_share(entry)), least_stretch);
+    const double stretch =
+        std::max(1 + time_tilt(entry.parcel) * (1 - 2 * label_share(entry)), least_stretch);
     const double labels = edges_[entry.parcel] - older_edge(element, entry.parcel);
     return std::max(-RankCurve(nodes).quartic.slope(t) * labels, 0.0) / stretch;
 }

@@ -1,7 +1,6 @@
 #include "sas/parcels/parcel_solver.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 namespace sojourn::sas {
 namespace {

@@ -18,7 +18,7 @@ constexpr double too_rough_to_halve = 16;
 constexpr double least_leaving = 1e-3;
 
 /// An age is resolved from this many steps before it is read.
-constexpr double notice = 4;
+constexpr double steps_ahead = 4;
 constexpr double nearly_empty = 1e-3; // of the outflow
 
 // The bounds on the work of a step, and on the memory of a run.
@@ -44,7 +44,7 @@ void Refinement::set_criteria(const Mesh& mesh, const Step& step, PathSet& paths
     const std::size_t outflows = step.outflows();
     if (masses_.rows() < tracers.size()) masses_ = Grid(tracers.size());
     scales_.resize(tracers.size() * outflows);
-    judged_.clear();
+    reactive_.clear();
     indices_.clear();
     double variation = 0;
     for (std::size_t s = 0; s < tracers.size(); ++s) {
@@ -54,31 +54,31 @@ void Refinement::set_criteria(const Mesh& mesh, const Step& step, PathSet& paths
         mesh.find_masses(s, masses_[s]);
         double* const scales = &scales_[s * outflows];
         indices_.push_back(s);
-        judged_.push_back({masses_[s], tracer.partition.data(), scales, tracer.typical, tracer.strength,
-                           tracer.enrichment, tracer.residual, tracer.fate});
-        if (!tracer.residual) variation = std::max(variation, 1.0);
-        if (!(tracer.residual || (tracer.one_signed && tracer.decay > 0))) {
+        reactive_.push_back({masses_[s], tracer.partition.data(), scales, tracer.typical, tracer.strength,
+                             tracer.enrichment, tracer.has_fate, tracer.fate});
+        if (!tracer.has_fate) variation = std::max(variation, 1.0);
+        if (!(tracer.has_fate || (tracer.one_signed && tracer.decay > 0))) {
             std::fill_n(scales, outflows, tracer.scale);
             continue;
         }
-        step.kernels().estimate_leaving(step.flow(), paths.view(), judged_.back(), scales);
+        step.kernels().estimate_leaving(step.flow(), paths.view(), reactive_.back(), scales);
         const simd::Faint& faint = step.flow().faint;
         const double least =
             tracer.typical * (tracer.decay > 0 ? faint.floor / faint.relative : least_leaving);
         for (std::size_t q = 0; q < outflows; ++q) {
             const double given = std::max(scales[q] + std::abs(tracer.old) * (1 - paths.mean(q)[0]), least);
-            scales[q] = tracer.residual
+            scales[q] = tracer.has_fate
                             ? std::max(tracer.strength * given, tracer.one_signed ? 0 : tracer.scale)
                             : std::min(tracer.scale, given);
-            if (tracer.partition[q] > 0 && !tracer.residual)
+            if (tracer.partition[q] > 0 && !tracer.has_fate)
                 variation = std::max(variation, tracer.scale / (scales[q] + simd::tiny));
         }
     }
     criteria_ = {step.observed.data(), step.sharpness(), step.negligible_volume(), variation,
-                 judged_.size(),       judged_.data()};
+                 reactive_.size(),     reactive_.data()};
 }
 
-/// Lists `all` the elements that have quartics, or those of them that are new, and estimates their errors.
+/// Lists the elements that have quartics, `all` or only the new ones, and estimates their errors.
 void Refinement::estimate_errors(const Mesh& mesh, const Step& step, PathSet& paths, bool all) {
     const auto& elements = mesh.elements();
     listed_.resize(elements.size());
@@ -87,14 +87,14 @@ void Refinement::estimate_errors(const Mesh& mesh, const Step& step, PathSet& pa
     for (std::size_t e = 0; e < elements.size(); ++e) {
         listed_[count] = e;
         cells_[count] = elements[e].cell;
-        count += !elements[e].is_lone() && (all || !elements[e].rated);
+        count += !elements[e].is_lone() && (all || !elements[e].estimated);
     }
     listed_.resize(count);
     std::fill_n(&cells_[count], simd::padding, cells_[0]);
-    for (std::size_t n = 0; n < judged_.size() && !all; ++n) {
+    for (std::size_t n = 0; n < reactive_.size() && !all; ++n) {
         masses_.reserve(mesh.cells());
         mesh.find_masses(indices_[n], masses_[indices_[n]]);
-        judged_[n].masses = masses_[indices_[n]];
+        reactive_[n].masses = masses_[indices_[n]];
     }
     errors_.reserve(count);
     step.kernels().estimate_errors(step.flow(), paths.view(), criteria_,
@@ -119,7 +119,7 @@ double Refinement::age_error(const Mesh& mesh, const Step& step, const PathSet& 
     if (step.storage_end < nearly_empty * step.outflow()) return 0;
     double share = 0;
     double density = 0; // about the greatest of any function, away from a singular end
-    bool read = end - from + notice * step.duration >= ages_.least_age ||
+    bool read = end - from + steps_ahead * step.duration >= ages_.least_age ||
                 top > ages_.least_quantile * step.storage_end;
     for (std::size_t q = 0; q < step.outflows(); ++q) {
         const Function& function = step.functions[q];
@@ -147,7 +147,7 @@ void Refinement::follow(Mesh& mesh, Step& step, PathSet& paths, const std::vecto
         for (std::size_t n = listed_.size(); n-- > 0;) {
             const std::size_t e = listed_[n];
             const bool group = mesh.elements()[e].is_group();
-            mesh.rate(e, group ? errors_[as_group][n] : 0);
+            mesh.set_estimate(e, group ? errors_[as_group][n] : 0);
             double error = std::max(errors_[group ? as_group : as_parcel][n], errors_[of_fates][n]);
             if (!group && ages_.read) error = std::max(error, age_error(mesh, step, paths, n, end));
             if (!(error > 1)) continue;

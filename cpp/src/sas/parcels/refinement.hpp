@@ -43,7 +43,7 @@ private:
     Ages ages_;
     double shortfall_ = 0;
     simd::Criteria criteria_{};
-    std::vector<simd::Judged> judged_;
+    std::vector<simd::ReactiveSolute> reactive_;
     std::vector<std::size_t> indices_; ///< of those solutes
     std::vector<double> scales_, fresh_;
     Grid masses_;

@@ -169,7 +169,10 @@ bool Table::fit(const Distribution& cdf, std::vector<Interval> intervals, double
             const double per_octave = std::ldexp(1.0, -std::ilogb(start)), stretch = 2 / (width * per_octave);
             double *leaf = &nodes_[8 * node], factor = 1;
             *leaf = (start + end) / 2 * per_octave;
-            for (const double c : coefficients) *++leaf = c * factor, factor *= stretch;
+            for (const double c : coefficients) {
+                *++leaf = c * factor;
+                factor *= stretch;
+            }
         }
         intervals = std::move(finer);
     }

@@ -14,8 +14,6 @@ namespace gauss = simd::gauss;
 
 /// A pool is solved as no smaller than this share of the water, lest its concentration be lost in rounding.
 constexpr double smallest_pool = 1e-7;
-/// Smaller masses are dropped, since subnormal numbers are slow.
-constexpr double vanished = 1e-200;
 
 double at(const Parabola& c, double time) { return c[0] + time * (c[1] + time * c[2]); }
 
@@ -97,7 +95,7 @@ const Inflow& Reactions::inflow(std::size_t s, const Tracer& tracer) {
 
 void Reactions::react(Mesh& mesh, const Step& step, PathSet& paths, std::vector<Tracer>& tracers) {
     const Context context{mesh, step, paths};
-    surveyed_ = false;
+    water_followed_ = false;
     for (Grid* const grid : {&volumes_, &feed_, &sizes_}) grid->reserve(mesh.cells());
     for (const std::size_t s : order_) {
         Tracer& tracer = tracers[s];
@@ -112,16 +110,16 @@ void Reactions::react(Mesh& mesh, const Step& step, PathSet& paths, std::vector<
             Stages pool;
             pool.fill(capacity > 0 ? pooled(s) / capacity : 0);
             set_supply(context, s, tracer, pool);
-            if (terms.exchange >
-                0) { // what leaves under a pool that stays as it is tells how the pool changes
-                move(context, s, true);
+            // A trial with the pool held constant gives what leaves, and so how the pool changes.
+            if (terms.exchange > 0) {
+                react_parts(context, s, true);
                 CoupledSolutes::Terms trial = terms;
                 solve_totals(context, s, tracer, trial);
                 for (std::size_t j = 0; j < stages; ++j) pool[j] = solute.pool[j] / capacity;
                 set_supply(context, s, tracer, pool);
             }
         }
-        const simd::Outcome outcome = move(context, s, false);
+        const simd::Outcome outcome = react_parts(context, s, false);
         for (std::size_t q = 0; q < step.outflows(); ++q)
             tracer.exposure[q] =
                 exposures_[q] + exposures_[step.outflows() + q] + exposures_[2 * step.outflows() + q];
@@ -145,7 +143,7 @@ void Reactions::react(Mesh& mesh, const Step& step, PathSet& paths, std::vector<
     }
 }
 
-/// Sets the supply from the concentrations of the solute's pool, and mends the inflow's start for the change.
+/// Sets the supply from the concentrations of the solute's pool, and corrects the inflow's start for it.
 void Reactions::set_supply(const Context& context, std::size_t s, const Tracer& tracer, const Stages& pool) {
     constexpr const auto& method = radau::method<stages>;
     const Step& step = context.step;
@@ -155,7 +153,7 @@ void Reactions::set_supply(const Context& context, std::size_t s, const Tracer& 
         supply[j] = terms.decay * terms.equilibrium + terms.exchange * pool[j];
         for (const Parent& parent : chemistry(s).parents) {
             if (chemistry(parent.solute).capacity == 0) continue;
-            // In a store that starts or ends empty, the totals mend what this bound misses.
+            // In a store that starts or ends empty, the totals correct what this bound misses.
             const double water = std::max(step.storage + method.nodes[j] * (step.storage_end - step.storage),
                                           (step.storage + step.storage_end) / 4);
             supply[j] +=
@@ -176,26 +174,21 @@ void Reactions::set_supply(const Context& context, std::size_t s, const Tracer& 
 }
 
 /// The supply goes into the water, so the water is its parent.
-void Reactions::survey_water(const Context& context) {
-    if (std::exchange(surveyed_, true)) return;
+void Reactions::follow_water(const Context& context) {
+    if (std::exchange(water_followed_, true)) return;
     water_.find(context.mesh, context.step, context.paths, 0, nullptr);
     const double* const ranks = context.paths.rank();
     for (std::size_t i = 0; i < context.mesh.cells(); ++i) sizes_[0][i] = ranks[i] - ranks[i + 1];
     static constexpr double unchanged[instants] = {1, 1, 1};
     unread_.assign(instants * context.step.outflows(), 0);
     simd::Outcome outcome{unread_.data(), 0, 0};
-    context.step.kernels().react(water_.view(),
-                                 {nullptr,
-                                  sizes_[0],
-                                  nullptr,
-                                  unchanged,
-                                  nullptr,
-                                  0,
-                                  {},
-                                  volumes_.view(),
-                                  true,
-                                  context.paths.view().scratch},
-                                 outcome);
+    simd::Part water{};
+    water.share = sizes_[0];
+    water.from_start = unchanged;
+    water.stages = volumes_.view();
+    water.trial = true;
+    water.scratch = context.paths.view().scratch;
+    context.step.kernels().react(water_.view(), water, outcome);
     mean_water_ = outcome.mean - context.step.inflow / 2;
 }
 
@@ -209,7 +202,7 @@ void Reactions::add_feed(const Context& context, std::size_t s, const double* ra
 }
 
 /// Takes each part of a solute through the step, and leaves its exposures at each instant in exposures_.
-simd::Outcome Reactions::move(const Context& context, std::size_t s, bool trial) {
+simd::Outcome Reactions::react_parts(const Context& context, std::size_t s, bool trial) {
     Mesh& mesh = context.mesh;
     Solute& solute = solutes_[s];
     exposures_.assign(instants * context.step.outflows(), 0);
@@ -252,7 +245,7 @@ simd::Outcome Reactions::move(const Context& context, std::size_t s, bool trial)
     }
     for (const Parent& parent : chemistry(s).parents) feed_from(parent, solutes_[parent.solute].made);
     if (solute.supply != Parabola{}) {
-        survey_water(context);
+        follow_water(context);
         double rates[instants];
         for (std::size_t j = 0; j < instants; ++j) rates[j] = at(solute.supply, gauss::times[j]);
         add_feed(context, s, rates, volumes_, water_);
@@ -261,7 +254,7 @@ simd::Outcome Reactions::move(const Context& context, std::size_t s, bool trial)
     return outcome;
 }
 
-/// Advances a solute's mobile mass and its pool, given what move() found to leave.
+/// Advances a solute's mobile mass and its pool, given what react_parts() found to leave.
 void Reactions::solve_totals(const Context& context, std::size_t s, const Tracer& tracer,
                              CoupledSolutes::Terms& terms) {
     constexpr const auto& method = radau::method<stages>;
@@ -304,7 +297,7 @@ void Reactions::solve_totals(const Context& context, std::size_t s, const Tracer
         solute.pool[j] = (solution.total[j] - solution.mobile[j]) / stretch;
         solute.total[j] = solution.mobile[j] + solute.pool[j];
     }
-    terms.pool = std::abs(pool.value()) > vanished ? pool.value() / stretch : 0;
+    terms.pool = std::abs(pool.value()) > simd::vanished ? pool.value() / stretch : 0;
     terms.formed = method.mean(forming);
     terms.reacted = terms.decay * method.mean(solute.total) - supply * (mean_water + true_capacity);
     if (stretch == 1) return;

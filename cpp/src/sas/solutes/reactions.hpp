@@ -71,8 +71,8 @@ private:
     };
 
     void set_supply(const Context& context, std::size_t solute, const Tracer& tracer, const Stages& pool);
-    void survey_water(const Context& context);
-    simd::Outcome move(const Context& context, std::size_t solute, bool trial);
+    void follow_water(const Context& context);
+    simd::Outcome react_parts(const Context& context, std::size_t solute, bool trial);
     void add_feed(const Context& context, std::size_t solute, const double* rates, const Grid& stages,
                   const Withdrawal& from);
     void solve_totals(const Context& context, std::size_t solute, const Tracer& tracer,
@@ -84,7 +84,7 @@ private:
     std::vector<Solute> solutes_;
     std::vector<Grid> inherited_; ///< the stages of each descent
 
-    bool surveyed_ = false, fed_ = false;
+    bool water_followed_ = false, fed_ = false;
     Withdrawal water_;
     Grid volumes_{simd::instants}, feed_{simd::instants + 1}, sizes_{1};
     double mean_water_ = 0; ///< in the mesh, over the step

@@ -2,6 +2,7 @@
 // sorption. The solutes that sorb alike share one such store, and the water has the one without sorption.
 
 #include <algorithm>
+#include <cmath>
 
 #include "non_finite.hpp"
 #include "sas/solver.hpp"

@@ -32,7 +32,7 @@ double longest_step(const Step& step, const Mesh& mesh, const std::vector<Tracer
         if (!tracer.reactive) continue;
         const double magnified = tracer.typical / (tracer.scale + simd::tiny);
         const double pace = std::min(std::max(turnover, tracer.enrichment), 1 / tolerance);
-        const double rate = second_term * tracer.enrichment * (tracer.residual ? tracer.decay : magnified) +
+        const double rate = second_term * tracer.enrichment * (tracer.has_fate ? tracer.decay : magnified) +
                             third_term * tracer.decay * third_share;
         share = std::min({share, Inflow::fastest / (tracer.decay + simd::tiny),
                           longest(third_term * third_share * tracer.decay * tracer.decay * tracer.decay),
@@ -40,7 +40,7 @@ double longest_step(const Step& step, const Mesh& mesh, const std::vector<Tracer
 
         // The initial water is one mixed cell, whose enrichment grows without bound as it dries up. Each
         // e-fold of its volume takes as many steps.
-        if (!tracer.residual || !mesh.times().initial || mesh.is_initial_spent()) continue;
+        if (!tracer.has_fate || !mesh.times().initial || mesh.is_initial_spent()) continue;
         const double volume = mesh.top(0) - mesh.bottom(0);
         if (!(volume > empty_share * step.outflow()) ||
             (steps > 0 && static_cast<double>(steps) * std::cbrt(tolerance) >= most_drying_steps))

@@ -11,21 +11,21 @@ namespace sojourn::sas {
 void Tracer::read(const Solute& solute, bool inflowing, const Function* functions) {
     inflow = inflowing ? solute.inflow : 0;
     strength = 0;
-    residual = false;
+    has_fate = false;
     for (std::size_t q = 0; q < partition.size(); ++q) {
         partition[q] = sas::partition(solute, q);
         if (partition[q] == 1) continue;
         strength = std::clamp(std::abs(1 - partition[q]), strength, 1.0);
         partitioned = true;
         uneven |= !functions[q].is_uniform();
-        residual |= !functions[q].is_polygon();
+        has_fate |= !functions[q].is_polygon();
     }
     reactive |= partitioned || solute.decay > 0;
     if (inflowing) bounds.widen(solute.inflow);
     if (solute.decay > 0) bounds.widen(solute.equilibrium);
 }
 
-void Tracer::guard(const Step& step, double tolerance) {
+void Tracer::keep_within_bounds(const Step& step, double tolerance) {
     constexpr double release = 0.1; // of the tolerance, so that what was held back goes unnoticed
     const double taking = bounds.held != 0 ? step.taking(partition) : 0;
     const double owed = taking > 0 ? bounds.held / taking : 0;

@@ -27,10 +27,10 @@ struct Tracer {
     double enrichment = 0; ///< about the most that the step raises the logarithm of its concentration
     /// Whether a curved function enriches it, or a solute that it is coupled with. It can then be left
     /// without water, and has a fate on each characteristic.
-    bool residual = false;
+    bool has_fate = false;
     std::size_t fate = 0;
 
-    /// The outcome: each outflow's concentration at a partition of 1, and two masses.
+    /// The outcome: each outflow's concentration over its partition, and two masses.
     std::vector<double> exposure;
     double reacted = 0, stored = 0;
 
@@ -40,7 +40,7 @@ struct Tracer {
     /// Takes on a row's terms, under the row's functions.
     void read(const Solute& solute, bool inflowing, const Function* functions);
     /// Holds the exposures within the bounds, and releases some of what they have held back.
-    void guard(const Step& step, double tolerance);
+    void keep_within_bounds(const Step& step, double tolerance);
 
     void save(Snapshot& snapshot, std::size_t index) const;
     void restore(const Snapshot& snapshot, std::size_t index);

@@ -9,7 +9,7 @@ namespace {
 using simd::instants;
 
 /// No concentration is taken as real beyond this many times the typical one, in a cell that has collapsed.
-constexpr double absurd = 100;
+constexpr double implausible = 100;
 /// A polygon's density is at most this many times its sharpness over its extent.
 constexpr double densest = 2;
 
@@ -17,7 +17,7 @@ constexpr double densest = 2;
 
 simd::Cells cells_of(Mesh& mesh, std::size_t index, double typical) {
     return {mesh.cells(), mesh.field(index, Mesh::base), mesh.field(index, Mesh::kept),
-            mesh.field(index, Mesh::made), absurd * typical};
+            mesh.field(index, Mesh::made), implausible * typical};
 }
 
 void Withdrawal::find(Mesh& mesh, const Step& step, PathSet& paths, std::size_t index, const Tracer* tracer) {
@@ -27,31 +27,27 @@ void Withdrawal::find(Mesh& mesh, const Step& step, PathSet& paths, std::size_t 
     const double* const partition = tracer ? tracer->partition.data() : nullptr;
     taking_.resize(outflows);
     for (std::size_t q = 0; q < outflows; ++q) taking_[q] = step.volumes[q] * (tracer ? partition[q] : 1);
-    view_ = {mesh.cells(),
-             grid_.stride(),
-             outflows,
-             partition,
-             taking_.data(),
-             grid_[0],
-             grid_[instants * outflows]};
+    double* const kept = grid_[instants * outflows];
+    view_ = {mesh.cells(), grid_.stride(), outflows, partition, taking_.data(), grid_[0], kept};
 
     simd::Cells cells = cells_of(mesh, index, tracer ? tracer->typical : infinity);
-    if (tracer && mesh.inherits(index)) cells.absurd = -infinity; // the kernel does not see all of its mass
+    if (tracer && mesh.inherits(index))
+        cells.implausible = -infinity; // the kernel does not see all of its mass
     const bool enriches = tracer && tracer->strength > 0;
     const std::size_t lone = mesh.times().initial;
     if (enriches) find_enrichments(step, *tracer);
-    const bool residual = tracer && tracer->residual;
-    if (residual) cells.count = lone;
+    const bool has_fate = tracer && tracer->has_fate;
+    if (has_fate) cells.count = lone;
     step.kernels().withdraw(step.flow(), paths.view(), cells, enriches ? enrichments_.data() : nullptr,
                             view_);
-    if (residual) {
+    if (has_fate) {
         masses_.reserve(mesh.cells());
         mesh.find_masses(index, masses_[0]);
-        const simd::Residual solute{tracer->fate, lone,       lone && mesh.is_initial_spent(),
-                                    cells.kept,   masses_[0], simd::enriched * tracer->typical};
+        const simd::SoluteFate solute{tracer->fate, lone,       lone && mesh.is_initial_spent(),
+                                      cells.kept,   masses_[0], simd::enriched * tracer->typical};
         step.kernels().integrate_fate(step.flow(), paths.view(), solute, view_);
     } else if (tracer && tracer->uneven) {
-        step.kernels().unmix(paths.view(), cells, lone, view_);
+        step.kernels().add_slopes(paths.view(), cells, lone, view_);
     }
 }
 
