@@ -136,3 +136,25 @@ TEST_CASE("an element with no water, and only a negative rounding error of solut
                                   {4, stride, 1, &partition, &taking, exposure, nullptr});
     for (std::size_t cell = 0; cell < 4; ++cell) CHECK(std::isfinite(exposure[cell]));
 }
+
+TEST_CASE("solute without water leaves once its outflow's partition becomes 1, also after a restart") {
+    const auto row = [](double rain, std::vector<Outflow> outflows, std::vector<double> partition) {
+        return Row{1, rain, outflows, {{10, 0, 0, partition}}};
+    };
+    const Outflow flow{1};
+    const Outflow et{4, power(0.3)};
+    const Outflow idle{0, power(0.3)};
+    Stepper switched(store(2, {1}));
+    Stepper fixed(store(3, {1})); // has an ET for each of the two partitions
+    for (const double rain : {5, 0, 0}) {
+        switched.step(row(rain, {flow, et}, {1, 0}));
+        fixed.step(row(rain, {flow, et, idle}, {1, 0, 1}));
+    }
+    Stepper restarted(store(2, {1}));
+    restarted.restore(switched.save());
+    fixed.step(row(0, {flow, idle, et}, {1, 0, 1}));
+    for (Stepper* stepper : {&switched, &restarted}) {
+        stepper->step(row(0, {flow, et}, {1, 1}));
+        CHECK(stepper->mass(0) == doctest::Approx(fixed.mass(0)).epsilon(100 * tolerance));
+    }
+}

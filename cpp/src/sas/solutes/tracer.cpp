@@ -10,8 +10,7 @@ namespace sojourn::sas {
 
 void Tracer::read(const Solute& solute, bool inflowing, const Function* functions) {
     inflow = inflowing ? solute.inflow : 0;
-    strength = 0;
-    has_fate = false;
+    if (!has_fate) strength = 0;
     for (std::size_t q = 0; q < partition.size(); ++q) {
         partition[q] = sas::partition(solute, q);
         if (partition[q] == 1) continue;
@@ -48,6 +47,7 @@ void Tracer::save(Snapshot& snapshot, std::size_t index) const {
                                                    : partitioned ? 2.0
                                                                  : 0.0};
     snapshot["inputs_" + std::to_string(index)] = {bounds.lowest, bounds.highest};
+    if (has_fate) snapshot["fate_" + std::to_string(index)] = {strength};
 }
 
 void Tracer::restore(const Snapshot& snapshot, std::size_t index) {
@@ -61,6 +61,10 @@ void Tracer::restore(const Snapshot& snapshot, std::size_t index) {
     reactive = values[5] != 0;
     partitioned = values[6] != 0;
     uneven = values[6] == 1;
+    const std::string fate_name = "fate_" + std::to_string(index);
+    has_fate = snapshot.count(fate_name) > 0;
+    if (has_fate) strength = entry(snapshot, fate_name, 1)[0];
+    if (has_fate && !(reactive && strength > 0 && strength <= 1)) refuse_snapshot(fate_name);
     if (Mesh::format(snapshot) > 2) {
         const auto& inputs = finite_entry(snapshot, "inputs_" + std::to_string(index), 2);
         bounds.lowest = inputs[0];

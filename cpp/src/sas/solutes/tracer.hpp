@@ -25,8 +25,8 @@ struct Tracer {
     double scale = 0;      ///< the variation in it that errors are judged against
     double strength = 0;   ///< the most that a partition differs from 1, up to 1
     double enrichment = 0; ///< about the most that the step raises the logarithm of its concentration
-    /// Whether a curved function enriches it, or a solute that it is coupled with. It can then be left
-    /// without water, and has a fate on each characteristic.
+    /// Whether a curved function has ever enriched it, or a solute that it is coupled with. Some of it may
+    /// then be without water, so it has a fate on each characteristic, and its `strength` never falls.
     bool has_fate = false;
     std::size_t fate = 0;
 
