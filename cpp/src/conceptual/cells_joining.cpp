@@ -24,7 +24,7 @@ void Cells::join(const Load& load) {
         if (resolution_.youngest > 0 || resolution_.distribution) keep_distribution(i);
         const auto changes = [&](std::size_t store) { return load.changes_water(structure_, store); };
         const bool strict = std::any_of(upstream_[i].begin(), upstream_[i].end(), changes);
-        const double allowed = width_ * width_ / (strict ? 6 : 2);
+        const double allowed = width_ * width_ / (strict ? 5 : 2);
         for (const std::size_t k : structure_.stores[i].outflows) {
             if (!selectors_.selects(k)) continue;
             const double volume = ends_[i] > 0 ? ends_[i] : rank(upstream_[i]);

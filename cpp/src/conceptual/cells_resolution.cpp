@@ -58,8 +58,7 @@ double Cells::end_of_part(const Flow& flow, double from, double to) const {
 
 /// How many cells a row needs at these rates. A row's first water differs from its last only by what has
 /// happened to it since. A flux's error is that difference, times its preference for the row's water. With n
-/// cells, the first falls as 1 / n, and the second about as the root of that. The error shows most in an
-/// outlet, and in a store that is mostly this row's water.
+/// cells, the first falls as 1 / n, and the second about as the root of that.
 double Cells::count_cells(const Flow& flow, const std::vector<double>& registers, const Load& load) {
     if (!selectors_.any_selects() || flow.duration == 0) return 1;
     double error = 0;
@@ -76,8 +75,7 @@ double Cells::count_cells(const Flow& flow, const std::vector<double>& registers
             if (!(newest > 0)) continue;
             newest_[i] = newest / (volume * flow.row_share + passed(flow, store.inflows));
             for (const std::size_t k : store.outflows) {
-                const bool shows = !structure_.fluxes[k].target || newest_[i] > 0.5;
-                if (!shows || !selectors_.selects(k) || volume == 0) continue;
+                if (!selectors_.selects(k) || volume == 0) continue;
                 const double change = change_in_row(flow, i, load);
                 if (change == 0) continue;
                 read_water(flow, 0, 1, registers);
