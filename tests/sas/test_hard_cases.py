@@ -59,6 +59,14 @@ def test_solute_left_behind_converges_in_flashy_weather(seed, flow, et, partitio
     assert result.balance["relative_error"].max() < 1e-10
 
 
+@pytest.mark.parametrize("k", [0.9, 0.999, 1.001])
+def test_salt_without_water_leaves_at_once_only_if_the_density_is_infinite(k):
+    """ET dries up all the rain, and so leaves its salt at rank 0. Then the flow starts."""
+    forcing = pd.DataFrame({"J": [1, 0, 0], "Q": [0, 0, 2], "ET": [0, 200, 0], "Cin": 6})
+    flow = powers(k, 0.3, Solute("Cin", partition={"ET": 0})).run(forcing).table["C_Q"]
+    assert flow[2] == pytest.approx(6 / 2 if k < 1 else 0, abs=1e-6)
+
+
 def test_the_steepest_power_laws_converge_in_bounded_work():
     coarse, fine = (powers(0.1, 0.1, tolerance=tolerance).run(flashy(1)) for tolerance in (1e-5, 1e-6))
     assert_allclose(coarse.table["C_Q"], fine.table["C_Q"], rtol=2e-3)

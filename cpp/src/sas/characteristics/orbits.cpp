@@ -32,6 +32,9 @@ constexpr std::size_t most_fits = 20000;
 constexpr double nearer = 0.01;
 constexpr double growing = 1.01;
 constexpr double infinite_density = 1e30;
+/// At rank 0 no digits are lost. So there the test goes this much nearer, and tells a power of 0.9999 from 1,
+/// unless the function may be noisy.
+constexpr double nearest = 1e-50;
 /// That test keeps this share of the place away from the end, so that rounding cannot hide a weak
 /// singularity.
 constexpr double clear_of_rounding = 1e-6;
@@ -364,12 +367,13 @@ bool Orbits::is_settled(const simd::Integral* integrals, bool passing) {
 void Orbits::add_tail(Entry& entry, double anchor, double offset, bool arriving) {
     const simd::Flow& flow = motion_.flow();
     const double clear = std::copysign(std::max(std::abs(offset), clear_of_rounding * anchor), offset);
-    double* const places = motion_.places(4);
+    double* const places = motion_.places(5);
     places[0] = anchor + offset;
     places[1] = anchor + nearer * offset;
     places[2] = anchor + clear;
     places[3] = anchor + nearer * clear;
-    motion_.probe(4);
+    places[4] = nearest * clear;
+    motion_.probe(5);
     entry.orbit.tail.anchor = anchor;
     for (std::size_t q = 0; q < flow.outflows; ++q) {
         const double share = values(entry, resting)[q];
@@ -377,9 +381,10 @@ void Orbits::add_tail(Entry& entry, double anchor, double offset, bool arriving)
             return places[n] == anchor ? 0
                                        : std::max((motion_.share(q, n) - share) / (places[n] - anchor), 0.0);
         };
-        const bool infinite = arriving && slope(3) > growing * slope(2) &&
-                              std::abs(motion_.share(q, 3) - share) > simd::thin * share;
-        const bool vanishing = arriving && share == 0 && growing * slope(3) < slope(2);
+        const std::size_t inner = anchor == 0 && !flow.functions[q].rough ? 4 : 3;
+        const bool infinite = arriving && slope(inner) > growing * slope(2) &&
+                              std::abs(motion_.share(q, inner) - share) > simd::thin * share;
+        const bool vanishing = arriving && share == 0 && growing * slope(inner) < slope(2);
         values(entry, tail_shares)[q] = share;
         values(entry, tail_slopes)[q] = slope(0);
         // An outflow of zero cannot be given an infinite concentration.
