@@ -35,7 +35,7 @@ def test_import_loads_no_plotting_or_optional_library():
 def test_a_missing_extra_gives_its_libraries_and_never_our_own_name(monkeypatch):
     requirements = ["numpy>=1.26", 'xarray>=2024.1; extra == "io"', "openpyxl>=3.1; extra == 'io'"]
     monkeypatch.setattr(metadata, "requires", lambda name: requirements)
-    with pytest.raises(ModuleNotFoundError, match=r'pip install .*"xarray>=2024.1" "openpyxl>=3.1"$'):
+    with pytest.raises(ModuleNotFoundError, match=r'pip install .*"xarray>=2024.1" "openpyxl>=3.1"( \(.*)?$'):
         import_extra("no_such_module", "io")
     assert sys.executable in install_command("io")
 
