@@ -16,8 +16,8 @@ from sojourn._base.errors import InputError, suggest, warn
 from sojourn._base.forcing import Forcing
 from sojourn._base.parameters import Formula
 from sojourn._base.version import __version__
+from sojourn.cli import _report
 from sojourn.cli._output import Output
-from sojourn.cli._report import can_draw
 from sojourn.io._build import Builder
 from sojourn.tracers._bottles import STAMPS
 from sojourn.tracers._new_water import ERRORS
@@ -70,7 +70,7 @@ def main(arguments: argparse.Namespace) -> None:
     fractions = {name: result for name, result in results.items() if hasattr(result, "by_class")}
     for name, result in fractions.items():
         results |= {f"{name}_by_{one.name}": result.by_class(one, arguments.classes) for one in sorters}
-    draws = can_draw()
+    draws = _report.can_draw()
     for name, result in results.items():
         print(result, end="\n\n")
         if name not in fractions:
