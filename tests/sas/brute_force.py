@@ -29,15 +29,17 @@ class Chemical:
 
 
 def follow(
-    forcing, omegas, storage, chemicals, steps, parcels=1, younger_than=(), initial_age=0.0, unbounded=False
+    forcing, omegas, storage, chemicals, steps, cuts=(0, 1), younger_than=(), initial_age=0.0, unbounded=False
 ):
-    """Return the columns of a SAS result, for rows that last 1. Each step's rain is so many `parcels`.
+    """Return the columns of a SAS result, for rows that last 1.
+
+    Each step's rain is cut into parcels at the shares `cuts`, from 0 for its last water to 1.
 
     `omegas` has a function Omega(rank, storage, row) for each outflow. The initial water is one mixed parcel.
     If it is `unbounded`, it keeps its concentration, and `storage` must dwarf the scales of the functions.
     """
     chemicals = {**chemicals, "entry": Chemical("time", -initial_age)}
-    ranks, entered = np.array([0.0, storage]), np.array([0.0])  # from young to old
+    ranks, entered, spans = np.array([0.0, storage]), np.array([]), np.array([])  # from young to old
     masses = {name: np.array([storage * one.initial]) for name, one in chemicals.items()}
     pools = {name: one.capacity * one.initial for name, one in chemicals.items()}
     table, dt = [], 1 / steps
@@ -46,9 +48,10 @@ def follow(
         for time in day + dt * np.arange(1, steps + 1):
             row["time"] = time - dt / 2
             if row["J"] > 0:
-                rain = np.full(parcels, row["J"] * dt / parcels)
+                rain = row["J"] * dt * np.diff(cuts)
                 ranks = np.concatenate([[0], rain.cumsum(), ranks[1:] + row["J"] * dt])
-                entered = np.append(time - dt * np.arange(parcels) / parcels, entered)
+                entered = np.append(time - dt * np.array(cuts[:-1]), entered)
+                spans = np.append(dt * np.diff(cuts), spans)
                 for name, one in chemicals.items():
                     masses[name] = np.append(rain * row.get(one.inflow, 0), masses[name])
             storage += (row["J"] - sum(row[q] for q in omegas)) * dt
@@ -81,11 +84,7 @@ def follow(
         for q, omega in omegas.items():
             found[f"age_mean_{q}"] = day + 0.5 + dt / 2 - found.pop(f"entry_{q}")
             for age in younger_than:
-                rank = (
-                    _rank_of(time - age, ranks, entered, dt / parcels)
-                    if age < time + initial_age
-                    else storage
-                )
+                rank = _rank_of(time - age, ranks, entered, spans) if age < time + initial_age else storage
                 found[f"young_{age:g}_{q}"] = float(omega(np.array(rank), storage, row))
         found |= {
             f"{name}_storage": (masses[name].sum() + pools[name]) / storage for name in list(chemicals)[:-1]
@@ -105,9 +104,9 @@ def _density(ranks, grid, shares):
     return np.where(wide, rises / np.where(wide, np.diff(ranks), 1), slopes[place[1:]])
 
 
-def _rank_of(time, ranks, entered, span):
-    """Return the volume that has entered since a time. Each parcel took `span` to enter."""
-    return np.diff(ranks)[:-1] @ np.clip((entered[:-1] - time) / span, 0, 1)
+def _rank_of(time, ranks, entered, spans):
+    """Return the volume that has entered since a time. The parcels took `spans` to enter."""
+    return np.diff(ranks)[:-1] @ np.clip((entered - time) / spans, 0, 1)
 
 
 def solve(*arguments, steps=32, **options):

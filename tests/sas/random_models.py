@@ -17,9 +17,10 @@ from sojourn import AccuracyWarning, Ages, Exchange, Isotope, Solute, sas
 
 LIMIT = 0.05  # of a series' standard deviation
 TOLERANCES = (1e-4, 1e-5, 1e-7)
-# The brute force's steps in a row, and parcels in a step. Its steps delay the drying of a parcel, and its
-# parcels dry up whole. Either can be its larger error.
-EFFORTS = ((8, 4), (24, 16), (128, 8), (32, 128), (128, 64), (32, 1024))
+# The brute force's steps in a row, its parcels in a step, and the power by which they crowd towards the
+# youngest. Its steps delay the drying of a parcel, and its parcels dry up whole. Either can be its larger
+# error.
+EFFORTS = ((8, 4, 1), (24, 16, 1), (128, 8, 1), (32, 128, 1), (8, 4096, 3), (128, 64, 1), (32, 1024, 1))
 ROWS = 30
 YOUNG = (0.6, 7)
 INITIAL_AGE = 20.0
@@ -146,14 +147,14 @@ class Case:
         ages = Ages(mean=not unbounded, younger_than=YOUNG) if random.random() < 0.3 else None
         return cls(model, forcing, ages, {q: pair[1] for q, pair in chosen.items()}, reactions)
 
-    def brute_force(self, steps, parcels=1):
+    def brute_force(self, steps, parcels=1, crowding=1):
         forcing = self.forcing.assign(ratio=self.forcing["delta"] + 1000)
         storage = self.model.initial_storage or UNBOUNDED
         arguments = forcing, self.omegas, storage, self.chemicals
         table = solve(
             *arguments,
             steps=steps,
-            parcels=parcels,
+            cuts=np.linspace(0, 1, parcels + 1) ** crowding,
             younger_than=YOUNG,
             initial_age=INITIAL_AGE,
             unbounded=storage == UNBOUNDED,
@@ -184,8 +185,8 @@ def check(seed):
     """Return a row for each tolerance. The brute force takes finer steps for as long as it disagrees."""
     case = Case.draw(seed)
     runs = {tolerance: case.run(tolerance) for tolerance in TOLERANCES}
-    for steps, parcels in EFFORTS:
-        expected = case.brute_force(steps, parcels)
+    for steps, *parcels in EFFORTS:
+        expected = case.brute_force(steps, *parcels)
         errors = {tolerance: worst_row(table, expected) for tolerance, (table, _) in runs.items()}
         if max(errors.values())[0] < LIMIT:
             break

@@ -6,15 +6,22 @@ import numpy as np
 import pytest
 from brute_force import Chemical, solve
 from numpy.testing import assert_allclose
-from random_models import LIMIT, check, weather, worst_row
+from random_models import LIMIT, Case, check, weather, worst_row
 
 from sojourn import Solute, sas
 
 
-@pytest.mark.parametrize("seed", range(18))  # two of each class of solute
+# Two of each class of solute. In the last three, a solute forms where the water dries up.
+@pytest.mark.parametrize("seed", [*range(18), 1518, 2335, 2832])
 def test_no_row_is_far_off_without_a_warning(seed):
     for _, tolerance, error, column, warned, _ in check(seed):
         assert error < LIMIT or warned, f"{column} at a tolerance of {tolerance}"
+
+
+def test_rounding_at_the_old_end_is_not_taken_for_a_faint_tail():
+    case = Case.draw(1120)  # a solute decays in initial water that ET dries up
+    result = replace(case.model, tolerance=1e-7).run(case.forcing)
+    assert result.diagnostics["characteristics"].max() < 3e5
 
 
 def test_the_brute_force_solves_a_mixed_tank():

@@ -223,13 +223,16 @@ struct Remaining {
 };
 
 // What forms from solute that remains must remain itself, so the feed has the ratio of the two shares. Where
-// the product is all but gone, that ratio has no meaning, and the rest is added at the end.
+// the product leaves all at once, its share swings by 0.2 about 0, and the ratio must follow that. Much
+// nearer to 0 the ratio has no meaning. It then goes over to 1, and the rest is added at the end.
 void feed(const double* rates, Rows stages, const Withdrawal& from, const Withdrawal& to, Rows feed) {
+    constexpr double least_share = 0.02;
     for (std::size_t i = 0; i < to.count; i += width) {
         const Remaining theirs(from, i);
         const Remaining ours(to, i);
         for (std::size_t j = 0; j < instants; ++j) {
-            const Vector ratio = clamp(over(theirs.at[j], ours.at[j]), 0, most_ratio);
+            const Vector inverse = ours.at[j] / fma(ours.at[j], ours.at[j], least_share * least_share);
+            const Vector ratio = fma(theirs.at[j] - ours.at[j], inverse, 1);
             const Vector forming = rates[j] * load(row(stages, j) + i);
             store(row(feed, j) + i, fma(forming, ratio, load(row(feed, j) + i)));
             double* const rest = row(feed, instants) + i;

@@ -116,8 +116,9 @@ private:
     Vector faintness(const Nodes& shares) const {
         if (!(flow_.faint.relative < 1 / tiny)) return 1;
         const Vector least = xsimd::max(xsimd::min(shares[0] - shares[1], shares[3] - shares[4]), Vector(0));
-        return xsimd::max((allowed_ / faint_allowance) / fma(least, flow_.faint.relative, flow_.faint.floor),
-                          Vector(1));
+        const Vector faint = faint_allowance * fma(least, flow_.faint.relative, flow_.faint.floor);
+        const Vector noise = thin * shares[0];
+        return xsimd::max(allowed_ / (faint + noise), Vector(1));
     }
 
     /// The most that a concentration varies within a parcel, as a share of what an outflow's errors are
