@@ -48,7 +48,8 @@ def _outcome(problem: Problem, method: str, run: Timed) -> Outcome:
         error = problem.error(run.answer)
         check(error < MESAS_ERROR, f"mesas is off by {error:.2g}")
         return Outcome(run.seconds, error)
-    _check_balance(run.answer)
+    if method == OURS:  # the Euler scheme does not conserve solute exactly
+        _check_balance(run.answer)
     steps = run.answer.table["C_Q"].to_numpy().reshape(len(problem.forcing), -1)
     return Outcome(run.seconds, problem.error(steps.mean(axis=1)))
 
