@@ -87,14 +87,14 @@ def test_the_front_is_the_line_between_the_two_best_fits(rivals):
     plt = pytest.importorskip("matplotlib.pyplot")
     model, *rest = rivals
     front = pareto(
-        replace(model, feasible=lambda a, b: a < 6), *rest, points=20, validation=(4, None), threads=1
+        replace(model, feasible=lambda a, b: a < 6), *rest, points=80, validation=(4, None), threads=1
     )
     table = front.table
     # On that line, the distances from the two ends add up to its length.
     distances = np.hypot(table["p.a"], table["p.b"]), table["rmse.z"]
     assert sum(distances).to_numpy() == pytest.approx(np.sqrt(5), rel=0.03)
     assert [table["nse.y"].iloc[0], table["nse.z"].iloc[-1]] == pytest.approx([0, 1], abs=1e-3)
-    assert len(table) == 20 and table["nse.z"].is_monotonic_increasing and front.rejected
+    assert len(table) == 80 and table["nse.z"].is_monotonic_increasing and front.rejected
     assert table["validation.rmse.z"].to_numpy() == pytest.approx(table["rmse.z"])
     assert front.model(3).p == {"a": table["p.a"][3], "b": table["p.b"][3]}
     plt.close(front.plot())
