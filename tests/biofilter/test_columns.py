@@ -161,9 +161,10 @@ def test_a_run_without_columns_still_warns_of_the_solver(make_model, storms, sol
     assert messages[0] == messages[1] != []
 
 
+# Whether the bound on the work is reached here depends on the processor's rounding.
+@pytest.mark.filterwarnings("ignore:The SAS solver reached the limit of its work")
 def test_media_that_dry_out_under_the_steepest_functions_take_bounded_work(make_model, storms, solutes):
     selection = {"drainage": sas.Power(0.02), "et": sas.Power(0.05)}
-    assert (
-        make_model(et=0.02, solutes=solutes, selection=selection).run(storms).diagnostics["steps"].max()
-        < 2000
-    )
+    work = make_model(et=0.02, solutes=solutes, selection=selection).run(storms).diagnostics
+    assert work["steps"].max() < 2000
+    assert work["likely_error"].max() < 1e-3
