@@ -123,10 +123,15 @@ def test_any_filter_balances_and_stays_in_bounds(rows, length, shape, decay):
         assert wet[name].between(0, (wet.index + length) * (1 + 1e-9)).all()
 
 
-def test_taking_dry_rows_as_a_recession_changes_nothing(make_model, storms, cut):
+# Without mean ages, a recession also takes rows in which the drainage falls faster.
+WITH_AND_WITHOUT_AGES = pytest.mark.parametrize("ages", [None, sojourn.Ages()], ids=["no ages", "ages"])
+
+
+@WITH_AND_WITHOUT_AGES
+def test_taking_dry_rows_as_a_recession_changes_nothing(make_model, storms, cut, ages):
     forcing = cut(storms, 64)
     model = make_model(et="E", underdrain_fraction=0.3, solutes={"c": sojourn.Solute(inflow="C", initial=5)})
-    together = model.run(forcing, ages=sojourn.Ages())
+    together = model.run(forcing, ages=ages)
     stepped = model.run(forcing, ages=sojourn.Ages(quantiles=[0.5])).table
     pd.testing.assert_frame_equal(together.table, stepped[list(together.table)], rtol=1e-11, atol=1e-14)
     assert together.balance["relative_error"].max() < 1e-13
@@ -141,10 +146,20 @@ def test_taking_dry_rows_as_a_recession_changes_nothing(make_model, storms, cut)
         {"exfiltration": 0, "depth": 1.7},
         {"exfiltration": 0.2},
         {"exfiltration": 0.01, "decay": {"c": 0.1}},
+        {"exfiltration": 0.002, "outlet_coefficient": 0.03, "depth": 1.7},
     ],
-    ids=["raised outlet", "free drain", "no outlet", "fills in a dry spell", "stays empty", "decay"],
+    ids=[
+        "raised outlet",
+        "free drain",
+        "no outlet",
+        "fills in a dry spell",
+        "stays empty",
+        "decay",
+        "small outlet",
+    ],
 )
-def test_a_recession_over_a_reservoir_changes_nothing(make_model, storms, cut, gravel):
+@WITH_AND_WITHOUT_AGES
+def test_a_recession_over_a_reservoir_changes_nothing(make_model, storms, cut, gravel, ages):
     forcing = cut(storms, 128)
     model = make_model(
         et="E",
@@ -152,9 +167,18 @@ def test_a_recession_over_a_reservoir_changes_nothing(make_model, storms, cut, g
         reservoir=biofilter.Reservoir(**{"depth": 0.3, "porosity": 0.4, **gravel}),
         solutes={"c": sojourn.Solute(inflow="C", initial=5)},
     )
-    together = model.run(forcing, ages=sojourn.Ages())
+    together = model.run(forcing, ages=ages)
     stepped = model.run(forcing, ages=sojourn.Ages(quantiles=[0.5]))
     # The single steps have the larger error, which is 2e-8 in the age.
     pd.testing.assert_frame_equal(together.table, stepped.table[list(together.table)], rtol=1e-7, atol=1e-12)
     pd.testing.assert_frame_equal(together.storms, stepped.storms, rtol=1e-8, atol=1e-12)
     assert together.balance["relative_error"].max() < 1e-13
+
+
+def test_the_summary_has_a_peak_that_lies_within_a_recession(make_model):
+    gravel = biofilter.Reservoir(depth=1.7, porosity=0.4, exfiltration=0.002, outlet_coefficient=0.03)
+    model = make_model(inflow=0, initial_storage=0.4, reservoir=gravel)
+    forcing = pd.DataFrame(index=np.arange(1000) / 60)
+    underdrain = model.run(forcing).table["underdrain"]
+    assert 100 < underdrain.argmax() < 900
+    assert model.run(forcing, columns=["storage"]).summary["peak_outflow"] == underdrain.max()

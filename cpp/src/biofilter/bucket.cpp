@@ -16,6 +16,8 @@ constexpr double slight_change = 2e-4;
 constexpr double pressed_change = 2e-3, pressed_relaxation = 0.05;
 /// While the drainage changes by less than this share, its binomial series is exact to rounding.
 constexpr double binomial_reach = 0.2;
+/// One Taylor series of a recession lasts until the drainage has changed by about this share.
+constexpr double series_reach = 0.02;
 
 double whole_power(double base, unsigned exponent) {
     double power = exponent & 1 ? base : 1;
@@ -169,26 +171,29 @@ bool Bucket::quiet_losses(double storage, const Weather& weather, double reactio
 // One step waits for the last, so several are taken at once where they can be, from the Taylor series of the
 // drainage in time. That agrees with single steps to rounding.
 std::size_t Bucket::recede(double storage, const Weather& weather, double duration, std::size_t count,
-                           std::array<double*, 3> columns, double& lost) const {
+                           bool only_quiet, std::array<double*, 3> columns, double& lost) const {
     const auto [storages, drainages, ets] = columns;
     std::size_t done = 0;
     lost = 0;
-    for (Losses mean; done < count && quiet_losses(storage - lost, weather, 0, duration, mean);) {
-        const double start = storage - lost, free = start - design_.min_storage,
-                     step = mean.total() * duration;
+    while (done < count) {
+        const double start = storage - lost, free = start - design_.min_storage;
+        const Losses now = losses(start, weather);
         const double room =
             std::min(std::abs(free) / std::max(design_.exponent, 3.0), start - design_.stress_storage);
-        const int steps = static_cast<int>(
-            std::clamp(0.02 * room / (step + 1e-300), 1.0, static_cast<double>(count - done)));
-        if (steps < 16) { // longer single steps would differ from the series by more than rounding
-            lost += step;
+        const double reach = series_reach * room / (now.total() * duration + 1e-300);
+        const int steps = static_cast<int>(std::clamp(reach, 0.0, static_cast<double>(count - done)));
+        Losses mean;
+        const bool quiet = quiet_losses(start, weather, 0, duration, mean);
+        if (!quiet && (only_quiet || steps == 0)) break;
+        if (quiet && steps < 16) { // longer single steps would differ from the series by more than rounding
+            lost += mean.total() * duration;
             storages[done] = storage - lost;
             drainages[done] = mean.drainage;
             ets[done++] = mean.et;
             continue;
         }
         constexpr int terms = 7;
-        double rates[terms] = {losses(start, weather).drainage},
+        double rates[terms] = {now.drainage},
                changes[terms]; // of the free water, relative
         for (int n = 1; n < terms; ++n) {
             changes[n] = -(rates[n - 1] + (n == 1 ? weather.et : 0)) * (duration / free) * (1.0 / n);

@@ -99,13 +99,26 @@ void Stepper::soak(double draining, double duration) {
     reservoir_->soak(draining, duration, nullptr);
 }
 
-/// Lets the drainage of as many of these rows as it can through the reservoir, and counts them.
-std::size_t Stepper::recede_reservoir(const Row& row, std::size_t count, const Recession& rows) {
+/// Lets the drainage of a recession through the reservoir, before the media take it.
+void Stepper::recede_reservoir(const Row& row, std::size_t count, const Recession& rows) {
     auto& carried = reservoir_->carried();
-    for (std::size_t i = 0; i < carried.size(); ++i) carried[i].inflow.middle = now_draining(row, i);
-    const auto [done, entered] = reservoir_->step_recession(row.reservoir, row.duration, count, rows);
-    for (std::size_t i = 0; i < descended_.size(); ++i) descended_[i] += carried[i].inflow.middle * entered;
-    return done;
+    for (std::size_t i = 0; i < carried.size(); ++i) {
+        const double first = now_draining(row, i), growth = i < row.solutes.size() ? 0 : row.duration;
+        carried[i].inflow = {first, first + growth / 2, first + growth};
+    }
+    set_reservoir_reactions(row);
+    const auto draining = [&](std::size_t index) {
+        return bucket_.losses(index > 0 ? rows.storages[index - 1] : storage(), row.weather).drainage;
+    };
+    recession_peak_ = reservoir_->step_recession(row.reservoir, row.duration, count, rows, draining);
+}
+
+void Stepper::set_reservoir_reactions(const Row& row) {
+    auto& carried = reservoir_->carried();
+    for (std::size_t i = 0; i < row.solutes.size(); ++i) {
+        carried[i].decay = row.reservoir.decay.empty() ? row.solutes[i].decay : row.reservoir.decay[i];
+        carried[i].equilibrium = row.solutes[i].equilibrium;
+    }
 }
 
 /// Takes a stretch through the media, and their drainage through the reservoir.
@@ -146,10 +159,8 @@ void Stepper::descend(const Row& row, Stretch& stretch, const Arc& flow, AgeReco
             last = now_draining(row, i);
         }
         carried[i].inflow = Arc::of_concentration(first, mean, last, flow);
-        if (i == solutes) continue;
-        carried[i].decay = row.reservoir.decay.empty() ? row.solutes[i].decay : row.reservoir.decay[i];
-        carried[i].equilibrium = row.solutes[i].equilibrium;
     }
+    set_reservoir_reactions(row);
     reservoir_->step(row.reservoir, flow, stretch.duration, outlet);
 }
 

@@ -112,10 +112,14 @@ double Reservoir::rising_duration(const ReservoirRow& row, double inflow, double
                     (gravel_.capacity - water()) / gain);
 }
 
+double Reservoir::unfilled_duration(const ReservoirRow& row, double inflow) const {
+    const double gain = inflow - row.exfiltration;
+    if (gain <= row.outlet_coefficient * gravel_.full_power) return infinity;
+    return std::max(gravel_.capacity - water(), 0.0) / gain;
+}
+
 double Reservoir::share_until_full(const ReservoirRow& row, const Arc& inflow, double duration) const {
-    const double gain = std::max(inflow.first, inflow.last) - row.exfiltration;
-    if (gain <= row.outlet_coefficient * gravel_.full_power || water() + gain * duration <= gravel_.capacity)
-        return 1;
+    if (duration <= unfilled_duration(row, std::max(inflow.first, inflow.last))) return 1;
     Level level(gravel_, row, inflow, duration, water_);
     while (!level.is_done() && !level.is_held()) {
         level.propose();
@@ -253,10 +257,6 @@ void Reservoir::book(const Piece& piece, Outlet* outlet) {
         track.budget.react(std::min(given.decay * duration, instant) * surplus);
     }
     if (outlet) outlet->put(duration, rates[underdrain], piped_.data());
-}
-
-double Reservoir::held(std::size_t carried) const {
-    return carried < tracks_.size() ? tracks_[carried].concentration : unknown;
 }
 
 double Reservoir::mean_age() const {

@@ -149,12 +149,18 @@ private:
     /// them.
     std::size_t step_recession(const Row& row, Rows rows) {
         const std::size_t count =
-            recession_writer_ && rows.end > rows.first ? recession_writer_->take(row, rows, cells_) : 0;
+            recession_writer_ && rows.end > rows.first ? recession_writer_->take(row, rows) : 0;
         if (count == 0) return 0;
         if (recorder_) recorder_->repeat_row(count);
         const double duration = static_cast<double>(count) * row.duration;
         overflows_.begins(false, duration);
-        if (output_.storms) output_.storms->add(rows.first, duration, false, cells_.data());
+        if (!output_.storms) return count;
+        std::fill(cells_.begin(), cells_.end(), 0.0);
+        write_row(stepper_, columns_, cells_.data());
+        output_.storms->add(rows.first, duration, false, cells_.data());
+        // A row of no length adds to the peaks alone.
+        cells_[Columns::underdrain] = stepper_.recession_peak();
+        output_.storms->add(rows.first, 0, false, cells_.data());
         return count;
     }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <utility>
 
 #include "checks.hpp"
@@ -129,14 +130,20 @@ bool Stepper::recede(const Row& row, double reaction) {
     water_.leave(mean.total() * row.duration);
     media_.step({row.duration, 0, mean.drainage, mean.et, 0, storage(), 0}, row.solutes,
                 infiltrating_[0].data());
+    describe_dry_row(row, mean);
+    mean_ages_ = {media_.mean_age(drainage), media_.mean_age(et)};
+    if (reservoir_) soak(mean.drainage, row.duration);
+    return true;
+}
+
+/// Sets the fluxes and concentrations after the media have taken a dry time in one substep. Any reservoir
+/// counts as empty.
+void Stepper::describe_dry_row(const Row& row, Losses mean) {
     const double underdrain = reservoir_ ? 0 : row.underdrain_fraction * mean.drainage;
     fluxes_ = {0, mean.drainage, underdrain, mean.drainage - underdrain, 0, mean.et, underdrain};
     for (std::size_t solute = 0; solute < concentrations_.size(); ++solute)
         concentrations_[solute] = {{media_.concentration(solute, drainage), media_.concentration(solute, et)},
                                    bypass_concentration(row, solute)};
-    mean_ages_ = {media_.mean_age(drainage), media_.mean_age(et)};
-    if (reservoir_) soak(mean.drainage, row.duration);
-    return true;
 }
 
 /// Whether a row lets nothing into the media, and changes no concentration in them.
@@ -149,28 +156,33 @@ bool Stepper::only_drains(const Row& row) const {
            std::all_of(row.solutes.begin(), row.solutes.end(), inert);
 }
 
-std::size_t Stepper::step_recession(const Row& row, std::size_t count, const Recession& rows) {
+std::size_t Stepper::step_recession(const Row& row, std::size_t count, bool only_quiet,
+                                    const Recession& rows) {
     if (outlet_ || !only_drains(row)) return 0;
     check(row);
-    const double draining = bucket_.losses(storage(), row.weather).drainage;
-    if (reservoir_ && !reservoir_->allows_recession(row.reservoir, draining, row.duration)) return 0;
-    double lost = 0;
-    std::size_t done = bucket_.recede(storage(), row.weather, row.duration, count,
-                                      {rows.storages, rows.drainages, rows.ets}, lost);
-    if (done == 0) return 0;
-    double retained = 0; // by the reservoir
-    if (reservoir_) {
-        retained = -reservoir();
-        const std::size_t offered = std::exchange(done, recede_reservoir(row, done, rows));
-        for (double* column : {rows.storages, rows.drainages, rows.ets})
-            std::fill(column + done, column + offered, 0.0);
-        retained += reservoir();
-        lost = storage() - rows.storages[done - 1];
+    if (reservoir_) { // once it is full, it may hold the drainage back
+        const double draining = bucket_.losses(storage(), row.weather).drainage;
+        const double unfilled = reservoir_->unfilled_duration(row.reservoir, draining) / row.duration;
+        count = static_cast<std::size_t>(std::min(unfilled, static_cast<double>(count)));
     }
+    double lost = 0;
+    const std::size_t done = bucket_.recede(storage(), row.weather, row.duration, count, only_quiet,
+                                            {rows.storages, rows.drainages, rows.ets}, lost);
+    if (done == 0) return 0;
+    const double repeats = static_cast<double>(done), duration = repeats * row.duration;
+    const Losses mean{std::reduce(rows.drainages, rows.drainages + done) / repeats,
+                      std::reduce(rows.ets, rows.ets + done) / repeats};
+    const double held = reservoir();
+    if (reservoir_) recede_reservoir(row, done, rows);
     storage_ += -lost;
-    water_.leave(lost - retained);
-    const double duration = static_cast<double>(done) * row.duration;
+    water_.leave(lost - (reservoir() - held));
     media_.step({duration, 0, lost / duration, 0, 0, storage(), 0}, row.solutes, infiltrating_[0].data());
+    describe_dry_row(row, mean);
+    if (!reservoir_) return done;
+    for (std::size_t solute = 0; solute < descended_.size(); ++solute)
+        descended_[solute] += concentration(solute, drainage) * mean.drainage * duration;
+    fluxes_.underdrain = fluxes_.outlet = reservoir_->volume(Reservoir::underdrain) / duration;
+    fluxes_.exfiltration = reservoir_->volume(Reservoir::exfiltration) / duration;
     return done;
 }
 

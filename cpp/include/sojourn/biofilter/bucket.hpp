@@ -113,10 +113,11 @@ public:
     /// polynomial and a single substep will do. Returns false, and sets nothing, for any other step.
     bool quiet_losses(double storage, const Weather& weather, double reaction, double duration,
                       Losses& mean) const;
-    /// Takes such steps without inflow or reactions, `count` at most, and returns their number. Writes each
-    /// one's storage, drainage and ET to the columns, and their whole loss to `lost`.
+    /// Takes steps without inflow or reactions, `count` at most, and returns their number. They are quiet, or
+    /// unless `only_quiet` is set, short enough for a longer series. Writes each one's storage, drainage and
+    /// ET to the columns, and their whole loss to `lost`.
     std::size_t recede(double storage, const Weather& weather, double duration, std::size_t count,
-                       std::array<double*, 3> columns, double& lost) const;
+                       bool only_quiet, std::array<double*, 3> columns, double& lost) const;
 
     const Design& design() const { return design_; }
 

@@ -3,8 +3,8 @@
 
 #include <array>
 #include <cstddef>
+#include <functional>
 #include <optional>
-#include <utility>
 #include <vector>
 
 #include "sojourn/biofilter/bucket.hpp"
@@ -59,12 +59,15 @@ struct Gravel {
     bool pressed;        ///< whether the water above it adds to its level
 };
 
-/// Columns for dry rows that repeat, with a zero for each row. Only a reservoir writes the last two.
+/// Columns for dry rows that repeat, with a zero for each row. Those of a reservoir may be null, to drop
+/// them.
 struct Recession {
+    using ByWay = std::array<double*, 2>;
+
     double *storages, *drainages, *ets; ///< of the media
     double* waters;                     ///< in the reservoir
-    /// The share of what leaves the reservoir that was in it before the first row. It is a mean over the row.
-    double* old_shares;
+    ByWay outflows;
+    std::vector<ByWay> leaving; ///< each solute's concentration in those, and then the mean age
 };
 
 struct Piece;
@@ -95,6 +98,8 @@ public:
     /// A time for which the underdrain will not fall, if the inflow falls from this at the rate `decline` or
     /// less.
     double rising_duration(const ReservoirRow& row, double inflow, double decline) const;
+    /// A time for which an inflow of at most this cannot fill it.
+    double unfilled_duration(const ReservoirRow& row, double inflow) const;
     /// The share of a step after which this inflow would have filled it, or else 1.
     double share_until_full(const ReservoirRow& row, const Arc& inflow, double duration) const;
 
@@ -111,15 +116,11 @@ public:
     /// The step for that case. Only the middle of each carried arc is read, which must be its mean.
     void soak(double inflow, double duration, Outlet* outlet);
 
-    /// Whether step_recession() can take a row in which the inflow falls from this: nothing reacts, the
-    /// underdrain stays dry, and the water changes slowly.
-    bool allows_recession(const ReservoirRow& row, double inflow, double duration) const;
-    /// Takes the first of the media's rows, and then up to `count` in all. Returns their number, and the
-    /// water that entered. The middle of each carried arc must be its value at the start.
-    std::pair<std::size_t, double> step_recession(const ReservoirRow& row, double duration, std::size_t count,
-                                                  const Recession& rows);
-    /// A solute's concentration, or after those the mean age.
-    double held(std::size_t carried) const;
+    /// Takes the drainage of `count` dry rows, which must not fill it, and writes its own columns. What has
+    /// left is then that of them all. Returns the underdrain's highest mean over a row. `inflow` gives the
+    /// drainage at the start of a row, and the carried arcs must be those of the first.
+    double step_recession(const ReservoirRow& row, double duration, std::size_t count, const Recession& rows,
+                          const std::function<double(std::size_t)>& inflow);
 
     /// What has left since open_row(): the volume, and flow-weighted means, which are NaN without water.
     double volume(Way way) const { return volumes_[way]; }
@@ -145,7 +146,12 @@ private:
         Nodes values = {}, formed = {};
     };
 
+    struct Spell;
+
     bool changes_slowly(const ReservoirRow& row, double water, double inflow, double duration) const;
+    std::size_t soak_rows(const Spell& spell);
+    std::size_t exfiltrate_rows(const Spell& spell);
+    void step_row(const Spell& spell, double last_inflow);
     double carry(const Piece& piece);
     void book(const Piece& piece, Outlet* outlet);
 
@@ -157,7 +163,8 @@ private:
     std::vector<Track> tracks_;
     std::vector<std::size_t> order_; ///< of the tracks, each after its parents
     std::array<double, 2> volumes_ = {};
-    std::vector<double> piped_; ///< room for the concentrations that go to the outlet
+    std::vector<double> piped_;      ///< room for the concentrations that go to the outlet
+    std::vector<double> old_shares_; ///< room for exfiltrate_rows()
 };
 
 } // namespace sojourn::biofilter

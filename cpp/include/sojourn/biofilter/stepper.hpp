@@ -56,10 +56,14 @@ public:
     /// The same for a row whose numbers are those of the last, and so need no check.
     void step_unchecked(const Row& row, AgeRecorder* recorder = nullptr);
 
-    /// Repeats a row up to `count` times, for as long as it is quiet, dry and changes no concentration in the
-    /// media, which is far quicker than step(). Returns how often, and writes each repeat to `rows`. The
-    /// accessors for the last row are not updated.
-    std::size_t step_recession(const Row& row, std::size_t count, const Recession& rows);
+    /// Repeats a row up to `count` times, which is far quicker than step(). The row must be dry and change no
+    /// concentration in the media, and their drainage must be free and change slowly. Returns how often, and
+    /// writes each repeat to `rows`. Of the accessors for the last row, only the fluxes and the
+    /// concentrations are updated, to their means over all the repeats. With `only_quiet`, the drainage must
+    /// change so little that its mean age over a row is that at the row's middle.
+    std::size_t step_recession(const Row& row, std::size_t count, bool only_quiet, const Recession& rows);
+    /// With a reservoir, the underdrain's highest mean over one of those repeats.
+    double recession_peak() const { return recession_peak_; }
     /// Whether any number of repeats of `row`, which was the last, may be taken as one long row. No peak
     /// is missed within peakless_duration(). The outlet's lag is the caller's concern.
     bool may_merge_repeats(const Row& row) const;
@@ -110,8 +114,6 @@ public:
     }
     Masses masses(std::size_t solute) const { return media_.masses(known_solute(solute)); }
     double storage_mean_age() const { return media_.storage_mean_age(); }
-    /// What the water in the reservoir carries now: a solute's concentration, or after those its mean age.
-    double held_in_reservoir(std::size_t carried) const { return reservoir_ ? reservoir_->held(carried) : 0; }
     /// The ages in the media now. It is valid until the stepper next changes.
     const AgeProfile& profile() const { return media_.profile(); }
 
@@ -156,7 +158,9 @@ private:
     Stretch plan_descent(const Row& row, double reaction, double elapsed, double limit, double guess,
                          bool exact, Arc& flow) const;
     void soak(double draining, double duration);
-    std::size_t recede_reservoir(const Row& row, std::size_t count, const Recession& rows);
+    void recede_reservoir(const Row& row, std::size_t count, const Recession& rows);
+    void set_reservoir_reactions(const Row& row);
+    void describe_dry_row(const Row& row, Losses mean);
     double now_draining(const Row& row, std::size_t carried) const;
     void descend(const Row& row, Stretch& stretch, const Arc& flow, AgeRecorder* recorder);
     void close_row(const Row& row);
@@ -174,6 +178,7 @@ private:
     Fluxes fluxes_;
     double pond_time_ = 0; ///< since the pond was last empty
     double longest_ponding_ = 0;
+    double recession_peak_ = 0;
     sas::Work work_;
     std::vector<Carried<double>> concentrations_;
     std::vector<double> entering_;
