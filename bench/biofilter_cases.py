@@ -31,21 +31,34 @@ MEAN = sojourn.Ages(mean=True)
 PERCENTILES = sojourn.Ages(mean=True, quantiles=[0.05, 0.5, 0.95])
 
 
-def _with_swmm(model: biofilter.Model, forcing: pd.DataFrame, swmm: Callable[[], object]) -> list[Timed]:
-    """Time our summary alone, our whole table and SWMM, whose routing is off."""
+def _with_swmm(
+    model: biofilter.Model, forcing: pd.DataFrame, write: Callable[..., Path], swmm: Callable[[Path], object]
+) -> dict[str, tuple[Timed, Timed]]:
+    """Time our run and SWMM's, both without time series and both with them. `write` writes SWMM's input.
+
+    A system may take back memory that lies free for a moment, so our whole table is timed twice in a row.
+    """
 
     def run(columns: list[str] | None) -> pd.Series:
         return model.run(forcing, time_unit="h", columns=columns, progress=False).summary
 
-    alone, whole, theirs = in_turns(partial(run, []), partial(run, None), swmm)
+    ours = [partial(run, columns) for columns in ([], None, None)]
+    with tempfile.TemporaryDirectory() as folder:
+        theirs = [partial(swmm, write(Path(folder), series=series)) for series in (False, True)]
+        alone, whole, again, totals, series = in_turns(*ours, *theirs)
     check(
         np.allclose(alone.answer, whole.answer, rtol=1e-5), "the summary alone is not that of the whole table"
     )
-    return [alone, whole, theirs]
+    check(totals.answer == series.answer, "SWMM has other totals without its time series")
+    return {
+        "the summary alone": (alone, totals),
+        "with the whole table": (whole, series),
+        "with the whole table, straight after such a run": (again, series),
+    }
 
 
-def _rows(name: str, alone: Timed, whole: Timed, swmm: Timed) -> Iterator[Row]:
-    for kept, ours in (("the summary alone", alone), ("with the whole table", whole)):
+def _rows(name: str, times: dict[str, tuple[Timed, Timed]]) -> Iterator[Row]:
+    for kept, (ours, swmm) in times.items():
         cells = {
             "Case": f"{name}, {kept}",
             "Our time": formats.duration(ours.seconds),
@@ -59,23 +72,22 @@ def beside_swmm(name: str) -> Iterator[Row]:
     """Time a cell with a reservoir and one solute."""
     year, gravel = weather(YEAR), DESIGNS["raised outlet"]
     model = replace(matching_model(gravel), solutes=MODEL.solutes)
-    with tempfile.TemporaryDirectory() as folder:
-        swmm = partial(run_swmm, write_input(Path(folder), year["rain"], gravel))
-        alone, whole, theirs = _with_swmm(model, year, swmm)
-    difference = max(abs(alone.answer[way] - total) for way, total in theirs.answer.items())
-    check(difference < 0.03 * alone.answer["inflow"], "SWMM's cell has other totals")
-    yield from _rows(name, alone, whole, theirs)
+    times = _with_swmm(model, year, partial(write_input, rain=year["rain"], gravel=gravel), run_swmm)
+    ours, theirs = times["the summary alone"]
+    difference = max(abs(ours.answer[way] - total) for way, total in theirs.answer.items())
+    check(difference < 0.03 * ours.answer["inflow"], "SWMM's cell has other totals")
+    yield from _rows(name, times)
 
 
 def street_beside_swmm(name: str) -> Iterator[Row]:
     """Time a street with a pollutant, and its cell."""
     forcing = street_swmm.forcing(years=sized(5, 1))
     model = street_swmm.model(street_swmm.BUILDUPS["usual build-up"])
-    with tempfile.TemporaryDirectory() as folder:
-        swmm = partial(street_swmm.run_swmm, street_swmm.write_input(Path(folder), forcing, model))
-        alone, whole, theirs = _with_swmm(model, forcing, swmm)
-    check(abs(alone.answer["inflow"] / theirs.answer["inflow"] - 1) < 0.02, "SWMM's street has other runoff")
-    yield from _rows(name, alone, whole, theirs)
+    write = partial(street_swmm.write_input, weather=forcing, ours=model)
+    times = _with_swmm(model, forcing, write, street_swmm.run_swmm)
+    ours, theirs = times["the summary alone"]
+    check(abs(ours.answer["inflow"] / theirs.answer["inflow"] - 1) < 0.02, "SWMM's street has other runoff")
+    yield from _rows(name, times)
 
 
 def _check_balance(result: biofilter.Result) -> None:

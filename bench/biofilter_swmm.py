@@ -34,7 +34,11 @@ DESIGNS = {
     "no underdrain": replace(_GRAVEL, media_depth=None),
 }
 
-# The cell covers 100 square metres. SWMM reports the catchment each minute, as our table does.
+# Whether SWMM writes the catchment for each minute, as our table does. If not, it still writes the whole
+# system's totals at each reporting step, so that step is a day.
+_REPORTS = {True: "00:01:00\n[REPORT]\nSUBCATCHMENTS ALL", False: "24:00:00"}
+
+# The cell covers 100 square metres.
 _INPUT = """\
 [OPTIONS]
 FLOW_UNITS LPS
@@ -46,9 +50,7 @@ END_TIME {end:%H:%M}
 WET_STEP 00:01:00
 DRY_STEP 00:01:00
 ROUTING_STEP 60
-REPORT_STEP 00:01:00
-[REPORT]
-SUBCATCHMENTS ALL
+REPORT_STEP {report}
 [EVAPORATION]
 CONSTANT {daily_et}
 DRY_ONLY YES
@@ -119,18 +121,21 @@ def write_input(
     gravel: biofilter.Reservoir,
     suction: float = _OPEN_SURFACE,
     street: str = "",
+    series: bool = False,
 ) -> Path:
     """Write the case for a record of rain in mm/h. SWMM does not route the flow to the outfall.
 
-    With the sections of a `street` that drains to it, the lot holds the cell alone.
+    With the sections of a `street` that drains to it, the lot holds the cell alone. With `series`, SWMM
+    writes its results for each minute.
     """
     lines = (f"rain {time:%m/%d/%Y %H:%M} {rate:.6f}" for time, rate in rain[rain > 0].items())
-    path = folder / "cell.inp"
+    path = folder / ("series.inp" if series else "totals.inp")
     hectares = (1 if street else CATCHMENT_RATIO + 1) / 100
     path.write_text(
         _INPUT.format(
             start=rain.index[0],
             end=rain.index[-1],
+            report=_REPORTS[series],
             hectares=hectares,
             daily_et=24 * ET,
             max_ponding=_MAX_PONDING,

@@ -62,7 +62,7 @@ def model(dust: biofilter.Buildup) -> biofilter.Model:
     return replace(alone, inflow=street, solutes={"TSS": sojourn.Solute()})
 
 
-def write_input(folder: Path, weather: pd.DataFrame, ours: biofilter.Model) -> Path:
+def write_input(folder: Path, weather: pd.DataFrame, ours: biofilter.Model, series: bool = False) -> Path:
     street = ours.inflow
     dust = street.buildup["TSS"]
     sections = _STREET.format(
@@ -73,7 +73,7 @@ def write_input(folder: Path, weather: pd.DataFrame, ours: biofilter.Model) -> P
         initial=dust.initial / _KG_PER_HECTARE,
         buildup=f"EXP {dust.maximum / _KG_PER_HECTARE} {24 * dust.rate} 0" if dust.rate else "NONE 0 0 0",
     )
-    return cell.write_input(folder, weather["rain"], ours.reservoir, street=sections)
+    return cell.write_input(folder, weather["rain"], ours.reservoir, street=sections, series=series)
 
 
 def run_swmm(path: Path) -> dict[str, float]:
