@@ -28,6 +28,7 @@ public:
             terms_[s].partition.assign(outflows_, 1);
             terms_[s].exposure.resize(outflows_);
             terms_[s].old = initial_[s];
+            terms_[s].coupled = s < solutes_ && reactions_.is_coupled(s);
             if (s < solutes_) terms_[s].bounds = Bounds(initial_[s]);
             loads_[s] = {masses_[s], 0};
         }
@@ -114,9 +115,8 @@ private:
             Tracer& tracer = terms_[s];
             Bounds& bounds = tracer.bounds;
             tracer.read(row.solutes[s], row.inflow > 0, functions_.data());
-            tracer.reactive |= reactions_.is_coupled(s);
             reactive_ |= tracer.reactive;
-            chain_has_fate |= tracer.has_fate && reactions_.is_coupled(s);
+            chain_has_fate |= tracer.has_fate && tracer.coupled;
             for (std::size_t q = 0; q < outflows_; ++q) step_.observed[q] |= tracer.partition[q] > 0;
 
             // A product can gather to any concentration, but only of the signs that its parents have.
@@ -132,7 +132,7 @@ private:
             tracer.scale = std::max(bounds.highest - bounds.lowest, tracer.strength * tracer.typical);
         }
         for (std::size_t s = 0; s < solutes_ && reactive_; ++s) {
-            if (chain_has_fate && reactions_.is_coupled(s)) {
+            if (chain_has_fate && terms_[s].coupled) {
                 terms_[s].has_fate = true;
                 terms_[s].strength = 1;
             }
@@ -175,7 +175,7 @@ private:
             const Tracer& tracer = terms_[s];
             fates |= tracer.has_fate;
             needs.tails |= tracer.decay > 0;
-            needs.fate_moments |= tracer.has_fate && (tracer.decay > 0 || reactions_.is_coupled(s));
+            needs.fate_moments |= tracer.has_fate && tracer.reacts();
             needs.reaction =
                 std::max(needs.reaction, tracer.decay + std::min(tracer.enrichment, Inflow::fastest));
         }
@@ -192,8 +192,7 @@ private:
         double decay = 0;
         for (const std::size_t s : reactions_.order()) {
             decay = std::max(decay, terms_[s].decay);
-            inflows_[s] =
-                terms_[s].decay > 0 || reactions_.is_coupled(s) ? &reactions_.inflow(s, terms_[s]) : nullptr;
+            inflows_[s] = terms_[s].reacts() ? &reactions_.inflow(s, terms_[s]) : nullptr;
         }
         const int parcels = count_parcels(decay, tolerance_);
         for (int n = 0; n < parcels; ++n) {

@@ -7,18 +7,51 @@
 namespace sojourn::sas {
 namespace {
 
-bool varies(const std::vector<Series>& series) {
-    return !std::all_of(series.begin(), series.end(), [](const Series& one) { return one.is_constant(); });
+/// Gives `selection` its form, and calls use(series, number) for each of its numbers.
+template <class Use>
+void each_number(const SelectionSeries& series, Selection& selection, Use use) {
+    selection.resize(series.size());
+    for (std::size_t n = 0; n < series.size(); ++n) {
+        const ComponentSeries& from = series[n];
+        Component& to = selection[n];
+        to.family = from.family;
+        to.table = from.table;
+        use(from.loc, to.loc);
+        use(from.weight, to.weight);
+        to.scale.reset();
+        if (from.scale) use(*from.scale, to.scale.emplace());
+        to.shape.resize(from.shape.size());
+        to.shape_varies = false;
+        for (std::size_t k = 0; k < from.shape.size(); ++k) {
+            use(from.shape[k], to.shape[k]);
+            to.shape_varies |= !from.shape[k].is_constant();
+        }
+    }
 }
 
-bool varies(const ComponentSeries& series) {
-    return varies(series.shape) || !series.loc.is_constant() || !series.weight.is_constant() ||
-           (series.scale && !series.scale->is_constant());
-}
-
-void read_values(const std::vector<Series>& series, std::size_t row, std::vector<double>& values) {
-    values.resize(series.size());
-    for (std::size_t n = 0; n < series.size(); ++n) values[n] = series[n][row];
+/// The same for a whole row.
+template <class Use>
+void each_number(const Record& record, Row& row, Use use) {
+    use(record.durations, row.duration);
+    use(record.inflow, row.inflow);
+    row.outflows.resize(record.outflows.size());
+    row.solutes.resize(record.solutes.size());
+    for (std::size_t q = 0; q < row.outflows.size(); ++q) {
+        use(record.outflows[q], row.outflows[q].rate);
+        each_number(record.selections[q], row.outflows[q].selection, use);
+    }
+    for (std::size_t s = 0; s < row.solutes.size(); ++s) {
+        const SoluteSeries& series = record.solutes[s];
+        Solute& solute = row.solutes[s];
+        use(series.inflow, solute.inflow);
+        use(series.decay, solute.decay);
+        use(series.equilibrium, solute.equilibrium);
+        use(series.exchange, solute.exchange);
+        use(series.applied, solute.applied);
+        solute.partition.resize(series.partition.size());
+        for (std::size_t q = 0; q < solute.partition.size(); ++q)
+            use(series.partition[q], solute.partition[q]);
+    }
 }
 
 /// Records the step just taken, which is `share` of its row.
@@ -45,42 +78,11 @@ void record_part(const Stepper& stepper, std::size_t row, double share, std::siz
 } // namespace
 
 void read_row(const SelectionSeries& series, std::size_t row, Selection& selection) {
-    selection.resize(series.size());
-    for (std::size_t n = 0; n < series.size(); ++n) {
-        const ComponentSeries& from = series[n];
-        Component& to = selection[n];
-        to.family = from.family;
-        to.loc = from.loc[row];
-        to.weight = from.weight[row];
-        to.scale = from.scale ? std::optional<double>((*from.scale)[row]) : std::nullopt;
-        to.shape_varies = varies(from.shape);
-        to.table = from.table;
-        read_values(from.shape, row, to.shape);
-    }
+    each_number(series, selection, [=](Series from, double& to) { to = from[row]; });
 }
 
-void read_row(const Record& record, std::size_t index, Row& row, bool follows) {
-    row.duration = record.durations[index];
-    row.inflow = record.inflow[index];
-    row.outflows.resize(record.outflows.size());
-    row.solutes.resize(record.solutes.size());
-    for (std::size_t q = 0; q < row.outflows.size(); ++q) {
-        row.outflows[q].rate = record.outflows[q][index];
-        const auto& selection = record.selections[q];
-        if (!follows ||
-            std::any_of(selection.begin(), selection.end(), [](const auto& one) { return varies(one); }))
-            read_row(selection, index, row.outflows[q].selection);
-    }
-    for (std::size_t s = 0; s < row.solutes.size(); ++s) {
-        const SoluteSeries& series = record.solutes[s];
-        Solute& solute = row.solutes[s];
-        solute.inflow = series.inflow[index];
-        solute.decay = series.decay[index];
-        solute.equilibrium = series.equilibrium[index];
-        solute.exchange = series.exchange[index];
-        solute.applied = series.applied[index];
-        read_values(series.partition, index, solute.partition);
-    }
+void read_row(const Record& record, std::size_t index, Row& row, bool) {
+    each_number(record, row, [=](Series from, double& to) { to = from[index]; });
 }
 
 Output run(Stepper& stepper, const Record& record, const std::optional<AgeRequest>& ages, Monitor monitor) {
@@ -100,6 +102,12 @@ Output run(Stepper& stepper, const Record& record, const std::optional<AgeReques
         for (auto& column : *columns) column.resize(record.rows);
 
     Row row;
+    std::vector<std::pair<Series, double*>> varying;
+    if (record.rows > 0)
+        each_number(record, row, [&](Series from, double& to) {
+            to = from[0];
+            if (!from.is_constant()) varying.emplace_back(from, &to);
+        });
     std::vector<double> rates(setup.outflows);
     std::optional<AgeRecorder> recorder;
     Sampling sampling;
@@ -107,13 +115,15 @@ Output run(Stepper& stepper, const Record& record, const std::optional<AgeReques
     std::size_t index = 0;
     try {
         for (; index < record.rows; ++index) {
-            read_row(record, index, row, index > 0);
+            for (const auto& [from, to] : varying) *to = from[index];
+            const double duration = row.duration = record.durations[index];
+            for (std::size_t s = 0; s < solutes; ++s)
+                row.solutes[s].applied = record.solutes[s].applied[index];
             if (ages && index == 0) {
                 stepper.select(row);
                 recorder.emplace(*ages, stepper.profile(), setup.outflows, solutes, record.rows);
             }
-            const double duration = row.duration;
-            if (recorder) read_values(record.outflows, index, rates);
+            for (std::size_t q = 0; q < rates.size() && recorder; ++q) rates[q] = row.outflows[q].rate;
             for (const Sampling::Part& part : sampling.plan(stepper, row, rates.data(), recorder)) {
                 row.duration = part.share * duration;
                 stepper.step(row, part.parts);

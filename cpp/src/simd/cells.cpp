@@ -15,8 +15,7 @@ constexpr double most_ratio = 2;
 constexpr double most_moved = 4;
 
 inline double* row(Rows rows, std::size_t n) { return rows.first + n * rows.stride; }
-/// Whether an outflow can carry any of the solute. The exposures of the others are left out.
-inline bool carries(const Withdrawal& out, std::size_t q) { return !out.partition || out.partition[q] > 0; }
+inline void keep(double* to, Vector value) { store(to, only(xsimd::abs(value) > Vector(vanished), value)); }
 inline Vector over(Vector a, Vector b) {
     const Mask defined = xsimd::abs(b) > Vector(dry);
     return only(defined, a / xsimd::select(defined, b, Vector(1)));
@@ -130,10 +129,13 @@ void withdraw_all(const Flow& flow, const Paths paths, const Cells cells, const 
             const Vector outer = across(mean + 2 * apart) * (0.5 / (gauss::offset * gauss::offset));
             const Vector late = across(mean + apart) * (0.5 / gauss::offset);
             const Vector drawn[instants] = {outer - late, across(mean) - 2 * outer, outer + late};
-            for (std::size_t j = 0; j < instants; ++j) {
-                store(out.exposure + (j * flow.outflows + q) * out.stride + i, growth[j] * drawn[j]);
-                whole = fma(growth[j] * drawn[j], out.taking[q], whole);
-                moved = fma(xsimd::abs(growth[j] * drawn[j]), out.taking[q], moved);
+            Vector grown[instants];
+            for (std::size_t j = 0; j < instants; ++j) grown[j] = growth[j] * drawn[j];
+            if (out.times == 1) grown[0] += grown[1] + grown[2];
+            for (std::size_t j = 0; j < instants && j < out.times; ++j) {
+                store(out.exposure + (j * flow.outflows + q) * out.stride + i, grown[j]);
+                whole = fma(grown[j], out.taking[q], whole);
+                moved = fma(xsimd::abs(grown[j]), out.taking[q], moved);
             }
         }
         // The whole is the volume at the start, but for the error of the enrichment.
@@ -144,7 +146,7 @@ void withdraw_all(const Flow& flow, const Paths paths, const Cells cells, const 
         const Vector per_whole =
             only(possible | (xsimd::abs(mass) <= xsimd::abs(volume) * cells.implausible), over(1, whole));
         for (std::size_t q = 0; q < flow.outflows; ++q)
-            for (std::size_t j = 0; j < instants && carries(out, q); ++j) {
+            for (std::size_t j = 0; j < out.times && carries(out, q); ++j) {
                 double* const exposure = out.exposure + (j * flow.outflows + q) * out.stride + i;
                 store(exposure, load(exposure) * per_whole);
             }
@@ -185,7 +187,9 @@ void add_slopes(const Paths& paths, const Cells& cells, std::size_t first, const
         if (!carries(out, q)) continue;
         double* const exposure = out.exposure + q * out.stride;
         const auto total = [&](std::size_t i) {
-            return load(exposure + i) + load(exposure + apart + i) + load(exposure + 2 * apart + i);
+            const Vector first = load(exposure + i);
+            return out.times == 1 ? first
+                                  : first + load(exposure + apart + i) + load(exposure + 2 * apart + i);
         };
         (products + first)[-1] = 0;
         for (std::size_t i = first; i < cells.count; i += width)
@@ -196,11 +200,35 @@ void add_slopes(const Paths& paths, const Cells& cells, std::size_t first, const
             const Vector most = xsimd::abs(total(i)) / most_ratio;
             const Vector lacking =
                 clamp(fma(weight, load(products + i - 1), (1 - weight) * load(products + i)), -most, most);
-            for (std::size_t j = 0; j < instants; ++j)
+            for (std::size_t j = 0; j < out.times; ++j)
                 store(exposure + j * apart + i,
-                      fma(lacking, gauss::weights[j], load(exposure + j * apart + i)));
+                      fma(lacking, out.times == 1 ? 1 : gauss::weights[j], load(exposure + j * apart + i)));
         }
     }
+}
+
+double carry(const Withdrawal& shared_out, const Cells& shared, double* concentrations) {
+    const Withdrawal out = shared_out;
+    const Cells cells = shared;
+    const auto mass = [&](std::size_t i) {
+        return fma(load(cells.base + i), load(cells.kept + i), load(cells.made + i));
+    };
+    const auto exposure = [&](std::size_t q, std::size_t i) {
+        return load(out.exposure + q * out.stride + i);
+    };
+    for (std::size_t q = 0; q < out.outflows; ++q)
+        concentrations[q] = carries(out, q)
+                                ? sum_over(out.count, [&](std::size_t i) { return mass(i) * exposure(q, i); })
+                                : 0;
+    return sum_over(out.count, [&](std::size_t i) {
+        Vector share = 1;
+        for (std::size_t q = 0; q < out.outflows; ++q)
+            if (carries(out, q)) share = fma(exposure(q, i), -out.taking[q], share);
+        const Vector stored = mass(i) * share;
+        keep(cells.kept + i, share * load(cells.kept + i));
+        keep(cells.made + i, share * load(cells.made + i));
+        return stored;
+    });
 }
 
 /// The shares of the cells at `i` that the outflows have not taken: at each instant, and at the end.
@@ -277,9 +305,6 @@ void react_all(const Withdrawal& out, const Part part, Outcome& outcome) {
         if (part.feed.first) end += fed(instants);
         mean += only(inside, base * present);
         stored += only(inside, base * end);
-        const auto keep = [](double* to, Vector value) {
-            store(to, only(xsimd::abs(value) > Vector(vanished), value));
-        };
         if (part.added) {
             keep(part.share + i, end * load(part.share + i));
             keep(part.added + i, end * load(part.added + i));
@@ -300,23 +325,11 @@ void react(const Withdrawal& out, const Part& part, Outcome& outcome) {
 } // namespace
 
 const SasKernels& sas_kernels() {
-    static constexpr SasKernels kernels{select,
-                                        advance,
-                                        integrate_paths,
-                                        fit,
-                                        follow_orbit,
-                                        balance_fates,
-                                        estimate_leaving,
-                                        estimate_errors,
-                                        withdraw_tracer,
-                                        withdraw,
-                                        add_slopes,
-                                        integrate_fate,
-                                        feed,
-                                        react,
-                                        moments,
-                                        spread,
-                                        tilt_by_rank};
+    // clang-format off
+    static constexpr SasKernels kernels{
+        select, advance, integrate_paths, fit, follow_orbit, balance_fates, estimate_leaving, estimate_errors,
+        withdraw_tracer, withdraw, add_slopes, integrate_fate, carry, feed, react, moments, spread, tilt_by_rank};
+    // clang-format on
     return kernels;
 }
 

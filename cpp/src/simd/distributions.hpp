@@ -107,41 +107,53 @@ inline void descend(const double* nodes, Bits bits, std::uint64_t starts[width])
                 8 * (static_cast<std::uint64_t>(-nodes[starts[lane]]) + (patterns[lane] >> at & 3));
 }
 
-XSIMD_INLINE Vector tabulated_cdf(Vector x, const simd::Polynomials& table) {
-    constexpr int shift = 52 - simd::Polynomials::root_bits;
-    const auto &lower = table.sides[0], &upper = table.sides[1];
-    const Mask far = x > Vector(table.two_sided ? 0.5 : 1e308);
-    const Vector distance = xsimd::select(far, 1 - x, x);
-    const Vector least = xsimd::select(far, Vector(upper.least), Vector(lower.least));
-    // A lane whose result is not wanted may hold NaN. A clamp would keep it, and its bits lie beyond the
-    // table.
+/// A tabulated function at x, in two stages.
+struct Lookup {
+    const simd::Polynomials& table;
+    const Mask far; ///< whether it is the upper end that is nearer
+    const Vector distance, least;
+    /// Of the distance, within the table's range. A lane whose result is not wanted may hold NaN, which a
+    /// clamp would keep.
     const Bits bits = xsimd::bitwise_cast<std::uint64_t>(
-        xsimd::select(distance > least, xsimd::min(distance, Vector(lower.most)), least));
-    const Bits offset = xsimd::select(xsimd::batch_bool_cast<std::uint64_t>(far),
-                                      Bits(static_cast<std::uint64_t>(upper.offset)),
-                                      Bits(static_cast<std::uint64_t>(lower.offset)));
-    alignas(64) std::uint64_t starts[width];
-    (((bits >> shift) + offset) << 3).store_aligned(starts);
-    Vector c[8];
-    load_columns(table.nodes, starts, c);
-    if (xsimd::any(c[0] < Vector(0))) {
-        descend(table.nodes, bits, starts);
+        xsimd::select(distance > least, xsimd::min(distance, Vector(table.sides[0].most)), least));
+
+    Lookup(const simd::Polynomials& table, Vector x)
+        : table(table), far(x > Vector(table.two_sided ? 0.5 : 1e308)),
+          distance(xsimd::select(far, 1 - x, x)),
+          least(xsimd::select(far, Vector(table.sides[1].least), Vector(table.sides[0].least))) {}
+
+    /// The start of each lane's root in the nodes.
+    Bits root() const {
+        const auto offset = [&](int side) {
+            return Bits(static_cast<std::uint64_t>(table.sides[side].offset));
+        };
+        const Bits offsets = xsimd::select(xsimd::batch_bool_cast<std::uint64_t>(far), offset(1), offset(0));
+        return ((bits >> (52 - simd::Polynomials::root_bits)) + offsets) << 3;
+    }
+
+    /// The function's value, from those starts.
+    Vector cdf(std::uint64_t starts[width]) const {
+        Vector c[8];
         load_columns(table.nodes, starts, c);
+        if (xsimd::any(c[0] < Vector(0))) {
+            descend(table.nodes, bits, starts);
+            load_columns(table.nodes, starts, c);
+        }
+        load_columns(table.nodes + 4, starts, c + 4);
+        const Vector t =
+            xsimd::bitwise_cast<double>((bits & Bits(0x000fffffffffffff)) | Bits(0x3ff0000000000000)) - c[0];
+        const Vector t2 = t * t;
+        Vector value =
+            fma(t2 * t2, fma(t2, c[7], fma(t, c[6], c[5])), fma(t2, fma(t, c[4], c[3]), fma(t, c[2], c[1])));
+        const Mask inside = distance > Vector(0);
+        if (xsimd::any(inside & (distance < least)))
+            value *=
+                quick_pow(xsimd::min(distance, least) / least,
+                          xsimd::select(far, Vector(table.sides[1].power), Vector(table.sides[0].power)));
+        value = only(inside, value);
+        return xsimd::select(far, 1 - value, value);
     }
-    load_columns(table.nodes + 4, starts, c + 4);
-    const Vector t =
-        xsimd::bitwise_cast<double>((bits & Bits(0x000fffffffffffff)) | Bits(0x3ff0000000000000)) - c[0];
-    const Vector t2 = t * t;
-    Vector value =
-        fma(t2 * t2, fma(t2, c[7], fma(t, c[6], c[5])), fma(t2, fma(t, c[4], c[3]), fma(t, c[2], c[1])));
-    if (xsimd::any(distance < least)) {
-        const Mask below = (distance < least) & (distance > Vector(0));
-        const Vector power = xsimd::select(far, Vector(upper.power), Vector(lower.power));
-        if (xsimd::any(below)) value *= quick_pow(xsimd::min(distance, least) / least, power);
-        value = xsimd::select(distance > Vector(0), value, Vector(0));
-    }
-    return xsimd::select(far, 1 - value, value);
-}
+};
 
 } // namespace
 } // namespace sojourn::SOJOURN_ISA

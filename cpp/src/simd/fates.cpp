@@ -70,9 +70,8 @@ void integrate(const Flow& flow, const Paths& paths, const SoluteFate& solute, c
     }
     const WeightedMeans by_solute(Lanes<4>(solute.kept, cells));
     const WeightedMeans by_water(volumes);
-    const std::size_t arrays = flow.fate_moments * flow.outflows;
-    for (std::size_t n = 0; n < arrays; ++n) {
-        if (out.partition[n % flow.outflows] == 0) continue;
+    for (std::size_t n = 0; n < out.times * flow.outflows; ++n) {
+        if (!carries(out, n % flow.outflows)) continue;
         const Lanes<5> ours(exposures_of(flow, paths, solute.fate) + n * paths.stride, cells);
         const Lanes<5> water(paths.exposure + n * paths.stride, cells);
         const Lanes<5> edges(paths.mean + n * paths.stride, cells);
@@ -88,12 +87,12 @@ void integrate(const Flow& flow, const Paths& paths, const SoluteFate& solute, c
 
 /// Turns those moments into the weights of the instants. They are scaled down if they would take more than
 /// there is.
-void weigh_instants(const Flow& flow, const SoluteFate& solute, const Withdrawal& out) {
+void weigh_instants(const SoluteFate& solute, const Withdrawal& out) {
     const std::size_t apart = out.outflows * out.stride;
     for (std::size_t i = solute.spent ? 0 : solute.first; i < out.count; i += width) {
         const auto total = [&](std::size_t q) {
-            return out.partition[q] > 0 ? xsimd::max(load(out.exposure + q * out.stride + i), Vector(0))
-                                        : Vector(0);
+            return carries(out, q) ? xsimd::max(load(out.exposure + q * out.stride + i), Vector(0))
+                                   : Vector(0);
         };
         Vector whole = 0;
         for (std::size_t q = 0; q < out.outflows; ++q) whole = fma(total(q), out.taking[q], whole);
@@ -101,14 +100,15 @@ void weigh_instants(const Flow& flow, const SoluteFate& solute, const Withdrawal
         for (std::size_t q = 0; q < out.outflows; ++q) {
             double* const exposure = out.exposure + q * out.stride + i;
             const Vector all = total(q) * scale;
-            Vector late = 0;
-            Vector outer = all * gauss::weights[0];
-            if (flow.fate_moments > 1 && out.partition[q] > 0) {
-                // What leaves within the step has its moments within these bounds.
-                late = clamp(load(exposure + apart) * scale, -0.5 * all, 0.5 * all) * (0.5 / gauss::offset);
-                outer = clamp(load(exposure + 2 * apart) * scale, 0, 0.25 * all) *
-                        (0.5 / (gauss::offset * gauss::offset));
+            if (out.times == 1 || !carries(out, q)) {
+                store(exposure, all);
+                continue;
             }
+            // What leaves within the step has its moments within these bounds.
+            const Vector late =
+                clamp(load(exposure + apart) * scale, -0.5 * all, 0.5 * all) * (0.5 / gauss::offset);
+            const Vector outer = clamp(load(exposure + 2 * apart) * scale, 0, 0.25 * all) *
+                                 (0.5 / (gauss::offset * gauss::offset));
             store(exposure, outer - late);
             store(exposure + apart, all - 2 * outer);
             store(exposure + 2 * apart, outer + late);
@@ -137,9 +137,9 @@ void integrate_fate(const Flow& flow, const Paths& paths, const SoluteFate& solu
         const std::size_t elements = (out.count - cell) / 4;
         integrate(flow, paths, solute, out, cell, elements < width ? elements : width);
     }
-    for (std::size_t n = 0; n < flow.fate_moments * flow.outflows && solute.spent; ++n)
+    for (std::size_t n = 0; n < out.times * flow.outflows && solute.spent; ++n)
         out.exposure[n * out.stride] = exposures_of(flow, paths, solute.fate)[n * paths.stride];
-    weigh_instants(flow, solute, out);
+    weigh_instants(solute, out);
 }
 
 } // namespace sojourn::SOJOURN_ISA

@@ -74,9 +74,7 @@ private:
     Mask is_inside() const { return (end_ > Vector(0)) & (end_ < Vector(flow_.storage_end)); }
 
     Vector gather(const double* values) const {
-        alignas(64) double lanes[width];
-        for (std::size_t n = 0; n < width; ++n) lanes[n] = values[list_[n < count_ ? n : 0]];
-        return load(lanes);
+        return from_lanes([&](std::size_t n) { return values[list_[n < count_ ? n : 0]]; });
     }
 
     /// Finds Omega and the time at the nodes. Returns the paths that meet no place of rest.

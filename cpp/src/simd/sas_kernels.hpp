@@ -132,10 +132,11 @@ struct Enrichment {
 /// apart.
 struct Withdrawal {
     std::size_t count, stride, outflows;
+    std::size_t times;       ///< `instants` for a solute that reacts, and otherwise 1, for the whole step
     const double* partition; ///< null for water
     const double* taking;    ///< for each outflow, its volume times the partition
-    double* exposure; ///< for each instant and then each outflow, as in Paths; stale for a partition of 0
-    double* kept;     ///< about what Cells::kept will be at the end
+    double* exposure;        ///< for each time and then each outflow, as in Paths; stale for a partition of 0
+    double* kept;            ///< about what Cells::kept will be at the end
 };
 
 /// A solute that has a fate on each path.
@@ -262,6 +263,9 @@ struct SasKernels {
 
     /// Finds the exposures of the cells from the fates on their characteristics.
     void (*integrate_fate)(const Flow&, const Paths&, const SoluteFate&, const Withdrawal&);
+
+    /// Takes a solute that does not react through the step, with the results of withdraw_tracer.
+    double (*carry)(const Withdrawal&, const Cells&, double* concentrations);
 
     /// Adds to the feed of a solute what it gains at `rates` from the `stages` of another.
     void (*feed)(const double* rates, Rows stages, const Withdrawal& from, const Withdrawal& to, Rows feed);

@@ -31,7 +31,8 @@ void tilt_by_rank(const Parcels& parcels, const double rank[4], double steepest)
 namespace {
 
 template <std::size_t outflows, class Terms, class Kernel>
-[[gnu::flatten]] auto run_with(Terms terms, Kernel kernel) {
+[[gnu::flatten]] auto run_with(const Terms& shared, Kernel kernel) {
+    Terms terms = shared;
     if (outflows > 0) terms.outflows = outflows;
     return kernel(terms);
 }
@@ -45,6 +46,9 @@ auto specialised(const Terms& terms, Kernel kernel) {
 
 /// The value at each cell's older edge less that at its younger edge.
 inline Vector across(const double* values) { return load(values) - load(values + 1); }
+
+/// Whether an outflow can carry any of the solute. The exposures of the others are left out.
+inline bool carries(const Withdrawal& out, std::size_t q) { return !out.partition || out.partition[q] > 0; }
 
 /// The first array of a fate's exposures. The others follow by moment, and then by outflow.
 inline double* exposures_of(const Flow& flow, const Paths& paths, std::size_t fate) {

@@ -6,20 +6,17 @@
 namespace sojourn::SOJOURN_ISA {
 namespace {
 
-/// A curve's distribution function.
+/// A curve's distribution function, unless it is a power or a table.
 template <Curve::Form form>
 XSIMD_INLINE Vector cdf(const Curve& curve, Vector x) {
     const double a = curve.a;
     const double b = curve.b;
     if constexpr (form == Curve::linear) return clamp((x - a) * b, 0, 1);
-    if constexpr (form == Curve::power) return quick_pow(xsimd::min(x, Vector(1)), a);
     if constexpr (form == Curve::inverse_power) return complement_pow(clamp(x, 0, 1), a);
     if constexpr (form == Curve::kumaraswamy) return complement_pow(quick_pow(clamp(x, 0, 1), a), b);
     if constexpr (form == Curve::beta) return beta_cdf(clamp(x, 0, 1), a, b, curve.c);
     if constexpr (form == Curve::gamma) return gamma_cdf(xsimd::max(x, Vector(0)), a, curve.c);
     if constexpr (form == Curve::piecewise) return piecewise_cdf(x, curve.corners, curve.count);
-    if constexpr (form == Curve::tabulated)
-        return tabulated_cdf(clamp(x, 0, curve.table.two_sided ? 1 : 1e300), curve.table);
     if constexpr (form == Curve::normal) {
         // The difference has no digits left near 0, where a straight line is as good.
         constexpr double straight = 1e-6;
@@ -28,57 +25,51 @@ XSIMD_INLINE Vector cdf(const Curve& curve, Vector x) {
     }
 }
 
-/// Writes a curve's share of Omega, or adds it to that of the curves before.
-struct Output {
-    double* shares;
-    double weight;
-    bool first;
-
-    void put(std::size_t i, Vector value) const {
-        store(shares + i, first ? value * weight : fma(value, weight, load(shares + i)));
-    }
-};
-
-/// The same as quick_pow. Two short loops let the processor overlap far more vectors than one long one.
-void select_power(double k, double loc, double inverse_scale, const double* ranks, Output output,
-                  std::size_t count) {
-    constexpr std::size_t block = 64;
-    constexpr double nothing = -1e3; // an exponent that stands for a share of 0
-    double exponents[block];
-    for (std::size_t first = 0; first < count; first += block) {
-        const std::size_t size = count - first < block ? count - first : block;
-        for (std::size_t i = 0; i < size; i += width) {
-            const Vector x = xsimd::min((load(ranks + first + i) - loc) * inverse_scale, Vector(1));
-            store(exponents + i, xsimd::select(x > Vector(tiny), k * quick_log(x), Vector(nothing)));
+/// Calls put(i, value) with the distribution function at x(i), for each vector i. A power or a table takes
+/// two short loops, in which the processor can overlap far more vectors than in one long one.
+template <Curve::Form form, class Argument, class Put>
+XSIMD_INLINE void evaluate(const Curve& curve, std::size_t count, Argument x, Put put) {
+    constexpr std::size_t block = 256;
+    const auto in_two_loops = [&](auto begin, auto finish) {
+        for (std::size_t first = 0; first < count; first += block) {
+            const std::size_t size = count - first < block ? count - first : block;
+            for (std::size_t n = 0; n < size; n += width) begin(n, x(first + n));
+            for (std::size_t n = 0; n < size; n += width) put(first + n, finish(n, x(first + n)));
         }
-        for (std::size_t i = 0; i < size; i += width)
-            output.put(first + i,
-                       only(load(exponents + i) != Vector(nothing), quick_exp(load(exponents + i))));
+    };
+    if constexpr (form == Curve::power) {
+        alignas(64) double logs[block];
+        in_two_loops(
+            [&](std::size_t n, Vector at) {
+                store(logs + n, curve.a * quick_log(xsimd::min(at, Vector(1))));
+            },
+            [&](std::size_t n, Vector at) { return only(at > Vector(tiny), quick_exp(load(logs + n))); });
+    } else if constexpr (form == Curve::tabulated) {
+        alignas(64) std::uint64_t roots[block];
+        in_two_loops(
+            [&](std::size_t n, Vector at) { Lookup(curve.table, at).root().store_aligned(roots + n); },
+            [&](std::size_t n, Vector at) { return Lookup(curve.table, at).cdf(roots + n); });
+    } else {
+        for (std::size_t i = 0; i < count; i += width) put(i, cdf<form>(curve, x(i)));
     }
 }
 
+/// Writes a curve's share of Omega if it is the `first`, and otherwise adds it to that of the curves before.
 template <Curve::Form form>
-void select_curve(const Curve& shared, double storage, const double* ranks, double* shares, std::size_t count,
-                  bool first) {
-    const Curve curve = shared; // a copy, which the compiler knows that no store changes
+[[gnu::flatten]] void select_curve(const Curve& curve, double storage, const double* ranks, double* shares,
+                                   std::size_t count, bool first) {
     const double span = storage - curve.loc > tiny ? storage - curve.loc : tiny;
     const double inverse_scale = curve.inverse_scale > 0 ? curve.inverse_scale : 1 / span;
-    const Output output{shares, curve.weight, first};
     const auto x = [&](std::size_t i) {
         // A series goes on until all its lanes have converged, so stale padding would change the last digits.
         constexpr bool series = form == Curve::beta || form == Curve::gamma || form == Curve::normal;
         const Vector all = (load(ranks + i) - curve.loc) * inverse_scale;
         return series ? only(before(i, count), all) : all;
     };
-    if (storage < curve.reach) {
-        const Vector whole = xsimd::max(cdf<form>(curve, span * inverse_scale), Vector(tiny));
-        for (std::size_t i = 0; i < count; i += width)
-            output.put(i, xsimd::min(cdf<form>(curve, x(i)) / whole, Vector(1)));
-    } else if constexpr (form == Curve::power) {
-        select_power(curve.a, curve.loc, inverse_scale, ranks, output, count);
-    } else {
-        for (std::size_t i = 0; i < count; i += width) output.put(i, cdf<form>(curve, x(i)));
-    }
+    const auto put = [&](std::size_t i, Vector value) {
+        store(shares + i, first ? value * curve.weight : fma(value, curve.weight, load(shares + i)));
+    };
+    evaluate<form>(curve, count, x, put);
 }
 
 /// In the order of Curve::Form. Most calls are for a few ranks, and one function for all forms would spend

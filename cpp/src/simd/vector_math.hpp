@@ -14,10 +14,27 @@ using Bits = xsimd::batch<std::uint64_t>;
 constexpr std::size_t width = Vector::size;
 
 inline Vector load(const double* from) { return Vector::load_unaligned(from); }
-inline void store(double* to, Vector values) { values.store_unaligned(to); }
+inline void store(double* to, Vector values) {
+#ifdef __GNUC__
+    // An intrinsic might change any object, so that every pointer and count would be read again after it.
+    using Doubles [[gnu::vector_size(sizeof(Vector)), gnu::aligned(alignof(double))]] = double;
+    *reinterpret_cast<Doubles*>(to) = values.data;
+#else
+    values.store_unaligned(to);
+#endif
+}
 inline Vector fma(Vector a, Vector b, Vector c) { return xsimd::fma(a, b, c); }
 inline Vector only(Mask lanes, Vector values) { return xsimd::select(lanes, values, Vector(0)); }
 inline Vector clamp(Vector x, Vector least, Vector most) { return xsimd::min(xsimd::max(x, least), most); }
+
+/// The vector of lane(0), lane(1) and so on. A load of what was stored lane by lane would stall.
+template <class Lane, class... Values>
+Vector from_lanes(Lane lane, Values... values) {
+    if constexpr (sizeof...(values) == width)
+        return Vector(values...);
+    else
+        return from_lanes(lane, values..., lane(sizeof...(values)));
+}
 
 /// The lanes of the vector at `first` that lie before `count`.
 inline Mask before(std::size_t first, std::size_t count) {

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from sojourn._ages.request import AgeRequest
 from sojourn._ages.results import AgeRecord
 from sojourn._base.audit import unaudited
 from sojourn._base.checks import Floats
+from sojourn._base.frames import float_column
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,8 @@ class YoungFlow:
     ) -> "YoungFlow":
         starts = []
         for name in request.ages._young_names():
-            known = ~np.isnan([table[f"{name}_{outflow}"].to_numpy() for outflow in outflows]).any(axis=0)
+            columns: list[Any] = [float_column(table, f"{name}_{outflow}") for outflow in outflows]
+            known = ~np.isnan(columns).any(axis=0)
             starts.append(int(known.argmax()) if known.any() else len(table))
         return cls(repeat, request, outflows, starts, len(table))
 

@@ -12,13 +12,13 @@ from sojourn._base import metadata
 from sojourn._base.checks import FINITE, NON_NEGATIVE, Floats, Range, number
 from sojourn._base.codes import is_missing_code, may_hold_code, warn_of_codes
 from sojourn._base.errors import InputError, loose, suggest
+from sojourn._base.frames import PANDAS_3, float_column
 from sojourn._base.parameters import Formula, Linear, Parameter
 from sojourn._base.running import warn_of_running_total
 from sojourn._base.time import Step, TimeAxis
 from sojourn._base.uneven import warn_of_wet_rows
 
 T = TypeVar("T")
-_COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 _DATE = re.compile(r"\d{1,4}([-/.])(\d\d?|[A-Za-z]{3,9})\1\d{1,4}(?![^\sT])")
 
 
@@ -77,7 +77,7 @@ class Forcing:
 
     def frozen(self) -> "Forcing":
         """Return this forcing as it is now, for work that is done after the user may have edited it."""
-        return replace(self, frame=self.frame.copy(deep=not _COPIES_ON_WRITE))
+        return replace(self, frame=self.frame.copy(deep=not PANDAS_3))  # which copies on write
 
     def reused(self, place: Hashable, sources: tuple[Any, ...], work: Callable[[], T]) -> T:
         """Return ``work()``. A fit's trials reuse the answer at a `place` while its `sources` stay."""
@@ -90,6 +90,8 @@ class Forcing:
             raise InputError(
                 f"{name} needs column {column!r}, which the forcing lacks. {_hint(column, columns)}"
             )
+        if (values := float_column(self.frame, column)) is not None:
+            return values
         series = self.frame[column]
         if series.ndim != 1:
             raise InputError(

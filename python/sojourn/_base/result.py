@@ -14,6 +14,7 @@ from sojourn._base.checks import Floats
 from sojourn._base.columns import Chosen, Meaning
 from sojourn._base.errors import InputError, import_extra
 from sojourn._base.forcing import Forcing
+from sojourn._base.frames import frame_of
 from sojourn._base.model import Model, traits
 from sojourn._base.offsets import budgets_in_per_mil, offsets
 from sojourn._base.state import State
@@ -78,7 +79,7 @@ class Result:
         solutes = traits(model)._solved_solutes()
         offset = offsets(solutes, traits(model)._carriers())
         columns = [(name, values - offset[name] if name in offset else values) for name, values in columns]
-        self.table = pd.DataFrame(dict(columns), index=forcing.frame.index, copy=False)
+        self.table = frame_of(dict(columns), forcing.frame.index)
         self.model = model
         self.state = state
         self._forcing = forcing
@@ -178,7 +179,7 @@ class Result:
 
 def kept_part(table: pd.DataFrame, chosen: list[str]) -> pd.DataFrame:
     """Return these columns in memory of their own, so that the others can be freed."""
-    return pd.DataFrame({name: table[name].to_numpy(copy=True) for name in chosen}, table.index, copy=False)
+    return frame_of({name: table[name].to_numpy(copy=True) for name in chosen}, table.index)
 
 
 def time_means(table: pd.DataFrame, durations: Floats) -> dict[str, float]:

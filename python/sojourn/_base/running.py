@@ -20,7 +20,11 @@ _HOLD = 1e-5  # the share by which rounding moves a total
 
 def falls_in(values: Floats) -> Any:
     """Return the rows whose value is clearly below the one before."""
-    return np.flatnonzero(np.diff(values) < -NOISE * np.fmax.reduce(values)) + 1
+    return np.flatnonzero(_falling(values, np.diff(values))) + 1
+
+
+def _falling(values: Floats, steps: Floats) -> Any:
+    return steps < -NOISE * np.fmax.reduce(values)
 
 
 def restart_period(values: Floats, falls: Any) -> int | None:
@@ -42,10 +46,12 @@ def warn_of_running_total(name: str, values: Floats) -> None:
 def running_total_warning(name: str, values: Floats) -> str | None:
     """Return a warning if a column climbs in steps, and falls only to start again."""
     values = values[:_SAMPLE]
-    falls = falls_in(values)
-    if 3 * len(falls) > len(values):
+    before = values[:-1]
+    steps = values[1:] - before
+    falling = _falling(values, steps)
+    if 3 * np.count_nonzero(falling) > len(values):
         return None
-    before, steps, heights = values[:-1], np.diff(values), values[falls - 1]
+    falls = falling.nonzero()[0] + 1
     if len(falls) < 2:
         # A test in which a flow is raised by stages has few of them, or equal ones, and a curve never holds.
         gains = np.unique(np.round(steps[steps > 0] / np.fmax.reduce(values), 9))
@@ -54,15 +60,19 @@ def running_total_warning(name: str, values: Floats) -> str | None:
         return (
             _warning(name, "") if len(gains) >= _MANY_GAINS and np.mean(steps == 0) > 0.5 and uneven else None
         )
-    # A total falls nearly to zero, and a design storm or a ramp that is repeated always from the same height.
-    if not values[falls].sum() < _LEFT * heights.sum() or np.ptp(heights) <= NOISE * heights.max():
-        return None
     period = restart_period(values, falls) or 0
     periodic = period >= _SHORTEST_PERIOD and len(np.unique(np.flatnonzero(steps > 0) % period)) >= _FEW
     # Otherwise it must gain its height in several steps, and hold it in between.
-    climbs, holds = steps[(steps > 0) & (before > 0)], (np.abs(steps) <= _HOLD * before) & (before > 0)
+    holds = np.count_nonzero((np.abs(steps) <= _HOLD * before) & (before > 0))
+    if not (periodic or holds > _MANY_CLIMBS / 2):
+        return None
+    # A total falls nearly to zero, and a design storm or a ramp that is repeated always from the same height.
+    heights = values[falls - 1]
+    if not values[falls].sum() < _LEFT * heights.sum() or np.ptp(heights) <= NOISE * heights.max():
+        return None
+    climbs = steps[(steps > 0) & (before > 0)]
     stepwise = len(climbs) >= max(_MANY_CLIMBS, _CLIMBS_PER_FALL * np.sum(values[falls] > 0))
-    if periodic or (stepwise and climbs.sum() > heights.sum() / 2 and holds.sum() > len(climbs) / 2):
+    if periodic or (stepwise and climbs.sum() > heights.sum() / 2 and holds > len(climbs) / 2):
         return _warning(name, " that starts again" + (f" every {period} rows" if periodic else ""))
     return None
 

@@ -78,18 +78,21 @@ void Refinement::set_criteria(const Mesh& mesh, const Step& step, PathSet& paths
                  reactive_.size(),     reactive_.data()};
 }
 
-/// Lists the elements that have quartics, `all` or only the new ones, and estimates their errors.
-void Refinement::estimate_errors(const Mesh& mesh, const Step& step, PathSet& paths, bool all) {
+/// Lists the elements that have quartics, `all` or only the new ones, estimates their errors, and counts
+/// them.
+std::size_t Refinement::estimate_errors(const Mesh& mesh, const Step& step, PathSet& paths, bool all) {
     const auto& elements = mesh.elements();
-    listed_.resize(elements.size());
-    cells_.resize(std::max(cells_.size(), elements.size() + simd::padding));
-    std::size_t count = 0;
-    for (std::size_t e = 0; e < elements.size(); ++e) {
-        listed_[count] = e;
-        cells_[count] = elements[e].cell;
-        count += !elements[e].is_lone() && (all || !elements[e].estimated);
+    if (cells_.size() < elements.size() + simd::padding) {
+        cells_.resize(2 * elements.size() + simd::padding);
+        listed_.resize(cells_.size());
     }
-    listed_.resize(count);
+    std::size_t count = 0;
+    for (std::size_t e = 0, size = elements.size(); e < size; ++e) {
+        const Mesh::Element& element = elements[e];
+        listed_[count] = static_cast<std::uint32_t>(e);
+        cells_[count] = element.cell;
+        count += (element.cells > 1) & (all | !element.estimated);
+    }
     std::fill_n(&cells_[count], simd::padding, cells_[0]);
     for (std::size_t n = 0; n < reactive_.size() && !all; ++n) {
         masses_.reserve(mesh.cells());
@@ -100,6 +103,7 @@ void Refinement::estimate_errors(const Mesh& mesh, const Step& step, PathSet& pa
     step.kernels().estimate_errors(step.flow(), paths.view(), criteria_,
                                    {count, cells_.data(), errors_[as_group], errors_[as_parcel],
                                     errors_[of_fates], errors_[rank_roughness]});
+    return count;
 }
 
 /// An error in the rank of an age misplaces that volume, times the density that it meets: now if the age is
@@ -142,9 +146,8 @@ void Refinement::follow(Mesh& mesh, Step& step, PathSet& paths, const std::vecto
     const std::size_t parcel_limit = std::min(mesh.times().size() + most_halvings, most_parcels);
     shortfall_ = 0;
     for (int round = 0;; ++round) {
-        estimate_errors(mesh, step, paths, round == 0);
         bool divided = false;
-        for (std::size_t n = listed_.size(); n-- > 0;) {
+        for (std::size_t n = estimate_errors(mesh, step, paths, round == 0); n-- > 0;) {
             const std::size_t e = listed_[n];
             const bool group = mesh.elements()[e].is_group();
             mesh.set_estimate(e, group ? errors_[as_group][n] : 0);

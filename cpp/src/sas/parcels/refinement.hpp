@@ -35,7 +35,7 @@ private:
     enum Error { as_group, as_parcel, of_fates, rank_roughness, kinds };
 
     void set_criteria(const Mesh& mesh, const Step& step, PathSet& paths, const std::vector<Tracer>& tracers);
-    void estimate_errors(const Mesh& mesh, const Step& step, PathSet& paths, bool all);
+    std::size_t estimate_errors(const Mesh& mesh, const Step& step, PathSet& paths, bool all);
     double age_error(const Mesh& mesh, const Step& step, const PathSet& paths, std::size_t listed,
                      double end) const;
     void follow_new(Mesh& mesh, Step& step, PathSet& paths, bool fast);
@@ -48,7 +48,7 @@ private:
     std::vector<double> scales_, fresh_;
     Grid masses_;
     /// The elements whose errors were last estimated: their indices, their first cells, and those errors.
-    std::vector<std::size_t> listed_;
+    std::vector<std::uint32_t> listed_;
     std::vector<std::uint64_t> cells_;
     Grid errors_{kinds};
 };

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "aligned.hpp"
 #include "simd/sas_kernels.hpp"
 #include "sojourn/sas/selection.hpp"
 
@@ -31,7 +32,7 @@ private:
     std::vector<Interval> lay_roots(const Distribution& cdf);
     bool fit(const Distribution& cdf, std::vector<Interval> intervals, double tolerance);
 
-    std::vector<double> nodes_;
+    AlignedVector<64> nodes_; ///< each node fills a cache line
     simd::Polynomials::Side sides_[2] = {};
     bool two_sided_;
     double sharpness_ = 0, breadth_ = 1;

@@ -103,6 +103,12 @@ void Reactions::react(Mesh& mesh, const Step& step, PathSet& paths, std::vector<
         Solute& solute = solutes_[s];
         CoupledSolutes::Terms& terms = coupled_[s];
         solute.withdrawal.find(mesh, step, paths, s, &tracer);
+        if (!tracer.reacts()) {
+            tracer.reacted = 0;
+            tracer.stored = step.kernels().carry(solute.withdrawal.view(), cells_of(mesh, s, tracer.typical),
+                                                 tracer.exposure.data());
+            continue;
+        }
         collocate(tracer.decay, solute.from_start, solute.from_feed);
 
         if (is_coupled(s)) {
@@ -124,8 +130,7 @@ void Reactions::react(Mesh& mesh, const Step& step, PathSet& paths, std::vector<
             tracer.exposure[q] =
                 exposures_[q] + exposures_[step.outflows() + q] + exposures_[2 * step.outflows() + q];
         if (!is_coupled(s)) {
-            const double waiting =
-                step.inflow > 0 && terms.decay > 0 ? step.inflow * solute.inflow.waiting() : 0;
+            const double waiting = step.inflow > 0 ? step.inflow * solute.inflow.waiting() : 0;
             tracer.reacted = terms.decay * (outcome.mean - waiting) - solute.supply[0] * mean_water_;
             tracer.stored = outcome.stored;
             continue;

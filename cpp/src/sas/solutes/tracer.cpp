@@ -19,7 +19,7 @@ void Tracer::read(const Solute& solute, bool inflowing, const Function* function
         uneven |= !functions[q].is_uniform();
         has_fate |= !functions[q].is_polygon();
     }
-    reactive |= partitioned || solute.decay > 0;
+    reactive |= coupled || partitioned || solute.decay > 0;
     if (inflowing) bounds.widen(solute.inflow);
     if (solute.decay > 0) bounds.widen(solute.equilibrium);
 }

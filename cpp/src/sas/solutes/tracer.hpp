@@ -16,6 +16,7 @@ struct Tracer {
     double decay = 0;       ///< the rate of decay and exchange, times the step
     std::vector<double> partition;
 
+    bool coupled = false;     ///< whether it has a pool, a parent or a product
     bool reactive = false;    ///< whether it has ever decayed, formed or been partitioned
     bool partitioned = false; ///< whether it has ever been partitioned
     bool uneven = false;      ///< whether it has ever been enriched at a rate that depends on rank
@@ -37,6 +38,8 @@ struct Tracer {
     Bounds bounds;
     Sum drawn; ///< its mass taken from unbounded old water
 
+    /// Whether it reacts in this step.
+    bool reacts() const { return decay > 0 || coupled; }
     /// Takes on a row's terms, under the row's functions.
     void read(const Solute& solute, bool inflowing, const Function* functions);
     /// Holds the exposures within the bounds, and releases some of what they have held back.

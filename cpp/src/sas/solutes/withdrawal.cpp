@@ -28,7 +28,8 @@ void Withdrawal::find(Mesh& mesh, const Step& step, PathSet& paths, std::size_t 
     taking_.resize(outflows);
     for (std::size_t q = 0; q < outflows; ++q) taking_[q] = step.volumes[q] * (tracer ? partition[q] : 1);
     double* const kept = grid_[instants * outflows];
-    view_ = {mesh.cells(), grid_.stride(), outflows, partition, taking_.data(), grid_[0], kept};
+    const std::size_t times = tracer && !tracer->reacts() ? 1 : instants;
+    view_ = {mesh.cells(), grid_.stride(), outflows, times, partition, taking_.data(), grid_[0], kept};
 
     simd::Cells cells = cells_of(mesh, index, tracer ? tracer->typical : infinity);
     if (tracer && mesh.inherits(index))
