@@ -174,12 +174,13 @@ private:
         for (std::size_t s = 0; s < solutes_ && reactive_; ++s) {
             const Tracer& tracer = terms_[s];
             fates |= tracer.has_fate;
+            needs.moments |= tracer.has_fate ? tracer.reacts() : tracer.reactive;
             needs.tails |= tracer.decay > 0;
             needs.fate_moments |= tracer.has_fate && tracer.reacts();
             needs.reaction =
                 std::max(needs.reaction, tracer.decay + std::min(tracer.enrichment, Inflow::fastest));
         }
-        needs.moments = reactive_;
+        needs.mixed_top = fates && mesh_.times().initial && !mesh_.is_initial_spent();
         needs.places = ages_ || fates;
         step_.begin(tolerance_, needs);
         if (fates) step_.add_fate(nullptr);

@@ -32,12 +32,13 @@ public:
         stride_ = stride;
     }
 
-    /// Moves the `count` values at `from` to `to`, in every array.
-    void shift(std::size_t from, std::size_t to, std::size_t count) {
+    /// Moves the `count` values at `from` to `to`, in the first `rows` arrays.
+    void shift(std::size_t from, std::size_t to, std::size_t count, std::size_t rows) {
         if (from == to) return;
         reserve(to + count);
-        for (std::size_t row = 0; row < rows_; ++row)
-            std::memmove((*this)[row] + to, (*this)[row] + from, count * sizeof(double));
+        for (std::size_t row = 0; row < rows; ++row)
+            if (count == 1) (*this)[row][to] = (*this)[row][from];
+            else std::memmove((*this)[row] + to, (*this)[row] + from, count * sizeof(double));
     }
 
 private:

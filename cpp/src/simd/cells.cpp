@@ -327,8 +327,9 @@ void react(const Withdrawal& out, const Part& part, Outcome& outcome) {
 const SasKernels& sas_kernels() {
     // clang-format off
     static constexpr SasKernels kernels{
-        select, advance, integrate_paths, fit, follow_orbit, balance_fates, estimate_leaving, estimate_errors,
-        withdraw_tracer, withdraw, add_slopes, integrate_fate, carry, feed, react, moments, spread, tilt_by_rank};
+        select, advance, integrate_paths, fit, follow_orbit, balance_water, balance_fates, estimate_leaving,
+        estimate_errors, withdraw_tracer, withdraw, add_slopes, integrate_fate, carry, feed, react, moments,
+        spread, tilt_by_rank};
     // clang-format on
     return kernels;
 }

@@ -135,17 +135,17 @@ void find_moments(const Flow& flow, const Paths& paths) {
 }
 
 /// Writes the density of each outflow at each stage, by stage and then by outflow.
-void find_densities(const Flow& flow, const Paths& paths, const Stages& stages, double* densities) {
+void find_densities(const Flow& flow, const Paths& paths, const Stages& stages, std::size_t count, double* densities) {
     double* const beside = densities + 3 * flow.outflows * paths.stride;
     for (int n = 0; n < 3; ++n) {
-        for (std::size_t i = 0; i < paths.count; i += width) {
+        for (std::size_t i = 0; i < count; i += width) {
             const Vector rank = load(stages.ranks[n] + i);
             store(beside + i, fma(xsimd::min(rank, stages.storages[n] - rank), -difference, rank));
         }
         for (std::size_t q = 0; q < flow.outflows; ++q)
             differentiate(flow.functions[q], stages.storages[n], stages.ranks[n],
                           stages.shares[n] + q * paths.stride, beside,
-                          densities + (n * flow.outflows + q) * paths.stride, paths.count);
+                          densities + (n * flow.outflows + q) * paths.stride, count);
     }
 }
 
@@ -156,11 +156,7 @@ Mask find_fates(const Flow& flow, const Paths& paths, const double* densities, s
         return load(densities + (n * outflows + q) * paths.stride + i);
     };
     const Vector root = xsimd::sqrt(Vector(flow.tolerance));
-    const auto at_an_end = [](Vector rank, double storage) {
-        return (rank <= Vector(tiny)) | (storage - rank < thin / difference * rank);
-    };
-    Mask rejected =
-        at_an_end(load(paths.rank + i), flow.storage) | at_an_end(load(paths.rank_end + i), flow.storage_end);
+    Mask rejected(false);
     const Vector noise = flow.faint.floor / (load(paths.rank + i) * root + tiny);
     for (std::size_t q = 0; q < outflows; ++q) {
         const Vector bend = xsimd::abs(density(0, q) - 2 * density(1, q) + density(2, q));
@@ -186,19 +182,34 @@ Mask find_fates(const Flow& flow, const Paths& paths, const double* densities, s
     return rejected;
 }
 
+/// Finds the fates of the paths that are not yet `refused`, and refuses those for which that is too coarse.
+void add_fates(const Flow& flow, const Paths& paths, const Stages& stages, double* refused) {
+    const auto at_an_end = [](Vector rank, double storage) {
+        return (rank <= Vector(tiny)) | (storage - rank < thin / difference * rank);
+    };
+    std::size_t count = 0; // beyond which all are refused
+    for (std::size_t i = 0; i < paths.count; i += width) {
+        const Mask lost = (load(refused + i) > Vector(0)) | at_an_end(load(paths.rank + i), flow.storage) |
+                          at_an_end(load(paths.rank_end + i), flow.storage_end) | !before(i, paths.count);
+        store(refused + i, only(lost, 1));
+        if (!xsimd::all(lost)) count = i + width < paths.count ? i + width : paths.count;
+    }
+    double* const densities = refused + paths.stride;
+    if (count > 0) find_densities(flow, paths, stages, count, densities);
+    for (std::size_t i = 0; i < count; i += width)
+        store(refused + i, load(refused + i) + only(find_fates(flow, paths, densities, i), 1));
+}
+
 std::size_t advance_all(const Flow& flow, const Paths paths) {
     const Stages stages = take_stages(flow, paths);
-    double* const densities = stages.shares[1] + flow.outflows * paths.stride;
-    if (flow.fates > 0) find_densities(flow, paths, stages, densities);
+    double* const refused = stages.shares[1] + flow.outflows * paths.stride;
+    for (std::size_t i = 0; i < paths.count; i += width) store(refused + i, only(move(flow, paths, stages, i), 1));
+    if (flow.fates > 0) add_fates(flow, paths, stages, refused);
+    if (flow.moments > 1) find_moments(flow, paths);
 
     std::size_t pending = 0;
-    for (std::size_t i = 0; i < paths.count; i += width) {
-        Mask rejected = move(flow, paths, stages, i);
-        if (flow.fates > 0) rejected = rejected | find_fates(flow, paths, densities, i);
-        if (xsimd::any(rejected))
-            pending = append_lanes(rejected & before(i, paths.count), i, paths.pending, pending);
-    }
-    if (flow.moments > 1) find_moments(flow, paths);
+    for (std::size_t i = 0; i < paths.count; i += width)
+        pending = append_lanes((load(refused + i) > Vector(0)) & before(i, paths.count), i, paths.pending, pending);
     return pending;
 }
 

@@ -16,6 +16,12 @@ constexpr double series_limit = 1e-3;
 /// Newton's method starts from the nodes, and seldom needs more than three passes.
 constexpr int most_passes = 8;
 
+/// Water whose speed is below this share of the inflow is at rest, and its rank is known better than any
+/// mean.
+constexpr double resting = 1e-6;
+/// Each mean is taken as uncertain by this share of itself, besides its rise.
+constexpr double least_uncertainty = 1e-3;
+
 inline Vector falling(Vector exponent) { return only(exponent < Vector(gone), quick_exp(-exponent)); }
 
 /// The mean and the variance of the time at which an amount leaves.
@@ -266,6 +272,41 @@ void follow_orbit(const Flow& flow, const Substep& substep, const Orbit& orbit, 
                   const Paths& paths) {
     for (std::size_t i = moving.first; i < moving.end; i += width)
         Follower(flow, substep, orbit, moving, paths, i);
+}
+
+// The tables give a rank and the means of Omega, each with its own error. They are made to balance by changing
+// those that an error in time would have changed most.
+void balance_water(const Flow& flow, const Paths& paths, std::size_t first, std::size_t end) {
+    for (std::size_t q = 0; q < flow.outflows; ++q)
+        select(flow.functions[q], flow.storage_end, paths.rank_end + first, paths.scratch + q * paths.stride + first, end - first);
+    const double growth = flow.storage < 1 / tiny && flow.storage_end > 0 ? 1 - flow.storage / flow.storage_end : 0;
+    for (std::size_t i = first; i < end; i += width) {
+        const auto update = [&](double* to, Vector values) { store(to, xsimd::select(before(i, end), values, load(to))); };
+        const auto uncertainty = [&](std::size_t at) {
+            const Vector mean = load(paths.mean + at);
+            return fma(xsimd::abs(mean), least_uncertainty, 2 * xsimd::abs(load(paths.scratch + at) - mean));
+        };
+        const Vector found = xsimd::min(load(paths.rank_end + i), Vector(flow.storage_end));
+        Vector excess = load(paths.rank + i) + flow.inflow - found;
+        Vector speed = flow.inflow;
+        Vector uncertain = 0;
+        for (std::size_t q = 0, at = i; q < flow.outflows; ++q, at += paths.stride) {
+            excess = fma(load(paths.mean + at), -flow.volumes[q], excess);
+            speed = fma(load(paths.scratch + at), -flow.volumes[q], speed);
+            uncertain = fma(uncertainty(at), flow.volumes[q], uncertain);
+        }
+        speed = xsimd::min(xsimd::abs(speed), xsimd::abs(speed - growth * found));
+        speed = xsimd::max(speed - resting * flow.inflow, Vector(0));
+        const Mask movable = uncertain > Vector(0);
+        const Vector rank =
+            clamp(fma(excess, xsimd::select(movable, speed / (speed + uncertain), Vector(1)), found), 0, flow.storage_end);
+        update(paths.rank_end + i, rank);
+        excess = only(movable, (excess - (rank - found)) / uncertain);
+        for (std::size_t q = 0, at = i; q < flow.outflows; ++q, at += paths.stride) {
+            update(paths.last + at, load(paths.scratch + at));
+            if (flow.volumes[q] > 0) update(paths.mean + at, fma(excess, uncertainty(at), load(paths.mean + at)));
+        }
+    }
 }
 
 } // namespace sojourn::SOJOURN_ISA

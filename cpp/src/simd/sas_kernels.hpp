@@ -240,6 +240,9 @@ struct SasKernels {
     /// Moves paths along an orbit, and adds to their means and exposures.
     void (*follow_orbit)(const Flow&, const Substep&, const Orbit&, const OrbitPaths&, const Paths&);
 
+    /// Completes the paths in [first, end), whose ranks and means have come from orbits.
+    void (*balance_water)(const Flow&, const Paths&, std::size_t first, std::size_t end);
+
     /// Scales the exposures of each path by the sum of what leaves and what remains, which should be 1.
     void (*balance_fates)(const Flow&, const Paths&);
 

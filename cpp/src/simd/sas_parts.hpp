@@ -18,6 +18,7 @@ std::size_t integrate_paths(const Flow& flow, const Paths& paths, std::uint32_t*
 Fit fit(const Flow& flow, const Substep& substep, const Orbit& orbit, Panel& panel, Integral* integrals);
 void follow_orbit(const Flow& flow, const Substep& substep, const Orbit& orbit, const OrbitPaths& moving,
                   const Paths& paths);
+void balance_water(const Flow& flow, const Paths& paths, std::size_t first, std::size_t end);
 void balance_fates(const Flow& flow, const Paths& paths);
 void integrate_fate(const Flow& flow, const Paths& paths, const SoluteFate& solute,
                     const Withdrawal& withdrawal);

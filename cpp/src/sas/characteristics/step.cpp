@@ -21,12 +21,6 @@ constexpr double negligible_share = 1e-3;
 /// Solute that is left behind can fill any volume. So then only what rounding would spoil is too small.
 constexpr double negligible_with_fates = 1e-7;
 
-/// Water whose speed is below this share of the inflow is at rest, and its rank is known better than any
-/// mean.
-constexpr double resting = 1e-6;
-/// Each mean is taken as uncertain by this share of itself, besides its rise.
-constexpr double least_uncertainty = 1e-3;
-
 } // namespace
 
 double Step::outflow() const { return std::accumulate(volumes.begin(), volumes.end(), 0.0); }
@@ -60,12 +54,11 @@ void Step::begin(double tolerance, const Needs& needs) {
              tolerances_.data(),
              faint,
              needs.reaction,
-             needs.moments ? simd::instants : 1,
+             needs.moments || needs.mixed_top ? simd::instants : 1,
              0,
              needs.fate_moments ? simd::instants : 1,
              nullptr};
-    places_ = needs.places;
-    work_share_ = needs.work_share;
+    needs_ = needs;
     followed_ = 0;
     moves_ = 0;
     shortfall_ = 0;
@@ -91,82 +84,24 @@ std::size_t Step::add_fate(const double* partitions) {
     return fate;
 }
 
-void Step::follow(PathSet& set, std::size_t first, bool fast) {
-    const simd::Paths paths = set.view(first);
-    // Where functions drift, the Runge-Kutta step shows which frame suits a path.
-    const bool stepped = !(fast && steady_ && flow_.fates > 0);
-    if (!stepped) std::iota(paths.pending, paths.pending + paths.count, 0);
-    fast_.assign(paths.pending, paths.pending + (stepped ? kernels_->advance(flow_, paths) : paths.count));
+void Step::follow(PathSet& set, bool whole) {
+    const simd::Paths paths = set.view();
+    fast_.assign(paths.pending, paths.pending + kernels_->advance(flow_, paths));
     followed_ += paths.count;
     if (inflow > 0 && paths.rank[paths.count - 1] <= -inflow) { // it enters as the step ends
         fast_.pop_back();
+        set.restart(set.size() - 1, set.size());
         set.set(set.size() - 1, 0, 0);
-        set.clear_fates(set.size() - 1);
     }
-    const bool has_top = first == 0 && storage < infinity;
-    if (has_top && flow_.fates == 0 && !fast_.empty() && fast_[0] == 0) fast_.erase(fast_.begin());
+    const bool has_top = whole && storage < infinity;
+    if (has_top && (flow_.fates == 0 || needs_.mixed_top) && !fast_.empty() && fast_[0] == 0)
+        fast_.erase(fast_.begin());
+    if (whole && !needs_.moments && (fast_.empty() || fast_[0] > 1)) flow_.moments = 1;
     if (steady_ && flow_.fates == 0 && storage > 0 && !fast_.empty())
         fast_.resize(kernels_->integrate_paths(flow_, paths, fast_.data(), fast_.size()));
-    if (!fast_.empty()) {
-        move_on_orbits(paths);
-        balance_water(paths, stepped);
-    }
+    if (!fast_.empty()) move_on_orbits(set);
     if (has_top) set.set(0, storage_end, 1);
     if (flow_.fates > 0) kernels_->balance_fates(flow_, paths);
-}
-
-/// Completes the fast paths. The tables give a rank and the means of Omega, each with its own error. They are
-/// made to balance by changing those that an error in time would have changed most.
-void Step::balance_water(const simd::Paths& paths, bool stepped) {
-    const std::size_t count = fast_.size();
-    probes_.reserve(count);
-    double* const ranks = probes_[0];
-    double* const shares = probes_[1];
-    double* const excess = probes_[2];
-    double* const speeds = probes_[3];
-    double* const uncertain = probes_[4];
-    for (std::size_t n = 0; n < count; ++n) {
-        const std::size_t i = fast_[n];
-        ranks[n] = std::min(paths.rank_end[i], storage_end);
-        excess[n] = paths.rank[i] + inflow - ranks[n];
-        speeds[n] = inflow;
-        uncertain[n] = 0;
-    }
-    const auto uncertainty = [&](std::size_t at) {
-        return std::abs(paths.last[at] - paths.first[at]) + least_uncertainty * std::abs(paths.mean[at]);
-    };
-    for (std::size_t q = 0; q < outflows(); ++q) {
-        functions[q].evaluate(storage_end, ranks, shares, count);
-        const double volume = volumes[q];
-        for (std::size_t n = 0; n < count; ++n) {
-            const std::size_t i = fast_[n];
-            const std::size_t at = q * paths.stride + i;
-            const double mean = paths.mean[at];
-            paths.last[at] = shares[n];
-            // A path that took no step has no Omega for its start. A straight line gives one that is good
-            // enough.
-            if (!stepped) paths.first[at] = paths.rank[i] < 0 ? 0 : 2 * mean - shares[n];
-            excess[n] -= volume * mean;
-            speeds[n] -= volume * shares[n];
-            uncertain[n] += volume * uncertainty(at);
-        }
-    }
-    const double growth = storage < infinity && storage_end > 0 ? (storage_end - storage) / storage_end : 0;
-    for (std::size_t n = 0; n < count; ++n) {
-        const double speed = std::max(
-            std::min(std::abs(speeds[n]), std::abs(speeds[n] - growth * ranks[n])) - resting * inflow, 0.0);
-        const bool movable = uncertain[n] > 0;
-        const double rank =
-            std::min(std::max(ranks[n] + excess[n] * (movable ? speed / (speed + uncertain[n]) : 1), 0.0),
-                     storage_end);
-        excess[n] = movable ? (excess[n] - (rank - ranks[n])) / uncertain[n] : 0;
-        paths.rank_end[fast_[n]] = rank;
-    }
-    for (std::size_t q = 0; q < outflows(); ++q)
-        for (std::size_t n = 0; n < count && volumes[q] > 0; ++n) {
-            const std::size_t at = q * paths.stride + fast_[n];
-            paths.mean[at] += excess[n] * uncertainty(at);
-        }
 }
 
 } // namespace sojourn::sas

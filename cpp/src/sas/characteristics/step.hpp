@@ -40,6 +40,8 @@ public:
         bool tails = false;   ///< the tails of Omega, to a share of themselves
         bool moments = false; ///< of each Omega in time
         bool fate_moments = false;
+        /// Whether the oldest cell is mixed. Its edges then need those moments, and its top needs no fate.
+        bool mixed_top = false;
         double reaction = 0;   ///< see simd::Flow
         double work_share = 1; ///< of the bound on a row's work
     };
@@ -49,9 +51,8 @@ public:
     /// Returns the index of the fate with these partitions, and adds it if it is new. Null stands for water.
     std::size_t add_fate(const double* partitions);
 
-    /// Follows the paths from `first` on, which must be in order from old to young. With `fast`, they are
-    /// likely to need orbits, and may skip the Runge-Kutta step.
-    void follow(PathSet& paths, std::size_t first, bool fast = false);
+    /// Follows paths that are in order from old to young: those of the `whole` mesh, and then any others.
+    void follow(PathSet& paths, bool whole = true);
 
     const simd::Flow& flow() const { return flow_; }
     const simd::SasKernels& kernels() const { return *kernels_; }
@@ -80,22 +81,20 @@ private:
 
     /// When a path enters the store: 0 for those that are in it.
     double entry_time(double rank) const { return rank < 0 ? -rank / inflow : 0; }
-    void move_on_orbits(const simd::Paths& paths);
+    void move_on_orbits(PathSet& set);
     void choose_frames(const simd::Paths& paths);
     int count_substeps(double drift);
     void move_in_substep(const simd::Paths& paths, const std::vector<std::uint32_t>& list, bool relative,
                          int index, int substeps);
     Orbits& orbits_of(bool relative, int index, int substeps, const simd::Substep& substep);
-    void balance_water(const simd::Paths& paths, bool stepped);
 
     const simd::SasKernels* kernels_ = &SOJOURN_CHOOSE_KERNEL(sas_kernels)();
     simd::Flow flow_{};
-    bool places_ = false;
+    Needs needs_;
     bool steady_ = false; ///< whether there is a frame in which no function drifts
     std::size_t followed_ = 0;
     std::size_t moves_ = 0; ///< of a path through a substep
     double sharpness_ = 1;
-    double work_share_ = 1;
     double shortfall_ = 0;
     std::vector<double> tolerances_, takings_;
     std::vector<simd::Function> views_;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "sas/characteristics/step.hpp"
 #include "sojourn/monitor.hpp"
@@ -35,18 +36,18 @@ double mean_slowing(double x) {
 } // namespace
 
 bool Step::has_work_left() const {
-    return static_cast<double>(moves_) < work_share_ * most_moves / std::sqrt(flow_.tolerance);
+    return static_cast<double>(moves_) < needs_.work_share * most_moves / std::sqrt(flow_.tolerance);
 }
 
-void Step::move_on_orbits(const simd::Paths& paths) {
+void Step::move_on_orbits(PathSet& set) {
+    const simd::Paths paths = set.view();
+    const auto each_run = [&](auto use) { // of neighbours
+        for (std::size_t n = 0, first = 0; n < fast_.size(); ++n)
+            if (n + 1 == fast_.size() || fast_[n + 1] != fast_[n] + 1)
+                use(fast_[std::exchange(first, n + 1)], fast_[n] + 1);
+    };
     choose_frames(paths);
-    for (const std::size_t i : fast_) {
-        paths.rank_end[i] = paths.rank[i];
-        for (std::size_t n = 0; n < flow_.moments * outflows(); ++n) paths.mean[n * paths.stride + i] = 0;
-        for (std::size_t f = 0; f < flow_.fates; ++f) paths.kept[f * paths.stride + i] = 1;
-        for (std::size_t n = 0; n < flow_.fates * flow_.fate_moments * outflows(); ++n)
-            paths.exposure[n * paths.stride + i] = 0;
-    }
+    each_run([&](std::size_t first, std::size_t end) { set.restart(first, end); });
     for (const bool relative : {false, true}) {
         if (framed_[relative].empty()) continue;
         const int substeps = count_substeps(drifts_[relative]);
@@ -55,6 +56,7 @@ void Step::move_on_orbits(const simd::Paths& paths) {
             move_in_substep(paths, framed_[relative], relative, index, substeps);
         if (substeps > 2) Monitor::pulse();
     }
+    each_run([&](std::size_t first, std::size_t end) { kernels_->balance_water(flow_, paths, first, end); });
 }
 
 /// A function of the share of the storage is steady in the relative frame, and one with a scale is steady in
@@ -120,7 +122,7 @@ int Step::count_substeps(double drift) {
     // Powers of two, so that later paths are likely to find their orbits.
     int substeps = 2;
     double error = drift / pair_gain;
-    for (; error > allowed && substeps < work_share_ * most_substeps; substeps *= 2)
+    for (; error > allowed && substeps < needs_.work_share * most_substeps; substeps *= 2)
         error /= std::exp2(pair_order);
     if (error > allowed) shortfall_ = std::max(shortfall_, error);
     return substeps;
@@ -186,7 +188,7 @@ Orbits& Step::orbits_of(bool relative, int index, int substeps, const simd::Subs
     Tabulated& tabulated = tabulated_[tabulated_count_++];
     tabulated.relative = relative;
     tabulated.substeps = substeps;
-    tabulated.orbits.reset(flow_, functions, substep, relative, places_);
+    tabulated.orbits.reset(flow_, functions, substep, relative, needs_.places);
     return tabulated.orbits;
 }
 

@@ -69,6 +69,9 @@ bool Merging::can_merge(const Mesh& mesh, const Step& step, std::size_t first, s
     const double top = mesh.top(first);
     const double bottom = mesh.bottom(last - 1);
     const double width = top - bottom;
+    const double spacing = width / 4;
+    // Fates can be rough at rank 0 where Omega is not, so a group must stay a cell away from it.
+    if (step.flow().fates > 0 && bottom < spacing) return false;
     std::size_t largest = 0;
     std::size_t total = 0;
     for (std::size_t e = first; e < last; ++e) {
@@ -84,7 +87,6 @@ bool Merging::can_merge(const Mesh& mesh, const Step& step, std::size_t first, s
     if (largest > 4 * (total - largest) + cheap_parcels) return false;
 
     // Probe a little beyond both ends, so that the group will last.
-    const double spacing = width / 4;
     const auto beyond =
         static_cast<std::size_t>(std::clamp((step.storage_end - top) / (spacing + simd::tiny), 0.0, 2.0));
     constexpr std::size_t probes = 8;

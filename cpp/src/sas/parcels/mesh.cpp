@@ -192,7 +192,7 @@ void Mesh::replace(std::size_t first, std::size_t last, const Element* fresh, st
     std::size_t cell = fresh[count - 1].cell + fresh[count - 1].cells;
     std::size_t parcel = fresh[count - 1].parcel + fresh[count - 1].parcels;
     const std::size_t old_end = elements_[last - 1].cell + elements_[last - 1].cells;
-    grid_.shift(old_end, cell, cells_ + 1 - old_end);
+    grid_.shift(old_end, cell, cells_ + 1 - old_end, grid_.rows());
     cells_ += cell - old_end;
     const auto place = elements_.erase(elements_.begin() + first, elements_.begin() + last);
     for (auto next = elements_.insert(place, fresh, fresh + count) + count; next != elements_.end(); ++next) {

@@ -10,10 +10,6 @@
 namespace sojourn::sas {
 namespace {
 
-/// Halving a smooth element divides its fourth difference by 16. Beyond this error, it is halved twice at
-/// once.
-constexpr double too_rough_to_halve = 16;
-
 /// Without decay, errors are relative to no less than this share of the typical concentration.
 constexpr double least_leaving = 1e-3;
 
@@ -22,7 +18,7 @@ constexpr double steps_ahead = 4;
 constexpr double nearly_empty = 1e-3; // of the outflow
 
 // The bounds on the work of a step, and on the memory of a run.
-constexpr int most_rounds = 40;
+constexpr int most_rounds = 80;
 constexpr std::size_t most_halvings = 2000;
 constexpr std::size_t most_parcels = 1000000;
 
@@ -138,9 +134,8 @@ double Refinement::age_error(const Mesh& mesh, const Step& step, const PathSet& 
 
 void Refinement::follow(Mesh& mesh, Step& step, PathSet& paths, const std::vector<Tracer>& tracers,
                         double end) {
-    paths.reset(step.flow());
-    paths.append(mesh.ranks(), mesh.cells() + 1);
-    step.follow(paths, 0);
+    paths.reset(step.flow(), mesh.ranks(), mesh.cells() + 1);
+    step.follow(paths);
     set_criteria(mesh, step, paths, tracers);
 
     const std::size_t parcel_limit = std::min(mesh.times().size() + most_halvings, most_parcels);
@@ -167,27 +162,22 @@ void Refinement::follow(Mesh& mesh, Step& step, PathSet& paths, const std::vecto
                 mesh.split(e); // which makes no parcels, and so comes to an end
             } else {
                 mesh.halve(e);
-                for (std::size_t half = 2; half-- > 0 && error > too_rough_to_halve;) mesh.halve(e + half);
             }
         }
         if (!divided) return;
-        follow_new(mesh, step, paths, round > 0);
+        follow_new(mesh, step, paths);
         if (round > 0) Monitor::pulse();
     }
 }
 
 /// Follows the characteristics that divisions have made, and puts all the paths in order.
-void Refinement::follow_new(Mesh& mesh, Step& step, PathSet& paths, bool fast) {
-    fresh_.clear();
-    const std::size_t followed = paths.size();
-    for (std::size_t i = 0; i < mesh.cells(); ++i) {
-        if (mesh.paths()[i] >= 0) continue;
-        mesh.paths()[i] = static_cast<double>(followed + fresh_.size());
-        fresh_.push_back(mesh.ranks()[i]);
-    }
-    paths.append(fresh_.data(), fresh_.size());
-    if (!fresh_.empty()) step.follow(paths, followed, fast);
-    paths.arrange(mesh.paths(), mesh.cells() + 1);
+void Refinement::follow_new(Mesh& mesh, Step& step, PathSet& paths) {
+    fresh_ranks_.clear();
+    for (std::size_t i = 0; i < mesh.cells(); ++i)
+        if (mesh.paths()[i] < 0) fresh_ranks_.push_back(mesh.ranks()[i]);
+    fresh_.reset(step.flow(), fresh_ranks_.data(), fresh_ranks_.size());
+    step.follow(fresh_, false);
+    paths.insert(fresh_, mesh.paths(), mesh.cells() + 1);
 }
 
 } // namespace sojourn::sas

@@ -38,14 +38,15 @@ private:
     std::size_t estimate_errors(const Mesh& mesh, const Step& step, PathSet& paths, bool all);
     double age_error(const Mesh& mesh, const Step& step, const PathSet& paths, std::size_t listed,
                      double end) const;
-    void follow_new(Mesh& mesh, Step& step, PathSet& paths, bool fast);
+    void follow_new(Mesh& mesh, Step& step, PathSet& paths);
 
     Ages ages_;
     double shortfall_ = 0;
     simd::Criteria criteria_{};
     std::vector<simd::ReactiveSolute> reactive_;
     std::vector<std::size_t> indices_; ///< of those solutes
-    std::vector<double> scales_, fresh_;
+    std::vector<double> scales_, fresh_ranks_;
+    PathSet fresh_;
     Grid masses_;
     /// The elements whose errors were last estimated: their indices, their first cells, and those errors.
     std::vector<std::uint32_t> listed_;

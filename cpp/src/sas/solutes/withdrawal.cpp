@@ -38,13 +38,14 @@ void Withdrawal::find(Mesh& mesh, const Step& step, PathSet& paths, std::size_t 
     const std::size_t lone = mesh.times().initial;
     if (enriches) find_enrichments(step, *tracer);
     const bool has_fate = tracer && tracer->has_fate;
-    if (has_fate) cells.count = lone;
+    const bool spent = has_fate && lone && mesh.is_initial_spent();
+    if (has_fate) cells.count = lone - spent;
     step.kernels().withdraw(step.flow(), paths.view(), cells, enriches ? enrichments_.data() : nullptr,
                             view_);
     if (has_fate) {
         masses_.reserve(mesh.cells());
         mesh.find_masses(index, masses_[0]);
-        const simd::SoluteFate solute{tracer->fate, lone,       lone && mesh.is_initial_spent(),
+        const simd::SoluteFate solute{tracer->fate, lone,       spent,
                                       cells.kept,   masses_[0], simd::enriched * tracer->typical};
         step.kernels().integrate_fate(step.flow(), paths.view(), solute, view_);
     } else if (tracer && tracer->uneven) {
