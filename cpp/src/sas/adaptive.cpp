@@ -259,16 +259,7 @@ private:
             report(s, share);
         }
         std::copy_n(paths_.rank_end(), mesh_.cells() + 1, mesh_.ranks());
-        if (step_.storage_end != 0) merging_.after_step(mesh_, step_, variation());
-    }
-
-    /// About the most that anything varies within a parcel, as a share of the jumps between parcels.
-    double variation() const {
-        double most = ages_ || step_.flow().fates > 0;
-        for (std::size_t s = 0; s < solutes_ && reactive_; ++s)
-            most = std::max(most, (terms_[s].decay + terms_[s].enrichment) * terms_[s].typical /
-                                      (terms_[s].scale + simd::tiny));
-        return std::min(most, 1.0);
+        if (step_.storage_end != 0) merging_.after_step(mesh_, step_);
     }
 
     /// A step in which the store stays empty. Any inflow leaves at once, and with it any residue that an

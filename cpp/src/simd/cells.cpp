@@ -68,57 +68,83 @@ struct Rate {
     }
 };
 
-/// The rate at which outflows that leave solute behind raise the logarithm of each cell's concentration.
-Rate enrichment(const Flow& flow, const Paths& paths, const Enrichment* enrichments, std::size_t i) {
+/// Writes the mean and the first moment in time of each path's rank, which counts as 0 until it enters.
+void find_mean_ranks(const Flow& flow, const Paths& paths, std::size_t first, std::size_t count, double* means,
+                     double* moments) {
     const std::size_t apart = flow.outflows * paths.stride;
-    Rate rate;
-    for (std::size_t q = 0; q < flow.outflows; ++q) {
-        const Enrichment& outflow = enrichments[q];
-        if (outflow.volume == 0) continue;
-        if (outflow.uniform) {
-            rate.mean += outflow.volume * outflow.density;
-            rate.moment += outflow.volume * outflow.moment;
-            continue;
+    const double per_inflow = 1 / (flow.inflow + tiny);
+    for (std::size_t i = first; i < count; i += width) {
+        const Vector start = load(paths.rank + i);
+        const Vector end = load(paths.rank_end + i);
+        const Vector lacking = xsimd::max(-start, Vector(0));
+        const Vector entry = lacking * per_inflow;
+        Vector mean = 0.5 * fma(entry, lacking, start + end);
+        Vector moment = fma(entry * lacking, fma(entry, 1. / 6, -0.25), (end - start) * (1. / 12));
+        for (std::size_t q = 0; q < flow.outflows; ++q) {
+            const double* const shares = paths.mean + q * paths.stride + i;
+            mean = fma(load(shares + apart), flow.volumes[q], mean);
+            moment = fma(0.5 * load(shares + 2 * apart) - load(shares) * (1. / 24), flow.volumes[q], moment);
         }
-        const double* const mean = paths.mean + q * paths.stride + i;
-        if (xsimd::all(across(mean) == Vector(0))) continue;
-        // The mean and the first moment of the cell's volume, without the water that has yet to enter.
-        Vector volume = 0.5 * (across(paths.rank + i) + across(paths.rank_end + i));
-        Vector volume_moment = (across(paths.rank_end + i) - across(paths.rank + i)) * (1. / 12);
-        for (std::size_t other = 0, at = i; other < flow.outflows; ++other, at += paths.stride) {
-            const double* const theirs = paths.mean + at;
-            volume = fma(across(theirs + apart), flow.volumes[other], volume);
-            volume_moment +=
-                flow.volumes[other] * (0.5 * across(theirs + 2 * apart) - across(theirs) * (1. / 24));
-        }
-        for (std::size_t edge = 0;
-             edge < 2 && flow.inflow > 0 && xsimd::any(load(paths.rank + i + 1) < Vector(0)); ++edge) {
-            const Vector entry = xsimd::max(load(paths.rank + i + edge) * (-1 / flow.inflow), Vector(0));
-            const Vector waiting = entry * entry * (edge == 0 ? flow.inflow : -flow.inflow);
-            volume = fma(waiting, 0.5, volume);
-            volume_moment = fma(waiting, fma(entry, 1. / 6, -0.25), volume_moment);
-        }
-        const Vector per_volume = over(1, volume);
-        const Vector density = clamp(across(mean) * per_volume, 0, outflow.density);
-        // No moment of a positive rate exceeds half of its mean.
-        const Vector moment = clamp((across(mean + apart) - density * volume_moment) * per_volume,
-                                    -0.5 * density, 0.5 * density);
-        rate.mean += outflow.volume * (density - 12 * moment * clamp(volume_moment * per_volume, -0.5, 0.5));
-        rate.moment += outflow.volume * moment;
+        store(means + i, mean);
+        store(moments + i, moment);
     }
-    return {clamp(rate.mean, -most_ratio, most_ratio), clamp(rate.moment, -most_ratio, most_ratio)};
 }
+
+/// The rate at which outflows that leave solute behind raise the logarithm of each cell's concentration.
+struct Enriching {
+    Rate uniform;      ///< the part that all cells have
+    std::size_t first; ///< the first vector of the cells that may have more
+    double *means, *moments;
+
+    Enriching(const Flow& flow, const Paths& paths, const Enrichment* enrichments, std::size_t count)
+        : first(count), means(paths.scratch), moments(means + paths.stride) {
+        for (std::size_t q = 0; q < flow.outflows && enrichments; ++q) {
+            const Enrichment& outflow = enrichments[q];
+            if (outflow.uniform) {
+                uniform.mean += outflow.volume * outflow.density;
+                uniform.moment += outflow.volume * outflow.moment;
+            } else {
+                std::size_t i = 0;
+                while (i < first && xsimd::all(across(paths.mean + q * paths.stride + i) == Vector(0))) i += width;
+                if (i < first) first = i;
+            }
+        }
+        if (first == count) return;
+        double* const ranks = moments + paths.stride;
+        find_mean_ranks(flow, paths, first, count + 1, ranks, ranks + paths.stride);
+        for (std::size_t i = first; i < count; i += width) {
+            const Vector per_volume = over(1, across(ranks + i));
+            const Vector skew = across(ranks + paths.stride + i) * per_volume;
+            Rate rate = uniform;
+            for (std::size_t q = 0; q < flow.outflows; ++q) {
+                const Enrichment& outflow = enrichments[q];
+                if (outflow.uniform) continue;
+                const double* const shares = paths.mean + q * paths.stride + i;
+                const Vector density = clamp(across(shares) * per_volume, 0, outflow.density);
+                // No moment of a positive rate exceeds half of its mean.
+                const Vector moment = clamp(across(shares + flow.outflows * paths.stride) * per_volume - density * skew,
+                                            -0.5 * density, 0.5 * density);
+                rate.mean += outflow.volume * (density - 12 * moment * clamp(skew, -0.5, 0.5));
+                rate.moment += outflow.volume * moment;
+            }
+            store(means + i, rate.mean);
+            store(moments + i, rate.moment);
+        }
+    }
+
+    Rate at(std::size_t i) const {
+        const Rate rate = i < first ? uniform : Rate{load(means + i), load(moments + i)};
+        return {clamp(rate.mean, -most_ratio, most_ratio), clamp(rate.moment, -most_ratio, most_ratio)};
+    }
+};
 
 void withdraw_all(const Flow& flow, const Paths paths, const Cells cells, const Enrichment* enrichments,
                   const Withdrawal out) {
     const std::size_t apart = flow.outflows * paths.stride;
-    bool uniform = true;
-    for (std::size_t q = 0; q < flow.outflows && enrichments; ++q)
-        uniform = uniform && (enrichments[q].uniform || enrichments[q].volume == 0);
+    const Enriching enriching(flow, paths, enrichments, cells.count);
     Vector growth[instants + 1] = {1, 1, 1, 1};
     for (std::size_t i = 0; i < cells.count; i += width) {
-        if (enrichments && (i == 0 || !uniform))
-            enrichment(flow, paths, enrichments, i).grow(before(i, cells.count), growth);
+        if (enrichments && (i == 0 || i >= enriching.first)) enriching.at(i).grow(before(i, cells.count), growth);
         const Vector volume = across(paths.rank + i);
         const Vector kept = growth[instants] * across(paths.rank_end + i);
         Vector whole = kept;

@@ -97,14 +97,14 @@ inline Vector piecewise_cdf(Vector x, const double* points, std::size_t count) {
     return xsimd::select(x >= Vector(points[count - 1]), Vector(1), value);
 }
 
-/// Moves each lane's start from a branch down to its leaf.
-inline void descend(const double* nodes, Bits bits, std::uint64_t starts[width]) {
+/// Moves each lane's start from a branch down to its leaf, and drops the leading bits that choose the way.
+inline Bits descend(const double* nodes, Bits bits, std::uint64_t starts[width]) {
     alignas(64) std::uint64_t patterns[width];
     bits.store_aligned(patterns);
     for (std::size_t lane = 0; lane < width; ++lane)
-        for (int at = 50 - simd::Polynomials::root_bits; nodes[starts[lane]] < 0; at -= 2)
-            starts[lane] =
-                8 * (static_cast<std::uint64_t>(-nodes[starts[lane]]) + (patterns[lane] >> at & 3));
+        for (; nodes[starts[lane]] <= -1; patterns[lane] <<= 2)
+            starts[lane] = 4 * (static_cast<std::uint64_t>(-nodes[starts[lane]]) + (patterns[lane] >> 62));
+    return Bits::load_aligned(patterns);
 }
 
 /// A tabulated function at x, in two stages.
@@ -128,23 +128,23 @@ struct Lookup {
             return Bits(static_cast<std::uint64_t>(table.sides[side].offset));
         };
         const Bits offsets = xsimd::select(xsimd::batch_bool_cast<std::uint64_t>(far), offset(1), offset(0));
-        return ((bits >> (52 - simd::Polynomials::root_bits)) + offsets) << 3;
+        return ((bits >> (52 - simd::Polynomials::root_bits)) + offsets) << 2;
     }
 
     /// The function's value, from those starts.
     Vector cdf(std::uint64_t starts[width]) const {
-        Vector c[8];
+        const auto number = [](Bits pattern) { return xsimd::bitwise_cast<double>(pattern); };
+        const auto second = [&](Vector pair) { return number(xsimd::bitwise_cast<std::uint64_t>(pair) << 32); };
+        Bits rest = bits << (12 + simd::Polynomials::root_bits);
+        Vector c[4];
         load_columns(table.nodes, starts, c);
-        if (xsimd::any(c[0] < Vector(0))) {
-            descend(table.nodes, bits, starts);
+        if (xsimd::any(c[0] <= Vector(-1))) {
+            rest = descend(table.nodes, rest, starts);
             load_columns(table.nodes, starts, c);
         }
-        load_columns(table.nodes + 4, starts, c + 4);
-        const Vector t =
-            xsimd::bitwise_cast<double>((bits & Bits(0x000fffffffffffff)) | Bits(0x3ff0000000000000)) - c[0];
+        const Vector t = number((rest >> 12) | Bits(0x3ff0000000000000)) - 1.5;
         const Vector t2 = t * t;
-        Vector value =
-            fma(t2 * t2, fma(t2, c[7], fma(t, c[6], c[5])), fma(t2, fma(t, c[4], c[3]), fma(t, c[2], c[1])));
+        Vector value = fma(t2, fma(t2, fma(t, second(c[3]), c[3]), fma(t, second(c[2]), c[2])), fma(t, c[1], c[0]));
         const Mask inside = distance > Vector(0);
         if (xsimd::any(inside & (distance < least)))
             value *=

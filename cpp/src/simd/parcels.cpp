@@ -1,5 +1,7 @@
 // The exchange of solute between the parcels of an element and its four cells.
 
+#include <tuple>
+
 #include "simd/sas_parts.hpp"
 
 namespace sojourn::SOJOURN_ISA {
@@ -26,92 +28,70 @@ Powers<T> slope_tilts(T a, T b) {
     return {gap, 1.5 * gap * (a + b), gap * (1.5 * (a + b) * (a + b) + 0.3 * gap * gap)};
 }
 
-// Parcels belong to the mesh's long arrays, so the loops over them finish in scalars instead of overrunning.
-
-inline void read(const double* from, Vector& to) { to = load(from); }
-inline void read(const double* from, double& to) { to = *from; }
+inline Vector read(const double* from, Vector) { return load(from); }
+inline double read(const double* from, double) { return *from; }
 inline void store(double* to, double value) { *to = value; }
 inline Vector choose(Mask test, Vector a, Vector b) { return xsimd::select(test, a, b); }
 inline double choose(bool test, double a, double b) { return test ? a : b; }
 
-template <class T>
-void add_moments(const Parcels& parcels, std::size_t j, T sums[4]) {
-    T a, b, mass, tilt;
-    read(parcels.edges + j, a);
-    read(parcels.edges + j + 1, b);
-    read(parcels.masses + j, mass);
-    const auto add = [&](T weight, const Powers<T>& powers) {
-        sums[1] += weight * powers.square;
-        sums[2] += weight * powers.cube;
-        sums[3] += weight * powers.fourth;
-    };
-    sums[0] += mass;
-    add(mass, mean_slopes(a, b));
-    if (!parcels.tilts) return;
-    read(parcels.tilts + j, tilt);
-    add(tilt * (1. / 3), slope_tilts(a, b));
-}
-
-template <class T>
-void spread_over(const Parcels& parcels, std::size_t j, const double kept[4], const double made[4]) {
-    T a, b, mass, tilt;
-    read(parcels.edges + j, a);
-    read(parcels.edges + j + 1, b);
-    read(parcels.masses + j, mass);
-    const Powers<T> slopes = mean_slopes(a, b);
-    const T share = kept[0] + slopes.of(kept);
-    T mass_end = mass * share + (b - a) * (made[0] + slopes.of(made));
-    if (parcels.tilts) {
-        read(parcels.tilts + j, tilt);
-        const Powers<T> tilts = slope_tilts(a, b);
-        mass_end += tilt * (1. / 3) * tilts.of(kept);
-        store(parcels.tilts + j, tilt * share + mass * tilts.of(kept) + (b - a) * tilts.of(made));
-    }
-    store(parcels.masses + j, mass_end);
-}
-
-template <class T>
-void tilt_over(const Parcels& parcels, std::size_t j, const double rank[4], double steepest) {
-    T a, b, tilt;
-    read(parcels.edges + j, a);
-    read(parcels.edges + j + 1, b);
-    read(parcels.tilts + j, tilt);
-    const T slope = rank[0] + mean_slopes(a, b).of(rank);
-    const T gain = slope_tilts(a, b).of(rank);
-    const auto known = (gain < steepest * -slope) & (gain > steepest * slope);
-    const T gained = choose(known, gain, T(0)) / choose(known, slope, T(1));
-    if (!parcels.masses) {
-        tilt -= gained;
-        return store(parcels.tilts + j, choose(tilt > T(1), T(1), choose(tilt < T(-1), T(-1), tilt)));
-    }
-    T mass;
-    read(parcels.masses + j, mass);
-    store(parcels.tilts + j, choose(known, tilt - gained * mass, T(0)));
+/// Calls use(j, a, b) with the edges of the parcels from j on. They belong to the mesh's long arrays, so the
+/// last few are taken as scalars instead of overrunning.
+template <class Use>
+void each_parcel(const Parcels& parcels, Use use) {
+    const double* const edges = parcels.edges;
+    std::size_t j = 0;
+    for (; j + width <= parcels.count; j += width) use(j, load(edges + j), load(edges + j + 1));
+    for (; j < parcels.count; ++j) use(j, edges[j], edges[j + 1]);
 }
 
 } // namespace
 
-void moments(const Parcels& shared, double sums[4]) {
-    const Parcels parcels = shared;
-    Vector totals[4] = {0, 0, 0, 0};
-    std::size_t j = 0;
-    for (; j + width <= parcels.count; j += width) add_moments(parcels, j, totals);
-    for (int n = 0; n < 4; ++n) sums[n] = j == 0 ? 0 : xsimd::reduce_add(totals[n]);
-    for (; j < parcels.count; ++j) add_moments(parcels, j, sums);
+[[gnu::flatten]] void moments(const Parcels& parcels, double sums[4]) {
+    Vector vectors[4] = {0, 0, 0, 0};
+    double scalars[4] = {};
+    each_parcel(parcels, [&](std::size_t j, auto a, auto b) {
+        using T = decltype(a);
+        T* const totals = std::get<T*>(std::tuple(+vectors, +scalars));
+        const auto add = [&](T weight, const Powers<T>& powers) {
+            totals[1] += weight * powers.square;
+            totals[2] += weight * powers.cube;
+            totals[3] += weight * powers.fourth;
+        };
+        const T mass = read(parcels.masses + j, a);
+        totals[0] += mass;
+        add(mass, mean_slopes(a, b));
+        if (parcels.tilts) add(read(parcels.tilts + j, a) * (1. / 3), slope_tilts(a, b));
+    });
+    for (int n = 0; n < 4; ++n) sums[n] = scalars[n] + (parcels.count < width ? 0 : xsimd::reduce_add(vectors[n]));
 }
 
-void spread(const Parcels& shared, const double kept[4], const double made[4]) {
-    const Parcels parcels = shared;
-    std::size_t j = 0;
-    for (; j + width <= parcels.count; j += width) spread_over<Vector>(parcels, j, kept, made);
-    for (; j < parcels.count; ++j) spread_over<double>(parcels, j, kept, made);
+[[gnu::flatten]] void spread(const Parcels& parcels, const double kept[4], const double made[4]) {
+    each_parcel(parcels, [&](std::size_t j, auto a, auto b) {
+        const auto mass = read(parcels.masses + j, a);
+        const auto slopes = mean_slopes(a, b);
+        const auto share = kept[0] + slopes.of(kept);
+        auto mass_end = mass * share + (b - a) * (made[0] + slopes.of(made));
+        if (parcels.tilts) {
+            const auto tilt = read(parcels.tilts + j, a);
+            const auto tilts = slope_tilts(a, b);
+            mass_end += tilt * (1. / 3) * tilts.of(kept);
+            store(parcels.tilts + j, tilt * share + mass * tilts.of(kept) + (b - a) * tilts.of(made));
+        }
+        store(parcels.masses + j, mass_end);
+    });
 }
 
-void tilt_by_rank(const Parcels& shared, const double rank[4], double steepest) {
-    const Parcels parcels = shared;
-    std::size_t j = 0;
-    for (; j + width <= parcels.count; j += width) tilt_over<Vector>(parcels, j, rank, steepest);
-    for (; j < parcels.count; ++j) tilt_over<double>(parcels, j, rank, steepest);
+[[gnu::flatten]] void tilt_by_rank(const Parcels& parcels, const double rank[4], double steepest) {
+    each_parcel(parcels, [&](std::size_t j, auto a, auto b) {
+        using T = decltype(a);
+        const T slope = rank[0] + mean_slopes(a, b).of(rank);
+        const T gain = slope_tilts(a, b).of(rank);
+        const auto known = (gain < steepest * -slope) & (gain > steepest * slope);
+        const T gained = choose(known, gain, T(0)) / choose(known, slope, T(1));
+        const T tilt = read(parcels.tilts + j, a) - gained * (parcels.masses ? read(parcels.masses + j, a) : T(1));
+        store(parcels.tilts + j, parcels.masses ? choose(known, tilt, T(0))
+                                                : choose(tilt > T(1), T(1), choose(tilt < T(-1), T(-1), tilt)));
+    });
 }
 
 } // namespace sojourn::SOJOURN_ISA

@@ -19,14 +19,15 @@ constexpr std::size_t padding = 8;
 /// The bits of z, the distance to the nearer end, choose the interval: its exponent and the first
 /// `root_bits` of its mantissa index `nodes`, and each further level of the tree takes two more.
 struct Polynomials {
-    static constexpr int root_bits = 3;
+    static constexpr int root_bits = 4;
     struct Side {
         double least, most;  ///< the range of z
         double power;        ///< below that range the function is this power of z
         std::int64_t offset; ///< added to the leading bits of z to give the index
     };
-    /// Eight numbers a node. A leaf has the mantissa at its centre, then the coefficients of a polynomial
-    /// about that. A branch starts with the negated index of the first of its four children.
+    /// Four numbers a node. A leaf has the coefficients of a quintic in t, which runs from -1/2 to 1/2 over
+    /// it. Those of t^2 to t^5 are small, so they keep only their leading 32 bits, and share two numbers. A
+    /// branch starts with the negated index of the first of its four children.
     const double* nodes;
     bool two_sided; ///< whether the support is [0, 1], with z = 1 - x and the value 1 - F in its upper half
     Side sides[2];

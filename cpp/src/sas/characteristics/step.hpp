@@ -54,6 +54,7 @@ public:
     /// Follows paths that are in order from old to young: those of the `whole` mesh, and then any others.
     void follow(PathSet& paths, bool whole = true);
 
+    const Needs& needs() const { return needs_; }
     const simd::Flow& flow() const { return flow_; }
     const simd::SasKernels& kernels() const { return *kernels_; }
     /// The greatest sharpness of the functions.
@@ -68,9 +69,6 @@ public:
     double shortfall() const { return shortfall_; }
 
 private:
-    /// The share of the tolerance that one step's paths may use. The rest is for the mesh.
-    static constexpr double path_share = 0.3;
-
     /// The orbits of one substep. In the relative frame a place is a share of the storage, and otherwise a
     /// rank.
     struct Tabulated {

@@ -50,13 +50,13 @@ std::size_t straighten(Mesh& mesh, std::size_t element, double allowed, int halv
 
 } // namespace
 
-void Merging::after_step(Mesh& mesh, const Step& step, double variation) {
+void Merging::after_step(Mesh& mesh, const Step& step) {
     sharpness_ = std::max(sharpness_, step.sharpness());
     work_ += std::max(static_cast<double>(mesh.cells()) - cells_, 0.0);
     if (work_ < merging_cost) return;
     negligible_ = step.negligible_volume();
     fuse_elements(mesh, step);
-    merge_groups(mesh, step, variation);
+    merge_groups(mesh, step);
     if (static_cast<double>(mesh.times().size()) > parcel_growth * parcels_ + parcel_surplus) {
         fuse_parcels(mesh, step);
         parcels_ = static_cast<double>(mesh.times().size());
@@ -110,7 +110,7 @@ bool Merging::can_merge(const Mesh& mesh, const Step& step, std::size_t first, s
     return *std::max_element(errors, errors + count) <= merging_margin;
 }
 
-void Merging::merge_groups(Mesh& mesh, const Step& step, double variation) {
+void Merging::merge_groups(Mesh& mesh, const Step& step) {
     // The initial water is mixed by definition, and its edge gives its share: it stays a lone parcel.
     for (std::size_t first = mesh.times().initial; first + 1 < mesh.elements().size(); ++first) {
         const auto& elements = mesh.elements();
@@ -121,8 +121,8 @@ void Merging::merge_groups(Mesh& mesh, const Step& step, double variation) {
         for (std::size_t stride = 4; stride > 0; stride /= 4)
             while (last + stride <= elements.size() && can_merge(mesh, step, first, last + stride))
                 last += stride;
-        if (variation > 0) {
-            const double allowed = allowed_bend(step, mesh.top(first), mesh.bottom(last - 1), variation);
+        if (step.needs().places) {
+            const double allowed = allowed_bend(step, mesh.top(first), mesh.bottom(last - 1));
             for (std::size_t e = last; e-- > first;) last += straighten(mesh, e, allowed);
         }
         mesh.merge(first, last);

@@ -10,9 +10,8 @@ class Merging {
 public:
     explicit Merging(std::size_t outflows) : probes_(outflows + 1) {}
 
-    /// Is called after each step, and merges now and then. `variation` is about the most that anything varies
-    /// within a parcel, as a share of the jumps between parcels.
-    void after_step(Mesh& mesh, const Step& step, double variation);
+    /// Is called after each step, and merges now and then.
+    void after_step(Mesh& mesh, const Step& step);
 
     void save(Snapshot& snapshot) const;
     void restore(const Snapshot& snapshot);
@@ -20,7 +19,7 @@ public:
 private:
     bool is_negligible(const Step& step, double lower, double upper, double share) const;
     bool can_merge(const Mesh& mesh, const Step& step, std::size_t first, std::size_t last);
-    void merge_groups(Mesh& mesh, const Step& step, double variation);
+    void merge_groups(Mesh& mesh, const Step& step);
     void fuse_elements(Mesh& mesh, const Step& step);
     void fuse_parcels(Mesh& mesh, const Step& step);
 

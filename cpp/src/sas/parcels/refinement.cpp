@@ -24,12 +24,12 @@ constexpr std::size_t most_parcels = 1000000;
 
 } // namespace
 
-double allowed_bend(const Step& step, double top, double bottom, double variation) {
+double allowed_bend(const Step& step, double top, double bottom) {
     // No outflow has a much greater mean density between there and the nearer end of the store.
     const double room = std::min(top, step.storage_end - bottom);
     // Solute that is left behind leaves all at once when its water dries up, so it must be in the right step.
     const double reach = step.flow().fates > 0 ? std::min(room, step.outflow())
-                                               : simd::allowance * room / (step.sharpness() * variation);
+                                               : simd::allowance * room / step.sharpness();
     return step.flow().tolerance * reach + step.negligible_volume();
 }
 
@@ -158,7 +158,7 @@ void Refinement::follow(Mesh& mesh, Step& step, PathSet& paths, const std::vecto
             if (!std::exchange(divided, true)) std::iota(mesh.paths(), mesh.paths() + mesh.cells() + 1, 0);
             if (group) {
                 if (may_cut && step.flow().fates > 0)
-                    mesh.straighten(e, allowed_bend(step, mesh.top(e), mesh.bottom(e), 1));
+                    mesh.straighten(e, allowed_bend(step, mesh.top(e), mesh.bottom(e)));
                 mesh.split(e); // which makes no parcels, and so comes to an end
             } else {
                 mesh.halve(e);

@@ -9,9 +9,8 @@
 
 namespace sojourn::sas {
 
-/// The bend that a parcel between two ranks may have, if its contents vary by this share of the jumps between
-/// parcels.
-double allowed_bend(const Step& step, double top, double bottom, double variation);
+/// The bend that a parcel between two ranks may have, where places within parcels matter.
+double allowed_bend(const Step& step, double top, double bottom);
 
 /// Follows the mesh through a step, and divides each element whose quartics are too coarse for it.
 class Refinement {

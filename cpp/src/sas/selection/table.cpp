@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <cstring>
 #include <sstream>
 
 #include "sojourn/error.hpp"
@@ -14,27 +15,37 @@ constexpr int roots_per_octave = 1 << simd::Polynomials::root_bits;
 constexpr double negligible = 1e-12;  // a tail with less probability is not resolved
 constexpr double narrowest = 0x1p-40; // an interval's width, relative to its place
 constexpr double slack = 1e-6;        // what a caller's function may miss 0 and 1 by, or fall by
-constexpr std::size_t most_nodes = 1 << 17;
+constexpr std::size_t most_nodes = 1 << 18;
 
-// Seven Chebyshev-Lobatto points, so that neighbouring polynomials meet, then three to check the fit.
-constexpr int fitted = 7, sampled = 10;
-constexpr double abscissae[sampled] = {
-    -1, -0.8660254037844386, -0.5, 0, 0.5, 0.8660254037844386, 1, -0.7, 0.25, 0.96};
+// Six Chebyshev-Lobatto points, so that neighbouring polynomials meet, then two to check the fit.
+constexpr int fitted = 6, sampled = 8, middle = 6;
+constexpr double abscissae[sampled] = {-0.5, -0.4045084971874737, -0.1545084971874737, 0.1545084971874737, 0.4045084971874737, 0.5, 0, 0.29};
 
 using Coefficients = std::array<double, fitted>;
 
-/// The polynomial through the first seven samples, as powers of the abscissa.
+/// The polynomial through the first six samples, as powers of the abscissa.
 Coefficients interpolate(const double* f) {
-    // The even and odd parts are cubic and quadratic in t^2, whose nodes are 0, 1/4, 3/4 and 1.
-    const double e1 = (f[4] + f[2]) / 2 - f[3], e2 = (f[5] + f[1]) / 2 - f[3], e3 = (f[6] + f[0]) / 2 - f[3];
-    const auto quadratic = [](double at_quarter, double at_three_quarters, double at_one) {
-        const double slope = 2 * (at_three_quarters - at_quarter);
-        const double bend = (4 * (at_one - at_three_quarters) - slope) * (4. / 3);
-        return std::array<double, 3>{at_quarter - slope / 4 + bend * (3. / 16), slope - bend, bend};
-    };
-    const auto even = quadratic(4 * e1, e2 * (4. / 3), e3);
-    const auto odd = quadratic(f[4] - f[2], (f[5] - f[1]) * (0.5 / abscissae[5]), (f[6] - f[0]) / 2);
-    return {f[3], odd[0], even[0], odd[1], even[1], odd[2], even[2]};
+    Coefficients c;
+    std::copy_n(f, fitted, c.begin());
+    for (int order = 1; order < fitted; ++order) // Newton's divided differences
+        for (int n = fitted - 1; n >= order; --n) c[n] = (c[n] - c[n - 1]) * (1 / (abscissae[n] - abscissae[n - order]));
+    for (int k = fitted - 2; k >= 0; --k)
+        for (int n = k; n < fitted - 1; ++n) c[n] -= abscissae[k] * c[n + 1];
+    return c;
+}
+
+/// Writes a polynomial as a leaf, and rounds it to match. Its ends keep their values.
+void pack(Coefficients& c, double* leaf) {
+    const Coefficients exact = c;
+    for (int n = 2; n < fitted; n += 2) {
+        std::uint64_t bits[2];
+        std::memcpy(bits, &c[n], sizeof bits);
+        bits[0] = bits[0] >> 32 << 32 | bits[1] >> 32;
+        bits[1] = bits[0] << 32;
+        std::memcpy(&c[n], bits, sizeof bits);
+        leaf[1 + n / 2] = c[n];
+    }
+    for (int n = 0; n < 2; ++n) leaf[n] = c[n] += (exact[n + 2] - c[n + 2]) / 4 + (exact[n + 4] - c[n + 4]) / 16;
 }
 
 double misfit(const Coefficients& c, const double* f) {
@@ -81,7 +92,7 @@ Table::Table(const Distribution& cdf, bool two_sided, double tolerance) : two_si
     const auto roots = lay_roots(cdf);
     // A function that is computed with noise, as by quadrature, can only be followed down to that noise.
     for (; tolerance <= slack; tolerance *= 20) {
-        nodes_.resize(8 * roots.size());
+        nodes_.resize(4 * roots.size());
         if (fit(cdf, roots, tolerance)) return;
     }
     throw InputError("The selection function is too noisy to follow. Compute it to 1e-7 or better.");
@@ -129,12 +140,12 @@ std::vector<Table::Interval> Table::lay_roots(const Distribution& cdf) {
 /// makes a Python function affordable. Returns false if the table grows too large.
 bool Table::fit(const Distribution& cdf, std::vector<Interval> intervals, double tolerance) {
     while (!intervals.empty()) {
-        if (nodes_.size() > 8 * most_nodes) return false;
+        if (nodes_.size() > 4 * most_nodes) return false;
         std::vector<double> points;
         points.reserve(intervals.size() * sampled);
         for (const auto& interval : intervals)
             for (const double t : abscissae) {
-                const double z = (interval.start + interval.end + t * (interval.end - interval.start)) / 2;
+                const double z = (interval.start + interval.end) / 2 + t * (interval.end - interval.start);
                 points.push_back(interval.side ? 1 - z : z);
             }
         auto values = sample(cdf, points);
@@ -148,16 +159,17 @@ bool Table::fit(const Distribution& cdf, std::vector<Interval> intervals, double
                 if (f[i] < f[i - 1] - tolerance && f[fitted - 1] < f[0] - 20 * tolerance)
                     refuse("falls", points[n * sampled + i], side ? 1 - f[i] : f[i],
                            "Give its cumulative form.");
-            const double width = end - start, rise = f[fitted - 1] - f[0], x = points[n * sampled + 3];
-            const auto coefficients = interpolate(f);
+            const double width = end - start, rise = f[fitted - 1] - f[0], x = points[n * sampled + middle];
+            auto coefficients = interpolate(f);
+            pack(coefficients, &nodes_[4 * node]);
             const double rounding = 2e-15 * std::abs(rise) * x / width; // from that of the abscissae
             const bool last = width < narrowest * start;
             if (last && rise > 1e-3)
-                refuse("jumps", x, side ? 1 - f[3] : f[3], "Spread the jump over a range of x.");
+                refuse("jumps", x, side ? 1 - f[middle] : f[middle], "Spread the jump over a range of x.");
             if (!last && misfit(coefficients, f) > tolerance + std::min(rounding, side ? 1.0 : slack)) {
-                const std::size_t first = nodes_.size() / 8;
-                nodes_[8 * node] = -static_cast<double>(first);
-                nodes_.resize(8 * (first + 4));
+                const std::size_t first = nodes_.size() / 4;
+                nodes_[4 * node] = -static_cast<double>(first);
+                nodes_.resize(4 * (first + 4));
                 for (int i = 0; i < 4; ++i)
                     finer.push_back({first + i, side, start + i * width / 4, start + (i + 1) * width / 4});
                 continue;
@@ -165,13 +177,6 @@ bool Table::fit(const Distribution& cdf, std::vector<Interval> intervals, double
             if (width > 1e-3 * x && rise * x / width > sharpness_) {
                 sharpness_ = rise * x / width;
                 breadth_ = x;
-            }
-            const double per_octave = std::ldexp(1.0, -std::ilogb(start)), stretch = 2 / (width * per_octave);
-            double *leaf = &nodes_[8 * node], factor = 1;
-            *leaf = (start + end) / 2 * per_octave;
-            for (const double c : coefficients) {
-                *++leaf = c * factor;
-                factor *= stretch;
             }
         }
         intervals = std::move(finer);

@@ -32,7 +32,7 @@ private:
     std::vector<Interval> lay_roots(const Distribution& cdf);
     bool fit(const Distribution& cdf, std::vector<Interval> intervals, double tolerance);
 
-    AlignedVector<64> nodes_; ///< each node fills a cache line
+    AlignedVector<64> nodes_;
     simd::Polynomials::Side sides_[2] = {};
     bool two_sided_;
     double sharpness_ = 0, breadth_ = 1;

@@ -13,6 +13,22 @@ constexpr double implausible = 100;
 /// A polygon's density is at most this many times its sharpness over its extent.
 constexpr double densest = 2;
 
+simd::Enrichment enrichment(const Step& step, const Function& function, double volume) {
+    if (volume == 0) return {0, true, 0, 0};
+    if (function.is_uniform()) {
+        // The mean and the first moment of 1 / storage. A store that starts or ends empty is left to the
+        // cells' edges.
+        const double per_mean = 2 / (step.storage + step.storage_end);
+        const double growth = (step.storage_end - step.storage) * per_mean;
+        const double square = growth * growth / 4;
+        const double excess = square < 0.01 ? 1. / 3 + square * (1. / 5 + square * (1. / 7 + square * (1. / 9)))
+                                     : (std::atanh(std::sqrt(square)) / std::sqrt(square) - 1) / square;
+        if (excess < 1) return {volume, true, (1 + square * excess) * per_mean, -growth * excess * per_mean / 4};
+    }
+    const double extent = function.extent(std::min(step.storage, step.storage_end)) + simd::tiny;
+    return {volume, false, function.is_polygon() ? densest * function.sharpness() / extent : 1 / simd::dry, 0};
+}
+
 } // namespace
 
 simd::Cells cells_of(Mesh& mesh, std::size_t index, double typical) {
@@ -36,7 +52,9 @@ void Withdrawal::find(Mesh& mesh, const Step& step, PathSet& paths, std::size_t 
         cells.implausible = -infinity; // the kernel does not see all of its mass
     const bool enriches = tracer && tracer->strength > 0;
     const std::size_t lone = mesh.times().initial;
-    if (enriches) find_enrichments(step, *tracer);
+    enrichments_.resize(outflows);
+    for (std::size_t q = 0; q < outflows && enriches; ++q)
+        enrichments_[q] = enrichment(step, step.functions[q], step.volumes[q] * (1 - partition[q]));
     const bool has_fate = tracer && tracer->has_fate;
     const bool spent = has_fate && lone && mesh.is_initial_spent();
     if (has_fate) cells.count = lone - spent;
@@ -50,30 +68,6 @@ void Withdrawal::find(Mesh& mesh, const Step& step, PathSet& paths, std::size_t 
         step.kernels().integrate_fate(step.flow(), paths.view(), solute, view_);
     } else if (tracer && tracer->uneven) {
         step.kernels().add_slopes(paths.view(), cells, lone, view_);
-    }
-}
-
-void Withdrawal::find_enrichments(const Step& step, const Tracer& tracer) {
-    // The mean and the first moment of 1 / storage. A store that starts or ends empty is left to the cells'
-    // edges.
-    const double mean = (step.storage + step.storage_end) / 2;
-    const double growth = (step.storage_end - step.storage) / mean;
-    const double square = growth * growth / 4;
-    const bool steady = square < 0.01;
-    const double excess = steady ? 1. / 3 + square * (1. / 5 + square * (1. / 7 + square / 9))
-                                 : (std::atanh(std::sqrt(square)) / std::sqrt(square) - 1) / square;
-    enrichments_.resize(step.outflows());
-    for (std::size_t q = 0; q < step.outflows(); ++q) {
-        const Function& function = step.functions[q];
-        const double volume = step.volumes[q] * (1 - tracer.partition[q]);
-        if (function.is_uniform() && excess < 1) {
-            enrichments_[q] = {volume, true, (1 + square * excess) / mean, -growth * excess / (4 * mean)};
-        } else {
-            const double extent = function.extent(std::min(step.storage, step.storage_end)) + simd::tiny;
-            enrichments_[q] = {
-                volume, false,
-                function.is_polygon() ? densest * function.sharpness() / extent : 1 / simd::dry, 0};
-        }
     }
 }
 

@@ -22,8 +22,6 @@ public:
     const simd::Withdrawal& view() const { return view_; }
 
 private:
-    void find_enrichments(const Step& step, const Tracer& tracer);
-
     Grid grid_, masses_{1};
     simd::Withdrawal view_{};
     std::vector<double> taking_;
