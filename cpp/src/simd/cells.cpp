@@ -355,7 +355,7 @@ const SasKernels& sas_kernels() {
     static constexpr SasKernels kernels{
         select, advance, integrate_paths, fit, follow_orbit, balance_water, balance_fates, estimate_leaving,
         estimate_errors, withdraw_tracer, withdraw, add_slopes, integrate_fate, carry, feed, react, moments,
-        spread, tilt_by_rank};
+        find_ranks, spread};
     // clang-format on
     return kernels;
 }

@@ -4,7 +4,6 @@
 // estimated in one way: as a fourth difference over them, times the amount that it multiplies.
 
 #include "simd/sas_parts.hpp"
-#include "/tmp/w/cnt.hpp"
 
 namespace sojourn::SOJOURN_ISA {
 namespace {
@@ -143,11 +142,13 @@ private:
         const Contents contents(paths_, solute, cells_);
         const Vector like_water =
             xsimd::min(contents.mass, enriched * solute.typical * xsimd::abs(contents.volume));
-        double outflow = 0, taking=0;
+        double outflow = 0;
+        double taking = 0;
         Vector left_behind = 0;
         Vector error = 0;
         for (std::size_t q = 0; q < flow_.outflows; ++q) {
-            outflow += flow_.volumes[q]; taking+=flow_.volumes[q]*solute.partition[q];
+            outflow += flow_.volumes[q];
+            taking += flow_.volumes[q] * solute.partition[q];
             if (solute.partition[q] != 1)
                 left_behind += xsimd::abs(Vector(1 - solute.partition[q])) * flow_.volumes[q] *
                                roughness(Nodes(paths_.mean + q * paths_.stride, cells_));
@@ -157,16 +158,17 @@ private:
             for (std::size_t k = 0; k < 5; ++k)
                 departure.at[k] = contents.mass * departure[k] - like_water * water[k];
             // The uneven part gets no allowance, since it may all lie where the water's fate is roughest.
-            Vector now = fma(contents.deviation*ENV("DEV",1), roughness(water),
-                             roughness(departure, third_if_kinked) * (ENV("DEP",1) / allowance_at_jump));
+            Vector now = fma(contents.deviation, roughness(water),
+                             roughness(departure, third_if_kinked) * (1 / (allowance_at_jump * fate_tolerance)));
             // An outflow of zero may have no finite concentration at a singular end.
             if (flow_.volumes[q] == 0) now = only(contents.volume > Vector(criteria_.negligible), now);
             error = xsimd::max(error, now * (1 / (flow_.tolerance * solute.scales[q] + tiny)));
         }
         const Vector misplaced = contents.mass * xsimd::min(left_behind * contents.per_volume, Vector(1));
-        const double allowed =
-            allowance_at_jump * flow_.tolerance * solute.strength * solute.typical * (ENV("TK",0)?std::max(2*taking,outflow*ENV("TK",0)):outflow);
-        return xsimd::max(error, misplaced * (ENV("MIS",1) / (allowed + tiny)));
+        // That shows in the outflows that carry the solute, unless they have all but stopped.
+        const double diluting = taking * allowance > outflow ? taking * allowance : outflow;
+        const double allowed = flow_.tolerance * solute.strength * solute.typical * diluting;
+        return xsimd::max(error, misplaced * (1 / (allowed + tiny)));
     }
 
     const Flow& flow_;

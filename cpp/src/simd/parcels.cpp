@@ -1,6 +1,6 @@
 // The exchange of solute between the parcels of an element and its four cells.
 
-#include <tuple>
+#include <type_traits>
 
 #include "simd/sas_parts.hpp"
 
@@ -33,6 +33,10 @@ inline double read(const double* from, double) { return *from; }
 inline void store(double* to, double value) { *to = value; }
 inline Vector choose(Mask test, Vector a, Vector b) { return xsimd::select(test, a, b); }
 inline double choose(bool test, double a, double b) { return test ? a : b; }
+inline double clamp(double x, double least, double most) {
+    const double raised = x < least ? least : x;
+    return most < raised ? most : raised;
+}
 
 /// Calls use(j, a, b) with the edges of the parcels from j on. They belong to the mesh's long arrays, so the
 /// last few are taken as scalars instead of overrunning.
@@ -51,7 +55,9 @@ void each_parcel(const Parcels& parcels, Use use) {
     double scalars[4] = {};
     each_parcel(parcels, [&](std::size_t j, auto a, auto b) {
         using T = decltype(a);
-        T* const totals = std::get<T*>(std::tuple(+vectors, +scalars));
+        T* totals;
+        if constexpr (std::is_same_v<T, double>) totals = scalars;
+        else totals = vectors;
         const auto add = [&](T weight, const Powers<T>& powers) {
             totals[1] += weight * powers.square;
             totals[2] += weight * powers.cube;
@@ -65,32 +71,41 @@ void each_parcel(const Parcels& parcels, Use use) {
     for (int n = 0; n < 4; ++n) sums[n] = scalars[n] + (parcels.count < width ? 0 : xsimd::reduce_add(vectors[n]));
 }
 
-[[gnu::flatten]] void spread(const Parcels& parcels, const double kept[4], const double made[4]) {
+[[gnu::flatten]] void spread(const Parcels& parcels, const double kept[4], const double made[4], const double* skews) {
     each_parcel(parcels, [&](std::size_t j, auto a, auto b) {
-        const auto mass = read(parcels.masses + j, a);
-        const auto slopes = mean_slopes(a, b);
-        const auto share = kept[0] + slopes.of(kept);
-        auto mass_end = mass * share + (b - a) * (made[0] + slopes.of(made));
+        using T = decltype(a);
+        const T mass = read(parcels.masses + j, a);
+        const Powers<T> slopes = mean_slopes(a, b);
+        const T share = kept[0] + slopes.of(kept);
+        T mass_end = mass * share + (b - a) * (made[0] + slopes.of(made));
         if (parcels.tilts) {
-            const auto tilt = read(parcels.tilts + j, a);
-            const auto tilts = slope_tilts(a, b);
+            const T tilt = read(parcels.tilts + j, a);
+            const T skew = read(skews + j, a);
+            const Powers<T> tilts = slope_tilts(a, b);
             mass_end += tilt * (1. / 3) * tilts.of(kept);
-            store(parcels.tilts + j, tilt * share + mass * tilts.of(kept) + (b - a) * tilts.of(made));
+            const T by_label = tilt * share + mass * tilts.of(kept) + (b - a) * tilts.of(made);
+            store(parcels.tilts + j, choose(skew < T(1 / tiny), by_label - skew * mass_end, T(0)));
         }
         store(parcels.masses + j, mass_end);
     });
 }
 
-[[gnu::flatten]] void tilt_by_rank(const Parcels& parcels, const double rank[4], double steepest) {
+[[gnu::flatten]] void find_ranks(const Parcels& parcels, const double nodes[5], const double rank[4], double* ranks, double* skews) {
+    constexpr double steepest_tilt = 3; // of any rising quantity, over its mean
+    const double top = nodes[0];
+    const double middle = nodes[2];
+    const double bottom = nodes[4];
+    const double steepest = top - bottom > thin * top ? steepest_tilt : 0;
     each_parcel(parcels, [&](std::size_t j, auto a, auto b) {
         using T = decltype(a);
+        store(ranks + j, clamp(middle + b * (rank[0] + b * (rank[1] + b * (rank[2] + b * rank[3]))), bottom, top));
+        if (!parcels.tilts) return;
         const T slope = rank[0] + mean_slopes(a, b).of(rank);
-        const T gain = slope_tilts(a, b).of(rank);
-        const auto known = (gain < steepest * -slope) & (gain > steepest * slope);
-        const T gained = choose(known, gain, T(0)) / choose(known, slope, T(1));
-        const T tilt = read(parcels.tilts + j, a) - gained * (parcels.masses ? read(parcels.masses + j, a) : T(1));
-        store(parcels.tilts + j, parcels.masses ? choose(known, tilt, T(0))
-                                                : choose(tilt > T(1), T(1), choose(tilt < T(-1), T(-1), tilt)));
+        const T tilt = slope_tilts(a, b).of(rank);
+        const auto known = (tilt < steepest * -slope) & (tilt > steepest * slope);
+        const T skew = choose(known, tilt, T(0)) / choose(known, slope, T(1));
+        store(skews + j, choose(known, skew, T(1 / tiny)));
+        store(parcels.tilts + j, clamp(read(parcels.tilts + j, a) - skew, -1, 1));
     });
 }
 

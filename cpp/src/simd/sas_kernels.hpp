@@ -280,18 +280,23 @@ struct SasKernels {
     /// The integrals of the derivatives of t, t^2, t^3 and t^4 against the parcels' mass.
     void (*moments)(const Parcels&, double sums[4]);
 
-    /// Multiplies the parcels' mass by the slope of the quartic `kept`, and adds the rise of the quartic
-    /// `made`. The coefficients are those of t to t^4.
-    void (*spread)(const Parcels&, const double kept[4], const double made[4]);
+    /// Writes the rank of each parcel's younger edge, from the five `nodes` and their quartic. Parcels with
+    /// tilts, here those of their times of entry, also get `skews`: the tilts of their water, over its volume,
+    /// or a huge number where that is unknown. A quartic's coefficients are those of t to t^4.
+    void (*find_ranks)(const Parcels&, const double nodes[5], const double rank[4], double* ranks, double* skews);
 
-    /// Turns tilts by label into tilts by the quartic `rank`. Where that is tilted by more than `steepest`, a
-    /// mass becomes even. Without masses, the tilts are those of the times of entry.
-    void (*tilt_by_rank)(const Parcels&, const double rank[4], double steepest);
+    /// Multiplies the parcels' mass by the slope of the quartic `kept`, and adds the rise of the quartic
+    /// `made`. Their tilts are then by rank, and no longer by label. Without a skew, a mass becomes even.
+    void (*spread)(const Parcels&, const double kept[4], const double made[4], const double* skews);
 };
 
 /// An element may have a fourth difference of this many tolerances. A quartic's error is about a fiftieth of
 /// that where the function is smooth, and a fifth at a jump.
 constexpr double allowance = 10;
+
+/// A fate may be off by this many tolerances, on a path and between paths alike. The water's exact shares
+/// correct it, and what leaves too early in one step is missing from the next.
+constexpr double fate_tolerance = 10;
 
 /// Up to this many times the typical concentration, a cell's solute is taken to share the errors of its
 /// water.

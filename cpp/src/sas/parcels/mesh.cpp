@@ -10,8 +10,6 @@
 namespace sojourn::sas {
 namespace {
 
-/// No rising quantity has a greater tilt, over its mean.
-constexpr double steepest_tilt = 3;
 /// A parcel that spans no more labels than this is not cut within its group.
 constexpr double narrowest_cut = 0.5;
 
@@ -88,7 +86,7 @@ void Mesh::find_masses(std::size_t tracer, double* masses) const {
 void Mesh::spread(std::size_t tracer, std::size_t cell, std::size_t first,
                   const simd::Parcels& parcels) const {
     kernels_->spread(parcels, Quartic(field(tracer, kept) + cell).c.data(),
-                     Quartic(field(tracer, made) + cell).c.data());
+                     Quartic(field(tracer, made) + cell).c.data(), skews_.data());
     for (std::size_t n = 0; n < descents_.size() && resolved_; ++n) {
         if (descents_[n].product != tracer) continue;
         const std::size_t count = parcels.count;
@@ -96,7 +94,7 @@ void Mesh::spread(std::size_t tracer, std::size_t cell, std::size_t first,
         const simd::Parcels theirs{count, parcels.edges, &ancestral_[0], &ancestral_[count]};
         std::copy_n(&masses_[descents_[n].ancestor][first], count, theirs.masses);
         std::copy_n(&tilts_[descents_[n].ancestor][first], count, theirs.tilts);
-        kernels_->spread(theirs, Quartic(inherited(n) + cell).c.data(), Quartic().c.data());
+        kernels_->spread(theirs, Quartic(inherited(n) + cell).c.data(), Quartic().c.data(), skews_.data());
         for (std::size_t j = 0; j < count; ++j) {
             parcels.masses[j] += theirs.masses[j];
             parcels.tilts[j] += theirs.tilts[j];
@@ -121,20 +119,13 @@ void Mesh::dissolve(std::size_t first, std::size_t last) {
             for (const std::size_t s : order_) masses_[s][parcel] = cell_mass(s, element.cell);
         } else {
             const double* const labels = copy_labels(element);
+            const double* const nodes = ranks() + element.cell;
+            skews_.resize(std::max(skews_.size(), count));
+            kernels_->find_ranks({count, labels, nullptr, resolved_ ? &tilts_.back()[parcel] : nullptr}, nodes,
+                                 Quartic(rises(nodes).data()).c.data(), edges, skews_.data());
             for (const std::size_t s : order_)
                 spread(s, element.cell, parcel,
                        {count, labels, &masses_[s][parcel], resolved_ ? &tilts_[s][parcel] : nullptr});
-            const Quartic rank(rises(ranks() + element.cell).data());
-            const double steepest = top(e) - bottom(e) > simd::thin * top(e) ? steepest_tilt : 0;
-            for (std::size_t s = 0; s < tilts_.size() && resolved_; ++s) {
-                double* const masses = s < masses_.size() ? &masses_[s][parcel] : nullptr;
-                kernels_->tilt_by_rank({count, labels, masses, &tilts_[s][parcel]}, rank.c.data(), steepest);
-            }
-            const double middle = ranks()[element.cell + 2];
-            const double highest = top(e);
-            const double lowest = bottom(e);
-            for (std::size_t j = 0; j < count; ++j)
-                edges[j] = std::min(std::max(middle + rank(edges[j]), lowest), highest);
         }
         edges[count - 1] = bottom(e);
     }
@@ -275,15 +266,19 @@ double Mesh::bend(const Element& element, double a, double b) const {
 void Mesh::straighten(std::size_t element, double allowed) {
     Element& group = elements_[element];
     const std::size_t before = group.parcels;
-    for (std::size_t j = group.parcel; j < group.parcel + group.parcels;) {
+    // A parcel that may be cut holds a multiple of that width.
+    for (double label = narrowest_cut - 2; label < 2;) {
+        const auto first = edges_.begin() + group.parcel;
+        const std::size_t j = std::lower_bound(first, first + (group.parcels - 1), label) - edges_.begin();
         const double older = older_edge(group, j);
         if (edges_[j] - older <= narrowest_cut || !(bend(group, older, edges_[j]) > allowed)) {
-            ++j;
+            label += narrowest_cut;
             continue;
         }
         cut_parcel(j);
         edges_[j] = (older + edges_[j]) / 2;
         ++group.parcels;
+        label = narrowest_cut * (std::floor(older / narrowest_cut) + 1);
     }
     for (std::size_t e = element + 1; e < elements_.size(); ++e)
         elements_[e].parcel += group.parcels - before;

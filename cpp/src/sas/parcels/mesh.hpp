@@ -195,7 +195,7 @@ private:
     std::vector<std::vector<double>> tilts_;
     std::vector<char> has_fate_;
     bool resolved_ = false;
-    std::vector<double> scratch_;
+    std::vector<double> scratch_, skews_;
     std::vector<Descent> descents_;
     std::vector<std::size_t> order_; ///< of the tracers, with products before their ancestors
     mutable std::vector<double> ancestral_;
