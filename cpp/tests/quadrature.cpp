@@ -31,8 +31,7 @@ private:
 
 PathSet make_paths(const Step& step, const std::vector<double>& ranks) {
     PathSet paths;
-    paths.reset(step.flow());
-    paths.append(ranks.data(), ranks.size());
+    paths.reset(step.flow(), ranks.data(), ranks.size());
     return paths;
 }
 

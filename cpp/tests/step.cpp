@@ -18,8 +18,7 @@ PathSet ladder(const Step& step, const std::vector<double>& births = {}) {
     for (double rank = 500; rank > 4e-10; rank /= std::sqrt(10.0)) ranks.push_back(rank);
     for (const double birth : births) ranks.push_back(-birth * step.inflow);
     PathSet paths;
-    paths.reset(step.flow());
-    paths.append(ranks.data(), ranks.size());
+    paths.reset(step.flow(), ranks.data(), ranks.size());
     return paths;
 }
 
@@ -52,7 +51,7 @@ double brute_rank(const Step& step, double rank, Omega omega) {
 
 template <class Omega>
 void check_ranks(Step& step, PathSet& paths, Omega omega) {
-    step.follow(paths, 0);
+    step.follow(paths);
     CHECK(step.shortfall() == 0);
     for (std::size_t i = 0; i < paths.size(); ++i)
         CHECK(std::abs(paths.rank_end()[i] - brute_rank(step, paths.rank()[i], omega)) <
@@ -67,7 +66,7 @@ TEST_CASE("water dries up as the closed form says, however steep the power law")
         step.begin(tolerance, places);
         PathSet paths = ladder(step);
         CHECK((k > 0.5 || count_fast(step, paths) > 0));
-        step.follow(paths, 0);
+        step.follow(paths);
         CHECK(step.shortfall() == 0);
         for (std::size_t i = 0; i < paths.size(); ++i) {
             const double expected = dried_rank(paths.rank()[i], 1000, 995, k);
@@ -81,7 +80,7 @@ TEST_CASE("in drizzle, young water comes to rest where the outflow equals the in
     WholeStep step(1000, 0.05, {{5, power(0.2)}});
     step.begin(tolerance, places);
     PathSet paths = ladder(step, {0, 0.5});
-    step.follow(paths, 0);
+    step.follow(paths);
     const double rest = step.storage_end * std::pow(0.05 / 5, 1 / 0.2);
     for (std::size_t i = 0; i < paths.size(); ++i)
         if (paths.rank()[i] < 2e-3) CHECK(paths.rank_end()[i] / rest == doctest::Approx(1).epsilon(1e-3));
@@ -124,7 +123,7 @@ TEST_CASE("a function with a scale is followed where a path passes all of it in 
     WholeStep step(1000, 150, {{20, selection(Family::uniform, {0, 1}, 15)}, {1e-9, power(2)}});
     step.begin(tolerance, places);
     PathSet paths = ladder(step, {0, 0.4});
-    step.follow(paths, 0);
+    step.follow(paths);
     // The rank rises as 150 - 20 rank / 15 until it is 15, and then as 130.
     const double filling = -15.0 / 20 * std::log1p(-20.0 / 150);
     CHECK(std::abs(paths.rank_end()[paths.size() - 1] - 15 - 130 * (0.6 - filling)) < 20 * 20 * tolerance);
@@ -137,8 +136,7 @@ TEST_CASE("an orbit from the thinnest layer to the top of the store moves all it
     std::vector<double> ranks{1000, 970};
     while (ranks.back() > 1e-16) ranks.push_back(ranks.back() / 2);
     PathSet paths;
-    paths.reset(step.flow());
-    paths.append(ranks.data(), ranks.size());
+    paths.reset(step.flow(), ranks.data(), ranks.size());
     step.follow(paths, 0, true);
     for (std::size_t i = 0; i < ranks.size(); ++i) {
         const double expected =
@@ -152,7 +150,7 @@ TEST_CASE("every path balances its water") {
         WholeStep step(1000, inflow, {{2, power(0.6)}, {4, power(0.15)}});
         step.begin(tolerance, places);
         PathSet paths = ladder(step);
-        step.follow(paths, 0);
+        step.follow(paths);
         for (std::size_t i = 0; i < paths.size(); ++i) {
             const double left = 2 * paths.mean(0)[i] + 4 * paths.mean(1)[i];
             CHECK(std::abs(paths.rank()[i] + inflow - left - paths.rank_end()[i]) <
@@ -170,7 +168,7 @@ TEST_CASE("a solute keeps a power of what its water keeps") {
     const std::size_t fate = step.add_fate(&partition);
     CHECK(step.add_fate(&partition) == fate);
     PathSet paths = ladder(step);
-    step.follow(paths, 0);
+    step.follow(paths);
     for (std::size_t i = 0; i < paths.size(); ++i) {
         // The slope of the end's rank against the start's.
         const double water = std::pow(dried_rank(paths.rank()[i], 1000, 995, k) / paths.rank()[i], k);

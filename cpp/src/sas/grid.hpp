@@ -37,8 +37,10 @@ public:
         if (from == to) return;
         reserve(to + count);
         for (std::size_t row = 0; row < rows; ++row)
-            if (count == 1) (*this)[row][to] = (*this)[row][from];
-            else std::memmove((*this)[row] + to, (*this)[row] + from, count * sizeof(double));
+            if (count == 1)
+                (*this)[row][to] = (*this)[row][from];
+            else
+                std::memmove((*this)[row] + to, (*this)[row] + from, count * sizeof(double));
     }
 
 private:

@@ -69,8 +69,8 @@ struct Rate {
 };
 
 /// Writes the mean and the first moment in time of each path's rank, which counts as 0 until it enters.
-void find_mean_ranks(const Flow& flow, const Paths& paths, std::size_t first, std::size_t count, double* means,
-                     double* moments) {
+void find_mean_ranks(const Flow& flow, const Paths& paths, std::size_t first, std::size_t count,
+                     double* means, double* moments) {
     const std::size_t apart = flow.outflows * paths.stride;
     const double per_inflow = 1 / (flow.inflow + tiny);
     for (std::size_t i = first; i < count; i += width) {
@@ -105,7 +105,8 @@ struct Enriching {
                 uniform.moment += outflow.volume * outflow.moment;
             } else {
                 std::size_t i = 0;
-                while (i < first && xsimd::all(across(paths.mean + q * paths.stride + i) == Vector(0))) i += width;
+                while (i < first && xsimd::all(across(paths.mean + q * paths.stride + i) == Vector(0)))
+                    i += width;
                 if (i < first) first = i;
             }
         }
@@ -122,8 +123,9 @@ struct Enriching {
                 const double* const shares = paths.mean + q * paths.stride + i;
                 const Vector density = clamp(across(shares) * per_volume, 0, outflow.density);
                 // No moment of a positive rate exceeds half of its mean.
-                const Vector moment = clamp(across(shares + flow.outflows * paths.stride) * per_volume - density * skew,
-                                            -0.5 * density, 0.5 * density);
+                const Vector moment =
+                    clamp(across(shares + flow.outflows * paths.stride) * per_volume - density * skew,
+                          -0.5 * density, 0.5 * density);
                 rate.mean += outflow.volume * (density - 12 * moment * clamp(skew, -0.5, 0.5));
                 rate.moment += outflow.volume * moment;
             }
@@ -144,7 +146,8 @@ void withdraw_all(const Flow& flow, const Paths paths, const Cells cells, const 
     const Enriching enriching(flow, paths, enrichments, cells.count);
     Vector growth[instants + 1] = {1, 1, 1, 1};
     for (std::size_t i = 0; i < cells.count; i += width) {
-        if (enrichments && (i == 0 || i >= enriching.first)) enriching.at(i).grow(before(i, cells.count), growth);
+        if (enrichments && (i == 0 || i >= enriching.first))
+            enriching.at(i).grow(before(i, cells.count), growth);
         const Vector volume = across(paths.rank + i);
         const Vector kept = growth[instants] * across(paths.rank_end + i);
         Vector whole = kept;

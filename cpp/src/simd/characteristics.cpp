@@ -135,7 +135,8 @@ void find_moments(const Flow& flow, const Paths& paths) {
 }
 
 /// Writes the density of each outflow at each stage, by stage and then by outflow.
-void find_densities(const Flow& flow, const Paths& paths, const Stages& stages, std::size_t count, double* densities) {
+void find_densities(const Flow& flow, const Paths& paths, const Stages& stages, std::size_t count,
+                    double* densities) {
     double* const beside = densities + 3 * flow.outflows * paths.stride;
     for (int n = 0; n < 3; ++n) {
         for (std::size_t i = 0; i < count; i += width) {
@@ -203,13 +204,15 @@ void add_fates(const Flow& flow, const Paths& paths, const Stages& stages, doubl
 std::size_t advance_all(const Flow& flow, const Paths paths) {
     const Stages stages = take_stages(flow, paths);
     double* const refused = stages.shares[1] + flow.outflows * paths.stride;
-    for (std::size_t i = 0; i < paths.count; i += width) store(refused + i, only(move(flow, paths, stages, i), 1));
+    for (std::size_t i = 0; i < paths.count; i += width)
+        store(refused + i, only(move(flow, paths, stages, i), 1));
     if (flow.fates > 0) add_fates(flow, paths, stages, refused);
     if (flow.moments > 1) find_moments(flow, paths);
 
     std::size_t pending = 0;
     for (std::size_t i = 0; i < paths.count; i += width)
-        pending = append_lanes((load(refused + i) > Vector(0)) & before(i, paths.count), i, paths.pending, pending);
+        pending =
+            append_lanes((load(refused + i) > Vector(0)) & before(i, paths.count), i, paths.pending, pending);
     return pending;
 }
 

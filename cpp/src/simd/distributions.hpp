@@ -134,7 +134,9 @@ struct Lookup {
     /// The function's value, from those starts.
     Vector cdf(std::uint64_t starts[width]) const {
         const auto number = [](Bits pattern) { return xsimd::bitwise_cast<double>(pattern); };
-        const auto second = [&](Vector pair) { return number(xsimd::bitwise_cast<std::uint64_t>(pair) << 32); };
+        const auto second = [&](Vector pair) {
+            return number(xsimd::bitwise_cast<std::uint64_t>(pair) << 32);
+        };
         Bits rest = bits << (12 + simd::Polynomials::root_bits);
         Vector c[4];
         load_columns(table.nodes, starts, c);
@@ -144,7 +146,8 @@ struct Lookup {
         }
         const Vector t = number((rest >> 12) | Bits(0x3ff0000000000000)) - 1.5;
         const Vector t2 = t * t;
-        Vector value = fma(t2, fma(t2, fma(t, second(c[3]), c[3]), fma(t, second(c[2]), c[2])), fma(t, c[1], c[0]));
+        Vector value =
+            fma(t2, fma(t2, fma(t, second(c[3]), c[3]), fma(t, second(c[2]), c[2])), fma(t, c[1], c[0]));
         const Mask inside = distance > Vector(0);
         if (xsimd::any(inside & (distance < least)))
             value *=

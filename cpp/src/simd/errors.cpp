@@ -158,8 +158,9 @@ private:
             for (std::size_t k = 0; k < 5; ++k)
                 departure.at[k] = contents.mass * departure[k] - like_water * water[k];
             // The uneven part gets no allowance, since it may all lie where the water's fate is roughest.
-            Vector now = fma(contents.deviation, roughness(water),
-                             roughness(departure, third_if_kinked) * (1 / (allowance_at_jump * fate_tolerance)));
+            Vector now =
+                fma(contents.deviation, roughness(water),
+                    roughness(departure, third_if_kinked) * (1 / (allowance_at_jump * fate_tolerance)));
             // An outflow of zero may have no finite concentration at a singular end.
             if (flow_.volumes[q] == 0) now = only(contents.volume > Vector(criteria_.negligible), now);
             error = xsimd::max(error, now * (1 / (flow_.tolerance * solute.scales[q] + tiny)));

@@ -274,14 +274,18 @@ void follow_orbit(const Flow& flow, const Substep& substep, const Orbit& orbit, 
         Follower(flow, substep, orbit, moving, paths, i);
 }
 
-// The tables give a rank and the means of Omega, each with its own error. They are made to balance by changing
-// those that an error in time would have changed most.
+// The tables give a rank and the means of Omega, each with its own error. They are made to balance by
+// changing those that an error in time would have changed most.
 void balance_water(const Flow& flow, const Paths& paths, std::size_t first, std::size_t end) {
     for (std::size_t q = 0; q < flow.outflows; ++q)
-        select(flow.functions[q], flow.storage_end, paths.rank_end + first, paths.scratch + q * paths.stride + first, end - first);
-    const double growth = flow.storage < 1 / tiny && flow.storage_end > 0 ? 1 - flow.storage / flow.storage_end : 0;
+        select(flow.functions[q], flow.storage_end, paths.rank_end + first,
+               paths.scratch + q * paths.stride + first, end - first);
+    const double growth =
+        flow.storage < 1 / tiny && flow.storage_end > 0 ? 1 - flow.storage / flow.storage_end : 0;
     for (std::size_t i = first; i < end; i += width) {
-        const auto update = [&](double* to, Vector values) { store(to, xsimd::select(before(i, end), values, load(to))); };
+        const auto update = [&](double* to, Vector values) {
+            store(to, xsimd::select(before(i, end), values, load(to)));
+        };
         const auto uncertainty = [&](std::size_t at) {
             const Vector mean = load(paths.mean + at);
             return fma(xsimd::abs(mean), least_uncertainty, 2 * xsimd::abs(load(paths.scratch + at) - mean));
@@ -299,12 +303,14 @@ void balance_water(const Flow& flow, const Paths& paths, std::size_t first, std:
         speed = xsimd::max(speed - resting * flow.inflow, Vector(0));
         const Mask movable = uncertain > Vector(0);
         const Vector rank =
-            clamp(fma(excess, xsimd::select(movable, speed / (speed + uncertain), Vector(1)), found), 0, flow.storage_end);
+            clamp(fma(excess, xsimd::select(movable, speed / (speed + uncertain), Vector(1)), found), 0,
+                  flow.storage_end);
         update(paths.rank_end + i, rank);
         excess = only(movable, (excess - (rank - found)) / uncertain);
         for (std::size_t q = 0, at = i; q < flow.outflows; ++q, at += paths.stride) {
             update(paths.last + at, load(paths.scratch + at));
-            if (flow.volumes[q] > 0) update(paths.mean + at, fma(excess, uncertainty(at), load(paths.mean + at)));
+            if (flow.volumes[q] > 0)
+                update(paths.mean + at, fma(excess, uncertainty(at), load(paths.mean + at)));
         }
     }
 }

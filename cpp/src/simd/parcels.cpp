@@ -56,8 +56,10 @@ void each_parcel(const Parcels& parcels, Use use) {
     each_parcel(parcels, [&](std::size_t j, auto a, auto b) {
         using T = decltype(a);
         T* totals;
-        if constexpr (std::is_same_v<T, double>) totals = scalars;
-        else totals = vectors;
+        if constexpr (std::is_same_v<T, double>)
+            totals = scalars;
+        else
+            totals = vectors;
         const auto add = [&](T weight, const Powers<T>& powers) {
             totals[1] += weight * powers.square;
             totals[2] += weight * powers.cube;
@@ -68,10 +70,12 @@ void each_parcel(const Parcels& parcels, Use use) {
         add(mass, mean_slopes(a, b));
         if (parcels.tilts) add(read(parcels.tilts + j, a) * (1. / 3), slope_tilts(a, b));
     });
-    for (int n = 0; n < 4; ++n) sums[n] = scalars[n] + (parcels.count < width ? 0 : xsimd::reduce_add(vectors[n]));
+    for (int n = 0; n < 4; ++n)
+        sums[n] = scalars[n] + (parcels.count < width ? 0 : xsimd::reduce_add(vectors[n]));
 }
 
-[[gnu::flatten]] void spread(const Parcels& parcels, const double kept[4], const double made[4], const double* skews) {
+[[gnu::flatten]] void spread(const Parcels& parcels, const double kept[4], const double made[4],
+                             const double* skews) {
     each_parcel(parcels, [&](std::size_t j, auto a, auto b) {
         using T = decltype(a);
         const T mass = read(parcels.masses + j, a);
@@ -90,7 +94,8 @@ void each_parcel(const Parcels& parcels, Use use) {
     });
 }
 
-[[gnu::flatten]] void find_ranks(const Parcels& parcels, const double nodes[5], const double rank[4], double* ranks, double* skews) {
+[[gnu::flatten]] void find_ranks(const Parcels& parcels, const double nodes[5], const double rank[4],
+                                 double* ranks, double* skews) {
     constexpr double steepest_tilt = 3; // of any rising quantity, over its mean
     const double top = nodes[0];
     const double middle = nodes[2];
@@ -98,7 +103,8 @@ void each_parcel(const Parcels& parcels, Use use) {
     const double steepest = top - bottom > thin * top ? steepest_tilt : 0;
     each_parcel(parcels, [&](std::size_t j, auto a, auto b) {
         using T = decltype(a);
-        store(ranks + j, clamp(middle + b * (rank[0] + b * (rank[1] + b * (rank[2] + b * rank[3]))), bottom, top));
+        store(ranks + j,
+              clamp(middle + b * (rank[0] + b * (rank[1] + b * (rank[2] + b * rank[3]))), bottom, top));
         if (!parcels.tilts) return;
         const T slope = rank[0] + mean_slopes(a, b).of(rank);
         const T tilt = slope_tilts(a, b).of(rank);

@@ -109,7 +109,8 @@ private:
                 clocks[j] = fma(paces_[k], to_sums.rows[k][j], clocks[j]);
         }
         for (std::size_t j = 0; j < panel_nodes; ++j) {
-            const Vector elapsed = growth_ == 0 ? clocks[j] : weight * clocks[j] * mean_growth(growth_ * clocks[j]);
+            const Vector elapsed =
+                growth_ == 0 ? clocks[j] : weight * clocks[j] * mean_growth(growth_ * clocks[j]);
             times_[j] = elapsed + (entry_ - 0.5);
             paces_[j] *= fma(elapsed, growth_, weight);
         }

@@ -281,9 +281,10 @@ struct SasKernels {
     void (*moments)(const Parcels&, double sums[4]);
 
     /// Writes the rank of each parcel's younger edge, from the five `nodes` and their quartic. Parcels with
-    /// tilts, here those of their times of entry, also get `skews`: the tilts of their water, over its volume,
-    /// or a huge number where that is unknown. A quartic's coefficients are those of t to t^4.
-    void (*find_ranks)(const Parcels&, const double nodes[5], const double rank[4], double* ranks, double* skews);
+    /// tilts, here those of their times of entry, also get `skews`: the tilts of their water, over its
+    /// volume, or a huge number where that is unknown. A quartic's coefficients are those of t to t^4.
+    void (*find_ranks)(const Parcels&, const double nodes[5], const double rank[4], double* ranks,
+                       double* skews);
 
     /// Multiplies the parcels' mass by the slope of the quartic `kept`, and adds the rise of the quartic
     /// `made`. Their tilts are then by rank, and no longer by label. Without a skew, a mass becomes even.

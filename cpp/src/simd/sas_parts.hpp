@@ -26,7 +26,8 @@ void estimate_errors(const Flow& flow, const Paths& paths, const Criteria& crite
 void estimate_leaving(const Flow& flow, const Paths& paths, const ReactiveSolute& solute,
                       double* concentrations);
 void moments(const Parcels& parcels, double sums[4]);
-void find_ranks(const Parcels& parcels, const double nodes[5], const double rank[4], double* ranks, double* skews);
+void find_ranks(const Parcels& parcels, const double nodes[5], const double rank[4], double* ranks,
+                double* skews);
 void spread(const Parcels& parcels, const double kept[4], const double made[4], const double* skews);
 
 namespace {

@@ -37,8 +37,10 @@ public:
     /// Puts the paths in [first, end) back at their start, where they have met no outflow.
     void restart(std::size_t first, std::size_t end) {
         std::copy(rank() + first, rank() + end, grid_[rank_end_row] + first);
-        for (std::size_t row = exposure_row(); row < first_row_; ++row) std::fill(grid_[row] + first, grid_[row] + end, 0);
-        for (std::size_t row = kept_row(); row < scratch_row_; ++row) std::fill(grid_[row] + first, grid_[row] + end, 1);
+        for (std::size_t row = exposure_row(); row < first_row_; ++row)
+            std::fill(grid_[row] + first, grid_[row] + end, 0);
+        for (std::size_t row = kept_row(); row < scratch_row_; ++row)
+            std::fill(grid_[row] + first, grid_[row] + end, 1);
     }
     /// Makes room for the `fresh` paths among these. Each of the `count` paths that result has its present
     /// index in `indices`, or -1 for the next fresh one. No path may move to a lower index. Omega at the
@@ -65,13 +67,25 @@ public:
     const double* rank_end() const { return grid_[rank_end_row]; }
     const double* last(std::size_t outflow) const { return grid_[last_row + outflow]; }
     const double* mean(std::size_t outflow) const { return grid_[mean_row_ + outflow]; }
+    const double* exposure(const simd::Flow& flow, std::size_t fate, std::size_t outflow) const {
+        return grid_[exposure_row() + fate * flow.fate_moments * outflows_ + outflow];
+    }
     const double* kept(std::size_t fate) const { return grid_[kept_row() + fate]; }
 
     /// The paths as the kernels take them. It is valid until the list grows.
     simd::Paths view() {
         pending_.resize(grid_.stride());
-        return {count_, grid_.stride(), grid_[rank_row], grid_[rank_end_row], grid_[mean_row_], grid_[first_row_],
-                grid_[last_row], grid_[kept_row()], grid_[exposure_row()], grid_[scratch_row_], pending_.data()};
+        return {count_,
+                grid_.stride(),
+                grid_[rank_row],
+                grid_[rank_end_row],
+                grid_[mean_row_],
+                grid_[first_row_],
+                grid_[last_row],
+                grid_[kept_row()],
+                grid_[exposure_row()],
+                grid_[scratch_row_],
+                pending_.data()};
     }
 
 private:

@@ -27,14 +27,16 @@ double Step::outflow() const { return std::accumulate(volumes.begin(), volumes.e
 
 void Step::begin(double tolerance, const Needs& needs) {
     // An error in Omega misplaces a rank by that share of the outflow, which may dwarf what is left.
-    const double base = tolerance *
-                        std::clamp(storage_end / (outflow() + simd::tiny), 1 / widest_adjustment, 1.0);
+    const double base =
+        tolerance * std::clamp(storage_end / (outflow() + simd::tiny), 1 / widest_adjustment, 1.0);
     sharpness_ = 1;
     steady_ = true;
+    extent_ = storage_end;
     for (std::size_t q = 0; q < outflows(); ++q) {
         const Function& function = functions[q];
         views_[q] = function.view();
         sharpness_ = std::max(sharpness_, function.sharpness());
+        extent_ = std::min(extent_, function.extent(storage_end));
         steady_ &= storage == infinity || function.is_relative();
         tolerances_[q] = std::max(base, least_tolerance);
         // A polygon is integrated exactly but for the one step in which a characteristic crosses a kink.
@@ -67,9 +69,7 @@ void Step::begin(double tolerance, const Needs& needs) {
 }
 
 double Step::negligible_volume() const {
-    double extent = storage_end;
-    for (std::size_t q = 0; q < outflows(); ++q) extent = std::min(extent, functions[q].extent(storage_end));
-    return (flow_.fates > 0 ? negligible_with_fates : negligible_share) * flow_.tolerance * extent;
+    return (flow_.fates > 0 ? negligible_with_fates : negligible_share) * flow_.tolerance * extent_;
 }
 
 std::size_t Step::add_fate(const double* partitions) {

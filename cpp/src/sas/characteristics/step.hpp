@@ -91,8 +91,8 @@ private:
     Needs needs_;
     bool steady_ = false; ///< whether there is a frame in which no function drifts
     std::size_t followed_ = 0;
-    std::size_t moves_ = 0; ///< of a path through a substep
-    double sharpness_ = 1;
+    std::size_t moves_ = 0;             ///< of a path through a substep
+    double sharpness_ = 1, extent_ = 0; ///< the greatest and the least of the functions
     double shortfall_ = 0;
     std::vector<double> tolerances_, takings_;
     std::vector<simd::Function> views_;

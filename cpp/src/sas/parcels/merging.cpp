@@ -53,9 +53,9 @@ std::size_t straighten(Mesh& mesh, std::size_t element, double allowed, int halv
 void Merging::after_step(Mesh& mesh, const Step& step) {
     sharpness_ = std::max(sharpness_, step.sharpness());
     work_ += std::max(static_cast<double>(mesh.cells()) - cells_, 0.0);
+    // Where there are fates, most steps dry some parcels up.
+    if (work_ >= merging_cost || step.flow().fates > 0) fuse_elements(mesh, step);
     if (work_ < merging_cost) return;
-    negligible_ = step.negligible_volume();
-    fuse_elements(mesh, step);
     merge_groups(mesh, step);
     if (static_cast<double>(mesh.times().size()) > parcel_growth * parcels_ + parcel_surplus) {
         fuse_parcels(mesh, step);
@@ -131,7 +131,7 @@ void Merging::merge_groups(Mesh& mesh, const Step& step) {
 
 bool Merging::is_negligible(const Step& step, double lower, double upper, double share) const {
     const double limit = fusing_share * step.flow().tolerance;
-    return share <= limit && upper - lower <= limit * upper / sharpness_ + negligible_;
+    return share <= limit && (upper - lower - step.negligible_volume()) * sharpness_ <= limit * upper;
 }
 
 void Merging::fuse_elements(Mesh& mesh, const Step& step) {

@@ -27,8 +27,7 @@ private:
     double work_ = 0;      ///< cells followed since the last merging, beyond those that it left
     double cells_ = 0;     ///< after the last merging
     double parcels_ = 0;   ///< after parcels were last fused
-    double negligible_ = 0;
-    Grid probes_; ///< each Omega, and then the ranks
+    Grid probes_;          ///< each Omega, and then the ranks
 };
 
 } // namespace sojourn::sas

@@ -74,13 +74,13 @@ void Mesh::clear() {
     ranks()[0] = 0;
 }
 
-void Mesh::find_masses(std::size_t tracer, double* masses) const {
+void Mesh::find_masses(std::size_t tracer, double* masses, std::size_t first) const {
     const double* const bases = field(tracer, base);
     const double* const shares = field(tracer, kept);
     const double* const added = field(tracer, made);
-    for (std::size_t i = 0; i < cells_; ++i) masses[i] = bases[i] * shares[i] + added[i];
+    for (std::size_t i = first; i < cells_; ++i) masses[i] = bases[i] * shares[i] + added[i];
     if (inherits(tracer))
-        for (std::size_t i = 0; i < cells_; ++i) masses[i] = cell_mass(tracer, i);
+        for (std::size_t i = first; i < cells_; ++i) masses[i] = cell_mass(tracer, i);
 }
 
 void Mesh::spread(std::size_t tracer, std::size_t cell, std::size_t first,
@@ -121,8 +121,8 @@ void Mesh::dissolve(std::size_t first, std::size_t last) {
             const double* const labels = copy_labels(element);
             const double* const nodes = ranks() + element.cell;
             skews_.resize(std::max(skews_.size(), count));
-            kernels_->find_ranks({count, labels, nullptr, resolved_ ? &tilts_.back()[parcel] : nullptr}, nodes,
-                                 Quartic(rises(nodes).data()).c.data(), edges, skews_.data());
+            kernels_->find_ranks({count, labels, nullptr, resolved_ ? &tilts_.back()[parcel] : nullptr},
+                                 nodes, Quartic(rises(nodes).data()).c.data(), edges, skews_.data());
             for (const std::size_t s : order_)
                 spread(s, element.cell, parcel,
                        {count, labels, &masses_[s][parcel], resolved_ ? &tilts_[s][parcel] : nullptr});

@@ -84,8 +84,8 @@ public:
                 mass += field(descents_[n].ancestor, base)[cell] * inherited(n)[cell];
         return mass;
     }
-    /// Writes that of every cell.
-    void find_masses(std::size_t tracer, double* masses) const;
+    /// Writes that of every cell from `first` on.
+    void find_masses(std::size_t tracer, double* masses, std::size_t first = 0) const;
     /// The ranks of the older edge of an element and of its younger edge.
     double top(std::size_t element) const { return ranks()[elements_[element].cell]; }
     double bottom(std::size_t element) const {

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
-#include <utility>
 
 #include "sojourn/monitor.hpp"
 
@@ -18,9 +16,19 @@ constexpr double steps_ahead = 4;
 constexpr double nearly_empty = 1e-3; // of the outflow
 
 // The bounds on the work of a step, and on the memory of a run.
-constexpr int most_rounds = 80;
+constexpr int most_rounds = 40;
 constexpr std::size_t most_halvings = 2000;
 constexpr std::size_t most_parcels = 1000000;
+
+/// Whether the third differences of the fates are larger in an element's younger half than in its older one.
+bool is_rougher_when_young(const Step& step, const PathSet& paths, std::size_t cell) {
+    double excess = 0;
+    for (std::size_t q = 0; q < step.outflows(); ++q) {
+        const double* const y = paths.exposure(step.flow(), step.flow().fates - 1, q) + cell;
+        excess += std::abs(y[1] - y[4] - 3 * (y[2] - y[3])) - std::abs(y[0] - y[3] - 3 * (y[1] - y[2]));
+    }
+    return excess > 0;
+}
 
 } // namespace
 
@@ -28,8 +36,8 @@ double allowed_bend(const Step& step, double top, double bottom) {
     // No outflow has a much greater mean density between there and the nearer end of the store.
     const double room = std::min(top, step.storage_end - bottom);
     // Solute that is left behind leaves all at once when its water dries up, so it must be in the right step.
-    const double reach = step.flow().fates > 0 ? std::min(room, step.outflow())
-                                               : simd::allowance * room / step.sharpness();
+    const double reach =
+        step.flow().fates > 0 ? std::min(room, step.outflow()) : simd::allowance * room / step.sharpness();
     return step.flow().tolerance * reach + step.negligible_volume();
 }
 
@@ -90,9 +98,9 @@ std::size_t Refinement::estimate_errors(const Mesh& mesh, const Step& step, Path
         count += (element.cells > 1) & (all | !element.estimated);
     }
     std::fill_n(&cells_[count], simd::padding, cells_[0]);
-    for (std::size_t n = 0; n < reactive_.size() && !all; ++n) {
+    for (std::size_t n = 0; n < reactive_.size() && !all && count > 0; ++n) {
         masses_.reserve(mesh.cells());
-        mesh.find_masses(indices_[n], masses_[indices_[n]]);
+        mesh.find_masses(indices_[n], masses_[indices_[n]], cells_[0]);
         reactive_[n].masses = masses_[indices_[n]];
     }
     errors_.reserve(count);
@@ -141,7 +149,7 @@ void Refinement::follow(Mesh& mesh, Step& step, PathSet& paths, const std::vecto
     const std::size_t parcel_limit = std::min(mesh.times().size() + most_halvings, most_parcels);
     shortfall_ = 0;
     for (int round = 0;; ++round) {
-        bool divided = false;
+        std::size_t numbered = paths.size(); // the first path whose index the mesh has
         for (std::size_t n = estimate_errors(mesh, step, paths, round == 0); n-- > 0;) {
             const std::size_t e = listed_[n];
             const bool group = mesh.elements()[e].is_group();
@@ -155,25 +163,29 @@ void Refinement::follow(Mesh& mesh, Step& step, PathSet& paths, const std::vecto
                 shortfall_ = std::min(shortfall_ + error * step.flow().tolerance, 1.0);
                 continue;
             }
-            if (!std::exchange(divided, true)) std::iota(mesh.paths(), mesh.paths() + mesh.cells() + 1, 0);
+            // Divisions go from young to old, so none has moved the characteristics up to this one's.
+            for (; numbered > cells_[n]; --numbered)
+                mesh.paths()[numbered - 1] = static_cast<double>(numbered - 1);
             if (group) {
                 if (may_cut && step.flow().fates > 0)
                     mesh.straighten(e, allowed_bend(step, mesh.top(e), mesh.bottom(e)));
                 mesh.split(e); // which makes no parcels, and so comes to an end
             } else {
                 mesh.halve(e);
+                // At a jump of the fates, that only halves the error.
+                if (errors_[of_fates][n] > 2) mesh.halve(e + is_rougher_when_young(step, paths, cells_[n]));
             }
         }
-        if (!divided) return;
-        follow_new(mesh, step, paths);
+        if (numbered == paths.size()) return;
+        follow_new(mesh, step, paths, numbered);
         if (round > 0) Monitor::pulse();
     }
 }
 
-/// Follows the characteristics that divisions have made, and puts all the paths in order.
-void Refinement::follow_new(Mesh& mesh, Step& step, PathSet& paths) {
+/// Follows the characteristics that divisions have made beyond the `first`, and puts all the paths in order.
+void Refinement::follow_new(Mesh& mesh, Step& step, PathSet& paths, std::size_t first) {
     fresh_ranks_.clear();
-    for (std::size_t i = 0; i < mesh.cells(); ++i)
+    for (std::size_t i = first; i < mesh.cells(); ++i)
         if (mesh.paths()[i] < 0) fresh_ranks_.push_back(mesh.ranks()[i]);
     fresh_.reset(step.flow(), fresh_ranks_.data(), fresh_ranks_.size());
     step.follow(fresh_, false);

@@ -37,7 +37,7 @@ private:
     std::size_t estimate_errors(const Mesh& mesh, const Step& step, PathSet& paths, bool all);
     double age_error(const Mesh& mesh, const Step& step, const PathSet& paths, std::size_t listed,
                      double end) const;
-    void follow_new(Mesh& mesh, Step& step, PathSet& paths);
+    void follow_new(Mesh& mesh, Step& step, PathSet& paths, std::size_t first);
 
     Ages ages_;
     double shortfall_ = 0;

@@ -19,7 +19,8 @@ constexpr std::size_t most_nodes = 1 << 18;
 
 // Six Chebyshev-Lobatto points, so that neighbouring polynomials meet, then two to check the fit.
 constexpr int fitted = 6, sampled = 8, middle = 6;
-constexpr double abscissae[sampled] = {-0.5, -0.4045084971874737, -0.1545084971874737, 0.1545084971874737, 0.4045084971874737, 0.5, 0, 0.29};
+constexpr double abscissae[sampled] = {
+    -0.5, -0.4045084971874737, -0.1545084971874737, 0.1545084971874737, 0.4045084971874737, 0.5, 0, 0.29};
 
 using Coefficients = std::array<double, fitted>;
 
@@ -28,7 +29,8 @@ Coefficients interpolate(const double* f) {
     Coefficients c;
     std::copy_n(f, fitted, c.begin());
     for (int order = 1; order < fitted; ++order) // Newton's divided differences
-        for (int n = fitted - 1; n >= order; --n) c[n] = (c[n] - c[n - 1]) * (1 / (abscissae[n] - abscissae[n - order]));
+        for (int n = fitted - 1; n >= order; --n)
+            c[n] = (c[n] - c[n - 1]) * (1 / (abscissae[n] - abscissae[n - order]));
     for (int k = fitted - 2; k >= 0; --k)
         for (int n = k; n < fitted - 1; ++n) c[n] -= abscissae[k] * c[n + 1];
     return c;
@@ -45,7 +47,8 @@ void pack(Coefficients& c, double* leaf) {
         std::memcpy(&c[n], bits, sizeof bits);
         leaf[1 + n / 2] = c[n];
     }
-    for (int n = 0; n < 2; ++n) leaf[n] = c[n] += (exact[n + 2] - c[n + 2]) / 4 + (exact[n + 4] - c[n + 4]) / 16;
+    for (int n = 0; n < 2; ++n)
+        leaf[n] = c[n] += (exact[n + 2] - c[n + 2]) / 4 + (exact[n + 4] - c[n + 4]) / 16;
 }
 
 double misfit(const Coefficients& c, const double* f) {

@@ -21,12 +21,15 @@ simd::Enrichment enrichment(const Step& step, const Function& function, double v
         const double per_mean = 2 / (step.storage + step.storage_end);
         const double growth = (step.storage_end - step.storage) * per_mean;
         const double square = growth * growth / 4;
-        const double excess = square < 0.01 ? 1. / 3 + square * (1. / 5 + square * (1. / 7 + square * (1. / 9)))
-                                     : (std::atanh(std::sqrt(square)) / std::sqrt(square) - 1) / square;
-        if (excess < 1) return {volume, true, (1 + square * excess) * per_mean, -growth * excess * per_mean / 4};
+        const double excess = square < 0.01
+                                  ? 1. / 3 + square * (1. / 5 + square * (1. / 7 + square * (1. / 9)))
+                                  : (std::atanh(std::sqrt(square)) / std::sqrt(square) - 1) / square;
+        if (excess < 1)
+            return {volume, true, (1 + square * excess) * per_mean, -growth * excess * per_mean / 4};
     }
     const double extent = function.extent(std::min(step.storage, step.storage_end)) + simd::tiny;
-    return {volume, false, function.is_polygon() ? densest * function.sharpness() / extent : 1 / simd::dry, 0};
+    return {volume, false, function.is_polygon() ? densest * function.sharpness() / extent : 1 / simd::dry,
+            0};
 }
 
 } // namespace
