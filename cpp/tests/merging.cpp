@@ -18,7 +18,7 @@ TEST_CASE("parcels are grouped where Omega is smooth, but not across a kink") {
     for (std::size_t j = 0; j < parcels; ++j) mesh.append(j, j + 1, parcels - j - 1, &load);
     WholeStep step(parcels, 2, {{1, power(0.5)}, {1, selection(Family::uniform, {0, kink / parcels})}});
     step.begin(1e-5, {});
-    Merging(2).after_step(mesh, step, 0);
+    Merging(2).after_step(mesh, step);
 
     CHECK(mesh.times().size() == parcels);
     CHECK(mesh.cells() < parcels / 10);

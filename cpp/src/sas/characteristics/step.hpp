@@ -69,6 +69,9 @@ public:
     double shortfall() const { return shortfall_; }
 
 private:
+    /// The share of the tolerance that one step's paths may use. The rest is for the mesh.
+    static constexpr double path_share = 0.3;
+
     /// The orbits of one substep. In the relative frame a place is a share of the storage, and otherwise a
     /// rank.
     struct Tabulated {

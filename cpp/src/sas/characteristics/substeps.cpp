@@ -100,7 +100,7 @@ void Step::choose_frames(const simd::Paths& paths) {
         functions[q].evaluate(larger, ranks, probes_[2], count);
         functions[q].evaluate(smaller, ranks, probes_[3], count);
         functions[q].evaluate(smaller, scaled, probes_[4], count);
-        const double weight = flow_.tolerance / tolerances_[q];
+        const double weight = path_share * flow_.tolerance / tolerances_[q];
         for (const bool frame : {false, true})
             for (std::size_t n = 0; n < fast_.size(); ++n)
                 for (std::size_t k = points * n; k < points * (n + 1); ++k)
@@ -117,7 +117,7 @@ void Step::choose_frames(const simd::Paths& paths) {
 }
 
 int Step::count_substeps(double drift) {
-    const double allowed = flow_.tolerance;
+    const double allowed = path_share * flow_.tolerance;
     if (drift <= single_gain * allowed) return 1;
     // Powers of two, so that later paths are likely to find their orbits.
     int substeps = 2;
