@@ -21,9 +21,10 @@ constexpr double old_weight = 3;
 /// smaller.
 constexpr double faint_allowance = 100;
 
-/// Fates have a jump or a cusp between the water that dries up and the water that lasts. There, the error of
-/// a quartic is a fifth of the fourth difference.
-constexpr double allowance_at_jump = 5;
+/// Fates have a jump or a cusp between the water that dries up and the water that lasts. A quartic's integral
+/// is Boole's rule. Over all the places of a unit jump, its mean error is 0.074, and the mean fourth difference
+/// is 2. The mean counts because the jump is in a new place in each step.
+constexpr double allowance_at_jump = 2 / 0.074;
 
 /// Ranks within a group stay in order only while its cells are of like size. This is the narrowest over the
 /// widest.
@@ -160,7 +161,7 @@ private:
             // The uneven part gets no allowance, since it may all lie where the water's fate is roughest.
             Vector now =
                 fma(contents.deviation, roughness(water),
-                    roughness(departure, third_if_kinked) * (1 / (allowance_at_jump * fate_tolerance)));
+                    roughness(departure, third_if_polygon) * (1 / allowance_at_jump));
             // An outflow of zero may have no finite concentration at a singular end.
             if (flow_.volumes[q] == 0) now = only(contents.volume > Vector(criteria_.negligible), now);
             error = xsimd::max(error, now * (1 / (flow_.tolerance * solute.scales[q] + tiny)));

@@ -6,6 +6,8 @@
 namespace sojourn::SOJOURN_ISA {
 namespace {
 
+/// Solute may be misplaced by this many tolerances, since the water's exact shares correct it.
+constexpr double fate_tolerance = 10;
 /// A path that starts late in a panel has its errors magnified by what it has skipped. So neither a loss
 /// nor the expansion may exceed this logarithm in one panel.
 constexpr double largest_exponent = 5;

@@ -295,10 +295,6 @@ struct SasKernels {
 /// that where the function is smooth, and a fifth at a jump.
 constexpr double allowance = 10;
 
-/// A fate may be off by this many tolerances, on a path and between paths alike. The water's exact shares
-/// correct it, and what leaves too early in one step is missing from the next.
-constexpr double fate_tolerance = 10;
-
 /// Up to this many times the typical concentration, a cell's solute is taken to share the errors of its
 /// water.
 constexpr double enriched = 4;
