@@ -140,14 +140,16 @@ struct Enriching {
     }
 };
 
+template <std::size_t times>
 void withdraw_all(const Flow& flow, const Paths paths, const Cells cells, const Enrichment* enrichments,
                   const Withdrawal out) {
     const std::size_t apart = flow.outflows * paths.stride;
     const Enriching enriching(flow, paths, enrichments, cells.count);
+    const bool evenly = xsimd::any(enriching.uniform.mean != Vector(0));
     Vector growth[instants + 1] = {1, 1, 1, 1};
     for (std::size_t i = 0; i < cells.count; i += width) {
-        if (enrichments && (i == 0 || i >= enriching.first))
-            enriching.at(i).grow(before(i, cells.count), growth);
+        const bool growing = evenly || i >= enriching.first;
+        if (growing && (i == 0 || i >= enriching.first)) enriching.at(i).grow(before(i, cells.count), growth);
         const Vector volume = across(paths.rank + i);
         const Vector kept = growth[instants] * across(paths.rank_end + i);
         Vector whole = kept;
@@ -155,17 +157,22 @@ void withdraw_all(const Flow& flow, const Paths paths, const Cells cells, const 
         for (std::size_t q = 0; q < flow.outflows; ++q) {
             if (!carries(out, q)) continue;
             const double* const mean = paths.mean + q * paths.stride + i;
+            const auto draw = [&](std::size_t j, Vector grown) {
+                store(out.exposure + (j * flow.outflows + q) * out.stride + i, grown);
+                whole = fma(grown, out.taking[q], whole);
+                moved = fma(xsimd::abs(grown), out.taking[q], moved);
+            };
+            if (times == 1 && !growing) {
+                draw(0, across(mean));
+                continue;
+            }
             const Vector outer = across(mean + 2 * apart) * (0.5 / (gauss::offset * gauss::offset));
             const Vector late = across(mean + apart) * (0.5 / gauss::offset);
-            const Vector drawn[instants] = {outer - late, across(mean) - 2 * outer, outer + late};
-            Vector grown[instants];
-            for (std::size_t j = 0; j < instants; ++j) grown[j] = growth[j] * drawn[j];
-            if (out.times == 1) grown[0] += grown[1] + grown[2];
-            for (std::size_t j = 0; j < instants && j < out.times; ++j) {
-                store(out.exposure + (j * flow.outflows + q) * out.stride + i, grown[j]);
-                whole = fma(grown[j], out.taking[q], whole);
-                moved = fma(xsimd::abs(grown[j]), out.taking[q], moved);
-            }
+            const Vector grown[instants] = {growth[0] * (outer - late),
+                                            growth[1] * (across(mean) - 2 * outer),
+                                            growth[2] * (outer + late)};
+            for (std::size_t j = 0; j < times; ++j)
+                draw(j, times == 1 ? grown[0] + grown[1] + grown[2] : grown[j]);
         }
         // The whole is the volume at the start, but for the error of the enrichment.
         whole = clamp(whole, xsimd::min(volume * most_ratio, volume / most_ratio),
@@ -175,7 +182,7 @@ void withdraw_all(const Flow& flow, const Paths paths, const Cells cells, const 
         const Vector per_whole =
             only(possible | (xsimd::abs(mass) <= xsimd::abs(volume) * cells.implausible), over(1, whole));
         for (std::size_t q = 0; q < flow.outflows; ++q)
-            for (std::size_t j = 0; j < out.times && carries(out, q); ++j) {
+            for (std::size_t j = 0; j < times && carries(out, q); ++j) {
                 double* const exposure = out.exposure + (j * flow.outflows + q) * out.stride + i;
                 store(exposure, load(exposure) * per_whole);
             }
@@ -185,7 +192,12 @@ void withdraw_all(const Flow& flow, const Paths paths, const Cells cells, const 
 
 void withdraw(const Flow& flow, const Paths& paths, const Cells& cells, const Enrichment* enrichments,
               const Withdrawal& out) {
-    specialised(flow, [&](const Flow& copy) { withdraw_all(copy, paths, cells, enrichments, out); });
+    specialised(flow, [&](const Flow& copy) {
+        if (out.times == 1)
+            withdraw_all<1>(copy, paths, cells, enrichments, out);
+        else
+            withdraw_all<instants>(copy, paths, cells, enrichments, out);
+    });
 }
 
 // The mean of a product over a cell lacks a twelfth of the product of the two slopes. Each slope is found at
@@ -357,7 +369,7 @@ const SasKernels& sas_kernels() {
     // clang-format off
     static constexpr SasKernels kernels{
         select, advance, integrate_paths, fit, follow_orbit, balance_water, balance_fates, estimate_leaving,
-        estimate_errors, withdraw_tracer, withdraw, add_slopes, integrate_fate, carry, feed, react, moments,
+        estimate_errors, estimate_group, withdraw_tracer, withdraw, add_slopes, integrate_fate, carry, feed, react, moments,
         find_ranks, spread};
     // clang-format on
     return kernels;

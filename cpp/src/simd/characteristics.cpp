@@ -99,8 +99,9 @@ Mask move(const Flow& flow, const Paths& paths, const Stages& stages, std::size_
         const Vector c = load(stages.shares[2] + at);
         const Vector rise = xsimd::abs(c - a);
         const Vector bend = xsimd::abs((a - b) + (c - b));
-        const Vector tolerance = allowed_error(flow, q, xsimd::min(b, 1 - b));
         const Function& function = flow.functions[q];
+        if (function.kinked && xsimd::all(rise + bend == Vector(0))) continue;
+        const Vector tolerance = allowed_error(flow, q, xsimd::min(b, 1 - b));
         rejected =
             rejected | ((bend > smooth_bend * tolerance) & (bend * bend > smooth_gain * tolerance * rise));
         if (function.kinked) {

@@ -22,8 +22,8 @@ constexpr double old_weight = 3;
 constexpr double faint_allowance = 100;
 
 /// Fates have a jump or a cusp between the water that dries up and the water that lasts. A quartic's integral
-/// is Boole's rule. Over all the places of a unit jump, its mean error is 0.074, and the mean fourth difference
-/// is 2. The mean counts because the jump is in a new place in each step.
+/// is Boole's rule. Over all the places of a unit jump, its mean error is 0.074, and the mean fourth
+/// difference is 2. The mean counts because the jump is in a new place in each step.
 constexpr double allowance_at_jump = 2 / 0.074;
 
 /// Ranks within a group stay in order only while its cells are of like size. This is the narrowest over the
@@ -40,6 +40,28 @@ inline Vector roughness(const Nodes& y, double third_weight = third_if_smooth) {
 }
 
 inline Mask is_wide(Vector volume, Vector rank) { return volume > fma(xsimd::abs(rank), thin, dry); }
+
+inline bool is_straight(const Function& function) { return !(function.curved || function.kinked); }
+
+/// The error in an outflow's share of some elements whose older edges are at `top`, over what is allowed.
+inline Vector share_error(const Flow& flow, const Function& function, const Nodes& shares, Vector top) {
+    const double third = !function.kinked  ? third_if_smooth
+                         : function.curved ? third_if_kinked
+                                           : third_if_polygon;
+    const double weight = 1 / (allowance * flow.tolerance);
+    return roughness(shares, third) * xsimd::select(top > Vector(old_water * flow.storage_end),
+                                                    Vector(old_weight * weight), Vector(weight));
+}
+
+/// How many times stricter a group is judged because of faint tails. Its solute may all lie where Omega is
+/// flattest.
+inline Vector faintness(const Flow& flow, const Nodes& shares) {
+    if (!(flow.faint.relative < 1 / tiny)) return 1;
+    const Vector least = xsimd::max(xsimd::min(shares[0] - shares[1], shares[3] - shares[4]), Vector(0));
+    const Vector faint = faint_allowance * fma(least, flow.faint.relative, flow.faint.floor);
+    const Vector noise = thin * shares[0];
+    return xsimd::max(allowance * flow.tolerance / (faint + noise), Vector(1));
+}
 
 /// A solute in the elements at the start of the step.
 struct Contents {
@@ -73,20 +95,14 @@ public:
 
     void write(const Errors& errors, std::size_t at) const {
         const Nodes ranks(paths_.rank_end, cells_);
-        const Vector age_weight =
-            xsimd::select(ranks[0] > Vector(old_water * flow_.storage_end), Vector(old_weight), Vector(1));
         Vector as_group = rank_error(ranks);
         Vector as_parcel = 0;
         for (std::size_t q = 0; q < flow_.outflows; ++q) {
             const Function& function = flow_.functions[q];
-            if (!(function.curved || function.kinked) || (criteria_.observed && !criteria_.observed[q]))
-                continue;
+            if (is_straight(function) || !criteria_.observed[q]) continue;
             const Nodes shares(paths_.mean + q * paths_.stride, cells_);
-            const double third = !function.kinked  ? third_if_smooth
-                                 : function.curved ? third_if_kinked
-                                                   : third_if_polygon;
-            const Vector error = roughness(shares, third) * age_weight * (1 / allowed_);
-            as_group = xsimd::max(as_group, error * faintness(shares));
+            const Vector error = share_error(flow_, function, shares, ranks[0]);
+            as_group = xsimd::max(as_group, error * faintness(flow_, shares));
             if (xsimd::any(error * criteria_.variation > Vector(1)))
                 as_parcel = xsimd::max(as_parcel, error * variation(q));
         }
@@ -110,16 +126,6 @@ private:
         const Vector widest = xsimd::max(xsimd::max(v[0], v[1]), xsimd::max(v[2], v[3]));
         const Mask matters = x[0] - x[4] > fma(x[0], 100 * thin, criteria_.negligible);
         return xsimd::select(matters & (narrowest < uneven * widest), Vector(1 / tiny), error);
-    }
-
-    /// How many times stricter a group is judged because of faint tails. Its solute may all lie where Omega
-    /// is flattest.
-    Vector faintness(const Nodes& shares) const {
-        if (!(flow_.faint.relative < 1 / tiny)) return 1;
-        const Vector least = xsimd::max(xsimd::min(shares[0] - shares[1], shares[3] - shares[4]), Vector(0));
-        const Vector faint = faint_allowance * fma(least, flow_.faint.relative, flow_.faint.floor);
-        const Vector noise = thin * shares[0];
-        return xsimd::max(allowed_ / (faint + noise), Vector(1));
     }
 
     /// The most that a concentration varies within a parcel, as a share of what an outflow's errors are
@@ -159,9 +165,8 @@ private:
             for (std::size_t k = 0; k < 5; ++k)
                 departure.at[k] = contents.mass * departure[k] - like_water * water[k];
             // The uneven part gets no allowance, since it may all lie where the water's fate is roughest.
-            Vector now =
-                fma(contents.deviation, roughness(water),
-                    roughness(departure, third_if_polygon) * (1 / allowance_at_jump));
+            Vector now = fma(contents.deviation, roughness(water),
+                             roughness(departure, third_if_polygon) * (1 / allowance_at_jump));
             // An outflow of zero may have no finite concentration at a singular end.
             if (flow_.volumes[q] == 0) now = only(contents.volume > Vector(criteria_.negligible), now);
             error = xsimd::max(error, now * (1 / (flow_.tolerance * solute.scales[q] + tiny)));
@@ -186,6 +191,18 @@ private:
                                       const Errors& errors) {
     for (std::size_t e = 0; e < errors.count; e += width)
         Estimate(flow, paths, criteria, errors.cells + e).write(errors, e);
+}
+
+double estimate_group(const Flow& flow, const double* ranks, Rows shares) {
+    Vector error = 0;
+    for (std::size_t q = 0; q < flow.outflows; ++q) {
+        if (is_straight(flow.functions[q])) continue;
+        Nodes nodes;
+        for (std::size_t k = 0; k < 5; ++k) nodes.at[k] = shares.first[q * shares.stride + k];
+        error =
+            xsimd::max(error, share_error(flow, flow.functions[q], nodes, ranks[0]) * faintness(flow, nodes));
+    }
+    return error.get(0);
 }
 
 void estimate_leaving(const Flow& flow, const Paths& paths, const ReactiveSolute& solute,

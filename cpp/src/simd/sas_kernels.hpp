@@ -162,7 +162,7 @@ struct ReactiveSolute {
 
 /// What the errors of elements are judged by.
 struct Criteria {
-    const char* observed; ///< for each outflow, whether its Omega counts; null if all do
+    const char* observed; ///< for each outflow, whether its Omega counts
     double sharpness;     ///< the greatest of any function
     double negligible;    ///< a volume
     double variation;     ///< the most that a concentration can vary, over any of the scales
@@ -251,6 +251,9 @@ struct SasKernels {
     void (*estimate_leaving)(const Flow&, const Paths&, const ReactiveSolute&, double* concentrations);
 
     void (*estimate_errors)(const Flow&, const Paths&, const Criteria&, const Errors&);
+
+    /// The error that a group would have with these five ranks, at which each Omega has the `shares`.
+    double (*estimate_group)(const Flow&, const double* ranks, Rows shares);
 
     /// Draws a solute that neither reacts nor partitions from the cells. Writes each outflow's concentration,
     /// and returns the mass at the end.

@@ -23,6 +23,7 @@ void balance_fates(const Flow& flow, const Paths& paths);
 void integrate_fate(const Flow& flow, const Paths& paths, const SoluteFate& solute,
                     const Withdrawal& withdrawal);
 void estimate_errors(const Flow& flow, const Paths& paths, const Criteria& criteria, const Errors& errors);
+double estimate_group(const Flow& flow, const double* ranks, Rows shares);
 void estimate_leaving(const Flow& flow, const Paths& paths, const ReactiveSolute& solute,
                       double* concentrations);
 void moments(const Parcels& parcels, double sums[4]);

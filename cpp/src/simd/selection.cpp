@@ -57,9 +57,10 @@ XSIMD_INLINE void evaluate(const Curve& curve, std::size_t count, Argument x, Pu
 /// Writes a curve's share of Omega if it is the `first`, and otherwise adds it to that of the curves before.
 /// One that is `cut` at the storage is compiled apart, since it would slow the others.
 template <Curve::Form form, bool cut = false>
-[[gnu::flatten, gnu::noinline]] void select_curve(const Curve& curve, double storage, const double* ranks, double* shares,
-                                   std::size_t count, bool first) {
-    if (!cut && storage < curve.reach) return select_curve<form, true>(curve, storage, ranks, shares, count, first);
+[[gnu::flatten, gnu::noinline]] void select_curve(const Curve& curve, double storage, const double* ranks,
+                                                  double* shares, std::size_t count, bool first) {
+    if (!cut && storage < curve.reach)
+        return select_curve<form, true>(curve, storage, ranks, shares, count, first);
     const double span = storage - curve.loc > tiny ? storage - curve.loc : tiny;
     const double inverse_scale = curve.inverse_scale > 0 ? curve.inverse_scale : 1 / span;
     const auto x = [&](std::size_t i) {
@@ -70,8 +71,9 @@ template <Curve::Form form, bool cut = false>
     };
     Vector whole = 1;
     if (cut)
-        evaluate<form>(curve, 1, [&](std::size_t) { return Vector(span * inverse_scale); },
-                       [&](std::size_t, Vector value) { whole = xsimd::max(value, Vector(tiny)); });
+        evaluate<form>(
+            curve, 1, [&](std::size_t) { return Vector(span * inverse_scale); },
+            [&](std::size_t, Vector value) { whole = xsimd::max(value, Vector(tiny)); });
     evaluate<form>(curve, count, x, [&](std::size_t i, Vector value) {
         if (cut) value = xsimd::min(value / whole, Vector(1));
         store(shares + i, first ? value * curve.weight : fma(value, curve.weight, load(shares + i)));

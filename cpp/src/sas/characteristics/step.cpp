@@ -27,8 +27,8 @@ double Step::outflow() const { return std::accumulate(volumes.begin(), volumes.e
 
 void Step::begin(double tolerance, const Needs& needs) {
     // An error in Omega misplaces a rank by that share of the outflow, which may dwarf what is left.
-    const double base = path_share *
-        tolerance * std::clamp(storage_end / (outflow() + simd::tiny), 1 / widest_adjustment, 1.0);
+    const double base = path_share * tolerance *
+                        std::clamp(storage_end / (outflow() + simd::tiny), 1 / widest_adjustment, 1.0);
     sharpness_ = 1;
     steady_ = true;
     extent_ = storage_end;

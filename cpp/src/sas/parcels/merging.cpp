@@ -8,7 +8,7 @@ namespace sojourn::sas {
 namespace {
 
 /// Elements are merged only if the group would be this smooth, so that it lasts.
-constexpr double merging_margin = 0.6;
+constexpr double merging_margin = 1. / 3;
 /// A parcel is halved at most this often before it joins a group.
 constexpr int most_straightenings = 4;
 
@@ -81,33 +81,19 @@ bool Merging::can_merge(const Mesh& mesh, const Step& step, std::size_t first, s
         // Roughness grows as the fourth power of the width, which often settles it without probing.
         const double own = mesh.top(e) - mesh.bottom(e);
         if (3 * own > width &&
-            element.roughness * (width * width) * (width * width) > 2 * (own * own) * (own * own))
+            element.roughness * (width * width) * (width * width) > (own * own) * (own * own))
             return false;
     }
     if (largest > 4 * (total - largest) + cheap_parcels) return false;
 
-    // Probe a little beyond both ends, so that the group will last.
-    const auto beyond =
-        static_cast<std::size_t>(std::clamp((step.storage_end - top) / (spacing + simd::tiny), 0.0, 2.0));
-    constexpr std::size_t probes = 8;
-    probes_.reserve(probes);
+    constexpr std::size_t nodes = 5;
+    probes_.reserve(nodes);
     double* const ranks = probes_[step.outflows()];
-    for (std::size_t k = 0; k < probes; ++k)
-        ranks[k] = top + (static_cast<double>(beyond) - static_cast<double>(k)) * spacing;
+    for (std::size_t k = 0; k < nodes; ++k) ranks[k] = top - static_cast<double>(k) * spacing;
     for (std::size_t q = 0; q < step.outflows(); ++q)
         if (!step.functions[q].is_uniform())
-            step.functions[q].evaluate(step.storage_end, ranks, probes_[q], probes);
-    static constexpr std::uint64_t starts[simd::padding] = {0, 1, 2, 3};
-    const std::size_t count = 1 + beyond + (bottom > width);
-    double errors[simd::padding];
-    double unread[simd::padding];
-    simd::Paths paths{};
-    paths.stride = probes_.stride();
-    paths.rank_end = ranks;
-    paths.mean = probes_[0];
-    step.kernels().estimate_errors(step.flow(), paths, {nullptr, 0, infinity, 0, 0, nullptr},
-                                   {count, starts, errors, unread, unread, unread});
-    return *std::max_element(errors, errors + count) <= merging_margin;
+            step.functions[q].evaluate(step.storage_end, ranks, probes_[q], nodes);
+    return step.kernels().estimate_group(step.flow(), ranks, probes_.view()) <= merging_margin;
 }
 
 void Merging::merge_groups(Mesh& mesh, const Step& step) {
