@@ -20,15 +20,7 @@ double group_error(Curve curve) {
         ranks[k] = 10 - k;
         shares[k] = curve(k - 2.0);
     }
-    simd::Paths paths{};
-    paths.rank_end = ranks;
-    paths.mean = shares;
-    const std::uint64_t cells[simd::padding] = {};
-    double error[simd::padding];
-    double unread[simd::padding];
-    step.kernels().estimate_errors(step.flow(), paths, {nullptr, 1, 0, 0, 0, nullptr},
-                                   {1, cells, error, unread, unread, unread});
-    return error[0];
+    return step.kernels().estimate_group(step.flow(), ranks, {shares, 0});
 }
 
 } // namespace

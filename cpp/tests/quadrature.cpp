@@ -63,10 +63,10 @@ TEST_CASE("the quadrature accepts no path that is far from its orbit") {
 
         WholeStep exact(storage, inflow, outflows);
         exact.begin(1e-10, {true});
-        exact.add_fate(nullptr); // with which all paths take orbits
+        exact.add_fate(nullptr); // with which no path takes the quadrature
         ranks.insert(ranks.begin(), storage);
         PathSet orbits = make_paths(exact, ranks);
-        exact.follow(orbits, 1, true);
+        exact.follow(orbits);
         for (std::size_t i = 0; i < integrated.size() && exact.shortfall() == 0; ++i) {
             accepted += integrated[i];
             for (std::size_t q = 0; q < 2 && integrated[i]; ++q)

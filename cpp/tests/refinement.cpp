@@ -37,7 +37,7 @@ struct DryStep {
         tracer.one_signed = tracer.reactive = tracer.partitioned = tracer.has_fate = true;
         WholeStep step(1000, 0, {{flow, power(k)}, {et, power(k)}});
         Step::Needs needs;
-        needs.places = needs.moments = true;
+        needs.places = needs.mixed_top = true;
         step.begin(tolerance, needs);
         step.add_fate(nullptr);
         tracer.fate = step.add_fate(tracer.partition.data());

@@ -132,16 +132,52 @@ TEST_CASE("a function with a scale is followed where a path passes all of it in 
 TEST_CASE("an orbit from the thinnest layer to the top of the store moves all its paths") {
     WholeStep step(1000, 0, {{300, power(3)}});
     step.begin(tolerance, places);
-    step.add_fate(nullptr); // with which all paths take orbits
+    step.add_fate(nullptr);
     std::vector<double> ranks{1000, 970};
     while (ranks.back() > 1e-16) ranks.push_back(ranks.back() / 2);
     PathSet paths;
     paths.reset(step.flow(), ranks.data(), ranks.size());
-    step.follow(paths, 0, true);
+    paths.restart(0, ranks.size());
+
+    // Places are shares of the storage at the start.
+    const simd::Substep substep{1000, -0.3, std::log(0.7) / -0.3};
+    const std::size_t padded = ranks.size() + simd::padding;
+    std::vector<double> moved = ranks;
+    moved.resize(padded);
+    const std::vector<double> clock(padded, substep.span), weight(padded, 1), time(padded, -0.5);
+    std::vector<std::uint32_t> all(ranks.size());
+    std::iota(all.begin(), all.end(), 0);
+    Orbits orbits;
+    orbits.reset(step.flow(), step.functions, substep, true, true);
+    orbits.move(all, {0, 0, moved.data(), clock.data(), weight.data(), time.data()}, paths.view());
     for (std::size_t i = 0; i < ranks.size(); ++i) {
         const double expected =
             std::pow(std::pow(ranks[i], -2) - std::pow(1000, -2) + std::pow(700, -2), -0.5);
-        CHECK(std::abs(paths.rank_end()[i] - expected) < 5 * 300 * tolerance);
+        CHECK(std::abs(0.7 * moved[i] - expected) < 5 * 300 * tolerance);
+    }
+}
+
+TEST_CASE("paths that are followed later take their places among the others") {
+    WholeStep step(1000, 3, {{2, power(0.6)}, {4, power(0.3)}});
+    step.begin(tolerance, places);
+    step.add_fate(nullptr);
+    const auto followed = [&](std::vector<double> ranks, bool whole) {
+        PathSet paths;
+        paths.reset(step.flow(), ranks.data(), ranks.size());
+        step.follow(paths, whole);
+        return paths;
+    };
+    const PathSet together = followed({1000, 500, 400, 300, 200, 20, 2, 1, 0, -3}, true);
+    PathSet apart = followed({1000, 500, 350, 200, 20, 1, 0, -3}, true);
+    const double indices[] = {0, 1, -1, -1, 3, 4, -1, 5, 6, 7}; // which drops the path from 350
+    apart.insert(followed({400, 300, 2}, false), indices, std::size(indices));
+    REQUIRE(apart.size() == together.size());
+    for (std::size_t i = 0; i < apart.size(); ++i) {
+        CHECK(apart.rank()[i] == together.rank()[i]);
+        CHECK(std::abs(apart.rank_end()[i] - together.rank_end()[i]) < 6 * tolerance);
+        CHECK(std::abs(apart.mean(1)[i] - together.mean(1)[i]) < tolerance);
+        CHECK(std::abs(apart.exposure(step.flow(), 0, 1)[i] - together.exposure(step.flow(), 0, 1)[i]) <
+              10 * tolerance);
     }
 }
 

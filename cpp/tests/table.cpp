@@ -34,6 +34,14 @@ TEST_CASE("a table follows a function that is singular at both ends") {
             CHECK(std::abs(evaluate({component}, 1, {x})[0] - arcsine(x)) < 1e-8);
 }
 
+TEST_CASE("the polynomials of a table meet, although their higher terms are rounded") {
+    const Component component = tabulated([](double x) { return std::sqrt(std::min(x, 1.0)); }, true);
+    for (double x = 1. / 64; x < 1; x += 1. / 64) {
+        const auto shares = evaluate({component}, 1, {std::nextafter(x, 0.0), std::nextafter(x, 1.0)});
+        CHECK(std::abs(shares[1] - shares[0]) < 1e-14);
+    }
+}
+
 TEST_CASE("a table follows a kink") {
     const auto kinked = [](double x) { return x < 0.3 ? 3 * x : std::min(0.9 + (x - 0.3) / 7, 1.0); };
     const Component component = tabulated(kinked, true);

@@ -49,9 +49,7 @@ def test_a_scaled_state_is_that_of_a_larger_store(model):
     small = model.run(LOSING, ages=AGES).state
     large = replace(model, initial_storage=400).run(doubled, ages=AGES).state
     for name, values in with_storage(small, 360)._arrays.items():
-        # A roughness is a fourth difference over the tolerance, which magnifies rounding as much.
-        rounding = 1e-13 / model.tolerance if name == "element_roughness" else 1e-9
-        assert_allclose(values, large._arrays[name], rtol=1e-9, atol=rounding, err_msg=name)
+        assert_allclose(values, large._arrays[name], rtol=1e-9, atol=1e-9, err_msg=name)
 
 
 @each_model

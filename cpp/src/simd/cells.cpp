@@ -368,7 +368,7 @@ void react(const Withdrawal& out, const Part& part, Outcome& outcome) {
 const SasKernels& sas_kernels() {
     // clang-format off
     static constexpr SasKernels kernels{
-        select, advance, integrate_paths, fit, follow_orbit, balance_water, balance_fates, estimate_leaving,
+        select, advance, integrate_paths, fit, follow_orbit, balance_water, estimate_leaving,
         estimate_errors, estimate_group, withdraw_tracer, withdraw, add_slopes, integrate_fate, carry, feed, react, moments,
         find_ranks, spread};
     // clang-format on

@@ -20,9 +20,6 @@ constexpr double per_cubed_move = 1. / 500;
 constexpr double per_feedback = 1. / 25;
 constexpr double worst_share = 0.05;
 
-// A first moment takes a twelfth of the error of the last stage.
-constexpr double rough_moment = 144;
-
 // Solute meets the density of Omega, which is found by a difference over this share of the room.
 constexpr double difference = 1e-6;
 // Its error matters only where it differs from the water's, which corrects it. So the density may bend by
@@ -124,15 +121,10 @@ inline void store_moments(double* means, std::size_t apart, Vector first, Vector
 }
 
 void find_moments(const Flow& flow, const Paths& paths) {
-    // The last stage misses the end by about the bend, which is below the root of the tolerance.
-    const bool too_rough = flow.reaction * flow.reaction > rough_moment * flow.tolerance;
-    for (std::size_t q = 0, at = 0; q < flow.outflows; ++q, at += paths.stride) {
-        if (too_rough)
-            select(flow.functions[q], flow.storage_end, paths.rank_end, paths.last + at, paths.count);
+    const std::size_t apart = flow.outflows * paths.stride;
+    for (std::size_t at = 0; at < apart; at += paths.stride)
         for (std::size_t i = at; i < at + paths.count; i += width)
-            store_moments(paths.mean + i, flow.outflows * paths.stride, load(paths.first + i),
-                          load(paths.last + i));
-    }
+            store_moments(paths.mean + i, apart, load(paths.first + i), load(paths.last + i));
 }
 
 /// Writes the density of each outflow at each stage, by stage and then by outflow.

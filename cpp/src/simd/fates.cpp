@@ -118,20 +118,6 @@ void weigh_instants(const SoluteFate& solute, const Withdrawal& out) {
 
 } // namespace
 
-void balance_fates(const Flow& flow, const Paths& paths) {
-    const std::size_t arrays = flow.fate_moments * flow.outflows;
-    for (std::size_t f = 0; f < flow.fates; ++f)
-        for (std::size_t i = 0; i < paths.count; i += width) {
-            double* const exposures = exposures_of(flow, paths, f) + i;
-            Vector whole = load(paths.kept + f * paths.stride + i) + thin * thin;
-            for (std::size_t q = 0; q < flow.outflows; ++q)
-                whole = fma(load(exposures + q * paths.stride), flow.takings[f * flow.outflows + q], whole);
-            const Vector scale = 1 / whole;
-            for (std::size_t n = 0; n < arrays; ++n)
-                store(exposures + n * paths.stride, load(exposures + n * paths.stride) * scale);
-        }
-}
-
 void integrate_fate(const Flow& flow, const Paths& paths, const SoluteFate& solute, const Withdrawal& out) {
     for (std::size_t cell = solute.first; cell < out.count; cell += 4 * width) {
         const std::size_t elements = (out.count - cell) / 4;

@@ -68,9 +68,11 @@ public:
     }
 
 private:
-    /// An outflow's Omega at the nodes. Once that is integrated, the array has its Omega at the start, its
-    /// moments, and its Omega at the end.
+    /// An outflow's Omega at the nodes.
     double* shares(std::size_t q) const { return paths_.scratch + q * panel_nodes * width; }
+    /// Once those are integrated, they make room for the results. Omega at the start stays.
+    enum Result { first_moment = 1, error_allowed = first_moment + instants, at_last_node, at_end };
+    double* result(std::size_t q, std::size_t which) const { return shares(q) + which * width; }
     Mask is_inside() const { return (end_ > Vector(0)) & (end_ < Vector(flow_.storage_end)); }
 
     Vector gather(const double* values) const {
@@ -150,11 +152,11 @@ private:
         feasible = feasible & (error <= allowed);
         const Vector slope = xsimd::max(xsimd::abs(rate), xsimd::abs(final - share(0)));
         arrived = arrived & (0.5 * time_error_ * time_error_ * slope <= allowed);
-        store(shares(q) + (last - 2) * width, allowed);
-        store(shares(q) + (last - 1) * width, final);
+        store(result(q, error_allowed), allowed);
+        store(result(q, at_last_node), final);
         end_ = fma(moments[0], -flow_.volumes[q], end_);
-        for (std::size_t n = 0; n < instants; ++n) store(shares(q) + (n + 1) * width, moments[n]);
-        store(shares(q) + last * width, final + beyond);
+        for (std::size_t n = 0; n < instants; ++n) store(result(q, first_moment + n), moments[n]);
+        store(result(q, at_end), final + beyond);
     }
 
     /// A kink may lie beyond the last node. But Omega stays between its values there and at the end.
@@ -162,8 +164,8 @@ private:
         alignas(64) double values[2 * width];
         store(values, end_);
         select(flow_.functions[q], flow_.storage_end, values, values + width, width);
-        const Vector change = load(values + width) - load(shares(q) + (last - 1) * width);
-        return 0.5 * time_error_ * xsimd::abs(change) <= load(shares(q) + (last - 2) * width);
+        const Vector change = load(values + width) - load(result(q, at_last_node));
+        return 0.5 * time_error_ * xsimd::abs(change) <= load(result(q, error_allowed));
     }
 
     void write(std::uint64_t lanes) const {
@@ -173,9 +175,9 @@ private:
             if (!(lanes & 1)) continue;
             paths_.rank_end[list_[n]] = ends[n];
             for (std::size_t q = 0, at = list_[n]; q < flow_.outflows; ++q, at += paths_.stride) {
-                paths_.last[at] = shares(q)[last * width + n];
+                paths_.last[at] = result(q, at_end)[n];
                 for (std::size_t m = 0; m < instants && m < flow_.moments; ++m)
-                    paths_.mean[m * flow_.outflows * paths_.stride + at] = shares(q)[(m + 1) * width + n];
+                    paths_.mean[m * flow_.outflows * paths_.stride + at] = result(q, first_moment + m)[n];
             }
         }
     }

@@ -244,9 +244,6 @@ struct SasKernels {
     /// Completes the paths in [first, end), whose ranks and means have come from orbits.
     void (*balance_water)(const Flow&, const Paths&, std::size_t first, std::size_t end);
 
-    /// Scales the exposures of each path by the sum of what leaves and what remains, which should be 1.
-    void (*balance_fates)(const Flow&, const Paths&);
-
     /// Estimates each outflow's concentration at a partition of 1, from the water in the cells.
     void (*estimate_leaving)(const Flow&, const Paths&, const ReactiveSolute&, double* concentrations);
 

@@ -19,7 +19,6 @@ Fit fit(const Flow& flow, const Substep& substep, const Orbit& orbit, Panel& pan
 void follow_orbit(const Flow& flow, const Substep& substep, const Orbit& orbit, const OrbitPaths& moving,
                   const Paths& paths);
 void balance_water(const Flow& flow, const Paths& paths, std::size_t first, std::size_t end);
-void balance_fates(const Flow& flow, const Paths& paths);
 void integrate_fate(const Flow& flow, const Paths& paths, const SoluteFate& solute,
                     const Withdrawal& withdrawal);
 void estimate_errors(const Flow& flow, const Paths& paths, const Criteria& criteria, const Errors& errors);

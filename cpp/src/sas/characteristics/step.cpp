@@ -101,7 +101,6 @@ void Step::follow(PathSet& set, bool whole) {
         fast_.resize(kernels_->integrate_paths(flow_, paths, fast_.data(), fast_.size()));
     if (!fast_.empty()) move_on_orbits(set);
     if (has_top) set.set(0, storage_end, 1);
-    if (flow_.fates > 0) kernels_->balance_fates(flow_, paths);
 }
 
 } // namespace sojourn::sas

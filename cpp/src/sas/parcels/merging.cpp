@@ -68,21 +68,14 @@ void Merging::after_step(Mesh& mesh, const Step& step) {
 bool Merging::can_merge(const Mesh& mesh, const Step& step, std::size_t first, std::size_t last) {
     const double top = mesh.top(first);
     const double bottom = mesh.bottom(last - 1);
-    const double width = top - bottom;
-    const double spacing = width / 4;
+    const double spacing = (top - bottom) / 4;
     // Fates can be rough at rank 0 where Omega is not, so a group must stay a cell away from it.
     if (step.flow().fates > 0 && bottom < spacing) return false;
     std::size_t largest = 0;
     std::size_t total = 0;
     for (std::size_t e = first; e < last; ++e) {
-        const auto& element = mesh.elements()[e];
-        largest = std::max(largest, element.parcels);
-        total += element.parcels;
-        // Roughness grows as the fourth power of the width, which often settles it without probing.
-        const double own = mesh.top(e) - mesh.bottom(e);
-        if (3 * own > width &&
-            element.roughness * (width * width) * (width * width) > (own * own) * (own * own))
-            return false;
+        largest = std::max(largest, mesh.elements()[e].parcels);
+        total += mesh.elements()[e].parcels;
     }
     if (largest > 4 * (total - largest) + cheap_parcels) return false;
 

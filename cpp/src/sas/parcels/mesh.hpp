@@ -31,8 +31,6 @@ public:
     struct Element {
         std::size_t cell, parcel; ///< the first of each
         std::size_t cells, parcels;
-        double roughness = 0;   ///< a group's error in the last step, over what is allowed
-        bool estimated = false; ///< whether its error has been estimated since it was made
 
         bool is_group() const { return parcels > 1; }
         bool is_lone() const { return cells == 1; }
@@ -54,10 +52,6 @@ public:
     Mesh(std::size_t tracers, const simd::SasKernels& kernels, std::vector<Descent> descents = {});
 
     const std::vector<Element>& elements() const { return elements_; }
-    void set_estimate(std::size_t element, double roughness) {
-        elements_[element].roughness = roughness;
-        elements_[element].estimated = true;
-    }
     const EntryTimes& times() const { return times_; }
     bool is_resolved() const { return resolved_; }
     std::size_t cells() const { return cells_; }
@@ -65,6 +59,7 @@ public:
     const double* ranks() const { return grid_[rank_row]; }
     /// During a step: the index of each characteristic's path, or -1 for one that is new.
     double* paths() { return grid_[path_row]; }
+    const double* paths() const { return grid_[path_row]; }
     double* field(std::size_t tracer, Field which) { return grid_[field_row + tracer * fields + which]; }
     const double* field(std::size_t tracer, Field which) const {
         return grid_[field_row + tracer * fields + which];

@@ -28,11 +28,7 @@ void Mesh::save(Snapshot& snapshot) const {
     if (share > notable_disorder) snapshot["mesh_disorder"] = {share};
     if (resolved_) snapshot["parcel_time_tilt"] = tilts_.back();
     auto& sizes = snapshot["element_parcels"];
-    auto& roughness = snapshot["element_roughness"];
-    for (const Element& element : elements_) {
-        sizes.push_back(static_cast<double>(element.parcels));
-        roughness.push_back(element.roughness);
-    }
+    for (const Element& element : elements_) sizes.push_back(static_cast<double>(element.parcels));
     for (std::size_t s = 0; s < masses_.size(); ++s) {
         const std::string number = std::to_string(s);
         snapshot["parcel_mass_" + number] = masses_[s];
@@ -92,14 +88,13 @@ void Mesh::restore_tilts(const Snapshot& snapshot) {
 
 void Mesh::restore_elements(const Snapshot& snapshot, int format) {
     const auto& sizes = entry(snapshot, "element_parcels");
-    const auto& roughness = entry(snapshot, "element_roughness", sizes.size());
     std::size_t parcel = 0;
     for (std::size_t e = 0; e < sizes.size(); ++e) {
         if (!(sizes[e] >= 1 && sizes[e] <= static_cast<double>(times_.size() - parcel)))
             refuse_snapshot("element_parcels");
         const auto parcels = static_cast<std::size_t>(sizes[e]);
         const std::size_t cells = format < version && parcels == 1 ? 1 : cells_for(parcels, parcel);
-        elements_.push_back({cells_, parcel, cells, parcels, roughness[e]});
+        elements_.push_back({cells_, parcel, cells, parcels});
         cells_ += cells;
         parcel += parcels;
     }

@@ -82,9 +82,10 @@ void Refinement::set_criteria(const Mesh& mesh, const Step& step, PathSet& paths
                  reactive_.size(),     reactive_.data()};
 }
 
-/// Lists the elements that have quartics, `all` or only the new ones, estimates their errors, and counts
-/// them.
-std::size_t Refinement::estimate_errors(const Mesh& mesh, const Step& step, PathSet& paths, bool all) {
+/// Lists the elements that have quartics, estimates their errors, and counts them. After divisions, it lists
+/// only those that they have made, from the cell `first` on.
+std::size_t Refinement::estimate_errors(const Mesh& mesh, const Step& step, PathSet& paths,
+                                        std::optional<std::size_t> first) {
     const auto& elements = mesh.elements();
     if (cells_.size() < elements.size() + simd::padding) {
         cells_.resize(2 * elements.size() + simd::padding);
@@ -92,15 +93,15 @@ std::size_t Refinement::estimate_errors(const Mesh& mesh, const Step& step, Path
     }
     std::size_t count = 0;
     for (std::size_t e = 0, size = elements.size(); e < size; ++e) {
-        const Mesh::Element& element = elements[e];
+        const std::size_t cell = elements[e].cell;
         listed_[count] = static_cast<std::uint32_t>(e);
-        cells_[count] = element.cell;
-        count += (element.cells > 1) & (all | !element.estimated);
+        cells_[count] = cell;
+        count += !elements[e].is_lone() && (!first || (cell >= *first && mesh.paths()[cell + 1] < 0));
     }
     std::fill_n(&cells_[count], simd::padding, cells_[0]);
-    for (std::size_t n = 0; n < reactive_.size() && !all && count > 0; ++n) {
+    for (std::size_t n = 0; n < reactive_.size() && first; ++n) {
         masses_.reserve(mesh.cells());
-        mesh.find_masses(indices_[n], masses_[indices_[n]], cells_[0]);
+        mesh.find_masses(indices_[n], masses_[indices_[n]], *first);
         reactive_[n].masses = masses_[indices_[n]];
     }
     errors_.reserve(count);
@@ -148,12 +149,12 @@ void Refinement::follow(Mesh& mesh, Step& step, PathSet& paths, const std::vecto
 
     const std::size_t parcel_limit = std::min(mesh.times().size() + most_halvings, most_parcels);
     shortfall_ = 0;
+    std::optional<std::size_t> divided; // the first cell that the last round has changed
     for (int round = 0;; ++round) {
         std::size_t numbered = paths.size(); // the first path whose index the mesh has
-        for (std::size_t n = estimate_errors(mesh, step, paths, round == 0); n-- > 0;) {
+        for (std::size_t n = estimate_errors(mesh, step, paths, divided); n-- > 0;) {
             const std::size_t e = listed_[n];
             const bool group = mesh.elements()[e].is_group();
-            mesh.set_estimate(e, group ? errors_[as_group][n] : 0);
             double error = std::max(errors_[group ? as_group : as_parcel][n], errors_[of_fates][n]);
             if (!group && ages_.read) error = std::max(error, age_error(mesh, step, paths, n, end));
             if (!(error > 1)) continue;
@@ -178,6 +179,7 @@ void Refinement::follow(Mesh& mesh, Step& step, PathSet& paths, const std::vecto
         }
         if (numbered == paths.size()) return;
         follow_new(mesh, step, paths, numbered);
+        divided = numbered;
         if (round > 0) Monitor::pulse();
     }
 }

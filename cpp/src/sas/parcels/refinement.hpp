@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "sas/characteristics/step.hpp"
@@ -34,7 +35,8 @@ private:
     enum Error { as_group, as_parcel, of_fates, rank_roughness, kinds };
 
     void set_criteria(const Mesh& mesh, const Step& step, PathSet& paths, const std::vector<Tracer>& tracers);
-    std::size_t estimate_errors(const Mesh& mesh, const Step& step, PathSet& paths, bool all);
+    std::size_t estimate_errors(const Mesh& mesh, const Step& step, PathSet& paths,
+                                std::optional<std::size_t> first);
     double age_error(const Mesh& mesh, const Step& step, const PathSet& paths, std::size_t listed,
                      double end) const;
     void follow_new(Mesh& mesh, Step& step, PathSet& paths, std::size_t first);

@@ -37,15 +37,11 @@ void Tracer::keep_within_bounds(const Step& step, double tolerance) {
 }
 
 void Tracer::save(Snapshot& snapshot, std::size_t index) const {
-    snapshot["tracer_" + std::to_string(index)] = {bounds.least,
-                                                   bounds.most,
-                                                   bounds.held,
-                                                   drawn.value(),
-                                                   drawn.remainder(),
-                                                   reactive ? 1.0 : 0.0,
-                                                   uneven        ? 1.0
-                                                   : partitioned ? 2.0
-                                                                 : 0.0};
+    // One number says whether it has been partitioned: 0 for never, 1 for unevenly and 2 for evenly.
+    const double partitioning = uneven ? 1 : partitioned ? 2 : 0;
+    snapshot["tracer_" + std::to_string(index)] = {bounds.least,  bounds.most,       bounds.held,
+                                                   drawn.value(), drawn.remainder(), reactive ? 1.0 : 0.0,
+                                                   partitioning};
     snapshot["inputs_" + std::to_string(index)] = {bounds.lowest, bounds.highest};
     if (has_fate) snapshot["fate_" + std::to_string(index)] = {strength};
 }
