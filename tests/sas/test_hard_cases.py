@@ -159,11 +159,11 @@ class TestShortfall:
 
     model = sas.Model(
         inflow="J",
-        outflows={"Q": sas.Beta(0.08, 0.16, loc=1, scale=97), "ET": sas.InversePower(0.15, scale=85)},
-        initial_storage=40,
+        outflows={"Q": sas.Beta(0.2, 0.08, scale=100), "ET": sas.InversePower(0.08, scale=10)},
+        initial_storage=80,
         solutes={"C": CHLORIDE},
     )
-    forcing = flashy(23, 60)[:8]
+    forcing = flashy(16, 60)[:4]
 
     def test_a_run_warns_once_and_names_the_rows(self):
         with pytest.warns(AccuracyWarning) as raised:
