@@ -81,10 +81,11 @@ void Step::choose_frames(const simd::Paths& paths) {
     double* const scaled = probes_[1];
     for (std::size_t n = 0; n < fast_.size(); ++n) {
         const double start = std::max(paths.rank[fast_[n]], 0.0);
-        // The Runge-Kutta step can overshoot a place of rest, down to where no function drifts.
+        // The Runge-Kutta step can overshoot a place of rest, down to where no function drifts. So the path
+        // is probed both where that step ends and as far up as the inflow reaches.
         const double end = std::min(std::max(paths.rank_end[fast_[n]], inflow), storage_end);
         double* const along = ranks + points * n;
-        along[0] = std::min(start, end);
+        along[0] = std::min(start, std::clamp(paths.rank_end[fast_[n]], 0.0, end));
         along[1] = (start + end) / 2;
         along[2] = std::max(start, end);
         for (std::size_t q = 0; q < outflows(); ++q)
