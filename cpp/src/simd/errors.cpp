@@ -12,7 +12,7 @@ namespace {
 // too, by these weights.
 constexpr double third_if_smooth = 0.025;
 constexpr double third_if_kinked = 0.1;
-constexpr double third_if_polygon = 0.5;
+constexpr double third_if_broken = 0.5; ///< where a kink or a jump is all the error that there is
 
 /// An outflow of old water varies little, so the same error is a larger part of what it shows.
 constexpr double old_water = 0.7; // of the storage
@@ -22,9 +22,11 @@ constexpr double old_weight = 3;
 constexpr double faint_allowance = 100;
 
 /// Fates have a jump or a cusp between the water that dries up and the water that lasts. A quartic's integral
-/// is Boole's rule. Over all the places of a unit jump, its mean error is 0.074, and the mean fourth
-/// difference is 2. The mean counts because the jump is in a new place in each step.
-constexpr double allowance_at_jump = 2 / 0.074;
+/// is Boole's rule, whose error there is at most a fifth of the fourth difference. That counts at rank 0,
+/// where each step can have a cusp. Elsewhere the jump is in a new place in each step, so its mean error over
+/// all places counts. For a unit jump that is 0.074, and the mean fourth difference is 2.
+constexpr double worst_at_jump = 0.2;
+constexpr double mean_at_jump = 0.074 / 2;
 
 /// Ranks within a group stay in order only while its cells are of like size. This is the narrowest over the
 /// widest.
@@ -47,7 +49,7 @@ inline bool is_straight(const Function& function) { return !(function.curved || 
 inline Vector share_error(const Flow& flow, const Function& function, const Nodes& shares, Vector top) {
     const double third = !function.kinked  ? third_if_smooth
                          : function.curved ? third_if_kinked
-                                           : third_if_polygon;
+                                           : third_if_broken;
     const double weight = 1 / (allowance * flow.tolerance);
     return roughness(shares, third) * xsimd::select(top > Vector(old_water * flow.storage_end),
                                                     Vector(old_weight * weight), Vector(weight));
@@ -149,13 +151,17 @@ private:
         const Contents contents(paths_, solute, cells_);
         const Vector like_water =
             xsimd::min(contents.mass, enriched * solute.typical * xsimd::abs(contents.volume));
+        const Vector youngest = Nodes(paths_.rank, cells_)[4];
+        const Vector at_jump =
+            xsimd::select(youngest <= Vector(0), Vector(worst_at_jump), Vector(mean_at_jump));
         double outflow = 0;
-        double taking = 0;
+        double taking = 1e100; // the least of the outflows that carry the solute
         Vector left_behind = 0;
         Vector error = 0;
         for (std::size_t q = 0; q < flow_.outflows; ++q) {
             outflow += flow_.volumes[q];
-            taking += flow_.volumes[q] * solute.partition[q];
+            const double own = flow_.volumes[q] * solute.partition[q];
+            if (solute.partition[q] > 0 && own < taking) taking = own;
             if (solute.partition[q] != 1)
                 left_behind += xsimd::abs(Vector(1 - solute.partition[q])) * flow_.volumes[q] *
                                roughness(Nodes(paths_.mean + q * paths_.stride, cells_));
@@ -165,14 +171,14 @@ private:
             for (std::size_t k = 0; k < 5; ++k)
                 departure.at[k] = contents.mass * departure[k] - like_water * water[k];
             // The uneven part gets no allowance, since it may all lie where the water's fate is roughest.
-            Vector now = fma(contents.deviation, roughness(water),
-                             roughness(departure, third_if_polygon) * (1 / allowance_at_jump));
+            Vector now =
+                fma(contents.deviation, roughness(water), roughness(departure, third_if_broken) * at_jump);
             // An outflow of zero may have no finite concentration at a singular end.
             if (flow_.volumes[q] == 0) now = only(contents.volume > Vector(criteria_.negligible), now);
             error = xsimd::max(error, now * (1 / (flow_.tolerance * solute.scales[q] + tiny)));
         }
         const Vector misplaced = contents.mass * xsimd::min(left_behind * contents.per_volume, Vector(1));
-        // That shows in the outflows that carry the solute, unless they have all but stopped.
+        // At a singular end, any one of those may get it all. One that has all but stopped counts as larger.
         const double diluting = taking * allowance > outflow ? taking * allowance : outflow;
         const double allowed = flow_.tolerance * solute.strength * solute.typical * diluting;
         return xsimd::max(error, misplaced * (1 / (allowed + tiny)));

@@ -96,7 +96,8 @@ void Step::follow(PathSet& set, bool whole) {
     const bool has_top = whole && storage < infinity;
     if (has_top && (flow_.fates == 0 || needs_.mixed_top) && !fast_.empty() && fast_[0] == 0)
         fast_.erase(fast_.begin());
-    // A mixed top needs the moments of its lower edge alone. If Runge-Kutta has given those, no more are found.
+    // A mixed top needs the moments of its lower edge alone. If Runge-Kutta has given those, no more are
+    // found.
     if (whole && !needs_.moments && (fast_.empty() || fast_[0] > 1)) flow_.moments = 1;
     if (steady_ && flow_.fates == 0 && storage > 0 && !fast_.empty())
         fast_.resize(kernels_->integrate_paths(flow_, paths, fast_.data(), fast_.size()));
