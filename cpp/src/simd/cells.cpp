@@ -21,10 +21,7 @@ inline Vector over(Vector a, Vector b) {
     return only(defined, a / xsimd::select(defined, b, Vector(1)));
 }
 
-double withdraw_tracer(const Flow& flow, const Paths& shared_paths, const Cells& shared,
-                       double* concentrations) {
-    const Paths paths = shared_paths; // copies, which the compiler knows that no store changes
-    const Cells cells = shared;
+double withdraw_tracer(const Flow& flow, const Paths& paths, const Cells& cells, double* concentrations) {
     const double stored = sum_over(cells.count, [&](std::size_t i) {
         const Vector volume = across(paths.rank + i);
         const Vector base = load(cells.base + i);
@@ -141,8 +138,8 @@ struct Enriching {
 };
 
 template <std::size_t times>
-void withdraw_all(const Flow& flow, const Paths paths, const Cells cells, const Enrichment* enrichments,
-                  const Withdrawal out) {
+void withdraw_all(const Flow& flow, const Paths& paths, const Cells& cells, const Enrichment* enrichments,
+                  const Withdrawal& out) {
     const std::size_t apart = flow.outflows * paths.stride;
     const Enriching enriching(flow, paths, enrichments, cells.count);
     const bool evenly = xsimd::any(enriching.uniform.mean != Vector(0));
@@ -202,8 +199,7 @@ void withdraw(const Flow& flow, const Paths& paths, const Cells& cells, const En
 
 // The mean of a product over a cell lacks a twelfth of the product of the two slopes. Each slope is found at
 // the edges between cells, in a form that gives a cell without water no weight.
-void add_slopes(const Paths& paths, const Cells& cells, std::size_t first, const Withdrawal& shared) {
-    const Withdrawal out = shared;
+void add_slopes(const Paths& paths, const Cells& cells, std::size_t first, const Withdrawal& out) {
     // For each of the four cells, the weight of its older edge. The younger has the rest.
     static constexpr double weights[12] = {0, 0.5, 0.5, 1, 0, 0.5, 0.5, 1, 0, 0.5, 0.5, 1};
     double* const slopes = paths.scratch;
@@ -248,9 +244,7 @@ void add_slopes(const Paths& paths, const Cells& cells, std::size_t first, const
     }
 }
 
-double carry(const Withdrawal& shared_out, const Cells& shared, double* concentrations) {
-    const Withdrawal out = shared_out;
-    const Cells cells = shared;
+double carry_all(const Withdrawal& out, const Cells& cells, double* concentrations) {
     const auto mass = [&](std::size_t i) {
         return fma(load(cells.base + i), load(cells.kept + i), load(cells.made + i));
     };
@@ -258,9 +252,7 @@ double carry(const Withdrawal& shared_out, const Cells& shared, double* concentr
         return load(out.exposure + q * out.stride + i);
     };
     for (std::size_t q = 0; q < out.outflows; ++q)
-        concentrations[q] = carries(out, q)
-                                ? sum_over(out.count, [&](std::size_t i) { return mass(i) * exposure(q, i); })
-                                : 0;
+        concentrations[q] = carries(out, q) ? sum_over(out.count, [&](std::size_t i) { return mass(i) * exposure(q, i); }) : 0;
     return sum_over(out.count, [&](std::size_t i) {
         Vector share = 1;
         for (std::size_t q = 0; q < out.outflows; ++q)
@@ -270,6 +262,10 @@ double carry(const Withdrawal& shared_out, const Cells& shared, double* concentr
         keep(cells.made + i, share * load(cells.made + i));
         return stored;
     });
+}
+
+double carry(const Withdrawal& out, const Cells& cells, double* concentrations) {
+    return specialised(out, [&](const Withdrawal& copy) { return carry_all(copy, cells, concentrations); });
 }
 
 /// The shares of the cells at `i` that the outflows have not taken: at each instant, and at the end.
@@ -310,7 +306,7 @@ void feed(const double* rates, Rows stages, const Withdrawal& from, const Withdr
     }
 }
 
-void react_all(const Withdrawal& out, const Part part, Outcome& outcome) {
+void react_all(const Withdrawal& out, const Part& part, Outcome& outcome) {
     const std::size_t arrays = instants * out.outflows;
     for (std::size_t n = 0; n < arrays; ++n) store(part.scratch + n * width, 0);
     Vector mean = 0;

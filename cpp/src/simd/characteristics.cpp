@@ -194,7 +194,7 @@ void add_fates(const Flow& flow, const Paths& paths, const Stages& stages, doubl
         store(refused + i, load(refused + i) + only(find_fates(flow, paths, densities, i), 1));
 }
 
-std::size_t advance_all(const Flow& flow, const Paths paths) {
+std::size_t advance_all(const Flow& flow, const Paths& paths) {
     const Stages stages = take_stages(flow, paths);
     double* const refused = stages.shares[1] + flow.outflows * paths.stride;
     for (std::size_t i = 0; i < paths.count; i += width)

@@ -162,9 +162,13 @@ private:
             outflow += flow_.volumes[q];
             const double own = flow_.volumes[q] * solute.partition[q];
             if (solute.partition[q] > 0 && own < taking) taking = own;
-            if (solute.partition[q] != 1)
+            if (solute.partition[q] != 1) {
+                // Halving cannot smooth rounding, which would count for much in a thin parcel of salt.
+                constexpr double rounding = 1e-13;
+                const Nodes shares(paths_.mean + q * paths_.stride, cells_);
                 left_behind += xsimd::abs(Vector(1 - solute.partition[q])) * flow_.volumes[q] *
-                               roughness(Nodes(paths_.mean + q * paths_.stride, cells_));
+                               xsimd::max(roughness(shares) - rounding * shares[0], Vector(0));
+            }
             if (solute.partition[q] == 0) continue;
             const Nodes water(paths_.exposure + q * paths_.stride, cells_);
             Nodes departure(exposures_of(flow_, paths_, solute.fate) + q * paths_.stride, cells_);

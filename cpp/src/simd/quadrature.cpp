@@ -195,10 +195,9 @@ private:
 
 } // namespace
 
-std::size_t integrate_paths(const Flow& shared_flow, const Paths& shared_paths, std::uint32_t* list,
+std::size_t integrate_paths(const Flow& shared_flow, const Paths& paths, std::uint32_t* list,
                             std::size_t count) {
     return specialised(shared_flow, [&](const Flow& flow) {
-        const Paths paths = shared_paths; // a copy, which the compiler knows that no store changes
         std::size_t left = 0;
         for (std::size_t first = 0; first < count; first += width) {
             const std::size_t size = count - first < width ? count - first : width;

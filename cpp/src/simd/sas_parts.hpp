@@ -39,8 +39,8 @@ template <std::size_t outflows, class Terms, class Kernel>
     return kernel(terms);
 }
 
-/// Calls a kernel with a copy of its terms, which the compiler knows that no store changes. The usual case of
-/// two outflows is compiled apart, so that its loops over them unroll.
+/// Calls a kernel with a copy of its terms. The usual case of two outflows is compiled apart, so that its
+/// loops over them unroll.
 template <class Terms, class Kernel>
 auto specialised(const Terms& terms, Kernel kernel) {
     return terms.outflows == 2 ? run_with<2>(terms, kernel) : run_with<0>(terms, kernel);

@@ -182,6 +182,8 @@ class Forcing:
 
     def goes_negative(self, value: Parameter) -> bool:
         """Say whether a parameter is below zero on any row that has a value."""
+        if isinstance(value, str):
+            return bool(np.fmin.reduce(self.column("A parameter", value), axis=None) < 0)
         return bool(self.parameter("A parameter", value, needed=np.False_).min() < 0)
 
     def require(self, holds: Any, rule: str, values: Floats, remedy: str) -> None:
