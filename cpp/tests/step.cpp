@@ -181,6 +181,21 @@ TEST_CASE("paths that are followed later take their places among the others") {
     }
 }
 
+TEST_CASE("the top of a mixed cell keeps no fate from an earlier step, which a restart would not have") {
+    WholeStep step(1000, 0, {{2, power(0.6)}});
+    const double ranks[] = {1000, 0};
+    PathSet paths;
+    for (const bool mixed : {false, true}) {
+        Step::Needs needs = places;
+        needs.mixed_top = mixed;
+        step.begin(tolerance, needs);
+        step.add_fate(nullptr);
+        paths.reset(step.flow(), ranks, 2);
+        step.follow(paths);
+        CHECK((paths.exposure(step.flow(), 0, 0)[0] == 0) == mixed);
+    }
+}
+
 TEST_CASE("every path balances its water") {
     for (const double inflow : {0.0, 1e-3, 2.0, 300.0}) {
         WholeStep step(1000, inflow, {{2, power(0.6)}, {4, power(0.15)}});

@@ -11,8 +11,8 @@ from random_models import LIMIT, Case, check, weather, worst_row
 from sojourn import Solute, sas
 
 
-# Two of each class of solute. In the last three, a solute forms where the water dries up.
-@pytest.mark.parametrize("seed", [*range(18), 1518, 2335, 2832])
+# Two of each class of solute. In the last four, a solute forms or gathers where the water dries up.
+@pytest.mark.parametrize("seed", [*range(18), 1518, 2045, 2335, 2832])
 def test_no_row_is_far_off_without_a_warning(seed):
     for _, tolerance, error, column, warned, _ in check(seed):
         assert error < LIMIT or warned, f"{column} at a tolerance of {tolerance}"

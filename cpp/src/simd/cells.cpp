@@ -252,7 +252,9 @@ double carry_all(const Withdrawal& out, const Cells& cells, double* concentratio
         return load(out.exposure + q * out.stride + i);
     };
     for (std::size_t q = 0; q < out.outflows; ++q)
-        concentrations[q] = carries(out, q) ? sum_over(out.count, [&](std::size_t i) { return mass(i) * exposure(q, i); }) : 0;
+        concentrations[q] = carries(out, q)
+                                ? sum_over(out.count, [&](std::size_t i) { return mass(i) * exposure(q, i); })
+                                : 0;
     return sum_over(out.count, [&](std::size_t i) {
         Vector share = 1;
         for (std::size_t q = 0; q < out.outflows; ++q)

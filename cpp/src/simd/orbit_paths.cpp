@@ -270,8 +270,10 @@ private:
 
 void follow_orbit(const Flow& flow, const Substep& substep, const Orbit& orbit, const OrbitPaths& moving,
                   const Paths& paths) {
-    for (std::size_t i = moving.first; i < moving.end; i += width)
-        Follower(flow, substep, orbit, moving, paths, i);
+    specialised(flow, [&](const Flow& copy) {
+        for (std::size_t i = moving.first; i < moving.end; i += width)
+            Follower(copy, substep, orbit, moving, paths, i);
+    });
 }
 
 // The tables give a rank and the means of Omega, each with its own error. They are made to balance by

@@ -275,7 +275,8 @@ private:
 } // namespace
 
 Fit fit(const Flow& flow, const Substep& substep, const Orbit& orbit, Panel& panel, Integral* integrals) {
-    return Fitting(flow, substep, orbit, panel, integrals).run();
+    return specialised(
+        flow, [&](const Flow& copy) { return Fitting(copy, substep, orbit, panel, integrals).run(); });
 }
 
 } // namespace sojourn::SOJOURN_ISA

@@ -40,7 +40,7 @@ struct Record {
     std::vector<SoluteSeries> solutes;
 };
 
-/// Makes `row` that of the record at `index`. `follows` has no effect.
+/// Makes `row` that of the record at `index`. `follows` has no effect, and stays for earlier programs.
 void read_row(const Record& record, std::size_t index, Row& row, bool follows = false);
 
 /// One value a row in each. A "source" is each outflow in turn and then, if it is bounded, the store.
