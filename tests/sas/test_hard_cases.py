@@ -266,7 +266,7 @@ def test_drizzle_comes_to_rest_under_a_function_that_drifts():
 
 
 def test_a_path_that_falls_through_a_drifting_kink_in_rain_is_not_missed():
-    """The first rain's edge falls from 8.93 mm to below the 7.84 mm that R draws on, while more rain enters."""
+    """The first rain's edge falls from 8.93 mm to below the 7.84 mm that R draws on."""
     forcing = pd.DataFrame({"J": [8.93, 8.675], "Q": [0, 8.259], "ET": [0, 3.145], "R": [0, 1.134]})
     outflows = {"Q": sas.Uniform(scale=5.9), "ET": sas.InversePower(1.93), "R": sas.Uniform(scale=7.84)}
     model = sas.Model(inflow="J", outflows=outflows, initial_storage=94.35, solutes={"C": Solute(10)})
@@ -283,14 +283,8 @@ def test_a_path_that_falls_through_a_drifting_kink_in_rain_is_not_missed():
 
 def test_salt_at_rank_zero_is_resolved_for_the_least_outflow_that_can_take_it():
     """Salt gathers at rank 0 while neither flow has a singular end. Then the smaller flow gains one."""
-    forcing = pd.DataFrame(
-        {
-            "J": [26.5, 0.8, 0, 0],
-            "Q": [1.2, 0.8, 2.1, 1.6],
-            "ET": [0.7, 0, 0.95, 1.3],
-            "R": [0.17, 0.28, 0.19, 0.027],
-        }
-    ).assign(k=[0.6, 1.5, 1.16, 0.8], Cin=[1.5, 4.3, 0, 0])
+    forcing = pd.DataFrame({"J": [26.5, 0.8, 0, 0], "Q": [1.2, 0.8, 2.1, 1.6], "ET": [0.7, 0, 0.95, 1.3]})
+    forcing = forcing.assign(R=[0.17, 0.28, 0.19, 0.027], k=[0.6, 1.5, 1.16, 0.8], Cin=[1.5, 4.3, 0, 0])
     outflows = {"Q": sas.InversePower(2.5), "ET": sas.Beta(0.54, 0.94), "R": sas.Power("k")}
     model = sas.Model(inflow="J", outflows=outflows, initial_storage=510, solutes={"C": CHLORIDE})
     coarse, fine = (replace(model, tolerance=one).run(forcing).table["C_R"] for one in (1e-5, 1e-8))

@@ -20,11 +20,7 @@ _HOLD = 1e-5  # the share by which rounding moves a total
 
 def falls_in(values: Floats) -> Any:
     """Return the rows whose value is clearly below the one before."""
-    return np.flatnonzero(_falling(values, np.diff(values))) + 1
-
-
-def _falling(values: Floats, steps: Floats) -> Any:
-    return steps < -NOISE * np.fmax.reduce(values)
+    return np.flatnonzero(np.diff(values) < -NOISE * np.fmax.reduce(values)) + 1
 
 
 def restart_period(values: Floats, falls: Any) -> int | None:
@@ -46,12 +42,10 @@ def warn_of_running_total(name: str, values: Floats) -> None:
 def running_total_warning(name: str, values: Floats) -> str | None:
     """Return a warning if a column climbs in steps, and falls only to start again."""
     values = values[:_SAMPLE]
-    before = values[:-1]
-    steps = values[1:] - before
-    falling = _falling(values, steps)
-    if 3 * np.count_nonzero(falling) > len(values):
+    falls = falls_in(values)
+    if 3 * len(falls) > len(values):
         return None
-    falls = falling.nonzero()[0] + 1
+    before, steps, heights = values[:-1], np.diff(values), values[falls - 1]
     if len(falls) < 2:
         # A test in which a flow is raised by stages has few of them, or equal ones, and a curve never holds.
         gains = np.unique(np.round(steps[steps > 0] / np.fmax.reduce(values), 9))
@@ -60,15 +54,14 @@ def running_total_warning(name: str, values: Floats) -> str | None:
         return (
             _warning(name, "") if len(gains) >= _MANY_GAINS and np.mean(steps == 0) > 0.5 and uneven else None
         )
+    # A total falls nearly to zero, and a design storm or a ramp that is repeated always from the same height.
+    if not values[falls].sum() < _LEFT * heights.sum() or np.ptp(heights) <= NOISE * heights.max():
+        return None
     period = restart_period(values, falls) or 0
     periodic = period >= _SHORTEST_PERIOD and len(np.unique(np.flatnonzero(steps > 0) % period)) >= _FEW
     # Otherwise it must gain its height in several steps, and hold it in between.
     holds = np.count_nonzero((np.abs(steps) <= _HOLD * before) & (before > 0))
-    if not (periodic or holds > _MANY_CLIMBS / 2):
-        return None
-    # A total falls nearly to zero, and a design storm or a ramp that is repeated always from the same height.
-    heights = values[falls - 1]
-    if not values[falls].sum() < _LEFT * heights.sum() or np.ptp(heights) <= NOISE * heights.max():
+    if not (periodic or holds):
         return None
     climbs = steps[(steps > 0) & (before > 0)]
     stepwise = len(climbs) >= max(_MANY_CLIMBS, _CLIMBS_PER_FALL * np.sum(values[falls] > 0))
