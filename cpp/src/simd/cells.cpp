@@ -101,9 +101,12 @@ struct Enriching {
                 uniform.mean += outflow.volume * outflow.density;
                 uniform.moment += outflow.volume * outflow.moment;
             } else {
+                const auto draws = [&](std::size_t i) {
+                    return xsimd::any(before(i, count) &
+                                      (across(paths.mean + q * paths.stride + i) != Vector(0)));
+                };
                 std::size_t i = 0;
-                while (i < first && xsimd::all(across(paths.mean + q * paths.stride + i) == Vector(0)))
-                    i += width;
+                while (i < first && !draws(i)) i += width;
                 if (i < first) first = i;
             }
         }
@@ -367,8 +370,8 @@ const SasKernels& sas_kernels() {
     // clang-format off
     static constexpr SasKernels kernels{
         select, advance, integrate_paths, fit, follow_orbit, balance_water, estimate_leaving,
-        estimate_errors, estimate_group, withdraw_tracer, withdraw, add_slopes, integrate_fate, carry, feed, react, moments,
-        find_ranks, spread};
+        estimate_errors, estimate_group, withdraw_tracer, withdraw, add_slopes, integrate_fate, carry, feed,
+        react, moments, find_ranks, spread};
     // clang-format on
     return kernels;
 }
