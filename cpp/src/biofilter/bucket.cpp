@@ -171,7 +171,7 @@ bool Bucket::quiet_losses(double storage, const Weather& weather, double reactio
 // One step waits for the last, so several are taken at once where they can be, from the Taylor series of the
 // drainage in time. That agrees with single steps to rounding.
 std::size_t Bucket::recede(double storage, const Weather& weather, double duration, std::size_t count,
-                           bool only_quiet, std::array<double*, 3> columns, double& lost) const {
+                           std::array<double*, 3> columns, double& lost, bool only_quiet) const {
     const auto [storages, drainages, ets] = columns;
     std::size_t done = 0;
     lost = 0;

@@ -166,8 +166,8 @@ std::size_t Stepper::step_recession(const Row& row, std::size_t count, bool only
         count = static_cast<std::size_t>(std::min(unfilled, static_cast<double>(count)));
     }
     double lost = 0;
-    const std::size_t done = bucket_.recede(storage(), row.weather, row.duration, count, only_quiet,
-                                            {rows.storages, rows.drainages, rows.ets}, lost);
+    const std::size_t done = bucket_.recede(storage(), row.weather, row.duration, count,
+                                            {rows.storages, rows.drainages, rows.ets}, lost, only_quiet);
     if (done == 0) return 0;
     const double repeats = static_cast<double>(done), duration = repeats * row.duration;
     const Losses mean{std::reduce(rows.drainages, rows.drainages + done) / repeats,

@@ -117,7 +117,7 @@ public:
     /// unless `only_quiet` is set, short enough for a longer series. Writes each one's storage, drainage and
     /// ET to the columns, and their whole loss to `lost`.
     std::size_t recede(double storage, const Weather& weather, double duration, std::size_t count,
-                       bool only_quiet, std::array<double*, 3> columns, double& lost) const;
+                       std::array<double*, 3> columns, double& lost, bool only_quiet = true) const;
 
     const Design& design() const { return design_; }
 
