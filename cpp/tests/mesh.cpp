@@ -59,38 +59,43 @@ TEST_CASE("a group keeps the integral of every cubic in rank") {
         CHECK(moment(grouped, power) == doctest::Approx(moment(lone, power)).epsilon(1e-12));
 }
 
-TEST_CASE("splitting a group gives its parcels back") {
-    Mesh mesh = uneven(true);
-    mesh.merge(0, parcels);
-    for (std::size_t e = 0; e < mesh.elements().size(); ++e)
-        while (mesh.elements()[e].is_group()) mesh.split(e);
-    REQUIRE(mesh.elements().size() == parcels);
-    for (std::size_t j = 0; j < parcels; ++j) {
-        const double volume = rank_of(j) - rank_of(j + 1);
-        const double older = volume * mesh.concentration(0, {j, 0});
-        const double younger = volume * mesh.concentration(0, {j, 1});
-        CHECK(mesh.top(j) == doctest::Approx(rank_of(j)).epsilon(1e-12));
-        CHECK((older + younger) / 2 == doctest::Approx(mass_of(j)).epsilon(1e-12));
-        CHECK((older - younger) / 2 == doctest::Approx(tilt_of(j)).epsilon(1e-10));
+TEST_CASE("halving a group keeps the rank and the concentration of the water of every time of entry") {
+    for (const bool resolved : {false, true}) {
+        const Mesh before = uneven(resolved);
+        Mesh mesh = uneven(resolved);
+        mesh.merge(0, parcels);
+        for (int round = 0; round < 4; ++round)
+            for (std::size_t e = mesh.elements().size(); e-- > 0;)
+                if (mesh.elements()[e].is_group()) mesh.halve(e);
+        REQUIRE(mesh.times().size() > parcels);
+        CHECK(mass(mesh) == doctest::Approx(mass(before)).epsilon(1e-13));
+        for (std::size_t j = 0; j < mesh.times().size(); ++j) {
+            const double time = 0.7 * mesh.times().from[j] + 0.3 * mesh.times().to[j];
+            const Entry now{j, 0.3};
+            const Entry then{static_cast<std::size_t>(time), time - std::floor(time)};
+            double ranks[2];
+            mesh.ranks_at(&now, 1, &ranks[0]);
+            before.ranks_at(&then, 1, &ranks[1]);
+            CHECK(ranks[0] == doctest::Approx(ranks[1]).epsilon(1e-12));
+            CHECK(mesh.concentration(0, now) ==
+                  doctest::Approx(before.concentration(0, then)).epsilon(1e-10));
+        }
     }
 }
 
 TEST_CASE("halving a parcel conserves its mass and keeps the ranks in order, even where it has dried") {
-    for (const bool has_fate : {false, true}) {
-        Mesh mesh = uneven(true);
-        mesh.set_has_fate(0, has_fate);
-        const std::size_t last = parcels - 1;
-        const Rises kept{0.9, 0.1, 1e-9, 1e-9};
-        for (std::size_t k = 4, i = mesh.cells(); k-- > 0; --i) {
-            mesh.field(0, Mesh::kept)[i - 1] = std::sqrt(kept[k]);
-            mesh.ranks()[i - 1] = mesh.ranks()[i] + kept[k] * rank_of(last) / 4;
-        }
-        const double before = mass(mesh);
-        for (const std::size_t element : {last, last + 1, last}) mesh.halve(element);
-        CHECK(mesh.elements().size() == parcels + 3);
-        CHECK(mass(mesh) == doctest::Approx(before).epsilon(1e-14));
-        CHECK(std::is_sorted(mesh.ranks(), mesh.ranks() + mesh.cells() + 1, std::greater<>()));
+    Mesh mesh = uneven(true);
+    const std::size_t last = parcels - 1;
+    const Rises kept{0.9, 0.1, 1e-9, 1e-9};
+    for (std::size_t k = 4, i = mesh.cells(); k-- > 0; --i) {
+        mesh.field(0, Mesh::kept)[i - 1] = std::sqrt(kept[k]);
+        mesh.ranks()[i - 1] = mesh.ranks()[i] + kept[k] * rank_of(last) / 4;
     }
+    const double before = mass(mesh);
+    for (const std::size_t element : {last, last + 1, last}) mesh.halve(element);
+    CHECK(mesh.elements().size() == parcels + 3);
+    CHECK(mass(mesh) == doctest::Approx(before).epsilon(1e-14));
+    CHECK(std::is_sorted(mesh.ranks(), mesh.ranks() + mesh.cells() + 1, std::greater<>()));
 }
 
 TEST_CASE("a time of entry gives its rank and is found by it, also within a group") {

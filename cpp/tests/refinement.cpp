@@ -25,7 +25,6 @@ struct DryStep {
     DryStep(double k, double tolerance) {
         const Mesh::Load loads[] = {{0, 0}, {young, 0}};
         mesh.resolve();
-        mesh.set_has_fate(0, true);
         mesh.start(1000, &loads[0]);
         mesh.ranks()[1] = young;
         mesh.append(0, 1, 0, &loads[1]);

@@ -133,7 +133,7 @@ TEST_CASE("an element with no water, and only a negative rounding error of solut
     const double taking = 0;
     double exposure[simd::instants * stride] = {};
     step.kernels().integrate_fate(step.flow(), paths, {0, 0, false, kept, zeros, 1},
-                                  {4, stride, 1, 1, &partition, &taking, exposure, nullptr});
+                                  {4, stride, 1, 1, &partition, &taking, exposure});
     for (std::size_t cell = 0; cell < 4; ++cell) CHECK(std::isfinite(exposure[cell]));
 }
 

@@ -148,7 +148,7 @@ TEST_CASE("an orbit from the thinnest layer to the top of the store moves all it
     std::vector<std::uint32_t> all(ranks.size());
     std::iota(all.begin(), all.end(), 0);
     Orbits orbits;
-    orbits.reset(step.flow(), step.functions, substep, true, true);
+    orbits.reset(step.flow(), step.functions, substep, true);
     orbits.move(all, {0, 0, moved.data(), clock.data(), weight.data(), time.data()}, paths.view());
     for (std::size_t i = 0; i < ranks.size(); ++i) {
         const double expected =

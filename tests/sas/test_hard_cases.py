@@ -289,3 +289,11 @@ def test_salt_at_rank_zero_is_resolved_for_the_least_outflow_that_can_take_it():
     model = sas.Model(inflow="J", outflows=outflows, initial_storage=510, solutes={"C": CHLORIDE})
     coarse, fine = (replace(model, tolerance=one).run(forcing).table["C_R"] for one in (1e-5, 1e-8))
     assert_allclose(coarse, fine, rtol=3e-4)
+
+
+def test_an_outflow_of_zero_has_the_concentration_of_a_small_one():
+    """The flow stops once it has dried up the youngest water, which its function prefers."""
+    forcing = pd.DataFrame({"J": [8, 3, 0.5] + [0] * 12, "ET": 1, "Cin": [1, -1, 0.3] + [0] * 12})
+    model = powers(0.3, 2, Solute("Cin", decay=0.1), initial_storage=100)
+    none, small = (model.run(forcing.assign(Q=[3] * 6 + [flow] * 9)).table["C_Q"] for flow in (0, 1e-9))
+    assert_allclose(none, small, atol=1e-5)

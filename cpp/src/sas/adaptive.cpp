@@ -47,6 +47,7 @@ public:
         read_tracers(row);
         for (double left = 1; left > 0;) {
             set_fluxes(row, row.duration);
+            if (reactive_ && left == 1) choose_classes();
             const double longest =
                 reactive_ ? longest_step(step_, mesh_, terms_, tolerance_, work_.steps) : 1;
             const double share = longest >= left ? left : left / std::ceil(left / longest);
@@ -110,13 +111,11 @@ private:
     void read_tracers(const Row& row) {
         std::fill(step_.observed.begin(), step_.observed.end(), ages_);
         reactive_ = false;
-        bool chain_has_fate = false;
         for (const std::size_t s : reactions_.order()) {
             Tracer& tracer = terms_[s];
             Bounds& bounds = tracer.bounds;
             tracer.read(row.solutes[s], row.inflow > 0, functions_.data());
             reactive_ |= tracer.reactive;
-            chain_has_fate |= tracer.has_fate && tracer.coupled;
             for (std::size_t q = 0; q < outflows_; ++q) step_.observed[q] |= tracer.partition[q] > 0;
 
             // A product can gather to any concentration, but only of the signs that its parents have.
@@ -131,15 +130,22 @@ private:
                 std::max(bounds.typical(), std::abs(tracked_mass(s)) / (mesh_.ranks()[0] + simd::tiny));
             tracer.scale = std::max(bounds.highest - bounds.lowest, tracer.strength * tracer.typical);
         }
-        for (std::size_t s = 0; s < solutes_ && reactive_; ++s) {
-            if (chain_has_fate && terms_[s].coupled) {
-                terms_[s].has_fate = true;
-                terms_[s].strength = 1;
-            }
-            mesh_.set_has_fate(s, terms_[s].has_fate);
-        }
         if (tracers_ > solutes_) terms_[solutes_].typical = elapsed() + row.duration - initial_[solutes_];
         if ((ages_ || reactive_) && !mesh_.is_resolved()) mesh_.resolve();
+    }
+
+    /// Solutes that are coupled are all in one class.
+    void choose_classes() {
+        bool chain_has_fate = false;
+        for (std::size_t s = 0; s < solutes_; ++s) {
+            terms_[s].has_fate = needs_fate(mesh_, step_, s, terms_[s], tolerance_);
+            chain_has_fate |= terms_[s].has_fate && terms_[s].coupled;
+        }
+        for (Tracer& tracer : terms_) {
+            tracer.has_fate |= chain_has_fate && tracer.coupled;
+            // The states of the first two formats kept no strength.
+            if (tracer.has_fate && (tracer.coupled || tracer.strength == 0)) tracer.strength = 1;
+        }
     }
 
     /// A tracer's mass in the mesh.
@@ -162,8 +168,7 @@ private:
             tracer.enrichment = 0;
             for (std::size_t q = 0; q < outflows_ && tracer.strength > 0; ++q)
                 tracer.enrichment += std::abs(1 - tracer.partition[q]) * step_.volumes[q] *
-                                     functions_[q].sharpness() /
-                                     (functions_[q].extent(step_.storage) + simd::tiny);
+                                     functions_[q].density(step_.storage);
         }
     }
 

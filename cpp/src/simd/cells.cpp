@@ -186,7 +186,6 @@ void withdraw_all(const Flow& flow, const Paths& paths, const Cells& cells, cons
                 double* const exposure = out.exposure + (j * flow.outflows + q) * out.stride + i;
                 store(exposure, load(exposure) * per_whole);
             }
-        store(out.kept + i, load(cells.kept + i) * kept * per_whole);
     }
 }
 
@@ -198,53 +197,6 @@ void withdraw(const Flow& flow, const Paths& paths, const Cells& cells, const En
         else
             withdraw_all<instants>(copy, paths, cells, enrichments, out);
     });
-}
-
-// The mean of a product over a cell lacks a twelfth of the product of the two slopes. Each slope is found at
-// the edges between cells, in a form that gives a cell without water no weight.
-void add_slopes(const Paths& paths, const Cells& cells, std::size_t first, const Withdrawal& out) {
-    // For each of the four cells, the weight of its older edge. The younger has the rest.
-    static constexpr double weights[12] = {0, 0.5, 0.5, 1, 0, 0.5, 0.5, 1, 0, 0.5, 0.5, 1};
-    double* const slopes = paths.scratch;
-    double* const products = paths.scratch + paths.stride + padding;
-    const double* const masses = out.kept;
-    for (std::size_t i = first; i < cells.count; i += width) {
-        const Vector older = across(paths.rank_end + i);
-        const Vector younger = across(paths.rank_end + i + 1);
-        const Vector mass = load(masses + i);
-        const Vector next = load(masses + i + 1);
-        const Vector start = across(paths.rank + i);
-        const Vector next_start = across(paths.rank + i + 1);
-        const Vector both = xsimd::abs(start) + xsimd::abs(next_start);
-        const Vector spread =
-            (xsimd::abs(older) + xsimd::abs(younger)) * (xsimd::abs(mass) + xsimd::abs(next));
-        const Vector slope =
-            over((next * older - mass * younger) * (start * next_start), spread * (both * both));
-        store(slopes + i, only(before(i + 1, cells.count), slope * (16. / 12)));
-    }
-    const std::size_t apart = out.outflows * out.stride;
-    for (std::size_t q = 0; q < out.outflows; ++q) {
-        if (!carries(out, q)) continue;
-        double* const exposure = out.exposure + q * out.stride;
-        const auto total = [&](std::size_t i) {
-            const Vector first = load(exposure + i);
-            return out.times == 1 ? first
-                                  : first + load(exposure + apart + i) + load(exposure + 2 * apart + i);
-        };
-        (products + first)[-1] = 0;
-        for (std::size_t i = first; i < cells.count; i += width)
-            store(products + i,
-                  only(before(i + 1, cells.count), load(slopes + i) * (total(i + 1) - total(i))));
-        for (std::size_t i = first; i < cells.count; i += width) {
-            const Vector weight = load(weights + (i - first) % 4);
-            const Vector most = xsimd::abs(total(i)) / most_ratio;
-            const Vector lacking =
-                clamp(fma(weight, load(products + i - 1), (1 - weight) * load(products + i)), -most, most);
-            for (std::size_t j = 0; j < out.times; ++j)
-                store(exposure + j * apart + i,
-                      fma(lacking, out.times == 1 ? 1 : gauss::weights[j], load(exposure + j * apart + i)));
-        }
-    }
 }
 
 double carry_all(const Withdrawal& out, const Cells& cells, double* concentrations) {
@@ -370,8 +322,8 @@ const SasKernels& sas_kernels() {
     // clang-format off
     static constexpr SasKernels kernels{
         select, advance, integrate_paths, fit, follow_orbit, balance_water, estimate_leaving,
-        estimate_errors, estimate_group, withdraw_tracer, withdraw, add_slopes, integrate_fate, carry, feed,
-        react, moments, find_ranks, spread};
+        estimate_errors, estimate_group, withdraw_tracer, withdraw, integrate_fate, carry, feed, react,
+        moments, find_ranks, spread};
     // clang-format on
     return kernels;
 }

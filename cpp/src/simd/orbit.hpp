@@ -49,9 +49,7 @@ struct Fit {
     double error;    ///< over what is allowed; infinite if the speed changes sign
     double slowness; ///< d clock / du at the end
     double slowing;  ///< that, over its value at the start
-    /// How far the Omegas are from straight lines to the target: the greatest gap at the end, and the
-    /// greatest relative change of a slope that matters.
-    double gap, bend;
+    double bend; ///< the greatest relative change of an Omega's slope towards the target, where it matters
 };
 
 /// A stretch of an orbit where every Omega is taken as straight, so that the motion has a closed form.

@@ -78,9 +78,9 @@ public:
             onward = onward && xsimd::all((slowness > Vector(0)) & (slowness < Vector(1 / tiny)));
             store(slowness_ + i, slowness);
         }
-        if (!onward) return {1 / tiny, 0, 0, 0, 0};
+        if (!onward) return {1 / tiny, 0, 0, 0};
 
-        Fit fit{0, slowness_[last] / half_, slowness_[last] / slowness_[0], 0, 0};
+        Fit fit{0, slowness_[last] / half_, slowness_[last] / slowness_[0], 0};
         if (orbit_.resting) find_bend(fit);
         fit_clock();
         find_times();
@@ -110,7 +110,6 @@ private:
             const double rise = shares(q)[last] - orbit_.resting[q];
             const double gap =
                 size(rise - (shares(q)[middle] - orbit_.resting[q]) * closer) / (1 - closer + tiny);
-            fit.gap = larger(fit.gap, gap);
             if (gap > negligible + rounding * orbit_.resting[q])
                 fit.bend = larger(fit.bend, gap / (size(rise) + tiny));
         }

@@ -137,7 +137,6 @@ struct Withdrawal {
     const double* partition; ///< null for water
     const double* taking;    ///< for each outflow, its volume times the partition
     double* exposure;        ///< for each time and then each outflow, as in Paths; stale for a partition of 0
-    double* kept;            ///< about what Cells::kept will be at the end
 };
 
 /// A solute that has a fate on each path.
@@ -260,10 +259,6 @@ struct SasKernels {
     /// of 1.
     void (*withdraw)(const Flow&, const Paths&, const Cells&, const Enrichment* enrichments,
                      const Withdrawal&);
-
-    /// Corrects those exposures for the slope of the concentration within the cells from `first` on, which
-    /// come in fours.
-    void (*add_slopes)(const Paths&, const Cells&, std::size_t first, const Withdrawal&);
 
     /// Finds the exposures of the cells from the fates on their characteristics.
     void (*integrate_fate)(const Flow&, const Paths&, const SoluteFate&, const Withdrawal&);

@@ -133,7 +133,7 @@ double Orbits::add_head(Entry& entry, double rear, double farthest) {
             const double faint =
                 flow.faint.relative * (values(entry, head_shares)[q] + simd::tiny) + flow.faint.floor;
             if (share * clock > 2 * flow.tolerances[q] || share > faint) return false;
-            if (precise_ && (share * loss > flow.tolerance || loss * loss > flow.tolerance)) return false;
+            if (loss * std::max(share, loss) > flow.tolerance) return false;
         }
         return true;
     };
@@ -246,10 +246,8 @@ bool Orbits::add_panels(Entry& entry, const Batch& batch, double start, double f
         }
         // Near the source, a quick clock or a straight Omega says nothing of the way ahead.
         if (!may_arrive || corner < infinity || u <= 0) continue;
-        const double time_left = std::min(fit.slowness, substep.span);
-        const bool instant = time_left <= flow.tolerance * substep.span;
-        const bool straight = precise_ ? fit.bend <= std::min(std::sqrt(flow.tolerance), straightest)
-                                       : fit.gap * time_left <= flow.tolerance / 4;
+        const bool instant = fit.slowness <= flow.tolerance * substep.span;
+        const bool straight = fit.bend <= std::min(std::sqrt(flow.tolerance), straightest);
         const bool settled =
             is_settled(integrals, instant && u > lead) && (rest->singular || flow.fates == 0);
         if (straight || (instant && settled)) return arrive(-remaining(orbit, u), !straight);
@@ -306,7 +304,7 @@ void Orbits::add_tail(Entry& entry, double anchor, double offset, bool arriving)
         values(entry, tail_slopes)[q] = slope(0);
         // An outflow of zero cannot be given an infinite concentration.
         values(entry, tail_densities)[q] = vanishing             ? 0
-                                           : !infinite           ? slope(precise_ && share == 0)
+                                           : !infinite           ? slope(share == 0)
                                            : flow.volumes[q] > 0 ? infinite_density * slope(0)
                                                                  : 0;
     }

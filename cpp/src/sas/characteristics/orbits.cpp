@@ -14,9 +14,8 @@ constexpr double widest_gap = 8;
 } // namespace
 
 void Orbits::reset(const simd::Flow& flow, const Function* functions, const simd::Substep& substep,
-                   bool closed, bool precise) {
+                   bool closed) {
     motion_.reset(flow, functions, substep, closed);
-    precise_ = precise;
     shortfall_ = 0;
     fits_ = 0;
     integral_count_ = 0;

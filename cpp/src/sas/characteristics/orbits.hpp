@@ -19,10 +19,8 @@ namespace sojourn::sas {
 /// stretches, the *head* and the *tail*, are taken as straight, and have closed forms.
 class Orbits {
 public:
-    /// Forgets all orbits. With `precise`, places near an end must be right relative to their distance from
-    /// it.
-    void reset(const simd::Flow& flow, const Function* functions, const simd::Substep& substep, bool closed,
-               bool precise);
+    /// Forgets all orbits.
+    void reset(const simd::Flow& flow, const Function* functions, const simd::Substep& substep, bool closed);
 
     /// Moves the listed paths, which are ordered from old to young, and tabulates the orbits that they lack.
     void move(const std::vector<std::uint32_t>& list, const simd::OrbitPaths& moving,
@@ -68,7 +66,6 @@ private:
 
     const simd::SasKernels* kernels_ = &SOJOURN_CHOOSE_KERNEL(sas_kernels)();
     Motion motion_;
-    bool precise_ = false;
     double shortfall_ = 0;
     std::size_t fits_ = 0;
     std::vector<Entry> entries_;

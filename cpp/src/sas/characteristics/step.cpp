@@ -18,8 +18,8 @@ constexpr double faint_floor = 1e-7;
 
 /// A volume is too small to matter below this share of the tolerance, times the extent of the functions.
 constexpr double negligible_share = 1e-3;
-/// Solute that is left behind can fill any volume. So then only what rounding would spoil is too small.
-constexpr double negligible_with_fates = 1e-7;
+/// Solute that is left behind can fill any volume. So then only what the numbers cannot hold is too small.
+constexpr double negligible_with_fates = 1e-150;
 
 } // namespace
 
@@ -41,7 +41,7 @@ void Step::begin(double tolerance, const Needs& needs) {
         tolerances_[q] = std::max(base, least_tolerance);
         // A polygon is integrated exactly but for the one step in which a characteristic crosses a kink.
         if (observed[q] || !function.is_polygon() || !(storage_end > 0)) continue;
-        const double effect = volumes[q] * function.sharpness() / function.extent(storage_end);
+        const double effect = volumes[q] * function.density(storage_end);
         tolerances_[q] /= std::clamp(effect, 1 / widest_adjustment, 1.0);
     }
     const simd::Faint faint{needs.tails ? faint_relative * tolerance : infinity,

@@ -36,7 +36,7 @@ public:
 
     /// What the results need of the paths, beyond the means of Omega.
     struct Needs {
-        bool places = false;  ///< ranks near an end of the store, to a share of their distance from it
+        bool places = false;  ///< the ranks within each parcel
         bool tails = false;   ///< the tails of Omega, to a share of themselves
         bool moments = false; ///< of each Omega in time
         bool fate_moments = false;

@@ -189,7 +189,7 @@ Orbits& Step::orbits_of(bool relative, int index, int substeps, const simd::Subs
     Tabulated& tabulated = tabulated_[tabulated_count_++];
     tabulated.relative = relative;
     tabulated.substeps = substeps;
-    tabulated.orbits.reset(flow_, functions, substep, relative, needs_.places);
+    tabulated.orbits.reset(flow_, functions, substep, relative);
     return tabulated.orbits;
 }
 

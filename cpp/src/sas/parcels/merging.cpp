@@ -9,7 +9,7 @@ namespace {
 
 /// Elements are merged only if the group would be this smooth, so that it lasts.
 constexpr double merging_margin = 1. / 3;
-/// A parcel is halved at most this often before it joins a group.
+/// An element is halved at most this often before it joins a group.
 constexpr int most_straightenings = 4;
 
 /// Parcels are fused if they give every outflow less than this many tolerances.
@@ -35,14 +35,9 @@ double share_between(const Step& step, double lower, double upper) {
     return share;
 }
 
-/// Cuts an element's parcels until their bends are allowed, and returns the count of the elements that this
-/// adds.
+/// Halves an element until its bends are allowed, and returns the count of the elements that this adds.
 std::size_t straighten(Mesh& mesh, std::size_t element, double allowed, int halvings = 0) {
-    const Mesh::Element& one = mesh.elements()[element];
-    if (one.is_group()) mesh.straighten(element, allowed);
-    if (one.is_lone() || one.is_group() || halvings == most_straightenings ||
-        !(mesh.bend(one, -2, 2) > allowed))
-        return 0;
+    if (halvings == most_straightenings || !(mesh.bend(mesh.elements()[element]) > allowed)) return 0;
     mesh.halve(element);
     const std::size_t added = straighten(mesh, element + 1, allowed, halvings + 1);
     return 1 + added + straighten(mesh, element, allowed, halvings + 1);

@@ -3,21 +3,14 @@
 #include "sas/parcels/mesh.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <utility>
 
 namespace sojourn::sas {
-namespace {
-
-/// A parcel that spans no more labels than this is not cut within its group.
-constexpr double narrowest_cut = 0.5;
-
-} // namespace
 
 Mesh::Mesh(std::size_t tracers, const simd::SasKernels& kernels, std::vector<Descent> descents)
     : kernels_(&kernels), grid_(field_row + tracers * fields + descents.size()), masses_(tracers),
-      tilts_(tracers + 1), has_fate_(tracers), descents_(std::move(descents)) {
+      tilts_(tracers + 1), descents_(std::move(descents)) {
     grid_.reserve(1);
     const auto place = [this](std::size_t tracer) {
         if (std::find(order_.begin(), order_.end(), tracer) == order_.end()) order_.push_back(tracer);
@@ -154,7 +147,8 @@ void Mesh::form(const Element& element, double top) {
 }
 
 void Mesh::share_out(const Element& element) {
-    const double* const labels = element.is_group() ? copy_labels(element) : nullptr;
+    const bool tilted_parcel = resolved_ && !element.is_group();
+    const double* const labels = tilted_parcel || element.is_lone() ? nullptr : copy_labels(element);
     for (std::size_t s = 0; s < masses_.size(); ++s) {
         double* const cells = field(s, base) + element.cell;
         double* const masses = &masses_[s][element.parcel];
@@ -164,7 +158,7 @@ void Mesh::share_out(const Element& element) {
             continue;
         }
         double moments[4];
-        if (element.is_group()) {
+        if (labels) {
             kernels_->moments({element.parcels, labels, masses, tilts}, moments);
         } else { // the same, between -2 and 2
             moments[0] = masses[0];
@@ -194,138 +188,130 @@ void Mesh::replace(std::size_t first, std::size_t last, const Element* fresh, st
     }
 }
 
-void Mesh::rebuild(std::size_t first, std::size_t last, std::initializer_list<std::size_t> sizes) {
-    std::array<Element, 8> fresh{};
-    std::size_t count = 0;
-    std::size_t cell = elements_[first].cell;
-    std::size_t parcel = elements_[first].parcel;
-    for (const std::size_t size : sizes)
-        for (std::size_t left = size; left > 0; ++count) {
-            // A group saves nothing unless it has more parcels than cells.
-            const std::size_t parcels = resolved_ || size > 4 ? size : 1;
-            fresh[count] = {cell, parcel, cells_for(parcels, parcel), parcels};
-            cell += fresh[count].cells;
-            parcel += parcels;
-            left -= parcels;
-        }
+void Mesh::rebuild(std::size_t first, std::size_t last, std::size_t parcels) {
+    // A group saves nothing unless it has more parcels than cells.
+    const std::size_t count = resolved_ || parcels > 4 ? 1 : parcels;
+    const Element start = elements_[first];
+    Element fresh[4] = {};
+    for (std::size_t n = 0; n < count; ++n)
+        fresh[n] = {start.cell + n, start.parcel + n, cells_for(parcels / count, start.parcel),
+                    parcels / count};
     double top = this->top(first);
-    const double path = paths()[fresh[0].cell];
-    replace(first, last, fresh.data(), count);
+    const double path = paths()[start.cell];
+    replace(first, last, fresh, count);
     for (std::size_t n = 0; n < count; ++n) {
         const double bottom = edges_[fresh[n].parcel + fresh[n].parcels - 1];
         form(fresh[n], std::exchange(top, bottom));
     }
-    paths()[fresh[0].cell] = path;
+    paths()[start.cell] = path;
 }
 
 void Mesh::merge(std::size_t first, std::size_t last) {
     dissolve(first, last);
-    rebuild(first, last,
-            {elements_[last - 1].parcel + elements_[last - 1].parcels - elements_[first].parcel});
+    rebuild(first, last, elements_[last - 1].parcel + elements_[last - 1].parcels - elements_[first].parcel);
 }
 
-void Mesh::split(std::size_t element) {
-    const std::size_t count = elements_[element].parcels;
-    const double* const edges = &edges_[elements_[element].parcel];
-    // At the edge nearest the middle; in a group without width, at the middle parcel.
-    std::size_t older = std::lower_bound(edges, edges + count - 2, 0.0) - edges + 1;
-    if (older > 1 && -edges[older - 2] < edges[older - 1]) --older;
-    if (edges[0] == edges[count - 2]) older = count / 2;
-    dissolve(element, element + 1);
-    rebuild(element, element + 1, {older, count - older});
+std::size_t Mesh::parcel_at(const Element& element, double label) const {
+    const auto first = edges_.begin() + element.parcel;
+    return std::lower_bound(first, first + (element.parcels - 1), label) - edges_.begin();
 }
 
-void Mesh::cut_parcel(std::size_t parcel) {
+void Mesh::cut_parcel(std::size_t parcel, double share) {
     each_array(
         [&](std::vector<double>& values) { values.insert(values.begin() + parcel, double{values[parcel]}); });
-    const auto cut = [&](double* masses, double* tilts) {
-        masses[0] = masses[1] / 2 + tilts[1] / 4;
+    const auto cut = [&](double* masses, std::vector<double>& tilts) {
+        masses[0] = share * (masses[1] + (resolved_ ? (1 - share) * tilts[parcel] : 0));
         masses[1] -= masses[0];
-        tilts[0] = tilts[1] /= 4;
+        if (!resolved_) return;
+        tilts[parcel] *= share * share;
+        tilts[parcel + 1] *= (1 - share) * (1 - share);
     };
-    for (std::size_t s = 0; s < masses_.size(); ++s) cut(&masses_[s][parcel], &tilts_[s][parcel]);
+    for (std::size_t s = 0; s < masses_.size(); ++s) cut(&masses_[s][parcel], tilts_[s]);
     double shares[2] = {1, 1};
-    double* const time_tilts = &tilts_.back()[parcel];
-    cut(shares, time_tilts);
-    time_tilts[0] /= shares[0];
-    time_tilts[1] /= shares[1];
+    cut(shares, tilts_.back());
+    for (std::size_t n = 0; n < 2 && resolved_; ++n)
+        tilts_.back()[parcel + n] =
+            std::clamp(tilts_.back()[parcel + n] / (shares[n] + simd::tiny), -1.0, 1.0);
     times_.to[parcel] = times_.from[parcel] + shares[0] * (times_.to[parcel] - times_.from[parcel]);
     times_.from[parcel + 1] = times_.to[parcel];
 }
 
-double Mesh::bend(const Element& element, double a, double b) const {
+double Mesh::bend(const Element& element) const {
+    if (element.is_lone()) return 0;
     const Quartic ranks(rises(this->ranks() + element.cell).data());
-    const double volume = std::abs(ranks.mean_slope(a, b)) * (b - a);
-    const double tilt = ranks.slope_tilt(a, b) * (b - a) / (volume + simd::tiny);
-    // The third Legendre term, and the error of inverting the second to first order.
-    const double half = (b - a) / 2;
-    return 0.4 * std::abs(ranks.c[2] + 2 * ranks.c[3] * (a + b)) * half * half * half +
-           tilt * tilt * volume / 10;
-}
-
-void Mesh::straighten(std::size_t element, double allowed) {
-    Element& group = elements_[element];
-    const std::size_t before = group.parcels;
-    // A parcel that may be cut holds a multiple of that width.
-    for (double label = narrowest_cut - 2; label < 2;) {
-        const auto first = edges_.begin() + group.parcel;
-        const std::size_t j = std::lower_bound(first, first + (group.parcels - 1), label) - edges_.begin();
-        const double older = older_edge(group, j);
-        if (edges_[j] - older <= narrowest_cut || !(bend(group, older, edges_[j]) > allowed)) {
-            label += narrowest_cut;
-            continue;
-        }
-        cut_parcel(j);
-        edges_[j] = (older + edges_[j]) / 2;
-        ++group.parcels;
-        label = narrowest_cut * (std::floor(older / narrowest_cut) + 1);
+    double most = 0;
+    // A bend falls with the cube of the width, so only the parcels at the middles of the cells are tried.
+    for (double label = -1.5; label < 2; ++label) {
+        const std::size_t parcel = parcel_at(element, label);
+        const double a = older_edge(element, parcel);
+        const double b = edges_[parcel];
+        const double volume = std::abs(ranks.mean_slope(a, b)) * (b - a);
+        const double tilt = ranks.slope_tilt(a, b) * (b - a) / (volume + simd::tiny);
+        // The third Legendre term, and the error of inverting the second to first order.
+        const double half = (b - a) / 2;
+        most = std::max(most, 0.4 * std::abs(ranks.c[2] + 2 * ranks.c[3] * (a + b)) * half * half * half +
+                                  tilt * tilt * volume / 10);
+        if (b >= 2) break;
     }
-    for (std::size_t e = element + 1; e < elements_.size(); ++e)
-        elements_[e].parcel += group.parcels - before;
+    return most;
 }
 
-// The labels are kept, and so is all that the quartics know.
+/// Returns the count of the parcels in the older half, and gives each half the labels of a whole element.
+std::size_t Mesh::halve_labels(Element& element) {
+    const std::size_t middle = parcel_at(element, 0);
+    if (edges_[middle] > 0) {
+        const double older = older_edge(element, middle);
+        cut_parcel(middle, older / (older - edges_[middle]));
+        edges_[middle] = 0;
+        ++element.parcels;
+    }
+    for (std::size_t j = element.parcel; j < element.parcel + element.parcels; ++j)
+        edges_[j] = 2 * edges_[j] + (j <= middle ? 2 : -2);
+    return middle + 1 - element.parcel;
+}
+
 void Mesh::halve(std::size_t element) {
-    const std::size_t cell = elements_[element].cell;
-    const std::size_t parcel = elements_[element].parcel;
+    const std::size_t older = halve_labels(elements_[element]);
+    const Element whole = elements_[element];
+    const std::size_t cell = whole.cell;
     const auto mass_in = [&](std::size_t tracer, std::size_t count) {
         double mass = 0;
         for (std::size_t i = cell; i < cell + count; ++i) mass += cell_mass(tracer, i);
         return mass;
     };
-    scratch_.resize(std::max(scratch_.size(), masses_.size()));
-    for (std::size_t s = 0; s < masses_.size(); ++s) scratch_[s] = mass_in(s, 4);
+    totals_.resize(masses_.size());
+    for (std::size_t s = 0; s < masses_.size(); ++s) totals_[s] = mass_in(s, 4);
 
-    auto volumes = halves(rises(ranks() + cell).data());
-    for (double& volume : volumes) volume = -volume;
-    const Element fresh[2] = {{cell, parcel, 4, 1}, {cell + 4, parcel + 1, 4, 1}};
+    const auto falls = halves(rises(ranks() + cell).data());
+    const Element fresh[2] = {{cell, whole.parcel, 4, older},
+                              {cell + 4, whole.parcel + older, 4, whole.parcels - older}};
     replace(element, element + 1, fresh, 2);
     for (std::size_t k = 4; k-- > 0;) {
         const double rank = ranks()[cell + k];
         ranks()[cell + 2 * k] = rank;
-        ranks()[cell + 2 * k + 1] =
-            std::max(rank - volumes[2 * k], std::min(rank, ranks()[cell + 2 * k + 2]));
+        ranks()[cell + 2 * k + 1] = std::max(rank + falls[2 * k], std::min(rank, ranks()[cell + 2 * k + 2]));
         paths()[cell + 2 * k] = paths()[cell + k];
         paths()[cell + 2 * k + 1] = -1;
     }
-    const auto refine = [&](std::size_t tracer, double* values, double factor) {
-        const auto parts = has_fate_[tracer] ? halves(values + cell) : halves(values + cell, volumes);
+    const auto refine = [&](double* values, double factor) {
+        const auto parts = halves(values + cell);
         for (std::size_t k = 0; k < parts.size(); ++k) values[cell + k] = factor * parts[k];
     };
     for (std::size_t s = 0; s < masses_.size(); ++s) {
-        refine(s, field(s, kept), 2);
-        refine(s, field(s, made), 1);
+        refine(field(s, kept), 2);
+        refine(field(s, made), 1);
     }
-    for (std::size_t n = 0; n < descents_.size(); ++n) refine(descents_[n].product, inherited(n), 2);
-
-    cut_parcel(parcel);
-    share_out(fresh[0]);
-    share_out(fresh[1]);
+    for (std::size_t n = 0; n < descents_.size(); ++n) refine(inherited(n), 2);
+    for (const Element& half : fresh) share_out(half);
 
     // The halves have quartics of their own, which changes the mass a little. The largest cell makes up for
     // it.
-    const std::size_t largest = cell + (std::max_element(volumes.begin(), volumes.end()) - volumes.begin());
-    for (std::size_t s = 0; s < masses_.size(); ++s) field(s, made)[largest] += scratch_[s] - mass_in(s, 8);
+    const std::size_t largest = cell + (std::min_element(falls.begin(), falls.end()) - falls.begin());
+    for (std::size_t s = 0; s < masses_.size(); ++s) field(s, made)[largest] += totals_[s] - mass_in(s, 8);
+    if (resolved_) return;
+    // A half may now be better off as lone parcels.
+    paths()[cell + 4] = -1;
+    for (const std::size_t half : {element + 1, element}) merge(half, half + 1);
 }
 
 void Mesh::absorb_parcel(std::size_t younger, std::size_t into) {
@@ -346,7 +332,7 @@ void Mesh::fuse(std::size_t first, std::size_t last) {
     const std::size_t end = elements_[last - 1].parcel + elements_[last - 1].parcels;
     for (std::size_t j = parcel + 1; j < end; ++j) absorb_parcel(j, parcel);
     erase_parcels(parcel + 1, end);
-    rebuild(first, last, {1});
+    rebuild(first, last, 1);
 }
 
 void Mesh::fuse_within(std::size_t element, const std::function<bool(double, double)>& small) {
@@ -364,7 +350,7 @@ void Mesh::fuse_within(std::size_t element, const std::function<bool(double, dou
         }
     }
     erase_parcels(current + 1, end);
-    rebuild(element, element + 1, {current + 1 - first});
+    rebuild(element, element + 1, current + 1 - first);
 }
 
 } // namespace sojourn::sas

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cstddef>
 #include <functional>
-#include <initializer_list>
 #include <vector>
 
 #include "sas/grid.hpp"
@@ -93,8 +92,6 @@ public:
         return top(0) - bottom(0) <= least_share * top(0);
     }
 
-    /// Says whether a tracer can be left in cells that have no water.
-    void set_has_fate(std::size_t tracer, bool has_fate) { has_fate_[tracer] = has_fate; }
     /// From now on, the mesh is resolved.
     void resolve();
     /// Appends a parcel at the young end, down to the rank `bottom`, with a load for each tracer. Water that
@@ -108,15 +105,12 @@ public:
 
     /// Makes one group of the elements in [first, last).
     void merge(std::size_t first, std::size_t last);
-    /// Makes two elements of a group, or lone parcels of a half that has few.
-    void split(std::size_t element);
-    /// Cuts the only parcel of an element in two, each of which keeps three of the characteristics.
+    /// Cuts an element in two at its middle characteristic, and the parcel that lies there too. The halves
+    /// keep all that its quartics know.
     void halve(std::size_t element);
-    /// A dissolved parcel keeps only a tilt for the way its ranks have bent. This is about the volume that
-    /// the tilt misplaces, in the parcel between two labels.
-    double bend(const Element& element, double a, double b) const;
-    /// Cuts the parcels of a group until their bends are allowed.
-    void straighten(std::size_t element, double allowed);
+    /// A dissolved parcel keeps only a tilt for the way its ranks have bent. This is about the largest volume
+    /// that such a tilt would misplace.
+    double bend(const Element& element) const;
     /// Mixes the elements in [first, last) into one parcel. This cannot be undone.
     void fuse(std::size_t first, std::size_t last);
     /// Mixes neighbours within a group for as long as small(lower rank, upper rank) holds for the result.
@@ -141,6 +135,7 @@ private:
     double older_edge(const Element& element, std::size_t parcel) const {
         return parcel == element.parcel ? -2 : edges_[parcel - 1];
     }
+    std::size_t parcel_at(const Element& element, double label) const;
     double time_tilt(std::size_t parcel) const { return resolved_ ? tilts_.back()[parcel] : 0; }
     /// The share of a parcel's labels that are older than an entry, and the label itself.
     double label_share(Entry entry) const;
@@ -150,8 +145,8 @@ private:
     const double* copy_labels(const Element& element);
     /// Brings the parcels of [first, last) up to date, and leaves ranks in edges_.
     void dissolve(std::size_t first, std::size_t last);
-    /// Replaces dissolved elements by new ones with these numbers of parcels.
-    void rebuild(std::size_t first, std::size_t last, std::initializer_list<std::size_t> sizes);
+    /// Replaces dissolved elements by one with so many parcels, or by lone parcels if they are few.
+    void rebuild(std::size_t first, std::size_t last, std::size_t parcels);
     void replace(std::size_t first, std::size_t last, const Element* fresh, std::size_t count);
     /// Gives a dissolved element its characteristics, and its cells their solute.
     void form(const Element& element, double top);
@@ -167,8 +162,9 @@ private:
         for (auto& masses : masses_) use(masses);
         for (std::size_t n = 0; n < tilts_.size() && resolved_; ++n) use(tilts_[n]);
     }
-    /// Makes two parcels of one, at its middle label, which the caller must set.
-    void cut_parcel(std::size_t parcel);
+    /// Makes two parcels of one. The older has this share of its labels, and the caller must set its edge.
+    void cut_parcel(std::size_t parcel, double share);
+    std::size_t halve_labels(Element& element);
     void absorb_parcel(std::size_t younger, std::size_t into);
     void erase_parcels(std::size_t first, std::size_t last);
 
@@ -188,9 +184,8 @@ private:
     std::vector<std::vector<double>> masses_; ///< for each tracer, as of when the parcel's element formed
     /// For each tracer likewise, and then for the times of entry. They are empty unless resolved_.
     std::vector<std::vector<double>> tilts_;
-    std::vector<char> has_fate_;
     bool resolved_ = false;
-    std::vector<double> scratch_, skews_;
+    std::vector<double> scratch_, skews_, totals_;
     std::vector<Descent> descents_;
     std::vector<std::size_t> order_; ///< of the tracers, with products before their ancestors
     mutable std::vector<double> ancestral_;

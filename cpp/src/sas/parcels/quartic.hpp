@@ -50,30 +50,6 @@ inline std::array<double, 8> halves(const double* rises) {
     return found;
 }
 
-/// The amounts in the halves of each cell, if they are the halves' volumes times a smooth concentration. Its
-/// slope is the harmonic mean of those to the neighbours that hold water, so that no new extreme can arise.
-inline std::array<double, 8> halves(const double* amounts, const std::array<double, 8>& volumes) {
-    constexpr double least_share = 1e-6;
-    Rises whole;
-    for (int k = 0; k < 4; ++k) whole[k] = volumes[2 * k] + volumes[2 * k + 1];
-    const double least = least_share * *std::max_element(whole.begin(), whole.end());
-    const auto is_wet = [&](int k) { return k >= 0 && k < 4 && whole[k] > least && whole[k] > 0; };
-    const auto rise = [&](int k) { return amounts[k + 1] / whole[k + 1] - amounts[k] / whole[k]; };
-    std::array<double, 8> found;
-    for (int k = 0; k < 4; ++k) {
-        double slope = 0;
-        if (is_wet(k) && (is_wet(k - 1) || is_wet(k + 1))) {
-            const double before = rise(is_wet(k - 1) ? k - 1 : k);
-            const double after = rise(is_wet(k + 1) ? k : k - 1);
-            slope = before * after > 0 ? 2 * before * after / (before + after) : 0;
-        }
-        const double share = whole[k] != 0 ? volumes[2 * k] / whole[k] : 0.5;
-        found[2 * k] = share * (amounts[k] - slope / 2 * volumes[2 * k + 1]);
-        found[2 * k + 1] = amounts[k] - found[2 * k];
-    }
-    return found;
-}
-
 /// Rank as a function of the label.
 struct RankCurve {
     const double* nodes;

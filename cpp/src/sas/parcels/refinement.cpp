@@ -82,7 +82,7 @@ void Refinement::set_criteria(const Mesh& mesh, const Step& step, PathSet& paths
                  reactive_.size(),     reactive_.data()};
 }
 
-/// Lists the elements that have quartics, estimates their errors, and counts them. After divisions, it lists
+/// Lists the elements that have quartics, estimates their errors, and counts them. After halvings, it lists
 /// only those that they have made, from the cell `first` on.
 std::size_t Refinement::estimate_errors(const Mesh& mesh, const Step& step, PathSet& paths,
                                         std::optional<std::size_t> first) {
@@ -134,7 +134,7 @@ double Refinement::age_error(const Mesh& mesh, const Step& step, const PathSet& 
         const Function& function = step.functions[q];
         const double* const last = paths.last(q) + cell;
         share = std::max(share, last[0] - last[4]);
-        density = std::max(density, function.sharpness() / (function.extent(step.storage_end) + simd::tiny));
+        density = std::max(density, function.density(step.storage_end));
         read |= last[0] >= ages_.least_quantile / 2;
     }
     return rough * std::max(density, read ? share / (volume + simd::tiny) : 0) /
@@ -158,24 +158,16 @@ void Refinement::follow(Mesh& mesh, Step& step, PathSet& paths, const std::vecto
             double error = std::max(errors_[group ? as_group : as_parcel][n], errors_[of_fates][n]);
             if (!group && ages_.read) error = std::max(error, age_error(mesh, step, paths, n, end));
             if (!(error > 1)) continue;
-            const bool may_cut =
-                round < most_rounds && step.has_work_left() && mesh.times().size() < parcel_limit;
-            if (!group && !may_cut) {
+            if (round >= most_rounds || !step.has_work_left() || mesh.times().size() >= parcel_limit) {
                 shortfall_ = std::min(shortfall_ + error * step.flow().tolerance, 1.0);
                 continue;
             }
-            // Divisions go from young to old, so none has moved the characteristics up to this one's.
+            // Halvings go from young to old, so none has moved the characteristics up to this one's.
             for (; numbered > cells_[n]; --numbered)
                 mesh.paths()[numbered - 1] = static_cast<double>(numbered - 1);
-            if (group) {
-                if (may_cut && step.flow().fates > 0)
-                    mesh.straighten(e, allowed_bend(step, mesh.top(e), mesh.bottom(e)));
-                mesh.split(e); // which makes no parcels, and so comes to an end
-            } else {
-                mesh.halve(e);
-                // At a jump of the fates, that only halves the error.
-                if (errors_[of_fates][n] > 2) mesh.halve(e + is_rougher_when_young(step, paths, cells_[n]));
-            }
+            mesh.halve(e);
+            // At a jump of the fates, that only halves the error.
+            if (errors_[of_fates][n] > 2) mesh.halve(e + is_rougher_when_young(step, paths, cells_[n]));
         }
         if (numbered == paths.size()) return;
         follow_new(mesh, step, paths, numbered);
@@ -184,7 +176,7 @@ void Refinement::follow(Mesh& mesh, Step& step, PathSet& paths, const std::vecto
     }
 }
 
-/// Follows the characteristics that divisions have made beyond the `first`, and puts all the paths in order.
+/// Follows the characteristics that halvings have made beyond the `first`, and puts all the paths in order.
 void Refinement::follow_new(Mesh& mesh, Step& step, PathSet& paths, std::size_t first) {
     fresh_ranks_.clear();
     for (std::size_t i = first; i < mesh.cells(); ++i)

@@ -13,7 +13,7 @@ namespace sojourn::sas {
 /// The bend that a parcel between two ranks may have, where places within parcels matter.
 double allowed_bend(const Step& step, double top, double bottom);
 
-/// Follows the mesh through a step, and divides each element whose quartics are too coarse for it.
+/// Follows the mesh through a step, and halves each element whose quartics are too coarse for it.
 class Refinement {
 public:
     /// The ages that will be read. See Setup.

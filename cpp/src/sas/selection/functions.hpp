@@ -42,9 +42,10 @@ public:
     bool is_polygon() const { return polygon_; }
     /// About its steepest rise for a relative change of rank, singular ends aside, and at least 1.
     double sharpness() const { return sharpness_; }
-    /// The least volume that one of its components is spread over. Sharpness over this is about its
-    /// greatest density.
+    /// The least volume that one of its components is spread over.
     double extent(double storage) const { return std::min(breadth_ * storage, extent_); }
+    /// About its greatest density, singular ends aside.
+    double density(double storage) const { return sharpness_ / (extent(storage) + simd::tiny); }
 
 private:
     struct Term {

@@ -9,7 +9,7 @@ namespace sojourn::sas {
 namespace {
 
 // What a step misses of the timing of the outflows is of the third order. Reactions are known to the second
-// Legendre term in time, and the third is their rate cubed over 120. Enrichment is known to the first.
+// Legendre term in time, and the third is their rate cubed over 120.
 constexpr double second_term = 1. / 12;
 constexpr double third_term = 1. / 120;
 /// The third term of an outflow's draw on a cell, over 7, is at most about this share of it.
@@ -32,11 +32,11 @@ double longest_step(const Step& step, const Mesh& mesh, const std::vector<Tracer
         if (!tracer.reactive) continue;
         const double magnified = tracer.typical / (tracer.scale + simd::tiny);
         const double pace = std::min(std::max(turnover, tracer.enrichment), 1 / tolerance);
-        const double rate = second_term * tracer.enrichment * (tracer.has_fate ? tracer.decay : magnified) +
-                            third_term * tracer.decay * third_share;
+        const double error =
+            tracer.enrichment_error(pace) + third_term * tracer.decay * third_share * pace * pace;
         share = std::min({share, Inflow::fastest / (tracer.decay + simd::tiny),
                           longest(third_term * third_share * tracer.decay * tracer.decay * tracer.decay),
-                          std::max(longest(rate * pace * pace), shortest_step)});
+                          std::max(longest(error), shortest_step)});
 
         // The initial water is one mixed cell, whose enrichment grows without bound as it dries up. Each
         // e-fold of its volume takes as many steps.

@@ -10,14 +10,13 @@ namespace sojourn::sas {
 
 void Tracer::read(const Solute& solute, bool inflowing, const Function* functions) {
     inflow = inflowing ? solute.inflow : 0;
-    if (!has_fate) strength = 0;
+    has_fate = false;
     for (std::size_t q = 0; q < partition.size(); ++q) {
         partition[q] = sas::partition(solute, q);
         if (partition[q] == 1) continue;
         strength = std::clamp(std::abs(1 - partition[q]), strength, 1.0);
         partitioned = true;
         uneven |= !functions[q].is_uniform();
-        has_fate |= !functions[q].is_polygon();
     }
     reactive |= coupled || partitioned || solute.decay > 0;
     if (inflowing) bounds.widen(solute.inflow);
@@ -42,8 +41,7 @@ void Tracer::save(Snapshot& snapshot, std::size_t index) const {
     snapshot["tracer_" + std::to_string(index)] = {bounds.least,  bounds.most,       bounds.held,
                                                    drawn.value(), drawn.remainder(), reactive ? 1.0 : 0.0,
                                                    partitioning};
-    snapshot["inputs_" + std::to_string(index)] = {bounds.lowest, bounds.highest};
-    if (has_fate) snapshot["fate_" + std::to_string(index)] = {strength};
+    snapshot["inputs_" + std::to_string(index)] = {bounds.lowest, bounds.highest, strength};
 }
 
 void Tracer::restore(const Snapshot& snapshot, std::size_t index) {
@@ -57,14 +55,13 @@ void Tracer::restore(const Snapshot& snapshot, std::size_t index) {
     reactive = values[5] != 0;
     partitioned = values[6] != 0;
     uneven = values[6] == 1;
-    const std::string fate_name = "fate_" + std::to_string(index);
-    has_fate = snapshot.count(fate_name) > 0;
-    if (has_fate) strength = entry(snapshot, fate_name, 1)[0];
-    if (has_fate && !(reactive && strength > 0 && strength <= 1)) refuse_snapshot(fate_name);
     if (Mesh::format(snapshot) > 2) {
-        const auto& inputs = finite_entry(snapshot, "inputs_" + std::to_string(index), 2);
+        const std::string inputs_name = "inputs_" + std::to_string(index);
+        const auto& inputs = finite_entry(snapshot, inputs_name, 3);
+        if (inputs[2] < 0 || inputs[2] > 1) refuse_snapshot(inputs_name);
         bounds.lowest = inputs[0];
         bounds.highest = inputs[1];
+        strength = inputs[2];
         return;
     }
     // The first two formats kept no range of the inputs. Unless the bounds are that, the next inflows will

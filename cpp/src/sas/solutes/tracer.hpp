@@ -24,11 +24,9 @@ struct Tracer {
     double typical = 0;    ///< the greatest magnitude of its inputs, or its mean in the store if that is more
     double old = 0;        ///< its concentration in unbounded old water
     double scale = 0;      ///< the variation in it that errors are judged against
-    double strength = 0;   ///< the most that a partition differs from 1, up to 1
+    double strength = 0;   ///< the most that a partition has differed from 1, up to 1
     double enrichment = 0; ///< about the most that the step raises the logarithm of its concentration
-    /// Whether a curved function has ever enriched it, or a solute that it is coupled with. Some of it may
-    /// then be without water, so it has a fate on each characteristic, and its `strength` never falls.
-    bool has_fate = false;
+    bool has_fate = false; ///< see needs_fate
     std::size_t fate = 0;
 
     /// The outcome: each outflow's concentration over its partition, and two masses.
@@ -40,6 +38,11 @@ struct Tracer {
 
     /// Whether it reacts in this step.
     bool reacts() const { return decay > 0 || coupled; }
+    /// What the edges of the cells miss of its enrichment in a step, if its rate changes at this pace. That
+    /// rate is known to the first Legendre term in time.
+    double enrichment_error(double pace) const {
+        return enrichment * pace * pace / 12 * (has_fate ? decay : typical / (scale + simd::tiny));
+    }
     /// Takes on a row's terms, under the row's functions.
     void read(const Solute& solute, bool inflowing, const Function* functions);
     /// Holds the exposures within the bounds, and releases some of what they have held back.

@@ -10,7 +10,7 @@ using simd::instants;
 
 /// No concentration is taken as real beyond this many times the typical one, in a cell that has collapsed.
 constexpr double implausible = 100;
-/// A polygon's density is at most this many times its sharpness over its extent.
+/// A polygon's density is at most this many times what Function::density gives.
 constexpr double densest = 2;
 
 simd::Enrichment enrichment(const Step& step, const Function& function, double volume) {
@@ -27,9 +27,8 @@ simd::Enrichment enrichment(const Step& step, const Function& function, double v
         if (excess < 1)
             return {volume, true, (1 + square * excess) * per_mean, -growth * excess * per_mean / 4};
     }
-    const double extent = function.extent(std::min(step.storage, step.storage_end)) + simd::tiny;
-    return {volume, false, function.is_polygon() ? densest * function.sharpness() / extent : 1 / simd::dry,
-            0};
+    const double density = function.density(std::min(step.storage, step.storage_end));
+    return {volume, false, function.is_polygon() ? densest * density : 1 / simd::dry, 0};
 }
 
 } // namespace
@@ -39,16 +38,37 @@ simd::Cells cells_of(Mesh& mesh, std::size_t index, double typical) {
             mesh.field(index, Mesh::made), implausible * typical};
 }
 
+bool needs_fate(const Mesh& mesh, const Step& step, std::size_t index, const Tracer& tracer,
+                double tolerance) {
+    if (!tracer.uneven) return false;
+    double pace = tracer.enrichment; // of the changes in a cell's rate of enrichment
+    for (std::size_t q = 0; q < step.outflows(); ++q) {
+        const Function& function = step.functions[q];
+        if (tracer.partition[q] == 1) continue;
+        if (!function.is_polygon()) return true;
+        pace = std::max(pace, std::max(step.inflow, step.outflow()) * function.density(step.storage));
+    }
+    if (tracer.enrichment_error(pace) > tolerance) return true;
+
+    // The errors of the water are multiplied by the concentration, and what is beyond this may leave at once.
+    const double most = tracer.typical + (simd::enriched - 1) * tracer.scale;
+    const double* const ranks = mesh.ranks();
+    double excess = 0;
+    for (std::size_t i = 0; i < mesh.cells(); ++i)
+        excess +=
+            std::max(std::abs(mesh.cell_mass(index, i)) - most * std::abs(ranks[i] - ranks[i + 1]), 0.0);
+    return excess > simd::allowance * tolerance * tracer.scale * step.outflow();
+}
+
 void Withdrawal::find(Mesh& mesh, const Step& step, PathSet& paths, std::size_t index, const Tracer* tracer) {
     const std::size_t outflows = step.outflows();
-    if (grid_.rows() == 0) grid_ = Grid(instants * outflows + 1);
+    if (grid_.rows() == 0) grid_ = Grid(instants * outflows);
     grid_.reserve(mesh.cells());
     const double* const partition = tracer ? tracer->partition.data() : nullptr;
     taking_.resize(outflows);
     for (std::size_t q = 0; q < outflows; ++q) taking_[q] = step.volumes[q] * (tracer ? partition[q] : 1);
-    double* const kept = grid_[instants * outflows];
     const std::size_t times = tracer && !tracer->reacts() ? 1 : instants;
-    view_ = {mesh.cells(), grid_.stride(), outflows, times, partition, taking_.data(), grid_[0], kept};
+    view_ = {mesh.cells(), grid_.stride(), outflows, times, partition, taking_.data(), grid_[0]};
 
     simd::Cells cells = cells_of(mesh, index, tracer ? tracer->typical : infinity);
     if (tracer && mesh.inherits(index))
@@ -69,8 +89,6 @@ void Withdrawal::find(Mesh& mesh, const Step& step, PathSet& paths, std::size_t 
         const simd::SoluteFate solute{tracer->fate, lone,       spent,
                                       cells.kept,   masses_[0], simd::enriched * tracer->typical};
         step.kernels().integrate_fate(step.flow(), paths.view(), solute, view_);
-    } else if (tracer && tracer->uneven) {
-        step.kernels().add_slopes(paths.view(), cells, lone, view_);
     }
 }
 
