@@ -297,3 +297,14 @@ def test_an_outflow_of_zero_has_the_concentration_of_a_small_one():
     model = powers(0.3, 2, Solute("Cin", decay=0.1), initial_storage=100)
     none, small = (model.run(forcing.assign(Q=[3] * 6 + [flow] * 9)).table["C_Q"] for flow in (0, 1e-9))
     assert_allclose(none, small, atol=1e-5)
+
+
+def test_salt_at_the_top_of_the_store_is_followed_until_rounding_hides_it():
+    """ET draws on the oldest fifth, so the rain's salt nears the top, where the flow's density falls to 0."""
+    outflows = {"Q": sas.Beta(1.5, 1.1), "ET": sas.Uniform(0.8, 1)}
+    model = replace(powers(1, 1), outflows=outflows, initial_storage=50)
+    forcing = pd.DataFrame({"J": 3.5, "Q": 0.5, "ET": 3, "Cin": 10}, range(90))
+    coarse, fine = (replace(model, tolerance=one).run(forcing[:55]).table["C_Q"] for one in (1e-5, 1e-7))
+    assert_allclose(coarse, fine, rtol=2e-4)
+    with pytest.warns(AccuracyWarning, match="digits"):
+        model.run(forcing)

@@ -51,6 +51,7 @@ def warn_of_step(step: int, error: float) -> None:
 
 def _shortfall(where: str, error: float) -> str:
     return (
-        f"The SAS solver reached the limit of its work before its tolerance in {where}. Concentrations and "
-        f"ages there are likely to be wrong by up to {100 * error:.2g}% of their size. {_REMEDY}"
+        f"The SAS solver reached the limit of its work, or of its digits, before its tolerance in {where}. "
+        f"Concentrations and ages there are likely to be wrong by up to {100 * error:.2g}% of their size. "
+        f"{_REMEDY}"
     )

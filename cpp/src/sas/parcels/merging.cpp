@@ -14,7 +14,7 @@ constexpr int most_straightenings = 4;
 
 /// Parcels are fused if they give every outflow less than this many tolerances.
 constexpr double fusing_share = 2;
-/// The initial water is gone once it is this share of the store.
+/// Water at the top of the store is gone once it is this share of it.
 constexpr double used_up = 1e-13;
 
 /// Merging costs about as much as following this many cells through a step.
@@ -105,7 +105,11 @@ void Merging::merge_groups(Mesh& mesh, const Step& step) {
 
 bool Merging::is_negligible(const Step& step, double lower, double upper, double share) const {
     const double limit = fusing_share * step.flow().tolerance;
-    return share <= limit && (upper - lower - step.negligible_volume()) * sharpness_ <= limit * upper;
+    double allowed = limit * upper;
+    // Solute that is left behind can gather at the top of the store too.
+    if (step.flow().fates > 0)
+        allowed = std::min(allowed, limit * (step.storage_end - lower) + used_up * upper);
+    return share <= limit && (upper - lower - step.negligible_volume()) * sharpness_ <= allowed;
 }
 
 void Merging::fuse_elements(Mesh& mesh, const Step& step) {

@@ -86,11 +86,9 @@ public:
         return ranks()[elements_[element].cell + elements_[element].cells];
     }
 
-    /// Whether too little of the initial water is left for its edges to tell what becomes of it.
-    bool is_initial_spent() const {
-        constexpr double least_share = 1e-7;
-        return top(0) - bottom(0) <= least_share * top(0);
-    }
+    /// Less than this share of the store is too little for its edges to tell what becomes of it.
+    static constexpr double least_share = 1e-7;
+    bool is_initial_spent() const { return top(0) - bottom(0) <= least_share * top(0); }
 
     /// From now on, the mesh is resolved.
     void resolve();

@@ -30,6 +30,30 @@ bool is_rougher_when_young(const Step& step, const PathSet& paths, std::size_t c
     return excess > 0;
 }
 
+/// Rounding hides how near to the top of the store a solute has gathered. Returns the likely relative error
+/// of that. There is none if the densities are steady there, or if the water dries up within the row.
+double error_at_top(const Mesh& mesh, const Step& step, const simd::ReactiveSolute& solute) {
+    constexpr double wider = 100;
+    constexpr double noise = 1e-10; // of Omega
+    const double depth = Mesh::least_share * step.storage;
+    double mass = 0;
+    for (std::size_t i = 0; i < mesh.cells() && mesh.ranks()[i + 1] > step.storage - depth; ++i)
+        mass += solute.masses[i];
+    double error = 0;
+    double drying = 0; // the inverse of the time in which that water reaches the very top
+    for (std::size_t q = 0; q < step.outflows() && mass != 0; ++q) {
+        const auto above = [&](double gap) {
+            return 1 - step.functions[q](step.storage, step.storage - gap);
+        };
+        const double change = (above(depth) - above(wider * depth) / wider) / depth;
+        drying += step.volumes[q] * change / std::log(wider);
+        if (solute.partition[q] > 0 && step.volumes[q] > 0)
+            error = std::max(error, std::abs(mass) * (std::abs(change) - noise / depth) /
+                                        (solute.scales[q] + simd::tiny));
+    }
+    return drying > step.needs().work_share ? 0 : std::min(error, 1.0);
+}
+
 } // namespace
 
 double allowed_bend(const Step& step, double top, double bottom) {
@@ -149,6 +173,8 @@ void Refinement::follow(Mesh& mesh, Step& step, PathSet& paths, const std::vecto
 
     const std::size_t parcel_limit = std::min(mesh.times().size() + most_halvings, most_parcels);
     shortfall_ = 0;
+    for (const simd::ReactiveSolute& solute : reactive_)
+        if (solute.has_fate) shortfall_ = std::max(shortfall_, error_at_top(mesh, step, solute));
     std::optional<std::size_t> divided; // the first cell that the last round has changed
     for (int round = 0;; ++round) {
         std::size_t numbered = paths.size(); // the first path whose index the mesh has

@@ -28,7 +28,7 @@ public:
     /// `end`.
     void follow(Mesh& mesh, Step& step, PathSet& paths, const std::vector<Tracer>& tracers, double end);
 
-    /// The likely relative error in the outflows where a bound on the work was met, and otherwise 0.
+    /// The likely relative error in the outflows where the work or the digits ran out, and otherwise 0.
     double shortfall() const { return shortfall_; }
 
 private:
