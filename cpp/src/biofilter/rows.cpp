@@ -54,25 +54,23 @@ RowReader::RowReader(const Record& record) : record_(record) {
     require(record.rows > 0, "The record has no rows.");
     require(record.selections.size() <= 2, "A biofilter has only two outflows that select.");
     for_each_number(record, row_, [this](double& field, Series series) {
-        field = series[0];
-        if (series.is_constant()) return;
-        varying_.push_back({&field, series});
+        varying_.add(field, series);
         const auto is_inflow = [&](const Solute& solute) { return &field == &solute.inflow; };
         if (&field != &row_.duration && std::none_of(row_.solutes.begin(), row_.solutes.end(), is_inflow))
-            acting_.push_back({&field, series});
+            acting_.add(field, series);
     });
 }
 
 const Row& RowReader::operator[](std::size_t index) {
-    for (const Varying& varying : varying_) *varying.field = varying.series[index];
+    varying_.read(index);
     row_.weather.inflow = record_.inflow[index] * record_.inflow_gain;
     read_selections(record_, index, row_);
     return row_;
 }
 
-std::size_t RowReader::first_change(const std::vector<Varying>& numbers, std::size_t index, std::size_t end) {
+std::size_t RowReader::first_change(const Varying& varying, std::size_t index, std::size_t end) {
     for (std::size_t from = index + 1, reach = first_reach; from < end; from += reach, reach *= 2)
-        for (const Varying& number : numbers) {
+        for (const Varying::Number& number : varying.numbers) {
             const double value = number.series[index];
             const std::size_t to = std::min(from + reach, end);
             std::size_t next = from;

@@ -2,9 +2,9 @@
 #pragma once
 
 #include <cstddef>
-#include <vector>
 
 #include "sojourn/biofilter/run.hpp"
+#include "varying.hpp"
 
 namespace sojourn::biofilter {
 
@@ -28,16 +28,11 @@ public:
     std::size_t end_of_spell(std::size_t index, std::size_t end) const;
 
 private:
-    struct Varying {
-        double* field;
-        Series series;
-    };
-
     const Record& record_;
     Row row_;
-    std::vector<Varying> varying_, acting_;
+    Varying varying_, acting_;
 
-    static std::size_t first_change(const std::vector<Varying>& numbers, std::size_t index, std::size_t end);
+    static std::size_t first_change(const Varying& varying, std::size_t index, std::size_t end);
 };
 
 } // namespace sojourn::biofilter

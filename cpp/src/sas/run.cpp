@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "sas/sampling.hpp"
+#include "varying.hpp"
 
 namespace sojourn::sas {
 namespace {
@@ -102,12 +103,8 @@ Output run(Stepper& stepper, const Record& record, const std::optional<AgeReques
         for (auto& column : *columns) column.resize(record.rows);
 
     Row row;
-    std::vector<std::pair<Series, double*>> varying;
-    if (record.rows > 0)
-        each_number(record, row, [&](Series from, double& to) {
-            to = from[0];
-            if (!from.is_constant()) varying.emplace_back(from, &to);
-        });
+    Varying varying;
+    if (record.rows > 0) each_number(record, row, [&](Series from, double& to) { varying.add(to, from); });
     std::vector<double> rates(setup.outflows);
     std::optional<AgeRecorder> recorder;
     Sampling sampling;
@@ -115,7 +112,7 @@ Output run(Stepper& stepper, const Record& record, const std::optional<AgeReques
     std::size_t index = 0;
     try {
         for (; index < record.rows; ++index) {
-            for (const auto& [from, to] : varying) *to = from[index];
+            varying.read(index);
             const double duration = row.duration = record.durations[index];
             for (std::size_t s = 0; s < solutes; ++s)
                 row.solutes[s].applied = record.solutes[s].applied[index];

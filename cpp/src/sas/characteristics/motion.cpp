@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 namespace sojourn::sas {
 namespace {
@@ -18,8 +17,9 @@ constexpr double noise = 1e-10;
 constexpr double approach[lanes] = {1, 0x1p-3, 0x1p-6, 0x1p-9, 0x1p-13, 0x1p-20, 0x1p-36, 0x1p-70};
 /// A place of rest is bracketed to this share of itself, which a secant then squares.
 constexpr double widest_bracket = 1e-3;
-/// Each round at least halves the bracket, or its logarithm.
-constexpr int most_brackets = 80;
+constexpr double narrowest_bracket = 1e-14; ///< where the speed all but jumps
+/// Each round leaves an eighth of the bracket's logarithm.
+constexpr int most_brackets = 24;
 
 } // namespace
 
@@ -144,47 +144,24 @@ const Motion::Rest* Motion::find_rest(double from, double to) {
     return &rest;
 }
 
-/// Narrows the bracket between lower_ and upper_, with probes that crowd around an estimate.
+/// Narrows the bracket between lower_ and upper_, with probes that are even in the logarithm of the place.
 const Motion::Rest& Motion::close_in() {
-    static constexpr double ratios[] = {0.5, 0.9, 0.995, 1.005, 1.1, 2};
-    static constexpr double offsets[] = {-0.03, -1e-3, -1e-5, 1e-5, 1e-3, 0.03};
-    const auto secant = [&] { return lower_.speed / (lower_.speed - upper_.speed + simd::tiny); };
-    const double inflow = flow_->inflow;
     for (int round = 0; round < most_brackets; ++round) {
         const double low = std::max(lower_.place, resolution(0));
         const double high = upper_.place;
         const bool steady = lower_.speed - upper_.speed <= flow_->tolerance * flux_;
-        if (high - low <= (steady ? widest_bracket : 8 * std::numeric_limits<double>::epsilon()) * high)
-            break;
+        if (high - low <= (steady ? widest_bracket : narrowest_bracket) * high) break;
         double* const points = places(lanes);
-        if (high > 2 * low) {
-            // The losses are usually near a power of the place.
-            const double least_loss = inflow - lower_.speed;
-            const double share =
-                inflow > 0 && least_loss > 0
-                    ? std::log(inflow / least_loss) / std::log((inflow - upper_.speed) / least_loss)
-                    : 0.5;
-            const double estimate = low * std::pow(high / low, share >= 0 && share <= 1 ? share : 0.5);
-            for (std::size_t n = 1; n + 1 < lanes; ++n)
-                points[n] = std::clamp(estimate * ratios[n - 1], low, high);
-            points[0] = std::sqrt(low) * std::sqrt(points[1]);
-            points[lanes - 1] = std::sqrt(high) * std::sqrt(points[lanes - 2]);
-        } else {
-            const auto corner = std::lower_bound(corners_.begin(), corners_.end(), low);
-            const bool level = lower_.speed == 0 && corner != corners_.end() && *corner < high;
-            const double estimate = level ? *corner : low + secant() * (high - low);
-            for (std::size_t n = 1; n + 1 < lanes; ++n)
-                points[n] = std::clamp(estimate + offsets[n - 1] * (high - low), low, high);
-            points[0] = (low + points[1]) / 2;
-            points[lanes - 1] = (high + points[lanes - 2]) / 2;
-        }
+        const double ratio = std::sqrt(std::sqrt(std::sqrt(high / low)));
+        points[0] = low * std::sqrt(ratio);
+        for (std::size_t n = 1; n < lanes; ++n) points[n] = std::min(points[n - 1] * ratio, high);
         probe(lanes);
         std::size_t n = lanes;
         while (n > 0 && speed(n - 1) < 0) --n;
         if (n > 0) keep(n - 1, lower_);
         if (n < lanes) keep(n, upper_);
     }
-    const double part = std::clamp(secant(), 0.0, 1.0);
+    const double part = std::clamp(lower_.speed / (lower_.speed - upper_.speed + simd::tiny), 0.0, 1.0);
     const auto corner = std::lower_bound(corners_.begin(), corners_.end(), lower_.place);
     const bool level = lower_.speed == 0 && corner != corners_.end() && *corner <= upper_.place;
     Rest& rest = new_rest(level ? *corner : lower_.place + part * (upper_.place - lower_.place),
