@@ -15,8 +15,8 @@ constexpr double noise = 1e-10;
 /// The relative distances of probes that approach a place. Under a power of 0.1, the last has a hundredth of
 /// the Omega of the first.
 constexpr double approach[lanes] = {1, 0x1p-3, 0x1p-6, 0x1p-9, 0x1p-13, 0x1p-20, 0x1p-36, 0x1p-70};
-/// A place of rest is bracketed to this share of itself, which a secant then squares.
-constexpr double widest_bracket = 1e-3;
+/// A place of rest is bracketed to this share of itself. A secant then squares that, down to the noise.
+constexpr double widest_bracket = 1e-5;
 constexpr double narrowest_bracket = 1e-14; ///< where the speed all but jumps
 /// Each round leaves an eighth of the bracket's logarithm.
 constexpr int most_brackets = 24;
