@@ -64,10 +64,10 @@ TEST_CASE("halving a group keeps the rank and the concentration of the water of 
         const Mesh before = uneven(resolved);
         Mesh mesh = uneven(resolved);
         mesh.merge(0, parcels);
-        for (int round = 0; round < 4; ++round)
+        for (int round = 0; round < 6; ++round)
             for (std::size_t e = mesh.elements().size(); e-- > 0;)
                 if (mesh.elements()[e].is_group()) mesh.halve(e);
-        REQUIRE(mesh.times().size() > parcels);
+        CHECK(mesh.times().size() < parcels + parcels / 2);
         CHECK(mass(mesh) == doctest::Approx(mass(before)).epsilon(1e-13));
         for (std::size_t j = 0; j < mesh.times().size(); ++j) {
             const double time = 0.7 * mesh.times().from[j] + 0.3 * mesh.times().to[j];

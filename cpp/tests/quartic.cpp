@@ -23,6 +23,8 @@ TEST_CASE("a quartic and the halves of its cells are exact for a polynomial of t
         const double t = k / 2.0 - 2;
         CHECK(std::abs(quartic(t) - curve(t)) < 1e-13);
         CHECK(std::abs(quartic.slope(t) - (9 + t * (1 + t * (-0.9 + t * 0.4)))) < 1e-13);
-        CHECK(std::abs(halves(cells.data())[k] - (curve(t + 0.5) - curve(t))) < 1e-13);
+        CHECK(std::abs(halves(cells.data(), 0)[k] - (curve(t + 0.5) - curve(t))) < 1e-13);
+        const auto label = [](int n) { return n <= 4 ? -2 + 0.325 * n : 2 - 0.675 * (8 - n); };
+        CHECK(std::abs(halves(cells.data(), label(4))[k] - (curve(label(k + 1)) - curve(label(k)))) < 1e-13);
     }
 }

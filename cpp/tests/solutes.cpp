@@ -4,6 +4,7 @@
 
 #include "sas/solutes/inflow.hpp"
 #include "sas/solutes/step_length.hpp"
+#include "sas/solutes/withdrawal.hpp"
 #include "step.hpp"
 
 using namespace sojourn;
@@ -85,6 +86,32 @@ TEST_CASE("a parent and its product leave a steady store as Bateman's equations 
         CHECK(budget.stored + budget.left.value() + budget.reacted.value() ==
               doctest::Approx(budget.formed.value()).epsilon(1e-12));
     }
+}
+
+TEST_CASE("a product leaves a cell with its water, however noisy the timing of that is") {
+    WholeStep step(100, 0, {{2}});
+    Step::Needs needs;
+    needs.moments = true;
+    step.begin(tolerance, needs);
+    Mesh mesh(2, step.kernels(), {{1, 0}});
+    const Mesh::Load loads[2] = {{100, 0}, {0, 0}};
+    mesh.start(100, loads);
+    mesh.inherited(0)[0] = 0.5;
+    mesh.find_masses(1);
+    PathSet paths;
+    paths.reset(step.flow(), mesh.ranks(), 2);
+    step.follow(paths);
+    paths.view().mean[2 * paths.view().stride] += 100; // the second moment
+    Tracer product;
+    product.partition = {1};
+    product.coupled = true;
+    product.typical = 1;
+    Withdrawal withdrawal;
+    withdrawal.find(mesh, step, paths, 1, &product);
+    double exposure = 0;
+    for (std::size_t j = 0; j < simd::instants; ++j)
+        exposure += withdrawal.view().exposure[j * withdrawal.view().stride];
+    CHECK(exposure == doctest::Approx(1. / 100));
 }
 
 TEST_CASE("bounds hold back an overshoot, and give all of it back later") {

@@ -185,7 +185,7 @@ class TestShortfall:
         assert len(raised) == 1
 
 
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 def test_a_state_of_each_version_of_the_mesh_continues(version):
     model, forcing = powers(0.6, 0.5, initial_age=30), flashy(5, 40)
     ages = Ages(quantiles=[0.1])
@@ -297,6 +297,15 @@ def test_an_outflow_of_zero_has_the_concentration_of_a_small_one():
     model = powers(0.3, 2, Solute("Cin", decay=0.1), initial_storage=100)
     none, small = (model.run(forcing.assign(Q=[3] * 6 + [flow] * 9)).table["C_Q"] for flow in (0, 1e-9))
     assert_allclose(none, small, atol=1e-5)
+
+
+@pytest.mark.parametrize("seed", [1, 83, 107, 132])
+def test_a_flow_that_stops_and_starts_ignores_the_rounding_in_dried_water(seed):
+    forcing = flashy(seed, 80)
+    forcing["Q"] *= 4 * (forcing.index % 5 < 3)
+    model = powers(0.3, 1, Solute("Cin", decay=0.1), initial_storage=2000)
+    none, small = (model.run(forcing.assign(Q=forcing["Q"] + flow)).table["C_Q"] for flow in (0, 1e-10))
+    assert_allclose(none, small, atol=1e-4)
 
 
 def test_salt_at_the_top_of_the_store_is_followed_until_rounding_hides_it():

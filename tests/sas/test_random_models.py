@@ -54,3 +54,8 @@ def test_ordinary_models_match_a_converged_solution(flow, omega, chemical):
     model = sas.Model(inflow="J", outflows=outflows, initial_storage=200, solutes={"A": solute})
     expected = solve(forcing, omegas, 200, {"A": chemical}, steps=32)
     assert worst_row(model.run(forcing).table, expected[["A_Q", "A_storage"]])[0] < 1e-3
+
+
+def test_a_place_of_rest_in_drizzle_is_found_to_all_its_digits():
+    case = Case.draw(1759)
+    assert worst_row(case.run(1e-7)[0], case.run(1e-6)[0])[0] < 1e-3

@@ -1,4 +1,4 @@
-"""ET that draws on a few millimetres of the youngest water, against SciPy's ODE solver.
+"""ET that draws on a few millimetres of the youngest water, against an integration of each parcel.
 
 A storm passes through that water in a small part of a row, and a drought concentrates it without bound.
 """

@@ -42,3 +42,11 @@ def test_a_tight_tolerance_keeps_a_small_state(weather):
     model = sas.Model(inflow=6, outflows=outflows, initial_storage=50, solutes=solutes, tolerance=1e-8)
     result = model.run(weather(60).assign(Q=4.0, ET=2.0))
     assert len(pickle.dumps(result.state)) < 1e6
+
+
+def test_a_kink_that_passes_through_groups_cuts_few_parcels(weather):
+    """The state holds four numbers for each parcel of one tracer."""
+    outflows = {"Q": sas.Gamma(0.6, scale=2000), "ET": sas.Uniform(scale=100)}
+    forcing = weather(20_000).assign(J=0.02, Q=0.012, ET=0.006)
+    result = sas.Model(inflow="J", outflows=outflows, solutes={"C": TRACER}).run(forcing)
+    assert len(pickle.dumps(result.state)) < 1.1 * 4 * 8 * len(forcing)

@@ -143,7 +143,7 @@ private:
         }
         for (Tracer& tracer : terms_) {
             tracer.has_fate |= chain_has_fate && tracer.coupled;
-            // The states of the first two formats kept no strength.
+            // The states of earlier formats kept no strength.
             if (tracer.has_fate && (tracer.coupled || tracer.strength == 0)) tracer.strength = 1;
         }
     }

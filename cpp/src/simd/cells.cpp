@@ -141,10 +141,12 @@ struct Enriching {
 };
 
 template <std::size_t times>
-void withdraw_all(const Flow& flow, const Paths& paths, const Cells& cells, const Enrichment* enrichments,
+void withdraw_all(const Flow& flow, const Paths& paths, const Held& cells, const Enrichment* enrichments,
                   const Withdrawal& out) {
     const std::size_t apart = flow.outflows * paths.stride;
     const Enriching enriching(flow, paths, enrichments, cells.count);
+    // An outflow of zero must pass over the same cells as a small one.
+    const double trickle = flow.tolerance * paths.rank[0];
     const bool evenly = xsimd::any(enriching.uniform.mean != Vector(0));
     Vector growth[instants + 1] = {1, 1, 1, 1};
     for (std::size_t i = 0; i < cells.count; i += width) {
@@ -160,7 +162,7 @@ void withdraw_all(const Flow& flow, const Paths& paths, const Cells& cells, cons
             const auto draw = [&](std::size_t j, Vector grown) {
                 store(out.exposure + (j * flow.outflows + q) * out.stride + i, grown);
                 whole = fma(grown, out.taking[q], whole);
-                moved = fma(xsimd::abs(grown), out.taking[q], moved);
+                moved = fma(xsimd::abs(grown), out.taking[q] + trickle, moved);
             };
             if (times == 1 && !growing) {
                 draw(0, across(mean));
@@ -177,7 +179,7 @@ void withdraw_all(const Flow& flow, const Paths& paths, const Cells& cells, cons
         // The whole is the volume at the start, but for the error of the enrichment.
         whole = clamp(whole, xsimd::min(volume * most_ratio, volume / most_ratio),
                       xsimd::max(volume * most_ratio, volume / most_ratio));
-        const Vector mass = fma(load(cells.base + i), load(cells.kept + i), load(cells.made + i));
+        const Vector mass = load(cells.masses + i);
         const Mask possible = moved <= most_moved * volume;
         const Vector per_whole =
             only(possible | (xsimd::abs(mass) <= xsimd::abs(volume) * cells.implausible), over(1, whole));
@@ -189,7 +191,7 @@ void withdraw_all(const Flow& flow, const Paths& paths, const Cells& cells, cons
     }
 }
 
-void withdraw(const Flow& flow, const Paths& paths, const Cells& cells, const Enrichment* enrichments,
+void withdraw(const Flow& flow, const Paths& paths, const Held& cells, const Enrichment* enrichments,
               const Withdrawal& out) {
     specialised(flow, [&](const Flow& copy) {
         if (out.times == 1)

@@ -121,6 +121,13 @@ struct Cells {
     double implausible;
 };
 
+/// The masses alone of such cells.
+struct Held {
+    std::size_t count;
+    const double* masses;
+    double implausible;
+};
+
 /// How an outflow enriches a solute.
 struct Enrichment {
     double volume;  ///< of the outflow, times 1 less the partition
@@ -257,7 +264,7 @@ struct SasKernels {
 
     /// Finds the exposures of the first cells, each taken as mixed. `enrichments` are null for a partition
     /// of 1.
-    void (*withdraw)(const Flow&, const Paths&, const Cells&, const Enrichment* enrichments,
+    void (*withdraw)(const Flow&, const Paths&, const Held&, const Enrichment* enrichments,
                      const Withdrawal&);
 
     /// Finds the exposures of the cells from the fates on their characteristics.

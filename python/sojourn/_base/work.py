@@ -10,7 +10,7 @@ from sojourn._base.errors import AccuracyWarning, warn
 from sojourn._base.time import TimeAxis
 
 _NAMED_ROWS = 3
-_REMEDY = "Shorter rows help, and so do selection functions that are less steep at the ends of the store."
+_REMEDY = "Selection functions that are less steep at the ends of the store help, and shorter rows may too."
 
 
 class Work(NamedTuple):

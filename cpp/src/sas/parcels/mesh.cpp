@@ -9,8 +9,8 @@
 namespace sojourn::sas {
 
 Mesh::Mesh(std::size_t tracers, const simd::SasKernels& kernels, std::vector<Descent> descents)
-    : kernels_(&kernels), grid_(field_row + tracers * fields + descents.size()), masses_(tracers),
-      tilts_(tracers + 1), descents_(std::move(descents)) {
+    : kernels_(&kernels), grid_(field_row + tracers * fields + descents.size()), cell_masses_(tracers),
+      masses_(tracers), tilts_(tracers + 1), descents_(std::move(descents)) {
     grid_.reserve(1);
     const auto place = [this](std::size_t tracer) {
         if (std::find(order_.begin(), order_.end(), tracer) == order_.end()) order_.push_back(tracer);
@@ -67,13 +67,16 @@ void Mesh::clear() {
     ranks()[0] = 0;
 }
 
-void Mesh::find_masses(std::size_t tracer, double* masses, std::size_t first) const {
+void Mesh::find_masses(std::size_t tracer, std::size_t first) {
+    cell_masses_.reserve(cells_);
+    double* const masses = cell_masses_[tracer];
     const double* const bases = field(tracer, base);
     const double* const shares = field(tracer, kept);
     const double* const added = field(tracer, made);
     for (std::size_t i = first; i < cells_; ++i) masses[i] = bases[i] * shares[i] + added[i];
-    if (inherits(tracer))
-        for (std::size_t i = first; i < cells_; ++i) masses[i] = cell_mass(tracer, i);
+    for (std::size_t n = 0; n < descents_.size(); ++n)
+        for (std::size_t i = first; i < cells_ && descents_[n].product == tracer; ++i)
+            masses[i] += field(descents_[n].ancestor, base)[i] * inherited(n)[i];
 }
 
 void Mesh::spread(std::size_t tracer, std::size_t cell, std::size_t first,
@@ -189,8 +192,7 @@ void Mesh::replace(std::size_t first, std::size_t last, const Element* fresh, st
 }
 
 void Mesh::rebuild(std::size_t first, std::size_t last, std::size_t parcels) {
-    // A group saves nothing unless it has more parcels than cells.
-    const std::size_t count = resolved_ || parcels > 4 ? 1 : parcels;
+    const std::size_t count = is_worth_an_element(parcels) ? 1 : parcels;
     const Element start = elements_[first];
     Element fresh[4] = {};
     for (std::size_t n = 0; n < count; ++n)
@@ -256,24 +258,29 @@ double Mesh::bend(const Element& element) const {
     return most;
 }
 
-/// Returns the count of the parcels in the older half, and gives each half the labels of a whole element.
-std::size_t Mesh::halve_labels(Element& element) {
-    const std::size_t middle = parcel_at(element, 0);
-    if (edges_[middle] > 0) {
-        const double older = older_edge(element, middle);
-        cut_parcel(middle, older / (older - edges_[middle]));
-        edges_[middle] = 0;
-        ++element.parcels;
-    }
-    for (std::size_t j = element.parcel; j < element.parcel + element.parcels; ++j)
-        edges_[j] = 2 * edges_[j] + (j <= middle ? 2 : -2);
-    return middle + 1 - element.parcel;
+std::size_t Mesh::find_middle(Element& element) {
+    const std::size_t parcel = parcel_at(element, 0);
+    const double older = older_edge(element, parcel);
+    const double younger = edges_[parcel];
+    if (std::min(-older, younger) < 1) return -older < younger ? parcel - 1 : parcel;
+    cut_parcel(parcel, older / (older - younger));
+    edges_[parcel] = 0;
+    ++element.parcels;
+    return parcel;
 }
 
 void Mesh::halve(std::size_t element) {
-    const std::size_t older = halve_labels(elements_[element]);
+    if (!resolved_) merge(element, element + 1); // which loses nothing, and evens its cells
+    const std::size_t middle = find_middle(elements_[element]);
     const Element whole = elements_[element];
     const std::size_t cell = whole.cell;
+    const std::size_t older = middle + 1 - whole.parcel;
+    const double cut = edges_[middle];
+    const double stretches[2] = {4 / (2 + cut), 4 / (2 - cut)};
+    for (std::size_t j = whole.parcel; j < whole.parcel + whole.parcels; ++j)
+        edges_[j] = std::clamp(j <= middle ? 2 + (edges_[j] - cut) * stretches[0]
+                                           : 2 - (2 - edges_[j]) * stretches[1],
+                               -2.0, 2.0);
     const auto mass_in = [&](std::size_t tracer, std::size_t count) {
         double mass = 0;
         for (std::size_t i = cell; i < cell + count; ++i) mass += cell_mass(tracer, i);
@@ -282,36 +289,37 @@ void Mesh::halve(std::size_t element) {
     totals_.resize(masses_.size());
     for (std::size_t s = 0; s < masses_.size(); ++s) totals_[s] = mass_in(s, 4);
 
-    const auto falls = halves(rises(ranks() + cell).data());
+    const auto falls = halves(rises(ranks() + cell).data(), cut);
     const Element fresh[2] = {{cell, whole.parcel, 4, older},
                               {cell + 4, whole.parcel + older, 4, whole.parcels - older}};
     replace(element, element + 1, fresh, 2);
-    for (std::size_t k = 4; k-- > 0;) {
-        const double rank = ranks()[cell + k];
-        ranks()[cell + 2 * k] = rank;
-        ranks()[cell + 2 * k + 1] = std::max(rank + falls[2 * k], std::min(rank, ranks()[cell + 2 * k + 2]));
-        paths()[cell + 2 * k] = paths()[cell + k];
-        paths()[cell + 2 * k + 1] = -1;
+    // A cut at the middle leaves every other characteristic as it was.
+    for (std::size_t k = 4; k-- > 1;) {
+        ranks()[cell + 2 * k] = ranks()[cell + k];
+        paths()[cell + 2 * k] = cut == 0 ? paths()[cell + k] : -1;
     }
-    const auto refine = [&](double* values, double factor) {
-        const auto parts = halves(values + cell);
-        for (std::size_t k = 0; k < parts.size(); ++k) values[cell + k] = factor * parts[k];
+    for (std::size_t k = 8; k-- > 1;) {
+        if (k % 2 == 1) paths()[cell + k] = -1;
+        if (k % 2 == 1 || cut != 0) ranks()[cell + k] = ranks()[cell + k + 1] - falls[k];
+    }
+    const auto refine = [&](double* values, bool per_label) {
+        const auto parts = halves(values + cell, cut);
+        for (std::size_t k = 0; k < parts.size(); ++k)
+            values[cell + k] = (per_label ? stretches[k / 4] : 1) * parts[k];
     };
     for (std::size_t s = 0; s < masses_.size(); ++s) {
-        refine(field(s, kept), 2);
-        refine(field(s, made), 1);
+        refine(field(s, kept), true);
+        refine(field(s, made), false);
     }
-    for (std::size_t n = 0; n < descents_.size(); ++n) refine(inherited(n), 2);
+    for (std::size_t n = 0; n < descents_.size(); ++n) refine(inherited(n), true);
     for (const Element& half : fresh) share_out(half);
 
     // The halves have quartics of their own, which changes the mass a little. The largest cell makes up for
     // it.
     const std::size_t largest = cell + (std::min_element(falls.begin(), falls.end()) - falls.begin());
     for (std::size_t s = 0; s < masses_.size(); ++s) field(s, made)[largest] += totals_[s] - mass_in(s, 8);
-    if (resolved_) return;
-    // A half may now be better off as lone parcels.
-    paths()[cell + 4] = -1;
-    for (const std::size_t half : {element + 1, element}) merge(half, half + 1);
+    for (const std::size_t half : {element + 1, element})
+        if (!is_worth_an_element(elements_[half].parcels)) merge(half, half + 1);
 }
 
 void Mesh::absorb_parcel(std::size_t younger, std::size_t into) {

@@ -67,10 +67,6 @@ public:
     const double* inherited(std::size_t descent) const {
         return grid_[field_row + masses_.size() * fields + descent];
     }
-    bool inherits(std::size_t tracer) const {
-        return std::any_of(descents_.begin(), descents_.end(),
-                           [=](Descent one) { return one.product == tracer; });
-    }
     double cell_mass(std::size_t tracer, std::size_t cell) const {
         double mass = field(tracer, base)[cell] * field(tracer, kept)[cell] + field(tracer, made)[cell];
         for (std::size_t n = 0; n < descents_.size(); ++n)
@@ -78,8 +74,9 @@ public:
                 mass += field(descents_[n].ancestor, base)[cell] * inherited(n)[cell];
         return mass;
     }
-    /// Writes that of every cell from `first` on.
-    void find_masses(std::size_t tracer, double* masses, std::size_t first = 0) const;
+    /// That of every cell, as of the last find_masses(). This finds those from `first` on.
+    const double* masses(std::size_t tracer) const { return cell_masses_[tracer]; }
+    void find_masses(std::size_t tracer, std::size_t first = 0);
     /// The ranks of the older edge of an element and of its younger edge.
     double top(std::size_t element) const { return ranks()[elements_[element].cell]; }
     double bottom(std::size_t element) const {
@@ -103,8 +100,8 @@ public:
 
     /// Makes one group of the elements in [first, last).
     void merge(std::size_t first, std::size_t last);
-    /// Cuts an element in two at its middle characteristic, and the parcel that lies there too. The halves
-    /// keep all that its quartics know.
+    /// Cuts an element in two, at the edge of a parcel if one is near the middle, and otherwise through the
+    /// parcel there. The halves keep all that its quartics know.
     void halve(std::size_t element);
     /// A dissolved parcel keeps only a tilt for the way its ranks have bent. This is about the largest volume
     /// that such a tilt would misplace.
@@ -138,6 +135,8 @@ private:
     /// The share of a parcel's labels that are older than an entry, and the label itself.
     double label_share(Entry entry) const;
     double label(const Element& element, Entry entry) const;
+    /// A group saves nothing unless it has more parcels than cells.
+    bool is_worth_an_element(std::size_t parcels) const { return resolved_ || parcels > 4; }
     std::size_t cells_for(std::size_t parcels, std::size_t parcel) const;
     /// The labels of all the edges of an element's parcels, in scratch_.
     const double* copy_labels(const Element& element);
@@ -162,7 +161,8 @@ private:
     }
     /// Makes two parcels of one. The older has this share of its labels, and the caller must set its edge.
     void cut_parcel(std::size_t parcel, double share);
-    std::size_t halve_labels(Element& element);
+    /// Returns the youngest parcel of the older half. It cuts one if no edge is within a cell of the middle.
+    std::size_t find_middle(Element& element);
     void absorb_parcel(std::size_t younger, std::size_t into);
     void erase_parcels(std::size_t first, std::size_t last);
 
@@ -175,7 +175,7 @@ private:
     const simd::SasKernels* kernels_;
     std::vector<Element> elements_;
     std::size_t cells_ = 0;
-    Grid grid_;
+    Grid grid_, cell_masses_;
 
     EntryTimes times_;
     std::vector<double> edges_;               ///< the label of each parcel's younger edge

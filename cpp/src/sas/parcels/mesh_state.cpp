@@ -11,8 +11,8 @@ namespace {
 
 /// Versions 1 and 2 gave every lone parcel one cell. Version 1 has no entry that says so. It kept no tilts,
 /// but a skew for the times of entry of each lone parcel. Version 2 counted what a product had inherited in
-/// its `made`.
-constexpr int version = 3;
+/// its `made`. Version 3 lacks only the strength of each Tracer.
+constexpr int version = 4;
 constexpr double notable_disorder = 1e-5; // of the oldest rank
 constexpr const char* field_names[Mesh::fields] = {"cell_base_", "cell_kept_", "cell_made_"};
 
@@ -63,7 +63,10 @@ void Mesh::restore(const Snapshot& snapshot, double slack) {
     check_order(snapshot, slack);
     // A rank below 0 would stand for water that has yet to enter.
     for (std::size_t i = 0; i < cells_; ++i) ranks()[i] = std::max(ranks()[i], 0.0);
-    if (format < version) migrate(snapshot, format);
+    if (format < 3) migrate(snapshot, format);
+    // Halving must never leave fewer cells than there were.
+    for (std::size_t e = 0; e < elements_.size(); ++e)
+        if (elements_[e].is_group() && !is_worth_an_element(elements_[e].parcels)) merge(e, e + 1);
 }
 
 int Mesh::format(const Snapshot& snapshot) {
@@ -71,7 +74,7 @@ int Mesh::format(const Snapshot& snapshot) {
     const auto& format = entry(snapshot, "mesh_format", 2);
     require(!(format[0] > version && std::isfinite(format[0])),
             "The state was saved by a later release of sojourn. Upgrade to continue it.");
-    if ((format[0] != 2 && format[0] != version) || (format[1] != 0 && format[1] != 1))
+    if ((format[0] != 2 && format[0] != 3 && format[0] != version) || (format[1] != 0 && format[1] != 1))
         refuse_snapshot("mesh_format");
     return static_cast<int>(format[0]);
 }
@@ -93,7 +96,7 @@ void Mesh::restore_elements(const Snapshot& snapshot, int format) {
         if (!(sizes[e] >= 1 && sizes[e] <= static_cast<double>(times_.size() - parcel)))
             refuse_snapshot("element_parcels");
         const auto parcels = static_cast<std::size_t>(sizes[e]);
-        const std::size_t cells = format < version && parcels == 1 ? 1 : cells_for(parcels, parcel);
+        const std::size_t cells = format < 3 && parcels == 1 ? 1 : cells_for(parcels, parcel);
         elements_.push_back({cells_, parcel, cells, parcels});
         cells_ += cells;
         parcel += parcels;

@@ -38,14 +38,21 @@ struct Quartic {
     }
 };
 
-/// The rises over the halves of each cell. Each has the sign of its cell's, so that ranks stay in order.
-inline std::array<double, 8> halves(const double* rises) {
+/// The rises over the cells of an element's halves, which meet at the label `cut`. No part of a cell rises
+/// by more than the whole or against it, so that ranks stay in order.
+inline std::array<double, 8> halves(const double* rises, double cut) {
     const Quartic quartic(rises);
-    std::array<double, 8> found;
-    for (int k = 0; k < 4; ++k) {
-        const double first = quartic.mean_slope(k - 2, k - 1.5) / 2;
-        found[2 * k] = std::clamp(first, std::min(rises[k], 0.0), std::max(rises[k], 0.0));
-        found[2 * k + 1] = rises[k] - found[2 * k];
+    std::array<double, 8> found{};
+    int cell = 0;
+    double used = 0; // of that cell's rise
+    for (int k = 0; k < 8; ++k) {
+        const double t = k < 4 ? cut - (3 - k) * (2 + cut) / 4 : 2 - (7 - k) * (2 - cut) / 4;
+        for (; cell < 4 && t >= cell - 1; used = 0) found[k] += rises[cell++] - used;
+        if (cell == 4) break;
+        const double part = quartic.mean_slope(cell - 2, t) * (t - (cell - 2));
+        const double held = std::clamp(part, std::min(used, rises[cell]), std::max(used, rises[cell]));
+        found[k] += held - used;
+        used = held;
     }
     return found;
 }

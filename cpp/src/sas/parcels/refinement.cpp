@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "sojourn/monitor.hpp"
 
@@ -35,10 +36,11 @@ bool is_rougher_when_young(const Step& step, const PathSet& paths, std::size_t c
 double error_at_top(const Mesh& mesh, const Step& step, const simd::ReactiveSolute& solute) {
     constexpr double wider = 100;
     constexpr double noise = 1e-10; // of Omega
+    if (step.storage == infinity) return 0;
     const double depth = Mesh::least_share * step.storage;
-    double mass = 0;
-    for (std::size_t i = 0; i < mesh.cells() && mesh.ranks()[i + 1] > step.storage - depth; ++i)
-        mass += solute.masses[i];
+    std::size_t cell = mesh.times().initial && mesh.is_initial_spent();
+    while (cell < mesh.cells() && mesh.ranks()[cell + 1] > (1 - simd::thin) * step.storage) ++cell;
+    const double mass = std::accumulate(solute.masses, solute.masses + cell, 0.0);
     double error = 0;
     double drying = 0; // the inverse of the time in which that water reaches the very top
     for (std::size_t q = 0; q < step.outflows() && mass != 0; ++q) {
@@ -67,10 +69,9 @@ double allowed_bend(const Step& step, double top, double bottom) {
 
 /// Errors are relative to the variation of the inputs. But an outflow can have a minute part of that if the
 /// solute decays, and many times that if it is left behind. They are then relative to what leaves.
-void Refinement::set_criteria(const Mesh& mesh, const Step& step, PathSet& paths,
+void Refinement::set_criteria(Mesh& mesh, const Step& step, PathSet& paths,
                               const std::vector<Tracer>& tracers) {
     const std::size_t outflows = step.outflows();
-    if (masses_.rows() < tracers.size()) masses_ = Grid(tracers.size());
     scales_.resize(tracers.size() * outflows);
     reactive_.clear();
     indices_.clear();
@@ -78,11 +79,10 @@ void Refinement::set_criteria(const Mesh& mesh, const Step& step, PathSet& paths
     for (std::size_t s = 0; s < tracers.size(); ++s) {
         const Tracer& tracer = tracers[s];
         if (!tracer.reactive) continue;
-        masses_.reserve(mesh.cells());
-        mesh.find_masses(s, masses_[s]);
+        mesh.find_masses(s);
         double* const scales = &scales_[s * outflows];
         indices_.push_back(s);
-        reactive_.push_back({masses_[s], tracer.partition.data(), scales, tracer.typical, tracer.strength,
+        reactive_.push_back({mesh.masses(s), tracer.partition.data(), scales, tracer.typical, tracer.strength,
                              tracer.enrichment, tracer.has_fate, tracer.fate});
         if (!tracer.has_fate) variation = std::max(variation, 1.0);
         if (!(tracer.has_fate || (tracer.one_signed && tracer.decay > 0))) {
@@ -108,7 +108,7 @@ void Refinement::set_criteria(const Mesh& mesh, const Step& step, PathSet& paths
 
 /// Lists the elements that have quartics, estimates their errors, and counts them. After halvings, it lists
 /// only those that they have made, from the cell `first` on.
-std::size_t Refinement::estimate_errors(const Mesh& mesh, const Step& step, PathSet& paths,
+std::size_t Refinement::estimate_errors(Mesh& mesh, const Step& step, PathSet& paths,
                                         std::optional<std::size_t> first) {
     const auto& elements = mesh.elements();
     if (cells_.size() < elements.size() + simd::padding) {
@@ -124,9 +124,8 @@ std::size_t Refinement::estimate_errors(const Mesh& mesh, const Step& step, Path
     }
     std::fill_n(&cells_[count], simd::padding, cells_[0]);
     for (std::size_t n = 0; n < reactive_.size() && first; ++n) {
-        masses_.reserve(mesh.cells());
-        mesh.find_masses(indices_[n], masses_[indices_[n]], *first);
-        reactive_[n].masses = masses_[indices_[n]];
+        mesh.find_masses(indices_[n], *first);
+        reactive_[n].masses = mesh.masses(indices_[n]);
     }
     errors_.reserve(count);
     step.kernels().estimate_errors(step.flow(), paths.view(), criteria_,
@@ -184,7 +183,9 @@ void Refinement::follow(Mesh& mesh, Step& step, PathSet& paths, const std::vecto
             double error = std::max(errors_[group ? as_group : as_parcel][n], errors_[of_fates][n]);
             if (!group && ages_.read) error = std::max(error, age_error(mesh, step, paths, n, end));
             if (!(error > 1)) continue;
-            if (round >= most_rounds || !step.has_work_left() || mesh.times().size() >= parcel_limit) {
+            // A group has only so many parcels to come apart into.
+            const bool may_cut = group || (step.has_work_left() && mesh.times().size() < parcel_limit);
+            if (round >= most_rounds || !may_cut) {
                 shortfall_ = std::min(shortfall_ + error * step.flow().tolerance, 1.0);
                 continue;
             }

@@ -24,8 +24,8 @@ public:
 
     explicit Refinement(Ages ages) : ages_(ages) {}
 
-    /// Leaves in `paths` the path of each characteristic of the refined mesh. The step ends at the time
-    /// `end`.
+    /// Leaves in `paths` the path of each characteristic of the refined mesh, and finds the masses of
+    /// the reactive tracers in it. The step ends at the time `end`.
     void follow(Mesh& mesh, Step& step, PathSet& paths, const std::vector<Tracer>& tracers, double end);
 
     /// The likely relative error in the outflows where the work or the digits ran out, and otherwise 0.
@@ -34,8 +34,8 @@ public:
 private:
     enum Error { as_group, as_parcel, of_fates, rank_roughness, kinds };
 
-    void set_criteria(const Mesh& mesh, const Step& step, PathSet& paths, const std::vector<Tracer>& tracers);
-    std::size_t estimate_errors(const Mesh& mesh, const Step& step, PathSet& paths,
+    void set_criteria(Mesh& mesh, const Step& step, PathSet& paths, const std::vector<Tracer>& tracers);
+    std::size_t estimate_errors(Mesh& mesh, const Step& step, PathSet& paths,
                                 std::optional<std::size_t> first);
     double age_error(const Mesh& mesh, const Step& step, const PathSet& paths, std::size_t listed,
                      double end) const;
@@ -48,7 +48,6 @@ private:
     std::vector<std::size_t> indices_; ///< of those solutes
     std::vector<double> scales_, fresh_ranks_;
     PathSet fresh_;
-    Grid masses_;
     /// The elements whose errors were last estimated: their indices, their first cells, and those errors.
     std::vector<std::uint32_t> listed_;
     std::vector<std::uint64_t> cells_;

@@ -55,13 +55,13 @@ void Tracer::restore(const Snapshot& snapshot, std::size_t index) {
     reactive = values[5] != 0;
     partitioned = values[6] != 0;
     uneven = values[6] == 1;
-    if (Mesh::format(snapshot) > 2) {
+    if (const int format = Mesh::format(snapshot); format > 2) {
         const std::string inputs_name = "inputs_" + std::to_string(index);
-        const auto& inputs = finite_entry(snapshot, inputs_name, 3);
-        if (inputs[2] < 0 || inputs[2] > 1) refuse_snapshot(inputs_name);
+        const auto& inputs = finite_entry(snapshot, inputs_name, format > 3 ? 3 : 2);
         bounds.lowest = inputs[0];
         bounds.highest = inputs[1];
-        strength = inputs[2];
+        if (format > 3) strength = inputs[2];
+        if (strength < 0 || strength > 1) refuse_snapshot(inputs_name);
         return;
     }
     // The first two formats kept no range of the inputs. Unless the bounds are that, the next inflows will

@@ -60,7 +60,8 @@ bool needs_fate(const Mesh& mesh, const Step& step, std::size_t index, const Tra
     return excess > simd::allowance * tolerance * tracer.scale * step.outflow();
 }
 
-void Withdrawal::find(Mesh& mesh, const Step& step, PathSet& paths, std::size_t index, const Tracer* tracer) {
+void Withdrawal::find(const Mesh& mesh, const Step& step, PathSet& paths, std::size_t index,
+                      const Tracer* tracer) {
     const std::size_t outflows = step.outflows();
     if (grid_.rows() == 0) grid_ = Grid(instants * outflows);
     grid_.reserve(mesh.cells());
@@ -70,9 +71,7 @@ void Withdrawal::find(Mesh& mesh, const Step& step, PathSet& paths, std::size_t 
     const std::size_t times = tracer && !tracer->reacts() ? 1 : instants;
     view_ = {mesh.cells(), grid_.stride(), outflows, times, partition, taking_.data(), grid_[0]};
 
-    simd::Cells cells = cells_of(mesh, index, tracer ? tracer->typical : infinity);
-    if (tracer && mesh.inherits(index))
-        cells.implausible = -infinity; // the kernel does not see all of its mass
+    const double* const masses = tracer ? mesh.masses(index) : mesh.ranks();
     const bool enriches = tracer && tracer->strength > 0;
     const std::size_t lone = mesh.times().initial;
     enrichments_.resize(outflows);
@@ -80,16 +79,13 @@ void Withdrawal::find(Mesh& mesh, const Step& step, PathSet& paths, std::size_t 
         enrichments_[q] = enrichment(step, step.functions[q], step.volumes[q] * (1 - partition[q]));
     const bool has_fate = tracer && tracer->has_fate;
     const bool spent = has_fate && lone && mesh.is_initial_spent();
-    if (has_fate) cells.count = lone - spent;
-    step.kernels().withdraw(step.flow(), paths.view(), cells, enriches ? enrichments_.data() : nullptr,
-                            view_);
-    if (has_fate) {
-        masses_.reserve(mesh.cells());
-        mesh.find_masses(index, masses_[0]);
-        const simd::SoluteFate solute{tracer->fate, lone,       spent,
-                                      cells.kept,   masses_[0], simd::enriched * tracer->typical};
-        step.kernels().integrate_fate(step.flow(), paths.view(), solute, view_);
-    }
+    const simd::Held held{has_fate ? lone - spent : mesh.cells(), masses,
+                          tracer ? implausible * tracer->typical : infinity};
+    step.kernels().withdraw(step.flow(), paths.view(), held, enriches ? enrichments_.data() : nullptr, view_);
+    if (!has_fate) return;
+    const simd::SoluteFate solute{
+        tracer->fate, lone, spent, mesh.field(index, Mesh::kept), masses, simd::enriched * tracer->typical};
+    step.kernels().integrate_fate(step.flow(), paths.view(), solute, view_);
 }
 
 } // namespace sojourn::sas

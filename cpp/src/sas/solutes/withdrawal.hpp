@@ -15,12 +15,12 @@ namespace sojourn::sas {
 class Withdrawal {
 public:
     /// A null tracer stands for the water itself.
-    void find(Mesh& mesh, const Step& step, PathSet& paths, std::size_t index, const Tracer* tracer);
+    void find(const Mesh& mesh, const Step& step, PathSet& paths, std::size_t index, const Tracer* tracer);
 
     const simd::Withdrawal& view() const { return view_; }
 
 private:
-    Grid grid_, masses_{1};
+    Grid grid_;
     simd::Withdrawal view_{};
     std::vector<double> taking_;
     std::vector<simd::Enrichment> enrichments_;
