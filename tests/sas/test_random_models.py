@@ -59,3 +59,8 @@ def test_ordinary_models_match_a_converged_solution(flow, omega, chemical):
 def test_a_place_of_rest_in_drizzle_is_found_to_all_its_digits():
     case = Case.draw(1759)
     assert worst_row(case.run(1e-7)[0], case.run(1e-6)[0])[0] < 1e-3
+
+
+@pytest.mark.parametrize(("seed", "tolerance"), [(152, 1e-7), (2978, 1e-4)])
+def test_a_parcel_beside_one_without_width_is_not_halved_for_ever(seed, tolerance):
+    assert not Case.draw(seed).run(tolerance)[1]

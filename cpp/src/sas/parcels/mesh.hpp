@@ -103,6 +103,8 @@ public:
     /// Cuts an element in two, at the edge of a parcel if one is near the middle, and otherwise through the
     /// parcel there. The halves keep all that its quartics know.
     void halve(std::size_t element);
+    /// The share of an element's labels that the parcel at its middle has.
+    double middle_share(std::size_t element) const;
     /// A dissolved parcel keeps only a tilt for the way its ranks have bent. This is about the largest volume
     /// that such a tilt would misplace.
     double bend(const Element& element) const;

@@ -52,6 +52,11 @@ double Mesh::bend(const Element& element) const {
     return most;
 }
 
+double Mesh::middle_share(std::size_t element) const {
+    const std::size_t parcel = parcel_at(elements_[element], 0);
+    return (edges_[parcel] - older_edge(elements_[element], parcel)) / 4;
+}
+
 std::size_t Mesh::find_middle(Element& element) {
     const std::size_t parcel = parcel_at(element, 0);
     const double older = older_edge(element, parcel);

@@ -179,7 +179,9 @@ void Refinement::follow(Mesh& mesh, Step& step, PathSet& paths, const std::vecto
         std::size_t numbered = paths.size(); // the first path whose index the mesh has
         for (std::size_t n = estimate_errors(mesh, step, paths, divided); n-- > 0;) {
             const std::size_t e = listed_[n];
-            const bool group = mesh.elements()[e].is_group();
+            bool group = mesh.elements()[e].is_group();
+            // No halving would part a parcel from neighbours that have no width.
+            if (group && errors_[as_group][n] > 1) group = mesh.middle_share(e) < 1 - step.flow().tolerance;
             double error = std::max(errors_[group ? as_group : as_parcel][n], errors_[of_fates][n]);
             if (!group && ages_.read) error = std::max(error, age_error(mesh, step, paths, n, end));
             if (!(error > 1)) continue;
