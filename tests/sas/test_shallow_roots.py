@@ -52,3 +52,13 @@ def test_salt_that_a_drought_concentrates_reaches_the_flow(shape):
 def test_an_isotope_is_enriched_only_while_the_storm_passes_the_roots():
     found = solved(1.2, Isotope(0, 0, {"ET": 0.991}), 2)
     assert_allclose(found, 1000 * (after_a_storm(1.2, 0.991, 2) - after_a_storm(1.2, 1, 2)), rtol=2e-3)
+
+
+def test_salt_stays_in_reach_of_the_flow_when_rain_ends_the_drought():
+    """The flow takes all of the salt alike, so it decays exponentially. The old water has none."""
+    outflows = {"Q": sas.Uniform(scale=SCALE), "ET": sas.Uniform(scale=ROOTS)}
+    forcing = pd.DataFrame({"J": [RAIN] + [0] * 70 + [8, 0], "Q": FLOW, "ET": ET, "C": [1] + [0] * 72})
+    model = sas.Model(inflow="J", outflows=outflows, solutes={"C": Solute("C", partition={"ET": 0})})
+    rate = FLOW / SCALE
+    masses = RAIN * -np.expm1(-rate) / rate * np.exp(-rate * np.arange(73))
+    assert_allclose(model.run(forcing).table["C_Q"][1:], -np.diff(masses) / FLOW, rtol=1e-4)

@@ -111,6 +111,10 @@ private:
     void read_tracers(const Row& row) {
         std::fill(step_.observed.begin(), step_.observed.end(), ages_);
         reactive_ = false;
+        // Unbounded old water dilutes what the outflows take, even if the mesh has dried up.
+        double volume = mesh_.ranks()[0];
+        for (std::size_t q = 0; q < outflows_ && !finite_; ++q)
+            volume = std::max(volume, functions_[q].extent(infinity));
         for (const std::size_t s : reactions_.order()) {
             Tracer& tracer = terms_[s];
             Bounds& bounds = tracer.bounds;
@@ -126,8 +130,7 @@ private:
             }
             if (tracer.partitioned || !parents.empty()) bounds.keep_sign_only();
             tracer.one_signed = bounds.least >= 0 || bounds.most <= 0;
-            tracer.typical =
-                std::max(bounds.typical(), std::abs(tracked_mass(s)) / (mesh_.ranks()[0] + simd::tiny));
+            tracer.typical = std::max(bounds.typical(), std::abs(tracked_mass(s)) / (volume + simd::tiny));
             tracer.scale = std::max(bounds.highest - bounds.lowest, tracer.strength * tracer.typical);
         }
         if (tracers_ > solutes_) terms_[solutes_].typical = elapsed() + row.duration - initial_[solutes_];
