@@ -43,16 +43,26 @@ struct Quartic {
 inline std::array<double, 8> halves(const double* rises, double cut) {
     const Quartic quartic(rises);
     std::array<double, 8> found{};
+    const auto part = [&](int cell, double t, double least) {
+        const double rise = quartic.mean_slope(cell - 2, t) * (t - (cell - 2));
+        return std::min(std::max(rise, std::min(least, rises[cell])), std::max(least, rises[cell]));
+    };
+    if (cut == 0) { // as most are
+        for (int k = 0; k < 4; ++k) {
+            found[2 * k] = part(k, k - 1.5, 0);
+            found[2 * k + 1] = rises[k] - found[2 * k];
+        }
+        return found;
+    }
     int cell = 0;
     double used = 0; // of that cell's rise
     for (int k = 0; k < 8; ++k) {
         const double t = k < 4 ? cut - (3 - k) * (2 + cut) / 4 : 2 - (7 - k) * (2 - cut) / 4;
         for (; cell < 4 && t >= cell - 1; used = 0) found[k] += rises[cell++] - used;
         if (cell == 4) break;
-        const double part = quartic.mean_slope(cell - 2, t) * (t - (cell - 2));
-        const double held = std::clamp(part, std::min(used, rises[cell]), std::max(used, rises[cell]));
-        found[k] += held - used;
-        used = held;
+        const double reached = part(cell, t, used);
+        found[k] += reached - used;
+        used = reached;
     }
     return found;
 }
