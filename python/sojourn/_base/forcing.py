@@ -12,7 +12,7 @@ from sojourn._base import metadata
 from sojourn._base.checks import FINITE, NON_NEGATIVE, Floats, Range, number
 from sojourn._base.codes import is_missing_code, may_hold_code, warn_of_codes
 from sojourn._base.errors import InputError, loose, suggest
-from sojourn._base.frames import PANDAS_3, float_column
+from sojourn._base.frames import PANDAS_3, column_array, float_column
 from sojourn._base.parameters import Formula, Linear, Parameter
 from sojourn._base.running import warn_of_running_total
 from sojourn._base.time import Step, TimeAxis
@@ -53,15 +53,17 @@ class Forcing:
                 "Read a file with sojourn.read_table."
             )
         if isinstance(frame.index, pd.RangeIndex) and frame.index.name is None:
-            for place, (name, dtype) in enumerate(frame.dtypes.items()):
-                if dtype.kind == "M":
-                    remedy = f"Pass forcing.set_index({name!r})."
-                elif dtype.kind == "O" and len(frame) and _DATE.match(str(frame.iloc[0, place])):
+            for place in range(len(frame.columns)):
+                kind = column_array(frame, place).dtype.kind
+                if kind == "M":
+                    remedy = f"Pass forcing.set_index({frame.columns[place]!r})."
+                elif kind == "O" and len(frame) and _DATE.match(str(frame.iloc[0, place])):
                     remedy = "Read the file with sojourn.read_table, or drop that column to count rows."
                 else:
                     continue
                 raise InputError(
-                    f"The dates are in column {name!r}, and the index only counts the rows. {remedy}"
+                    f"The dates are in column {frame.columns[place]!r}, and the index only counts the rows. "
+                    f"{remedy}"
                 )
         time = TimeAxis.of(frame.index, time_unit, step, uneven)
         metadata.check_axis(frame, time_unit)

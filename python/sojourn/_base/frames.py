@@ -22,14 +22,17 @@ def frame_of(columns: Mapping[str, Any], index: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(columns, index=index, copy=False)
 
 
+def column_array(frame: pd.DataFrame, place: int) -> Any:
+    """Return the array that holds a column, which must not be changed."""
+    # The quick way is private to pandas, which may drop it.
+    quick = hasattr(frame, "_get_column_array")
+    return frame._get_column_array(place) if quick else frame.iloc[:, place].to_numpy()
+
+
 def float_column(frame: pd.DataFrame, name: str) -> Floats | None:
     """Return a read-only view of the column with this name, or None unless it is one column of floats."""
     place = frame.columns.get_loc(name)
-    if type(place) is not int:
-        return None
-    # The quick way is private to pandas, which may drop it.
-    quick = hasattr(frame, "_get_column_array")
-    if not _is_floats(stored := frame._get_column_array(place) if quick else frame[name].to_numpy()):
+    if type(place) is not int or not _is_floats(stored := column_array(frame, place)):
         return None
     values = stored.view()
     values.flags.writeable = False
