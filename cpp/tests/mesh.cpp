@@ -61,12 +61,14 @@ TEST_CASE("a group keeps the integral of every cubic in rank") {
 
 TEST_CASE("halving a group keeps the rank and the concentration of the water of every time of entry") {
     for (const bool resolved : {false, true}) {
-        const Mesh before = uneven(resolved);
+        Mesh before = uneven(resolved);
         Mesh mesh = uneven(resolved);
         mesh.merge(0, parcels);
         for (int round = 0; round < 6; ++round)
             for (std::size_t e = mesh.elements().size(); e-- > 0;)
                 if (mesh.elements()[e].is_group()) mesh.halve(e);
+        before.resolve();
+        mesh.resolve();
         CHECK(mesh.times().size() < parcels + parcels / 2);
         CHECK(mass(mesh) == doctest::Approx(mass(before)).epsilon(1e-13));
         for (std::size_t j = 0; j < mesh.times().size(); ++j) {
@@ -86,7 +88,7 @@ TEST_CASE("halving a group keeps the rank and the concentration of the water of 
 TEST_CASE("halving a parcel conserves its mass and keeps the ranks in order, even where it has dried") {
     Mesh mesh = uneven(true);
     const std::size_t last = parcels - 1;
-    const Rises kept{0.9, 0.1, 1e-9, 1e-9};
+    const std::array<double, 4> kept{0.9, 0.1, 1e-9, 1e-9};
     for (std::size_t k = 4, i = mesh.cells(); k-- > 0; --i) {
         mesh.field(0, Mesh::kept)[i - 1] = std::sqrt(kept[k]);
         mesh.ranks()[i - 1] = mesh.ranks()[i] + kept[k] * rank_of(last) / 4;
@@ -99,21 +101,19 @@ TEST_CASE("halving a parcel conserves its mass and keeps the ranks in order, eve
 }
 
 TEST_CASE("a time of entry gives its rank and is found by it, also within a group") {
-    for (const bool resolved : {false, true}) {
-        Mesh mesh = uneven(resolved);
-        mesh.merge(5, 30);
-        std::vector<Entry> entries; // some twice
-        for (std::size_t j = parcels; j-- > 0;) entries.insert(entries.end(), 1 + j % 2, {j, 0.25});
-        std::vector<double> ranks(entries.size());
-        mesh.ranks_at(entries.data(), entries.size(), ranks.data());
-        for (std::size_t n = 0; n < entries.size(); ++n) {
-            const std::size_t j = entries[n].parcel;
-            const double volume = rank_of(j) - rank_of(j + 1);
-            CHECK(ranks[n] == doctest::Approx(rank_of(j) - volume / 4).epsilon(1e-12));
-            CHECK(mesh.volume_at(entries[n]) == doctest::Approx(volume).epsilon(1e-12));
-            CHECK(mesh.entry_at(ranks[n]).parcel == j);
-            CHECK(mesh.entry_at(ranks[n]).share == doctest::Approx(0.25).epsilon(1e-10));
-        }
+    Mesh mesh = uneven(true);
+    mesh.merge(5, 30);
+    std::vector<Entry> entries; // some twice
+    for (std::size_t j = parcels; j-- > 0;) entries.insert(entries.end(), 1 + j % 2, {j, 0.25});
+    std::vector<double> ranks(entries.size());
+    mesh.ranks_at(entries.data(), entries.size(), ranks.data());
+    for (std::size_t n = 0; n < entries.size(); ++n) {
+        const std::size_t j = entries[n].parcel;
+        const double volume = rank_of(j) - rank_of(j + 1);
+        CHECK(ranks[n] == doctest::Approx(rank_of(j) - volume / 4).epsilon(1e-12));
+        CHECK(mesh.volume_at(entries[n]) == doctest::Approx(volume).epsilon(1e-12));
+        CHECK(mesh.entry_at(ranks[n]).parcel == j);
+        CHECK(mesh.entry_at(ranks[n]).share == doctest::Approx(0.25).epsilon(1e-10));
     }
 }
 
@@ -124,6 +124,20 @@ TEST_CASE("fusing parcels conserves their mass") {
     mesh.fuse(8, 13);
     CHECK(mesh.times().size() == parcels - 13);
     CHECK(mass(mesh) == doctest::Approx(before).epsilon(1e-14));
+}
+
+TEST_CASE("parcels are fused for as long as the result is small") {
+    Mesh mesh = uneven(true);
+    const double before = mass(mesh);
+    mesh.merge(0, parcels);
+    mesh.fuse(0, 1, [](double lower, double upper) { return upper - lower < 10; });
+    CHECK(mass(mesh) == doctest::Approx(before).epsilon(1e-14));
+    for (std::size_t j = 0; j < mesh.times().size(); ++j) {
+        const auto first = static_cast<std::size_t>(mesh.times().from[j]);
+        const auto end = static_cast<std::size_t>(mesh.times().to[j]);
+        CHECK(rank_of(first) - rank_of(end) < 10);
+        CHECK((end == parcels || rank_of(first) - rank_of(end + 1) >= 10));
+    }
 }
 
 TEST_CASE("a saved mesh is restored exactly") {

@@ -17,7 +17,7 @@ std::array<double, 5> sampled(Curve curve) {
 
 TEST_CASE("a quartic and the halves of its cells are exact for a polynomial of the fourth degree") {
     const auto curve = [](double t) { return t * (9 + t * (0.5 + t * (-0.3 + t * 0.1))); };
-    const Rises cells = rises(sampled(curve).data());
+    const auto cells = rises(sampled(curve).data());
     const Quartic quartic(cells.data());
     for (int k = 0; k < 8; ++k) {
         const double t = k / 2.0 - 2;

@@ -4,7 +4,7 @@
 
 #include <doctest/doctest.h>
 
-#include "sas/solutes/reactions.hpp"
+#include "sas/solutes/withdrawal.hpp"
 #include "step.hpp"
 
 using namespace sojourn;
@@ -42,9 +42,7 @@ struct DryStep {
         tracer.fate = step.add_fate(tracer.partition.data());
         PathSet paths;
         refinement.follow(mesh, step, paths, tracers, 2);
-        Setup setup;
-        setup.chemistry.resize(1);
-        Reactions(setup).react(mesh, step, paths, tracers);
+        tracer.stored = Withdrawal(2).carry(mesh, step, paths, 0, tracer, 1, tracer.exposure.data());
     }
 };
 

@@ -2,9 +2,8 @@
 
 #include <doctest/doctest.h>
 
-#include "sas/solutes/inflow.hpp"
+#include "sas/solutes/reactions.hpp"
 #include "sas/solutes/step_length.hpp"
-#include "sas/solutes/withdrawal.hpp"
 #include "step.hpp"
 
 using namespace sojourn;
@@ -33,21 +32,44 @@ double mean_decay(double rate, double from, double to) {
 } // namespace
 
 TEST_CASE("the inflow starts as its reactions, run backwards, would leave it") {
-    constexpr double fast = Inflow::fastest;
+    constexpr double fast = simd::fastest_reaction;
     constexpr double slow = 0.2;
-    Inflow parent;
-    parent.set(1, fast, {}, nullptr, 0);
-    const Inflow::Parent source{&parent, fast};
-    Inflow product; // it enters at 0, and has an equilibrium of 3
-    product.set(0, slow, {3 * slow}, &source, 1);
+    Setup setup = store(1, {0, 0});
+    setup.chemistry[1].parents = {{0, 1}};
+    Reactions reactions(setup);
+    std::vector<Tracer> tracers(2);
+    reactions.set_rates({1, 1, {{1}}, {{1, fast, 0, {}}, {0, slow, 3, {}}}}, 1, tracers);
+    Inflow parent{1};
+    Inflow product{0};
+    reactions.start_inflow(0, parent);
+    reactions.start_inflow(1, product);
     const double early = mean_decay(-fast, 0.25, 1);
     const double late = mean_decay(-slow, 0.25, 1);
-    CHECK(std::abs(parent.load(0.25, 1).mass / 0.75 - early) < 1e-8);
-    CHECK(std::abs(product.load(0.25, 1).mass / 0.75 -
-                   (3 * (1 - late) + fast * (late - early) / (fast - slow))) < 1e-8);
-    CHECK(std::abs(parent.waiting() - (mean_decay(-fast, 0, 1) - 1) / fast) < 1e-8);
-    CHECK(std::abs(parent.load(0, 1).tilt - 3 * (2 * mean_decay(-fast, 0, 1) - std::exp(fast) - 1) / fast) <
-          1e-8);
+    // The start is a cubic in time, so it misses a small part of the rate to the fourth power.
+    const double allowed = std::pow(fast, 4) / 1000;
+    CHECK(std::abs(parent.load(1, 0.25, 1).mass / 0.75 - early) < allowed);
+    CHECK(std::abs(product.load(1, 0.25, 1).mass / 0.75 -
+                   (3 * (1 - late) + fast * (late - early) / (fast - slow))) < allowed);
+    CHECK(std::abs(parent.load(1, 0, 1).tilt -
+                   3 * (2 * mean_decay(-fast, 0, 1) - std::exp(fast) - 1) / fast) < allowed);
+}
+
+TEST_CASE("a solute decays alike with its water, with a partition, and with a feed") {
+    constexpr double decay = 0.2;
+    Stepper stepper(store(2, {1, 1, 1}));
+    for (int day = 0; day < 20; ++day) {
+        const double rain = day % 3 == 0 ? 9 : 0;
+        // The second outflow has no flow, so its partition changes nothing but the path through the solver.
+        stepper.step({1,
+                      rain,
+                      {{3, power(0.6)}, {0}},
+                      {{2, decay, 0, {}}, {2, decay, 0, {1, 0.5}}, {2, decay, 1e-30, {}}}});
+        for (const std::size_t s : {1, 2}) {
+            CHECK(std::abs(stepper.concentration(s, 0) - stepper.concentration(0, 0)) < tolerance);
+            CHECK(std::abs(stepper.solute_budget(s).reacted.value() -
+                           stepper.solute_budget(0).reacted.value()) < 100 * tolerance);
+        }
+    }
 }
 
 TEST_CASE("the withdrawal of a solute that ET leaves behind follows a power of the storage") {
@@ -97,7 +119,6 @@ TEST_CASE("a product leaves a cell with its water, however noisy the timing of t
     const Mesh::Load loads[2] = {{100, 0}, {0, 0}};
     mesh.start(100, loads);
     mesh.inherited(0)[0] = 0.5;
-    mesh.find_masses(1);
     PathSet paths;
     paths.reset(step.flow(), mesh.ranks(), 2);
     step.follow(paths);
@@ -106,8 +127,8 @@ TEST_CASE("a product leaves a cell with its water, however noisy the timing of t
     product.partition = {1};
     product.coupled = true;
     product.typical = 1;
-    Withdrawal withdrawal;
-    withdrawal.find(mesh, step, paths, 1, &product);
+    Withdrawal withdrawal(1);
+    withdrawal.find(mesh, step, paths, product, mesh.find_masses(1));
     double exposure = 0;
     for (std::size_t j = 0; j < simd::instants; ++j)
         exposure += withdrawal.view().exposure[j * withdrawal.view().stride];
@@ -142,7 +163,7 @@ TEST_CASE("steps shorten as the cube root of the tolerance where decay is fast")
     tracers[0].decay = 2;
     CHECK(longest_step(step, mesh, tracers, 1e-6, 0) / longest_step(step, mesh, tracers, 1e-9, 0) ==
           doctest::Approx(10));
-    CHECK(longest_step(step, mesh, tracers, 1e-2, 0) * tracers[0].decay <= Inflow::fastest);
+    CHECK(longest_step(step, mesh, tracers, 1e-2, 0) * tracers[0].decay <= simd::fastest_reaction);
 }
 
 TEST_CASE("an element with no water, and only a negative rounding error of solute, has finite exposures") {
@@ -159,7 +180,7 @@ TEST_CASE("an element with no water, and only a negative rounding error of solut
     const double partition = 1;
     const double taking = 0;
     double exposure[simd::instants * stride] = {};
-    step.kernels().integrate_fate(step.flow(), paths, {0, 0, false, kept, zeros, 1},
+    step.kernels().integrate_fate(step.flow(), paths, {zeros, kept, 1, 0, 0, 0},
                                   {4, stride, 1, 1, &partition, &taking, exposure});
     for (std::size_t cell = 0; cell < 4; ++cell) CHECK(std::isfinite(exposure[cell]));
 }

@@ -129,6 +129,15 @@ TEST_CASE("a function with a scale is followed where a path passes all of it in 
     CHECK(std::abs(paths.rank_end()[paths.size() - 1] - 15 - 130 * (0.6 - filling)) < 20 * 20 * tolerance);
 }
 
+TEST_CASE("new water crosses a layer that no outflow draws on, while the store shrinks") {
+    WholeStep step(1000, 200, {{700, selection(Family::uniform, {0.1, 0.3})}});
+    step.begin(tolerance, places);
+    PathSet paths = ladder(step, {0, 0.4});
+    check_ranks(step, paths, [](double storage, double rank) {
+        return std::clamp((rank / storage - 0.1) / 0.2, 0.0, 1.0);
+    });
+}
+
 TEST_CASE("an orbit from the thinnest layer to the top of the store moves all its paths") {
     WholeStep step(1000, 0, {{300, power(3)}});
     step.begin(tolerance, places);

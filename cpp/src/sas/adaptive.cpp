@@ -13,8 +13,7 @@
 namespace sojourn::sas {
 namespace {
 
-/// A saved state's totals must match to this share, and its ranks be in order to this many tolerances.
-constexpr double saved_rounding = 1e-7;
+/// A saved state's ranks must be in order to this many tolerances.
 constexpr double saved_disorder = 10;
 
 class Adaptive final : public ParcelSolver {
@@ -22,8 +21,8 @@ public:
     explicit Adaptive(const Setup& setup)
         : ParcelSolver(setup), tolerance_(setup.tolerance), ages_(setup.ages), reactions_(setup),
           mesh_(tracers_, SOJOURN_CHOOSE_KERNEL(sas_kernels)(), reactions_.descents()), step_(outflows_),
-          refinement_({setup.ages, setup.least_quantile, setup.least_age}), merging_(outflows_),
-          terms_(tracers_), formed_(solutes_), loads_(tracers_), inflows_(tracers_) {
+          refinement_({setup.ages, setup.least_quantile, setup.least_age}), withdrawal_(outflows_),
+          merging_(outflows_), terms_(tracers_), formed_(solutes_), loads_(tracers_) {
         for (std::size_t s = 0; s < tracers_; ++s) {
             terms_[s].partition.assign(outflows_, 1);
             terms_[s].exposure.resize(outflows_);
@@ -33,6 +32,7 @@ public:
             loads_[s] = {masses_[s], 0};
         }
         if (finite_) mesh_.start(water(), loads_.data());
+        if (ages_) mesh_.resolve();
     }
 
     std::unique_ptr<Solver> clone() const override { return std::make_unique<Adaptive>(*this); }
@@ -88,6 +88,7 @@ public:
         merging_.restore(snapshot);
         reactions_.restore(snapshot);
         for (std::size_t s = 0; s < tracers_; ++s) restore_tracer(snapshot, s);
+        if (ages_) mesh_.resolve();
     }
 
 private:
@@ -134,7 +135,7 @@ private:
             tracer.scale = std::max(bounds.highest - bounds.lowest, tracer.strength * tracer.typical);
         }
         if (tracers_ > solutes_) terms_[solutes_].typical = elapsed() + row.duration - initial_[solutes_];
-        if ((ages_ || reactive_) && !mesh_.is_resolved()) mesh_.resolve();
+        if (reactive_) mesh_.resolve();
     }
 
     /// Solutes that are coupled are all in one class.
@@ -161,10 +162,7 @@ private:
         step_.inflow = row.inflow * duration;
         for (std::size_t q = 0; q < outflows_; ++q) step_.volumes[q] = row.outflows[q].rate * duration;
         step_.storage = storage();
-        if (tracers_ > solutes_) {
-            terms_[solutes_].inflow = elapsed();
-            terms_[solutes_].inflow_rise = duration;
-        }
+        if (tracers_ > solutes_) terms_[solutes_].inflow = {elapsed(), {duration}};
         if (!reactive_) return;
         reactions_.set_rates(row, duration, terms_);
         for (Tracer& tracer : terms_) {
@@ -185,8 +183,6 @@ private:
             needs.moments |= tracer.has_fate ? tracer.reacts() : tracer.reactive;
             needs.tails |= tracer.decay > 0;
             needs.fate_moments |= tracer.has_fate && tracer.reacts();
-            needs.reaction =
-                std::max(needs.reaction, tracer.decay + std::min(tracer.enrichment, Inflow::fastest));
         }
         needs.mixed_top = fates && mesh_.times().initial && !mesh_.is_initial_spent();
         needs.places = ages_ || fates;
@@ -201,21 +197,15 @@ private:
         double decay = 0;
         for (const std::size_t s : reactions_.order()) {
             decay = std::max(decay, terms_[s].decay);
-            inflows_[s] = terms_[s].reacts() ? &reactions_.inflow(s, terms_[s]) : nullptr;
+            if (terms_[s].reacts()) reactions_.start_inflow(s, terms_[s].inflow);
         }
         const int parcels = count_parcels(decay, tolerance_);
         for (int n = 0; n < parcels; ++n) {
             const double from = static_cast<double>(n) / parcels;
             const double to = static_cast<double>(n + 1) / parcels;
             for (std::size_t s = 0; s < tracers_; ++s) {
-                const Tracer& tracer = terms_[s];
-                const Mesh::Load load =
-                    inflows_[s]
-                        ? inflows_[s]->load(from, to)
-                        : Mesh::Load{(to - from) * (tracer.inflow + tracer.inflow_rise * (from + to) / 2),
-                                     -(to - from) * (to - from) * tracer.inflow_rise / 2};
-                loads_[s] = {step_.inflow * load.mass + (n == 0 && !residues.empty() ? residues[s] : 0),
-                             step_.inflow * load.tilt};
+                loads_[s] = terms_[s].inflow.load(step_.inflow, from, to);
+                if (n == 0 && !residues.empty()) loads_[s].mass += residues[s];
             }
             mesh_.append(start + from * step_.duration,
                          n + 1 < parcels ? start + to * step_.duration : elapsed(), -to * step_.inflow,
@@ -247,11 +237,10 @@ private:
 
         for (std::size_t s = 0; s < tracers_; ++s) {
             Tracer& tracer = terms_[s];
-            tracer.stored = tracer.reactive
-                                ? tracked_mass(s)
-                                : step_.kernels().withdraw_tracer(step_.flow(), paths_.view(),
-                                                                  cells_of(mesh_, s, tracer.typical),
-                                                                  tracer.exposure.data());
+            tracer.stored = tracer.reacts() ? tracked_mass(s)
+                                            : withdrawal_.carry(mesh_, step_, paths_, s, tracer, 1,
+                                                                tracer.exposure.data());
+            tracer.reacted = 0;
         }
         if (reactive_) reactions_.react(mesh_, step_, paths_, terms_);
         for (std::size_t s = 0; s < tracers_; ++s) {
@@ -270,12 +259,11 @@ private:
         if (step_.storage_end != 0) merging_.after_step(mesh_, step_);
     }
 
-    /// A step in which the store stays empty. Any inflow leaves at once, and with it any residue that an
-    /// outflow will take.
+    /// A step in which the store stays empty. The inflow and any residue leave at once, if they can.
     void pass_through(const std::vector<double>& residues, double share) {
         for (std::size_t s = 0; s < tracers_; ++s) {
             Tracer& tracer = terms_[s];
-            const double entering = step_.inflow * (tracer.inflow + tracer.inflow_rise / 2);
+            const double entering = tracer.inflow.load(step_.inflow, 0, 1).mass;
             const double taking = step_.taking(tracer.partition);
             const double decay = tracer.decay;
             const double surviving = mean_survival(decay);
@@ -317,12 +305,12 @@ private:
     Step step_;
     PathSet paths_;
     Refinement refinement_;
+    Withdrawal withdrawal_;
     Merging merging_;
     Work work_;
     std::vector<Tracer> terms_;
     std::vector<double> formed_;
     std::vector<Mesh::Load> loads_;
-    std::vector<const Inflow*> inflows_;
 };
 
 } // namespace

@@ -43,18 +43,12 @@ double widening(double rows, double share) {
     return std::clamp(std::min(std::sqrt(std::sqrt(rows)), full_share / share), 1.0, most);
 }
 
-/// The instants of Gauss's rule that are as good as `steps` even ones.
-///
-/// The rule has twice the order at the ends of the row. It gains nothing at a kink within the row, such as
-/// where water dries up, so its widest gap must match an even step, times the `widening`.
+/// The instants of Gauss's rule that are as good as `steps` even ones. It gains nothing at a kink within the
+/// row, such as where water dries up, so its widest gap must match an even step, times the `widening`.
 std::size_t count_instants(double steps, double widening) {
-    constexpr double per_root = 0.8;
-    constexpr double offset = 0.8;
     constexpr double widest_gap = 1.57; // over the mean one
     if (!(steps > 1)) return 0;
-    const double for_ends = per_root * std::sqrt(steps) - offset;
-    const double for_kinks = widest_gap * steps / widening - 1;
-    return static_cast<std::size_t>(std::ceil(std::max({for_ends, for_kinks, 1.0})));
+    return static_cast<std::size_t>(std::ceil(std::max(widest_gap * steps / widening - 1, 1.0)));
 }
 
 std::vector<Sampling::Part> gauss_rule(int count) {

@@ -18,13 +18,11 @@ public:
     struct Part {
         double share; ///< of the row
         double parts; ///< what is left of the row at its start, over its own length
-        /// The share of the row that the instant at its end stands for. A whole row has none, and is a
-        /// trapezoid.
+        /// The share of the row that the instant at its end stands for. A whole row, a trapezoid, has none.
         std::optional<double> weight;
     };
 
-    /// The parts of the coming row, whose rates of outflow are `outflows`. They are valid until the next
-    /// call.
+    /// The parts of the coming row, which has these rates of outflow. They are valid until the next call.
     const std::vector<Part>& plan(Stepper& stepper, const Row& row, const double* outflows,
                                   std::optional<AgeRecorder>& recorder);
 

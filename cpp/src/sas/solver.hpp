@@ -8,9 +8,10 @@ namespace sojourn::sas {
 
 /// The default tolerance.
 constexpr double usual_tolerance = 1e-5;
+/// A saved state's totals must match to this share.
+constexpr double saved_rounding = 1e-7;
 
-/// What Stepper asks of a method. Stepper has checked the sizes and ranges of each row, but not its
-/// functions.
+/// What Stepper asks of a method. Stepper has checked each row, except for its functions.
 class Solver {
 public:
     virtual ~Solver() = default;

@@ -8,9 +8,10 @@
 namespace sojourn::SOJOURN_ISA {
 namespace {
 
-/// Ratios of amounts that should be alike are held below this. Beyond it they come from a cell that
-/// collapses.
+/// Ratios of amounts that should be alike are held below this, which only a collapsing cell reaches.
 constexpr double most_ratio = 2;
+/// No concentration is taken as real beyond this many times the typical one, in a cell that has collapsed.
+constexpr double implausible = 100;
 /// The weights of the instants can be negative, but their magnitudes add up to less than this.
 constexpr double most_moved = 4;
 
@@ -21,137 +22,97 @@ inline Vector over(Vector a, Vector b) {
     return only(defined, a / xsimd::select(defined, b, Vector(1)));
 }
 
-double withdraw_tracer(const Flow& flow, const Paths& paths, const Cells& cells, double* concentrations) {
-    const double stored = sum_over(cells.count, [&](std::size_t i) {
-        const Vector volume = across(paths.rank + i);
-        const Vector base = load(cells.base + i);
-        const Vector kept = load(cells.kept + i);
-        const Vector made = load(cells.made + i);
-        const Vector mass = fma(base, kept, made);
-        // What a collapsed cell holds in error waits, so as not to spread.
-        const Vector size = xsimd::abs(volume);
-        const Mask wet = (size > Vector(dry)) & (xsimd::abs(mass) <= size * cells.implausible);
-        const Vector per_volume = 1 / xsimd::select(wet, volume, Vector(1));
-        const Vector share = xsimd::select(wet, per_volume * across(paths.rank_end + i), Vector(1));
-        store(paths.scratch + i, only(wet, mass * per_volume));
-        store(cells.kept + i, kept * share);
-        store(cells.made + i, made * share);
-        return mass * share;
+double excess_mass(const double* ranks, const double* masses, std::size_t count, double most) {
+    return sum_over(count, [&](std::size_t i) {
+        return xsimd::max(fma(xsimd::abs(across(ranks + i)), -most, xsimd::abs(load(masses + i))), Vector(0));
     });
-    for (std::size_t q = 0; q < flow.outflows; ++q) {
-        const double* const mean = paths.mean + q * paths.stride;
-        concentrations[q] =
-            sum_over(cells.count, [&](std::size_t i) { return load(paths.scratch + i) * across(mean + i); });
-    }
-    return stored;
 }
 
-/// A rate that is linear in time.
+/// The rate of enrichment: the rise in the logarithm of a concentration. It is linear in time.
 struct Rate {
     Vector mean = 0;
     Vector moment = 0; ///< the integral of (t - 1/2) times the rate
 
-    /// Writes the exponential of its integral up to each instant, and up to the end. Only the lanes `inside`
-    /// choose the method.
-    void grow(Mask inside, Vector growth[instants + 1]) const {
-        constexpr double series_limit = 0.02; // there, the series is good to 3e-11
-        const bool large =
-            xsimd::any(inside & (fma(xsimd::abs(moment), 1.5, xsimd::abs(mean)) > Vector(series_limit)));
+    /// Adds the outflows whose density is the same at all ranks: one over the storage.
+    void add_even(const Flow& flow, const Withdrawal& out) {
+        double left_behind = 0;
+        for (std::size_t q = 0; q < flow.outflows; ++q)
+            if (is_straight(flow.functions[q])) left_behind += flow.volumes[q] - out.taking[q];
+        for (std::size_t j = 0; j < instants && left_behind != 0; ++j) {
+            const double storage = flow.storage + gauss::times[j] * (flow.storage_end - flow.storage);
+            mean += left_behind * gauss::weights[j] / storage;
+            moment += left_behind * gauss::weights[j] / storage * (gauss::times[j] - 0.5);
+        }
+    }
+
+    /// Adds the others, and returns whether any draws on the cells at `i` that are `inside`.
+    bool add_uneven(const Flow& flow, const Paths& paths, const Withdrawal& out, std::size_t i, Mask inside) {
+        const auto drawn = [&](std::size_t q, std::size_t n) {
+            return across(paths.mean + (n * flow.outflows + q) * paths.stride + i);
+        };
+        const auto left_behind = [&](std::size_t q) {
+            return is_straight(flow.functions[q]) ? 0 : flow.volumes[q] - out.taking[q];
+        };
+        bool draws = false;
+        for (std::size_t q = 0; q < flow.outflows; ++q)
+            draws |= left_behind(q) != 0 && xsimd::any(inside & (drawn(q, 0) != Vector(0)));
+        if (!draws) return false;
+        // The mean and the first moment in time of the cells' volumes. Water counts from when it enters.
+        const Vector older = xsimd::max(-load(paths.rank + i), Vector(0));
+        const Vector younger = xsimd::max(-load(paths.rank + i + 1), Vector(0));
+        const double per_inflow = 1 / (flow.inflow + tiny);
+        const Vector squares = (older * older - younger * younger) * per_inflow;
+        const Vector cubes = (older * older * older - younger * younger * younger) * per_inflow * per_inflow;
+        const Vector start = across(paths.rank + i);
+        const Vector end = across(paths.rank_end + i);
+        Vector volume = 0.5 * (start + end + squares);
+        Vector skew = (end - start + 2 * cubes - 3 * squares) * (1. / 12);
+        for (std::size_t q = 0; q < flow.outflows; ++q) {
+            volume = fma(drawn(q, 1), flow.volumes[q], volume);
+            skew = fma(0.5 * drawn(q, 2) - drawn(q, 0) * (1. / 24), flow.volumes[q], skew);
+        }
+        const Vector per_volume = over(1, volume);
+        skew *= per_volume;
+        for (std::size_t q = 0; q < flow.outflows; ++q) {
+            if (left_behind(q) == 0) continue;
+            const Vector density = xsimd::max(drawn(q, 0) * per_volume, Vector(0));
+            // No moment of a positive rate exceeds half of its mean.
+            const Vector late =
+                clamp(drawn(q, 1) * per_volume - density * skew, -0.5 * density, 0.5 * density);
+            mean += left_behind(q) * (density - 12 * late * clamp(skew, -0.5, 0.5));
+            moment += left_behind(q) * late;
+        }
+        return true;
+    }
+
+    /// Writes the exponential of its integral up to each instant, and up to the end. The series is always
+    /// positive, and its error is of a higher order than that of the linear rate.
+    void grow(Vector growth[instants + 1]) const {
+        const Vector whole = clamp(mean, -most_ratio, most_ratio);
+        const Vector late = clamp(moment, -most_ratio, most_ratio);
         for (std::size_t j = 0; j <= instants; ++j) {
             const double time = j < instants ? gauss::times[j] : 1;
-            const Vector z = fma(mean, time, moment * (6 * time * (time - 1)));
-            growth[j] = large ? quick_exp(z) : fma(z, fma(z, fma(z, fma(z, 1. / 24, 1. / 6), 0.5), 1), 1);
+            const Vector z = j < instants ? fma(whole, time, late * (6 * time * (time - 1))) : whole;
+            growth[j] = fma(z, fma(z, fma(z, fma(z, 1. / 24, 1. / 6), 0.5), 1), 1);
         }
-    }
-};
-
-/// Writes the mean and the first moment in time of each path's rank, which counts as 0 until it enters.
-void find_mean_ranks(const Flow& flow, const Paths& paths, std::size_t first, std::size_t count,
-                     double* means, double* moments) {
-    const std::size_t apart = flow.outflows * paths.stride;
-    const double per_inflow = 1 / (flow.inflow + tiny);
-    for (std::size_t i = first; i < count; i += width) {
-        const Vector start = load(paths.rank + i);
-        const Vector end = load(paths.rank_end + i);
-        const Vector lacking = xsimd::max(-start, Vector(0));
-        const Vector entry = lacking * per_inflow;
-        Vector mean = 0.5 * fma(entry, lacking, start + end);
-        Vector moment = fma(entry * lacking, fma(entry, 1. / 6, -0.25), (end - start) * (1. / 12));
-        for (std::size_t q = 0; q < flow.outflows; ++q) {
-            const double* const shares = paths.mean + q * paths.stride + i;
-            mean = fma(load(shares + apart), flow.volumes[q], mean);
-            moment = fma(0.5 * load(shares + 2 * apart) - load(shares) * (1. / 24), flow.volumes[q], moment);
-        }
-        store(means + i, mean);
-        store(moments + i, moment);
-    }
-}
-
-/// The rate at which outflows that leave solute behind raise the logarithm of each cell's concentration.
-struct Enriching {
-    Rate uniform;      ///< the part that all cells have
-    std::size_t first; ///< the first vector of the cells that may have more
-    double *means, *moments;
-
-    Enriching(const Flow& flow, const Paths& paths, const Enrichment* enrichments, std::size_t count)
-        : first(count), means(paths.scratch), moments(means + paths.stride) {
-        for (std::size_t q = 0; q < flow.outflows && enrichments; ++q) {
-            const Enrichment& outflow = enrichments[q];
-            if (outflow.uniform) {
-                uniform.mean += outflow.volume * outflow.density;
-                uniform.moment += outflow.volume * outflow.moment;
-            } else {
-                const auto draws = [&](std::size_t i) {
-                    return xsimd::any(before(i, count) &
-                                      (across(paths.mean + q * paths.stride + i) != Vector(0)));
-                };
-                std::size_t i = 0;
-                while (i < first && !draws(i)) i += width;
-                if (i < first) first = i;
-            }
-        }
-        if (first == count) return;
-        double* const ranks = moments + paths.stride;
-        find_mean_ranks(flow, paths, first, count + 1, ranks, ranks + paths.stride);
-        for (std::size_t i = first; i < count; i += width) {
-            const Vector per_volume = over(1, across(ranks + i));
-            const Vector skew = across(ranks + paths.stride + i) * per_volume;
-            Rate rate = uniform;
-            for (std::size_t q = 0; q < flow.outflows; ++q) {
-                const Enrichment& outflow = enrichments[q];
-                if (outflow.uniform) continue;
-                const double* const shares = paths.mean + q * paths.stride + i;
-                const Vector density = clamp(across(shares) * per_volume, 0, outflow.density);
-                // No moment of a positive rate exceeds half of its mean.
-                const Vector moment =
-                    clamp(across(shares + flow.outflows * paths.stride) * per_volume - density * skew,
-                          -0.5 * density, 0.5 * density);
-                rate.mean += outflow.volume * (density - 12 * moment * clamp(skew, -0.5, 0.5));
-                rate.moment += outflow.volume * moment;
-            }
-            store(means + i, rate.mean);
-            store(moments + i, rate.moment);
-        }
-    }
-
-    Rate at(std::size_t i) const {
-        const Rate rate = i < first ? uniform : Rate{load(means + i), load(moments + i)};
-        return {clamp(rate.mean, -most_ratio, most_ratio), clamp(rate.moment, -most_ratio, most_ratio)};
     }
 };
 
 template <std::size_t times>
-void withdraw_all(const Flow& flow, const Paths& paths, const Held& cells, const Enrichment* enrichments,
-                  const Withdrawal& out) {
+void withdraw_all(const Flow& flow, const Paths& paths, const Cells& cells, const Withdrawal& out) {
     const std::size_t apart = flow.outflows * paths.stride;
-    const Enriching enriching(flow, paths, enrichments, cells.count);
     // An outflow of zero must pass over the same cells as a small one.
     const double trickle = flow.tolerance * paths.rank[0];
-    const bool evenly = xsimd::any(enriching.uniform.mean != Vector(0));
+    Rate even;
+    even.add_even(flow, out);
+    const bool evenly = xsimd::any(even.mean != Vector(0));
     Vector growth[instants + 1] = {1, 1, 1, 1};
-    for (std::size_t i = 0; i < cells.count; i += width) {
-        const bool growing = evenly || i >= enriching.first;
-        if (growing && (i == 0 || i >= enriching.first)) enriching.at(i).grow(before(i, cells.count), growth);
+    if (evenly) even.grow(growth);
+    bool uneven = false;
+    for (std::size_t i = 0; i < cells.mixed; i += width) {
+        Rate rate = even;
+        uneven |= rate.add_uneven(flow, paths, out, i, before(i, cells.mixed));
+        if (uneven) rate.grow(growth);
         const Vector volume = across(paths.rank + i);
         const Vector kept = growth[instants] * across(paths.rank_end + i);
         Vector whole = kept;
@@ -164,15 +125,13 @@ void withdraw_all(const Flow& flow, const Paths& paths, const Held& cells, const
                 whole = fma(grown, out.taking[q], whole);
                 moved = fma(xsimd::abs(grown), out.taking[q] + trickle, moved);
             };
-            if (times == 1 && !growing) {
+            if (times == 1 && !uneven && !evenly) {
                 draw(0, across(mean));
                 continue;
             }
-            const Vector outer = across(mean + 2 * apart) * (0.5 / (gauss::offset * gauss::offset));
-            const Vector late = across(mean + apart) * (0.5 / gauss::offset);
-            const Vector grown[instants] = {growth[0] * (outer - late),
-                                            growth[1] * (across(mean) - 2 * outer),
-                                            growth[2] * (outer + late)};
+            const AtInstants parts(across(mean), across(mean + apart), across(mean + 2 * apart));
+            const Vector grown[instants] = {growth[0] * parts.at[0], growth[1] * parts.at[1],
+                                            growth[2] * parts.at[2]};
             for (std::size_t j = 0; j < times; ++j)
                 draw(j, times == 1 ? grown[0] + grown[1] + grown[2] : grown[j]);
         }
@@ -182,7 +141,8 @@ void withdraw_all(const Flow& flow, const Paths& paths, const Held& cells, const
         const Vector mass = load(cells.masses + i);
         const Mask possible = moved <= most_moved * volume;
         const Vector per_whole =
-            only(possible | (xsimd::abs(mass) <= xsimd::abs(volume) * cells.implausible), over(1, whole));
+            only(possible | (xsimd::abs(mass) <= xsimd::abs(volume) * (implausible * cells.typical)),
+                 over(1, whole));
         for (std::size_t q = 0; q < flow.outflows; ++q)
             for (std::size_t j = 0; j < times && carries(out, q); ++j) {
                 double* const exposure = out.exposure + (j * flow.outflows + q) * out.stride + i;
@@ -191,40 +151,69 @@ void withdraw_all(const Flow& flow, const Paths& paths, const Held& cells, const
     }
 }
 
-void withdraw(const Flow& flow, const Paths& paths, const Held& cells, const Enrichment* enrichments,
-              const Withdrawal& out) {
+void withdraw(const Flow& flow, const Paths& paths, const Cells& cells, const Withdrawal& out) {
     specialised(flow, [&](const Flow& copy) {
-        if (out.times == 1)
-            withdraw_all<1>(copy, paths, cells, enrichments, out);
-        else
-            withdraw_all<instants>(copy, paths, cells, enrichments, out);
+        if (out.times == 1) return withdraw_all<1>(copy, paths, cells, out);
+        withdraw_all<instants>(copy, paths, cells, out);
     });
 }
 
-double carry_all(const Withdrawal& out, const Cells& cells, double* concentrations) {
-    const auto mass = [&](std::size_t i) {
-        return fma(load(cells.base + i), load(cells.kept + i), load(cells.made + i));
-    };
-    const auto exposure = [&](std::size_t q, std::size_t i) {
-        return load(out.exposure + q * out.stride + i);
-    };
-    for (std::size_t q = 0; q < out.outflows; ++q)
-        concentrations[q] = carries(out, q)
-                                ? sum_over(out.count, [&](std::size_t i) { return mass(i) * exposure(q, i); })
-                                : 0;
-    return sum_over(out.count, [&](std::size_t i) {
-        Vector share = 1;
-        for (std::size_t q = 0; q < out.outflows; ++q)
-            if (carries(out, q)) share = fma(exposure(q, i), -out.taking[q], share);
-        const Vector stored = mass(i) * share;
-        keep(cells.kept + i, share * load(cells.kept + i));
-        keep(cells.made + i, share * load(cells.made + i));
-        return stored;
+inline Vector mass_of(const Carried& solute, std::size_t i) {
+    return fma(load(solute.base + i), load(solute.kept + i), load(solute.made + i));
+}
+
+/// Leaves in the cells at `i` what survives of a share of their solute, and returns that mass.
+inline Vector retain(const Carried& solute, std::size_t i, Vector share) {
+    const Vector mass = mass_of(solute, i);
+    share *= solute.survival;
+    keep(solute.kept + i, share * load(solute.kept + i));
+    keep(solute.made + i, share * load(solute.made + i));
+    return mass * share;
+}
+
+double carry(const Withdrawal& withdrawal, const Carried& solute, double* exposures) {
+    return specialised(withdrawal, [&, solute](const Withdrawal& out) {
+        const auto exposure = [&](std::size_t n, std::size_t i) {
+            return load(out.exposure + n * out.stride + i);
+        };
+        for (std::size_t n = 0; n < out.times * out.outflows; ++n) {
+            const auto leaving = [&](std::size_t i) { return mass_of(solute, i) * exposure(n, i); };
+            exposures[n] = carries(out, n % out.outflows) ? sum_over(out.count, leaving) : 0;
+        }
+        return sum_over(out.count, [&](std::size_t i) {
+            Vector share = 1;
+            for (std::size_t q = 0; q < out.outflows; ++q)
+                for (std::size_t j = 0; j < out.times && carries(out, q); ++j)
+                    share = fma(exposure(j * out.outflows + q, i), -out.taking[q], share);
+            return retain(solute, i, share);
+        });
     });
 }
 
-double carry(const Withdrawal& out, const Cells& cells, double* concentrations) {
-    return specialised(out, [&](const Withdrawal& copy) { return carry_all(copy, cells, concentrations); });
+double carry_with_water(const Flow& flow, const Paths& paths, const Carried& solute, double typical,
+                        std::size_t times, double* exposures) {
+    const double stored = sum_over(paths.count - 1, [&, solute](std::size_t i) {
+        const Vector volume = across(paths.rank + i);
+        const Vector mass = mass_of(solute, i);
+        // What a collapsed cell holds in error waits, so as not to spread.
+        const Vector size = xsimd::abs(volume);
+        const Mask wet = (size > Vector(dry)) & (xsimd::abs(mass) <= size * (implausible * typical));
+        const Vector per_volume = 1 / xsimd::select(wet, volume, Vector(1));
+        store(paths.scratch + i, only(wet, mass * per_volume));
+        return retain(solute, i, xsimd::select(wet, per_volume * across(paths.rank_end + i), Vector(1)));
+    });
+    for (std::size_t q = 0; q < flow.outflows; ++q) {
+        const auto moment = [&](std::size_t n) {
+            const double* const mean = paths.mean + (n * flow.outflows + q) * paths.stride;
+            return sum_over(paths.count - 1,
+                            [&](std::size_t i) { return load(paths.scratch + i) * across(mean + i); });
+        };
+        exposures[q] = moment(0);
+        if (times == 1) continue;
+        const AtInstants parts(exposures[q], moment(1), moment(2));
+        for (std::size_t j = 0; j < instants; ++j) exposures[j * flow.outflows + q] = parts.at[j];
+    }
+    return stored;
 }
 
 /// The shares of the cells at `i` that the outflows have not taken: at each instant, and at the end.
@@ -265,57 +254,39 @@ void feed(const double* rates, Rows stages, const Withdrawal& from, const Withdr
     }
 }
 
-void react_all(const Withdrawal& out, const Part& part, Outcome& outcome) {
+double react_all(const Withdrawal& out, const Collocation& rule, const Part& part, double* exposures) {
     const std::size_t arrays = instants * out.outflows;
     for (std::size_t n = 0; n < arrays; ++n) store(part.scratch + n * width, 0);
-    Vector mean = 0;
-    Vector stored = 0;
-    for (std::size_t i = 0; i < out.count; i += width) {
-        const Mask inside = before(i, out.count);
-        const Remaining remaining(out, i);
-        const auto fed = [&](std::size_t j) { return load(row(part.feed, j) + i); };
-        Vector base = part.base ? load(part.base + i) : Vector(1);
-        Vector start = load(part.share + i);
-        if (part.added) { // the share of a unit serves both
-            base = fma(base, start, load(part.added + i));
-            start = 1;
-        }
+    const double stored = sum_over(out.count, [&](std::size_t i) {
+        const auto fed = [&](std::size_t j) {
+            return part.feed.first ? load(row(part.feed, j) + i) : Vector(0);
+        };
+        const Vector base = part.base ? load(part.base + i) : Vector(1);
+        const Vector start = load(part.share + i);
         Vector end = start;
-        Vector present = 0;
         for (std::size_t j = 0; j < instants; ++j) {
-            Vector stage = start * part.from_start[j];
-            if (part.feed.first) {
-                for (std::size_t k = 0; k < instants; ++k) stage = fma(fed(k), part.from_feed[j][k], stage);
-                end = fma(fed(j), gauss::weights[j], end);
-            }
-            end = fma(stage, -part.decay * gauss::weights[j], end);
-            present = fma(stage * gauss::weights[j], remaining.at[j], present);
-            if (part.stages.first) store(row(part.stages, j) + i, stage);
+            Vector stage = start * rule.from_start[j];
+            for (std::size_t k = 0; k < instants; ++k) stage = fma(fed(k), rule.from_feed[j][k], stage);
+            end = fma(fma(stage, -rule.rate, fed(j)), gauss::weights[j], end);
+            store(row(part.stages, j) + i, stage);
             for (std::size_t q = 0, n = j * out.outflows; q < out.outflows; ++q, ++n) {
                 if (!carries(out, q)) continue;
-                const Vector leaving = only(inside, base * stage * load(out.exposure + n * out.stride + i));
-                store(part.scratch + n * width, load(part.scratch + n * width) + leaving);
+                const Vector leaving = base * stage * load(out.exposure + n * out.stride + i);
+                store(part.scratch + n * width,
+                      load(part.scratch + n * width) + only(before(i, out.count), leaving));
             }
         }
-        end *= remaining.end;
-        if (part.feed.first) end += fed(instants);
-        mean += only(inside, base * present);
-        stored += only(inside, base * end);
-        if (part.added) {
-            keep(part.share + i, end * load(part.share + i));
-            keep(part.added + i, end * load(part.added + i));
-        } else if (!part.trial) {
-            keep(part.share + i, end);
-        }
-    }
-    outcome.mean += xsimd::reduce_add(mean);
-    outcome.stored += xsimd::reduce_add(stored);
+        end = fma(end, Remaining(out, i).end, fed(instants));
+        if (!part.trial) keep(part.share + i, end);
+        return base * end;
+    });
     for (std::size_t n = 0; n < arrays; ++n)
-        outcome.exposure[n] += xsimd::reduce_add(load(part.scratch + n * width));
+        exposures[n] += xsimd::reduce_add(load(part.scratch + n * width));
+    return stored;
 }
 
-void react(const Withdrawal& out, const Part& part, Outcome& outcome) {
-    specialised(out, [&](const Withdrawal& copy) { react_all(copy, part, outcome); });
+double react(const Withdrawal& out, const Collocation& rule, const Part& part, double* exposures) {
+    return specialised(out, [&](const Withdrawal& copy) { return react_all(copy, rule, part, exposures); });
 }
 
 } // namespace
@@ -324,8 +295,8 @@ const SasKernels& sas_kernels() {
     // clang-format off
     static constexpr SasKernels kernels{
         select, advance, integrate_paths, fit, follow_orbit, balance_water, estimate_leaving,
-        estimate_errors, estimate_group, withdraw_tracer, withdraw, integrate_fate, carry, feed, react,
-        moments, find_ranks, spread};
+        estimate_errors, estimate_group, excess_mass, withdraw, integrate_fate, carry, carry_with_water,
+        feed, react, moments, find_ranks, spread};
     // clang-format on
     return kernels;
 }

@@ -20,10 +20,9 @@ constexpr double per_cubed_move = 1. / 500;
 constexpr double per_feedback = 1. / 25;
 constexpr double worst_share = 0.05;
 
-// Solute meets the density of Omega, which is found by a difference over this share of the room.
-constexpr double difference = 1e-6;
-// Its error matters only where it differs from the water's, which corrects it. So the density may bend by
-// this factor times the root of the tolerance, and the water may lose that times the fourth root.
+// The error in the density that solute meets matters only where it differs from the water's, which corrects
+// it. So the density may bend by this factor times the root of the tolerance, and the water may lose that
+// times the fourth root.
 constexpr double density_bend = 3;
 constexpr double water_loss = 3;
 
@@ -134,7 +133,7 @@ void find_densities(const Flow& flow, const Paths& paths, const Stages& stages, 
     for (int n = 0; n < 3; ++n) {
         for (std::size_t i = 0; i < count; i += width) {
             const Vector rank = load(stages.ranks[n] + i);
-            store(beside + i, fma(xsimd::min(rank, stages.storages[n] - rank), -difference, rank));
+            store(beside + i, fma(xsimd::min(rank, stages.storages[n] - rank), -least_difference, rank));
         }
         for (std::size_t q = 0; q < flow.outflows; ++q)
             differentiate(flow.functions[q], stages.storages[n], stages.ranks[n],
@@ -179,7 +178,7 @@ Mask find_fates(const Flow& flow, const Paths& paths, const double* densities, s
 /// Finds the fates of the paths that are not yet `refused`, and refuses those for which that is too coarse.
 void add_fates(const Flow& flow, const Paths& paths, const Stages& stages, double* refused) {
     const auto at_an_end = [](Vector rank, double storage) {
-        return (rank <= Vector(tiny)) | (storage - rank < thin / difference * rank);
+        return (rank <= Vector(tiny)) | (storage - rank < thin / least_difference * rank);
     };
     std::size_t count = 0; // beyond which all are refused
     for (std::size_t i = 0; i < paths.count; i += width) {
@@ -194,25 +193,24 @@ void add_fates(const Flow& flow, const Paths& paths, const Stages& stages, doubl
         store(refused + i, load(refused + i) + only(find_fates(flow, paths, densities, i), 1));
 }
 
-std::size_t advance_all(const Flow& flow, const Paths& paths) {
-    const Stages stages = take_stages(flow, paths);
-    double* const refused = stages.shares[1] + flow.outflows * paths.stride;
-    for (std::size_t i = 0; i < paths.count; i += width)
-        store(refused + i, only(move(flow, paths, stages, i), 1));
-    if (flow.fates > 0) add_fates(flow, paths, stages, refused);
-    if (flow.moments > 1) find_moments(flow, paths);
-
-    std::size_t pending = 0;
-    for (std::size_t i = 0; i < paths.count; i += width)
-        pending =
-            append_lanes((load(refused + i) > Vector(0)) & before(i, paths.count), i, paths.pending, pending);
-    return pending;
-}
-
 } // namespace
 
-std::size_t advance(const Flow& flow, const Paths& paths) {
-    return specialised(flow, [&](const Flow& copy) { return advance_all(copy, paths); });
+std::size_t advance(const Flow& shared_flow, const Paths& paths) {
+    return specialised(shared_flow, [&](const Flow& flow) {
+        const Stages stages = take_stages(flow, paths);
+        double* const refused = stages.shares[1] + flow.outflows * paths.stride;
+        for (std::size_t i = 0; i < paths.count; i += width)
+            store(refused + i, only(move(flow, paths, stages, i), 1));
+        if (flow.fates > 0) add_fates(flow, paths, stages, refused);
+        if (flow.moments > 1) find_moments(flow, paths);
+
+        std::size_t pending = 0;
+        for (std::size_t i = 0; i < paths.count; i += width) {
+            const Mask too_coarse = (load(refused + i) > Vector(0)) & before(i, paths.count);
+            pending = append_lanes(too_coarse, i, paths.pending, pending);
+        }
+        return pending;
+    });
 }
 
 } // namespace sojourn::SOJOURN_ISA

@@ -17,8 +17,7 @@ constexpr double third_if_broken = 0.5; ///< where a kink or a jump is all the e
 /// An outflow of old water varies little, so the same error is a larger part of what it shows.
 constexpr double old_water = 0.7; // of the storage
 constexpr double old_weight = 3;
-/// Where tails matter, the fourth difference may be this many times their allowed error, which is far
-/// smaller.
+/// Where tails matter, the fourth difference may be this many times their own, far smaller, allowed error.
 constexpr double faint_allowance = 100;
 
 /// Fates have a jump or a cusp between the water that dries up and the water that lasts. A quartic's integral
@@ -28,8 +27,7 @@ constexpr double faint_allowance = 100;
 constexpr double worst_at_jump = 0.2;
 constexpr double mean_at_jump = 0.074 / 2;
 
-/// Ranks within a group stay in order only while its cells are of like size. This is the narrowest over the
-/// widest.
+/// A group's ranks stay in order only while its narrowest cell is at least this share of its widest.
 constexpr double uneven = 0.4;
 
 using Nodes = Lanes<5>;
@@ -43,8 +41,6 @@ inline Vector roughness(const Nodes& y, double third_weight = third_if_smooth) {
 
 inline Mask is_wide(Vector volume, Vector rank) { return volume > fma(xsimd::abs(rank), thin, dry); }
 
-inline bool is_straight(const Function& function) { return !(function.curved || function.kinked); }
-
 /// The error in an outflow's share of some elements whose older edges are at `top`, over what is allowed.
 inline Vector share_error(const Flow& flow, const Function& function, const Nodes& shares, Vector top) {
     const double third = !function.kinked  ? third_if_smooth
@@ -55,8 +51,7 @@ inline Vector share_error(const Flow& flow, const Function& function, const Node
                                                     Vector(old_weight * weight), Vector(weight));
 }
 
-/// How many times stricter a group is judged because of faint tails. Its solute may all lie where Omega is
-/// flattest.
+/// How many times stricter faint tails make the test of a group, whose solute may lie where Omega is flat.
 inline Vector faintness(const Flow& flow, const Nodes& shares) {
     if (!(flow.faint.relative < 1 / tiny)) return 1;
     const Vector least = xsimd::max(xsimd::min(shares[0] - shares[1], shares[3] - shares[4]), Vector(0));

@@ -54,7 +54,7 @@ private:
 };
 
 /// Writes the moments of the exposures of some elements, in the places of their instants.
-void integrate(const Flow& flow, const Paths& paths, const SoluteFate& solute, const Withdrawal& out,
+void integrate(const Flow& flow, const Paths& paths, const Cells& solute, const Withdrawal& out,
                std::size_t cell, std::size_t elements) {
     std::uint64_t cells[width];
     for (std::size_t e = 0; e < width; ++e) cells[e] = cell + (e < elements ? 4 * e : 0);
@@ -64,8 +64,8 @@ void integrate(const Flow& flow, const Paths& paths, const SoluteFate& solute, c
     Lanes<4> like_water; // over the volume
     for (std::size_t k = 0; k < 4; ++k) {
         volumes.at[k] = ranks[k] - ranks[k + 1];
-        const Vector held =
-            xsimd::max(xsimd::max(volumes[k], xsimd::abs(masses[k]) / (solute.enriched + tiny)), Vector(dry));
+        const Vector held = xsimd::max(
+            xsimd::max(volumes[k], xsimd::abs(masses[k]) / (enriched * solute.typical + tiny)), Vector(dry));
         like_water.at[k] = only(volumes[k] > Vector(dry), 1 / held);
     }
     const WeightedMeans by_solute(Lanes<4>(solute.kept, cells));
@@ -85,11 +85,10 @@ void integrate(const Flow& flow, const Paths& paths, const SoluteFate& solute, c
     }
 }
 
-/// Turns those moments into the weights of the instants. They are scaled down if they would take more than
-/// there is.
-void weigh_instants(const SoluteFate& solute, const Withdrawal& out) {
+/// Turns those moments into the weights of the instants, which must not take more than there is.
+void weigh_instants(const Cells& solute, const Withdrawal& out) {
     const std::size_t apart = out.outflows * out.stride;
-    for (std::size_t i = solute.spent ? 0 : solute.first; i < out.count; i += width) {
+    for (std::size_t i = solute.mixed; i < out.count; i += width) {
         const auto total = [&](std::size_t q) {
             return carries(out, q) ? xsimd::max(load(out.exposure + q * out.stride + i), Vector(0))
                                    : Vector(0);
@@ -105,25 +104,22 @@ void weigh_instants(const SoluteFate& solute, const Withdrawal& out) {
                 continue;
             }
             // What leaves within the step has its moments within these bounds.
-            const Vector late =
-                clamp(load(exposure + apart) * scale, -0.5 * all, 0.5 * all) * (0.5 / gauss::offset);
-            const Vector outer = clamp(load(exposure + 2 * apart) * scale, 0, 0.25 * all) *
-                                 (0.5 / (gauss::offset * gauss::offset));
-            store(exposure, outer - late);
-            store(exposure + apart, all - 2 * outer);
-            store(exposure + 2 * apart, outer + late);
+            const AtInstants parts(all, clamp(load(exposure + apart) * scale, -0.5 * all, 0.5 * all),
+                                   clamp(load(exposure + 2 * apart) * scale, 0, 0.25 * all));
+            for (std::size_t j = 0; j < instants; ++j) store(exposure + j * apart, parts.at[j]);
         }
     }
 }
 
 } // namespace
 
-void integrate_fate(const Flow& flow, const Paths& paths, const SoluteFate& solute, const Withdrawal& out) {
+void integrate_fate(const Flow& flow, const Paths& paths, const Cells& solute, const Withdrawal& out) {
     for (std::size_t cell = solute.first; cell < out.count; cell += 4 * width) {
         const std::size_t elements = (out.count - cell) / 4;
         integrate(flow, paths, solute, out, cell, elements < width ? elements : width);
     }
-    for (std::size_t n = 0; n < out.times * flow.outflows && solute.spent; ++n)
+    // Initial water that is as good as gone shares the fate of its older edge.
+    for (std::size_t n = 0; n < out.times * flow.outflows && solute.mixed < solute.first; ++n)
         out.exposure[n * out.stride] = exposures_of(flow, paths, solute.fate)[n * paths.stride];
     weigh_instants(solute, out);
 }

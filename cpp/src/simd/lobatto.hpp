@@ -9,15 +9,9 @@ namespace {
 
 using simd::panel_nodes;
 
+constexpr double roots[] = {0.2092992179024789, 0.5917001814331423, 0.8717401485096066};
 /// The ends are among them, so a step in Omega cannot hide between two panels.
-alignas(64) constexpr double nodes[panel_nodes] = {-1,
-                                                   -0.8717401485096066,
-                                                   -0.5917001814331423,
-                                                   -0.2092992179024789,
-                                                   0.2092992179024789,
-                                                   0.5917001814331423,
-                                                   0.8717401485096066,
-                                                   1};
+alignas(64) constexpr double nodes[] = {-1, -roots[2], -roots[1], -roots[0], roots[0], roots[1], roots[2], 1};
 
 /// Row j holds what the value at node j adds to each result.
 struct Matrix {
@@ -74,17 +68,9 @@ inline void multiply(const Matrix& matrix, const double* values, double* results
 
 /// The integral over the whole panel.
 inline double total(const double* values) {
-    constexpr double weights[panel_nodes] = {1. / 28,
-                                             0.2107042271435060,
-                                             0.3411226924835044,
-                                             0.4124587946587038,
-                                             0.4124587946587038,
-                                             0.3411226924835044,
-                                             0.2107042271435060,
-                                             1. / 28};
-    Vector sum = 0;
-    for (std::size_t i = 0; i < panel_nodes; i += width) sum = fma(load(weights + i), load(values + i), sum);
-    return xsimd::reduce_add(sum);
+    double sum = 0;
+    for (std::size_t j = 0; j < panel_nodes; ++j) sum += to_sums.rows[j][panel_nodes - 1] * values[j];
+    return sum;
 }
 
 /// The polynomial of an Integral, without its factor s + 1.

@@ -1,5 +1,4 @@
-// The tables of a step's motion, as the kernels take them. sas/characteristics/orbits.hpp explains and builds
-// them.
+// The tables of a step's motion, as the kernels take them. sas/characteristics/orbits.hpp explains them.
 //
 // A *place* is a rank, scaled so that the motion does not depend on time: d place / d clock = speed(place).
 #pragma once
@@ -29,8 +28,7 @@ struct Integral {
 /// A stretch of an orbit, in the coordinate u = ln(distance from the source / distance to the target).
 ///
 /// Its integrals are the clock; the moments of each Omega; and for each fate, the logarithmic loss and then
-/// the moments of each exposure. The moments are in the time since the panel's start, for a weight of 1
-/// there.
+/// the moments of each exposure. The moments are in the time since the panel's start, at a weight of 1.
 struct Panel {
     double from, to;
     bool cornered;              ///< whether a function has a corner at one of those ends
@@ -52,19 +50,23 @@ struct Fit {
     double bend; ///< the greatest relative change of an Omega's slope towards the target, where it matters
 };
 
-/// A stretch of an orbit where every Omega is taken as straight, so that the motion has a closed form.
+/// An Omega where it is taken as straight.
+struct Chord {
+    double share, slope; ///< at the anchor of its stretch
+    double density;      ///< that solute meets
+};
+
+/// A stretch of an orbit where every Omega is a chord, so that the motion has a closed form.
 struct Straight {
     double anchor, speed; ///< a place, and the speed there
-    /// For each outflow: Omega at the anchor, its slope, and the density that solute meets.
-    const double *shares, *slopes, *densities;
+    const Chord* chords;
 };
 
 /// The one course that all water follows from some place on: a head, panels and a tail.
 struct Orbit {
     double source, target; ///< the places behind and ahead that the coordinate u never reaches
-    /// Omega at the target if the speed vanishes there, and otherwise null.
-    const double* resting;
-    double rise; ///< the most that any Omega changes along it
+    bool rests;            ///< whether the speed vanishes at the target, where the tail has its shares
+    double rise;           ///< the most that any Omega changes along it
 
     double head_end; ///< the head runs from place 0 to this one, which is 0 if there is none
     Straight head, tail;

@@ -8,16 +8,14 @@ namespace {
 
 /// What has fallen by more than this logarithm is gone.
 constexpr double gone = 600;
-/// A panel that loses more than this logarithm is one that could not be resolved, and its integrals are
-/// rough.
+/// A panel that loses more than this logarithm could not be resolved, and its integrals are rough.
 constexpr double most_skipped_loss = 10;
 /// Below this exponent, a series is better than a difference of exponentials.
 constexpr double series_limit = 1e-3;
 /// Newton's method starts from the nodes, and seldom needs more than three passes.
 constexpr int most_passes = 8;
 
-/// Water whose speed is below this share of the inflow is at rest, and its rank is known better than any
-/// mean.
+/// Water slower than this share of the inflow is at rest, and its rank is known better than any mean.
 constexpr double resting = 1e-6;
 /// Each mean is taken as uncertain by this share of itself, besides its rise.
 constexpr double least_uncertainty = 1e-3;
@@ -91,7 +89,7 @@ private:
     /// How fast a straight stretch draws two paths together.
     double attraction(const Straight& straight) const {
         double rate = substep_.growth;
-        for (std::size_t q = 0; q < flow_.outflows; ++q) rate += flow_.volumes[q] * straight.slopes[q];
+        for (std::size_t q = 0; q < flow_.outflows; ++q) rate += flow_.volumes[q] * straight.chords[q].slope;
         return rate;
     }
 
@@ -127,19 +125,19 @@ private:
         const Vector moved = weight_ * fma(offset, fading, straight.speed * drifting);
         const Timing approaching = timing(flow_.moments, approach - growth, growth);
         for (std::size_t q = 0; q < flow_.outflows; ++q) {
-            add(means(q), duration * straight.shares[q], duration, even);
-            add(means(q), moved * straight.slopes[q], duration, approaching);
+            add(means(q), duration * straight.chords[q].share, duration, even);
+            add(means(q), moved * straight.chords[q].slope, duration, approaching);
         }
 
         for (std::size_t f = 0; f < flow_.fates; ++f) {
             double losing = 0;
             for (std::size_t q = 0; q < flow_.outflows; ++q)
-                losing += flow_.takings[f * flow_.outflows + q] * straight.densities[q];
+                losing += flow_.takings[f * flow_.outflows + q] * straight.chords[q].density;
             const Vector remaining = xsimd::select(moving, falling(losing * clock), Vector(1));
             const Vector residence = load(kept(f)) * clock * mean_growth(-losing * clock);
             const Timing leaving = timing(flow_.fate_moments, losing * clock, growth);
             for (std::size_t q = 0; q < flow_.outflows; ++q)
-                add(exposures(f, q), residence * straight.densities[q], duration, leaving);
+                add(exposures(f, q), residence * straight.chords[q].density, duration, leaving);
             store(kept(f), load(kept(f)) * remaining);
         }
         const Vector offset_end = fma(offset, closer, straight.speed * clock * mean_growth(-approach));

@@ -14,14 +14,10 @@ constexpr double largest_exponent = 5;
 /// A path stays in a panel for at most the substep, and so takes on only a part of a slow panel's error. The
 /// error has about this many oscillations.
 constexpr double oscillations = 10;
-/// Moments also give the volumes of cells in time, so they are followed as if the reactions were at least
-/// this fast.
-constexpr double least_reaction = 0.3;
 /// A panel that takes less than this share of the tolerance is passed in no time.
 constexpr double instant = 1e-3;
-/// Densities are differences over this many tolerances of the panel, but no less than rounding allows.
+/// Densities are differences over this many tolerances of the panel.
 constexpr double difference = 10;
-constexpr double least_difference = 1e-6;
 constexpr double rounding = 1e-15;
 constexpr double resolution = 1e-13; // of a place, with digits to spare for a difference
 
@@ -57,12 +53,12 @@ public:
             store(remaining_ + i, places.remaining);
             store(lengths_ + i, places.stretch * half_);
             // Near a place of rest, the speed keeps its digits only as a difference from there.
-            store(speeds_ + i, orbit.resting ? substep.growth * places.remaining
-                                             : fma(places.place, -substep.growth, flow.inflow));
+            store(speeds_ + i, orbit.rests ? substep.growth * places.remaining
+                                           : fma(places.place, -substep.growth, flow.inflow));
         }
         for (std::size_t q = 0; q < flow.outflows; ++q) {
             select(flow.functions[q], substep.storage, places_, shares(q), panel_nodes);
-            const double resting = orbit.resting ? orbit.resting[q] : 0;
+            const double resting = orbit.rests ? orbit.tail.chords[q].share : 0;
             for (std::size_t i = 0; i < panel_nodes; i += width)
                 store(speeds_ + i, fma(resting - load(shares(q) + i), flow.volumes[q], load(speeds_ + i)));
             flux_ += flow.volumes[q];
@@ -79,15 +75,12 @@ public:
             store(slowness_ + i, slowness);
         }
         if (!onward) return {1 / tiny, 0, 0, 0};
-
-        Fit fit{0, slowness_[last] / half_, slowness_[last] / slowness_[0], 0};
-        if (orbit_.resting) find_bend(fit);
+        const double bend = orbit_.rests ? find_bend() : 0;
         fit_clock();
         find_times();
         if (flow_.fates > 0) fit_fates();
         fit_shares();
-        fit.error = error_;
-        return fit;
+        return {error_, slowness_[last] / half_, slowness_[last] / slowness_[0], bend};
     }
 
 private:
@@ -102,17 +95,18 @@ private:
     }
 
     /// Compares the slopes towards the target from the middle of the panel and from its end.
-    void find_bend(Fit& fit) const {
+    double find_bend() const {
         constexpr std::size_t middle = panel_nodes / 2;
         const double closer = remaining_[last] / remaining_[middle];
         const double negligible = flow_.tolerance * size(remaining_[last]) / flux_ + tiny;
+        double bend = 0;
         for (std::size_t q = 0; q < flow_.outflows; ++q) {
-            const double rise = shares(q)[last] - orbit_.resting[q];
-            const double gap =
-                size(rise - (shares(q)[middle] - orbit_.resting[q]) * closer) / (1 - closer + tiny);
-            if (gap > negligible + rounding * orbit_.resting[q])
-                fit.bend = larger(fit.bend, gap / (size(rise) + tiny));
+            const double resting = orbit_.tail.chords[q].share;
+            const double rise = shares(q)[last] - resting;
+            const double gap = size(rise - (shares(q)[middle] - resting) * closer) / (1 - closer + tiny);
+            if (gap > negligible + rounding * resting) bend = larger(bend, gap / (size(rise) + tiny));
         }
+        return bend;
     }
 
     void fit_clock() {
@@ -153,7 +147,7 @@ private:
     /// A path moves the origin of time to its own start, which magnifies the errors of the lower moments. In
     /// a store that shrinks, it also stretches the time.
     double integrate_moments(double* values, Integral* integrals, std::size_t count) const {
-        const double reaction = larger(flow_.reaction, least_reaction) / smaller(panel_.expansion, 1);
+        const double reaction = fastest_reaction / smaller(panel_.expansion, 1);
         double error = integrate(values, integrals[0], smooth_);
         double weight = 1;
         for (std::size_t n = 1; n < count; ++n) {

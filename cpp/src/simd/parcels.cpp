@@ -1,118 +1,95 @@
 // The exchange of solute between the parcels of an element and its four cells.
 
-#include <type_traits>
-
 #include "simd/sas_parts.hpp"
 
 namespace sojourn::SOJOURN_ISA {
 namespace {
 
 /// A number for each of t^2, t^3 and t^4.
-template <class T>
 struct Powers {
-    T square, cube, fourth;
-    T of(const double c[4]) const { return c[1] * square + c[2] * cube + c[3] * fourth; }
+    Vector square, cube, fourth;
+    Vector of(const double c[4]) const { return c[1] * square + c[2] * cube + c[3] * fourth; }
 };
 
-/// Their mean slopes between a and b, which stay defined where a parcel has no width.
-template <class T>
-Powers<T> mean_slopes(T a, T b) {
-    const T sum = a + b;
-    return {sum, a * sum + b * b, sum * (a * a + b * b)};
-}
+/// One vector of parcels. They belong to the mesh's long arrays, so it must not reach beyond the last.
+struct Span {
+    const std::size_t first, count;
+    const Vector a, b; ///< the labels of their edges
+    /// The mean slopes of the powers, which stay defined where a parcel has no width.
+    const Powers slopes{a + b, a * (a + b) + b * b, (a + b) * (a * a + b * b)};
+    /// The tilts of those slopes: their first Legendre terms.
+    const Powers tilts{a - b, 1.5 * (a - b) * (a + b),
+                       (a - b) * (1.5 * (a + b) * (a + b) + 0.3 * (a - b) * (a - b))};
 
-/// The tilts of their slopes between a and b: the first Legendre terms.
-template <class T>
-Powers<T> slope_tilts(T a, T b) {
-    const T gap = a - b;
-    return {gap, 1.5 * gap * (a + b), gap * (1.5 * (a + b) * (a + b) + 0.3 * gap * gap)};
-}
+    Span(const Parcels& parcels, std::size_t j)
+        : first(j), count(parcels.count - j), a(read(parcels.edges)), b(read(parcels.edges + 1)) {}
 
-inline Vector read(const double* from, Vector) { return load(from); }
-inline double read(const double* from, double) { return *from; }
-inline void store(double* to, double value) { *to = value; }
-inline Vector choose(Mask test, Vector a, Vector b) { return xsimd::select(test, a, b); }
-inline double choose(bool test, double a, double b) { return test ? a : b; }
-inline double clamp(double x, double least, double most) {
-    const double raised = x < least ? least : x;
-    return most < raised ? most : raised;
-}
-
-/// Calls use(j, a, b) with the edges of the parcels from j on. They belong to the mesh's long arrays, so the
-/// last few are taken as scalars instead of overrunning.
-template <class Use>
-void each_parcel(const Parcels& parcels, Use use) {
-    const double* const edges = parcels.edges;
-    std::size_t j = 0;
-    for (; j + width <= parcels.count; j += width) use(j, load(edges + j), load(edges + j + 1));
-    for (; j < parcels.count; ++j) use(j, edges[j], edges[j + 1]);
-}
+    Vector read(const double* values) const {
+        if (count >= width) return load(values + first);
+        return from_lanes([&](std::size_t n) { return values[first + (n < count ? n : count - 1)]; });
+    }
+    void write(double* values, Vector lanes) const {
+        if (count >= width) return store(values + first, lanes);
+        for (std::size_t n = 0; n < width; ++n) values[first + (n < count ? n : count - 1)] = lanes.get(n);
+    }
+};
 
 } // namespace
 
 [[gnu::flatten]] void moments(const Parcels& parcels, double sums[4]) {
-    Vector vectors[4] = {0, 0, 0, 0};
-    double scalars[4] = {};
-    each_parcel(parcels, [&](std::size_t j, auto a, auto b) {
-        using T = decltype(a);
-        T* totals;
-        if constexpr (std::is_same_v<T, double>)
-            totals = scalars;
-        else
-            totals = vectors;
-        const auto add = [&](T weight, const Powers<T>& powers) {
-            totals[1] += weight * powers.square;
-            totals[2] += weight * powers.cube;
-            totals[3] += weight * powers.fourth;
-        };
-        const T mass = read(parcels.masses + j, a);
+    Vector totals[4] = {0, 0, 0, 0};
+    const auto add = [&](Vector weight, const Powers& powers) {
+        totals[1] += weight * powers.square;
+        totals[2] += weight * powers.cube;
+        totals[3] += weight * powers.fourth;
+    };
+    for (std::size_t j = 0; j < parcels.count; j += width) {
+        const Span span(parcels, j);
+        const Vector mass = only(before(j, parcels.count), span.read(parcels.masses));
         totals[0] += mass;
-        add(mass, mean_slopes(a, b));
-        if (parcels.tilts) add(read(parcels.tilts + j, a) * (1. / 3), slope_tilts(a, b));
-    });
-    for (int n = 0; n < 4; ++n)
-        sums[n] = scalars[n] + (parcels.count < width ? 0 : xsimd::reduce_add(vectors[n]));
+        add(mass, span.slopes);
+        if (parcels.tilts)
+            add(only(before(j, parcels.count), span.read(parcels.tilts) * (1. / 3)), span.tilts);
+    }
+    for (int n = 0; n < 4; ++n) sums[n] = xsimd::reduce_add(totals[n]);
 }
 
 [[gnu::flatten]] void spread(const Parcels& parcels, const double kept[4], const double made[4],
                              const double* skews) {
-    each_parcel(parcels, [&](std::size_t j, auto a, auto b) {
-        using T = decltype(a);
-        const T mass = read(parcels.masses + j, a);
-        const Powers<T> slopes = mean_slopes(a, b);
-        const T share = kept[0] + slopes.of(kept);
-        T mass_end = mass * share + (b - a) * (made[0] + slopes.of(made));
+    for (std::size_t j = 0; j < parcels.count; j += width) {
+        const Span span(parcels, j);
+        const Vector mass = span.read(parcels.masses);
+        const Vector share = kept[0] + span.slopes.of(kept);
+        Vector mass_end = mass * share + (span.b - span.a) * (made[0] + span.slopes.of(made));
         if (parcels.tilts) {
-            const T tilt = read(parcels.tilts + j, a);
-            const T skew = read(skews + j, a);
-            const Powers<T> tilts = slope_tilts(a, b);
-            mass_end += tilt * (1. / 3) * tilts.of(kept);
-            const T by_label = tilt * share + mass * tilts.of(kept) + (b - a) * tilts.of(made);
-            store(parcels.tilts + j, choose(skew < T(1 / tiny), by_label - skew * mass_end, T(0)));
+            const Vector tilt = span.read(parcels.tilts);
+            const Vector skew = load(skews + j);
+            mass_end += tilt * (1. / 3) * span.tilts.of(kept);
+            const Vector by_label =
+                tilt * share + mass * span.tilts.of(kept) + (span.b - span.a) * span.tilts.of(made);
+            span.write(parcels.tilts, only(skew < Vector(1 / tiny), by_label - skew * mass_end));
         }
-        store(parcels.masses + j, mass_end);
-    });
+        span.write(parcels.masses, mass_end);
+    }
 }
 
 [[gnu::flatten]] void find_ranks(const Parcels& parcels, const double nodes[5], const double rank[4],
                                  double* ranks, double* skews) {
     constexpr double steepest_tilt = 3; // of any rising quantity, over its mean
-    const double top = nodes[0];
-    const double middle = nodes[2];
-    const double bottom = nodes[4];
-    const double steepest = top - bottom > thin * top ? steepest_tilt : 0;
-    each_parcel(parcels, [&](std::size_t j, auto a, auto b) {
-        using T = decltype(a);
-        store(ranks + j,
-              clamp(middle + b * (rank[0] + b * (rank[1] + b * (rank[2] + b * rank[3]))), bottom, top));
-        if (!parcels.tilts) return;
-        const T slope = rank[0] + mean_slopes(a, b).of(rank);
-        const T tilt = slope_tilts(a, b).of(rank);
-        const auto known = (tilt < steepest * -slope) & (tilt > steepest * slope);
-        const T skew = choose(known, tilt, T(0)) / choose(known, slope, T(1));
-        store(skews + j, choose(known, skew, T(1 / tiny)));
-        store(parcels.tilts + j, clamp(read(parcels.tilts + j, a) - skew, -1, 1));
-    });
+    const double steepest = nodes[0] - nodes[4] > thin * nodes[0] ? steepest_tilt : 0;
+    for (std::size_t j = 0; j < parcels.count; j += width) {
+        const Span span(parcels, j);
+        const Vector b = span.b;
+        span.write(ranks, clamp(nodes[2] + b * (rank[0] + b * (rank[1] + b * (rank[2] + b * rank[3]))),
+                                nodes[4], nodes[0]));
+        if (!parcels.tilts) continue;
+        const Vector slope = rank[0] + span.slopes.of(rank);
+        const Vector tilt = span.tilts.of(rank);
+        const Mask known = xsimd::abs(tilt) < steepest * -slope;
+        const Vector skew = only(known, tilt / slope);
+        store(skews + j, xsimd::select(known, skew, Vector(1 / tiny)));
+        span.write(parcels.tilts, clamp(span.read(parcels.tilts) - skew, -1, 1));
+    }
 }
 
 } // namespace sojourn::SOJOURN_ISA

@@ -12,8 +12,6 @@ namespace sojourn::SOJOURN_ISA {
 namespace {
 
 constexpr std::size_t last = panel_nodes - 1;
-/// Each round cubes the error of the guess.
-constexpr int most_rounds = 3;
 /// The rule is exact to twice the degree of the polynomial. So its error is this share of the last term of
 /// that, if the terms fall as they do at a singular end, and at a kink.
 constexpr double singular_fall = 1. / 8;
@@ -37,8 +35,9 @@ Vector last_terms(Values values, std::size_t count) {
 class Quadrature {
 public:
     Quadrature(const Flow& flow, const Paths& paths, const std::uint32_t* list, std::size_t count)
-        : flow_(flow), paths_(paths), list_(list), count_(count),
+        : flow_(flow), paths_(paths),
           growth_(flow.storage < 1 / tiny ? (flow.storage_end - flow.storage) / flow.storage : 0) {
+        for (std::size_t n = 0; n < width; ++n) lanes_[n] = list[n < count ? n : 0];
         const Vector rank = gather(paths.rank);
         start_ = xsimd::max(rank, Vector(0));
         entry_ = (start_ - rank) * (1 / (flow.inflow + tiny));
@@ -47,36 +46,31 @@ public:
             store(shares(q), gather(paths.first + q * paths.stride));
     }
 
-    /// Moves those that it can, and returns them.
+    /// Returns those that it has moved. It leaves the others with values that mean nothing.
     std::uint64_t move() {
-        Mask feasible = before(0, count_) & is_inside();
-        std::uint64_t moved = 0;
-        for (int round = 0; round < most_rounds && xsimd::any(feasible); ++round) {
-            feasible = feasible & find_times();
-            Mask arrived = feasible;
-            end_ = fma(1 - entry_, flow_.inflow, start_);
-            for (std::size_t q = 0; q < flow_.outflows; ++q) integrate(q, feasible, arrived);
-            feasible = feasible & is_inside();
-            for (std::size_t q = 0; q < flow_.outflows; ++q)
-                if (flow_.functions[q].kinked) arrived = arrived & passes_no_kink(q);
-            const std::uint64_t done = (feasible & arrived).mask();
-            write(done);
-            moved |= done;
-            feasible = feasible & !arrived;
-        }
-        return moved;
+        Mask moved = is_inside();
+        if (xsimd::none(moved)) return 0;
+        moved = moved & find_times();
+        end_ = fma(1 - entry_, flow_.inflow, start_);
+        for (std::size_t q = 0; q < flow_.outflows; ++q) moved = moved & integrate(q);
+        for (std::size_t q = 0; q < flow_.outflows; ++q)
+            if (flow_.functions[q].kinked) moved = moved & passes_no_kink(q);
+        scatter(paths_.rank_end, end_);
+        return (moved & is_inside()).mask();
     }
 
 private:
     /// An outflow's Omega at the nodes.
     double* shares(std::size_t q) const { return paths_.scratch + q * panel_nodes * width; }
-    /// Once those are integrated, they make room for the results. Omega at the start stays.
-    enum Result { first_moment = 1, error_allowed = first_moment + instants, at_last_node, at_end };
-    double* result(std::size_t q, std::size_t which) const { return shares(q) + which * width; }
     Mask is_inside() const { return (end_ > Vector(0)) & (end_ < Vector(flow_.storage_end)); }
 
     Vector gather(const double* values) const {
-        return from_lanes([&](std::size_t n) { return values[list_[n < count_ ? n : 0]]; });
+        return from_lanes([&](std::size_t n) { return values[lanes_[n]]; });
+    }
+    void scatter(double* to, Vector values) const {
+        alignas(64) double each[width];
+        store(each, values);
+        for (std::size_t n = 0; n < width; ++n) to[lanes_[n]] = each[n];
     }
 
     /// Finds Omega and the time at the nodes. Returns the paths that meet no place of rest.
@@ -120,9 +114,9 @@ private:
         return (least > Vector(0)) | (most < Vector(0));
     }
 
-    /// Finds the moments of one Omega. Drops the paths for which the rule is too coarse, and those
-    /// whose guess is too far from the end of the step.
-    void integrate(std::size_t q, Mask& feasible, Mask& arrived) {
+    /// Finds the moments of one Omega. Returns the paths for which the rule is fine enough, and the guess
+    /// near enough to the end of the step. The error that it allows takes the place of Omega at the start.
+    Mask integrate(std::size_t q) {
         const auto share = [&](std::size_t j) { return load(shares(q) + j * width); };
         const Vector final = share(last);
         // Omega goes on in a straight line for the time that is left.
@@ -149,14 +143,13 @@ private:
         const Vector error = xsimd::max(fall * rough, xsimd::abs(jump * unseen));
         const Vector tail = xsimd::min(moments[0], xsimd::abs(1 - entry_ - moments[0]));
         const Vector allowed = allowed_error(flow_, q, tail);
-        feasible = feasible & (error <= allowed);
         const Vector slope = xsimd::max(xsimd::abs(rate), xsimd::abs(final - share(0)));
-        arrived = arrived & (0.5 * time_error_ * time_error_ * slope <= allowed);
-        store(result(q, error_allowed), allowed);
-        store(result(q, at_last_node), final);
+        store(shares(q), allowed);
         end_ = fma(moments[0], -flow_.volumes[q], end_);
-        for (std::size_t n = 0; n < instants; ++n) store(result(q, first_moment + n), moments[n]);
-        store(result(q, at_end), final + beyond);
+        for (std::size_t n = 0; n < instants && n < flow_.moments; ++n)
+            scatter(paths_.mean + (n * flow_.outflows + q) * paths_.stride, moments[n]);
+        scatter(paths_.last + q * paths_.stride, final + beyond);
+        return (error <= allowed) & (0.5 * time_error_ * time_error_ * slope <= allowed);
     }
 
     /// A kink may lie beyond the last node. But Omega stays between its values there and at the end.
@@ -164,29 +157,14 @@ private:
         alignas(64) double values[2 * width];
         store(values, end_);
         select(flow_.functions[q], flow_.storage_end, values, values + width, width);
-        const Vector change = load(values + width) - load(result(q, at_last_node));
-        return 0.5 * time_error_ * xsimd::abs(change) <= load(result(q, error_allowed));
-    }
-
-    void write(std::uint64_t lanes) const {
-        alignas(64) double ends[width];
-        store(ends, end_);
-        for (std::size_t n = 0; lanes != 0; lanes >>= 1, ++n) {
-            if (!(lanes & 1)) continue;
-            paths_.rank_end[list_[n]] = ends[n];
-            for (std::size_t q = 0, at = list_[n]; q < flow_.outflows; ++q, at += paths_.stride) {
-                paths_.last[at] = result(q, at_end)[n];
-                for (std::size_t m = 0; m < instants && m < flow_.moments; ++m)
-                    paths_.mean[m * flow_.outflows * paths_.stride + at] = result(q, first_moment + m)[n];
-            }
-        }
+        const Vector change = load(values + width) - load(shares(q) + last * width);
+        return 0.5 * time_error_ * xsimd::abs(change) <= load(shares(q));
     }
 
     const Flow& flow_;
     const Paths& paths_;
-    const std::uint32_t* const list_;
-    const std::size_t count_;
-    const double growth_; ///< of the storage, as a share of that at the start
+    std::uint32_t lanes_[width]; ///< the path in each; spare lanes repeat the first
+    const double growth_;        ///< of the storage, as a share of that at the start
     Vector start_, entry_, end_;
     Vector time_error_; ///< the most time that may lie between the last node and the end of the step
     /// At the nodes: the time from the middle of the step, and its derivative.

@@ -68,6 +68,9 @@ constexpr double integrals[instants][instants] = {
     {5. / 36 + offset / 3, 2. / 9 + offset * 2 / 3, 5. / 36}};
 } // namespace gauss
 
+/// No rate of reaction times the step exceeds this.
+constexpr double fastest_reaction = 0.5;
+
 /// How closely the tails of Omega are followed. A decaying solute may leave only from a tail.
 struct Faint {
     double relative; ///< the error allowed, as a share of the tail; infinite if tails do not matter
@@ -83,10 +86,8 @@ struct Flow {
     double tolerance;         ///< the solver's
     const double* tolerances; ///< for each outflow, the error allowed in a mean of Omega
     Faint faint;
-    double reaction;     ///< the fastest rate at which a concentration changes, times the step
     std::size_t moments; ///< of each Omega: 1, or `instants`
-    /// A *fate* is what becomes of solute with given partitions. The first, if there are any, is that of
-    /// water.
+    /// A *fate* is what becomes of solute with given partitions. The first is that of water.
     std::size_t fates;
     std::size_t fate_moments; ///< of each exposure: 1, or `instants`
     const double* takings;    ///< for each fate and outflow, its volume times the partition
@@ -102,8 +103,7 @@ struct Paths {
     double* first; ///< Omega at the start
     double* last;  ///< Omega at the end
     double* kept;  ///< for each fate, the share that remains of a unit of solute on the path
-    /// For each fate, moment and outflow, the concentration that the unit gives the outflow at a partition
-    /// of 1.
+    /// For each fate, moment and outflow, the concentration that the unit gives at a partition of 1.
     double* exposure;
     double* scratch;        ///< scratch_arrays(outflows) strides
     std::uint32_t* pending; ///< a stride of room
@@ -111,49 +111,30 @@ struct Paths {
 
 constexpr std::size_t scratch_arrays(std::size_t outflows) { return 6 + 4 * outflows; }
 
-/// One solute in the cells between neighbouring characteristics. A cell holds base * kept + made.
+/// A solute in the cells between neighbouring characteristics.
 struct Cells {
-    std::size_t count;
-    const double* base;
-    double* kept;
-    double* made;
-    /// A cell that has collapsed can hold more error than water. A higher concentration is taken as such.
-    double implausible;
-};
-
-/// The masses alone of such cells.
-struct Held {
-    std::size_t count;
     const double* masses;
-    double implausible;
-};
-
-/// How an outflow enriches a solute.
-struct Enrichment {
-    double volume;  ///< of the outflow, times 1 less the partition
-    bool uniform;   ///< whether its density is the same at all ranks
-    double density; ///< the mean of that density, if so, and otherwise a bound on it
-    double moment;  ///< the first moment in time of a uniform density
-};
-
-/// What the outflows take of each unit of a solute in each cell, if it does not react. Arrays lie `stride`
-/// apart.
-struct Withdrawal {
-    std::size_t count, stride, outflows;
-    std::size_t times;       ///< `instants` for a solute that reacts, and otherwise 1, for the whole step
-    const double* partition; ///< null for water
-    const double* taking;    ///< for each outflow, its volume times the partition
-    double* exposure;        ///< for each time and then each outflow, as in Paths; stale for a partition of 0
-};
-
-/// A solute that has a fate on each path.
-struct SoluteFate {
+    const double* kept; ///< see Mesh
+    double typical;     ///< see Tracer
     std::size_t fate;
     std::size_t first; ///< of the cells that come in fours. Any cell before it is the initial water
-    bool spent;        ///< whether that is as good as gone, and shares the fate of its older edge
-    const double* kept;
-    const double* masses;
-    double enriched; ///< up to this concentration, it shares the errors of its water
+    std::size_t mixed; ///< the count of the first cells, whose edges tell what the outflows take of them
+};
+
+/// What the outflows take of a unit of solute in each cell, without reactions. Arrays lie `stride` apart.
+struct Withdrawal {
+    std::size_t count, stride, outflows;
+    std::size_t times; ///< `instants` for a solute that reacts, and otherwise 1, for the whole step
+    const double* partition;
+    const double* taking; ///< for each outflow, its volume times the partition
+    double* exposure;     ///< for each time and then each outflow, as in Paths; stale for a partition of 0
+};
+
+/// A solute that has no feed. A cell holds base * kept + made of it.
+struct Carried {
+    const double* base;
+    double *kept, *made;
+    double survival; ///< the share of it that decay would leave at the end of the step
 };
 
 /// A reactive solute, as the estimates of the errors take it. See Tracer.
@@ -192,27 +173,21 @@ struct Rows {
     std::size_t stride = 0;
 };
 
-/// A part of a solute's mass in each cell: base * share. The share reacts as d share / dt = feed - decay *
-/// share.
+/// The solution of d share / dt = feed - rate * share at each instant: from a unit at the start, and from a
+/// unit of feed at each instant.
+struct Collocation {
+    double rate;
+    double from_start[instants], from_feed[instants][instants];
+};
+
+/// A part of a solute's mass in each cell: base * share.
 struct Part {
     const double* base; ///< null for 1
     double* share;
-    double* added; ///< a mass beside it that reacts alike, if there is no feed; or null
-    /// Give the share at each instant, from a unit at the start and from a unit of feed at each instant.
-    const double* from_start;
-    const double (*from_feed)[instants];
-    double decay;    ///< the rate times the step
     Rows feed;       ///< at each instant, and then an amount that is added at the end; or null
-    Rows stages;     ///< is given the share at each instant, before any withdrawal; or null
+    Rows stages;     ///< is given the share at each instant, before any withdrawal
     bool trial;      ///< whether to leave the share as it is
     double* scratch; ///< that of Paths
-};
-
-/// What Part adds to.
-struct Outcome {
-    double* exposure; ///< for each instant and then each outflow, the part of its concentration
-    double mean;      ///< of the mass, over the step
-    double stored;    ///< the mass at the end
 };
 
 /// One solute in the parcels of a group. Parcel j lies between edges[j] and edges[j + 1].
@@ -258,26 +233,28 @@ struct SasKernels {
     /// The error that a group would have with these five ranks, at which each Omega has the `shares`.
     double (*estimate_group)(const Flow&, const double* ranks, Rows shares);
 
-    /// Draws a solute that neither reacts nor partitions from the cells. Writes each outflow's concentration,
-    /// and returns the mass at the end.
-    double (*withdraw_tracer)(const Flow&, const Paths&, const Cells&, double* concentrations);
+    /// The mass that the cells between some ranks hold beyond the concentration `most`.
+    double (*excess_mass)(const double* ranks, const double* masses, std::size_t count, double most);
 
-    /// Finds the exposures of the first cells, each taken as mixed. `enrichments` are null for a partition
-    /// of 1.
-    void (*withdraw)(const Flow&, const Paths&, const Held&, const Enrichment* enrichments,
-                     const Withdrawal&);
+    /// Finds the exposures of the mixed cells from their edges.
+    void (*withdraw)(const Flow&, const Paths&, const Cells&, const Withdrawal&);
 
-    /// Finds the exposures of the cells from the fates on their characteristics.
-    void (*integrate_fate)(const Flow&, const Paths&, const SoluteFate&, const Withdrawal&);
+    /// Finds those of the others from the fates on their characteristics.
+    void (*integrate_fate)(const Flow&, const Paths&, const Cells&, const Withdrawal&);
 
-    /// Takes a solute that does not react through the step, with the results of withdraw_tracer.
-    double (*carry)(const Withdrawal&, const Cells&, double* concentrations);
+    /// Takes a solute through the step, and returns its mass at the end. Writes the concentration that it
+    /// would give each outflow without decay, for each of the withdrawal's times.
+    double (*carry)(const Withdrawal&, const Carried&, double* exposures);
+
+    /// The same for a solute that has never had a partition, and so goes with its water.
+    double (*carry_with_water)(const Flow&, const Paths&, const Carried&, double typical, std::size_t times,
+                               double* exposures);
 
     /// Adds to the feed of a solute what it gains at `rates` from the `stages` of another.
     void (*feed)(const double* rates, Rows stages, const Withdrawal& from, const Withdrawal& to, Rows feed);
 
-    /// Takes a part of a solute through the step.
-    void (*react)(const Withdrawal&, const Part&, Outcome&);
+    /// Takes a part of a solute through the step, adds to its exposures, and returns its mass at the end.
+    double (*react)(const Withdrawal&, const Collocation&, const Part&, double* exposures);
 
     /// The integrals of the derivatives of t, t^2, t^3 and t^4 against the parcels' mass.
     void (*moments)(const Parcels&, double sums[4]);
@@ -297,9 +274,13 @@ struct SasKernels {
 /// that where the function is smooth, and a fifth at a jump.
 constexpr double allowance = 10;
 
-/// Up to this many times the typical concentration, a cell's solute is taken to share the errors of its
-/// water.
+/// Up to this many times the typical concentration, a cell's solute shares the errors of its water.
 constexpr double enriched = 4;
+
+/// The vector functions are good to 2e-11, so differences below this share of their terms are noise.
+constexpr double noise = 1e-10;
+/// A density is found by a difference over at least this share of the room, which rounding allows.
+constexpr double least_difference = 1e-6;
 
 /// A cell is too thin to give a density by differences when it is below this share of its rank.
 constexpr double thin = 1e-9;

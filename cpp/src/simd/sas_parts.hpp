@@ -19,8 +19,7 @@ Fit fit(const Flow& flow, const Substep& substep, const Orbit& orbit, Panel& pan
 void follow_orbit(const Flow& flow, const Substep& substep, const Orbit& orbit, const OrbitPaths& moving,
                   const Paths& paths);
 void balance_water(const Flow& flow, const Paths& paths, std::size_t first, std::size_t end);
-void integrate_fate(const Flow& flow, const Paths& paths, const SoluteFate& solute,
-                    const Withdrawal& withdrawal);
+void integrate_fate(const Flow& flow, const Paths& paths, const Cells& solute, const Withdrawal& withdrawal);
 void estimate_errors(const Flow& flow, const Paths& paths, const Criteria& criteria, const Errors& errors);
 double estimate_group(const Flow& flow, const double* ranks, Rows shares);
 void estimate_leaving(const Flow& flow, const Paths& paths, const ReactiveSolute& solute,
@@ -49,8 +48,23 @@ auto specialised(const Terms& terms, Kernel kernel) {
 /// The value at each cell's older edge less that at its younger edge.
 inline Vector across(const double* values) { return load(values) - load(values + 1); }
 
+/// Gauss's rule gives an amount the same three moments in time if its instants have these parts of it.
+template <class T>
+struct AtInstants {
+    T at[instants];
+
+    AtInstants(T whole, T first, T second) {
+        const T outer = second * (0.5 / (gauss::offset * gauss::offset));
+        at[0] = outer - first * (0.5 / gauss::offset);
+        at[1] = whole - 2 * outer;
+        at[2] = outer + first * (0.5 / gauss::offset);
+    }
+};
+
+inline bool is_straight(const Function& function) { return !(function.curved || function.kinked); }
+
 /// Whether an outflow can carry any of the solute. The exposures of the others are left out.
-inline bool carries(const Withdrawal& out, std::size_t q) { return !out.partition || out.partition[q] > 0; }
+inline bool carries(const Withdrawal& out, std::size_t q) { return out.partition[q] > 0; }
 
 /// The first array of a fate's exposures. The others follow by moment, and then by outflow.
 inline double* exposures_of(const Flow& flow, const Paths& paths, std::size_t fate) {

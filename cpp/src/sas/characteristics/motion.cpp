@@ -10,15 +10,13 @@ constexpr std::size_t lanes = simd::padding;
 
 /// The least place above zero, as a share of the step's fluxes. It leaves room for products with it.
 constexpr double least_place = 1e-200;
-/// The vector functions are good to 2e-11, so differences below this share of their terms are noise.
-constexpr double noise = 1e-10;
 /// The relative distances of probes that approach a place. Under a power of 0.1, the last has a hundredth of
 /// the Omega of the first.
 constexpr double approach[lanes] = {1, 0x1p-3, 0x1p-6, 0x1p-9, 0x1p-13, 0x1p-20, 0x1p-36, 0x1p-70};
 /// A place of rest is bracketed to this share of itself. A secant then squares that, down to the noise.
 constexpr double widest_bracket = 1e-5;
 constexpr double narrowest_bracket = 1e-14; ///< where the speed all but jumps
-/// Each round leaves an eighth of the bracket's logarithm.
+/// Each round leaves a seventh of the bracket's logarithm.
 constexpr int most_brackets = 24;
 
 } // namespace
@@ -30,7 +28,6 @@ void Motion::reset(const simd::Flow& flow, const Function* functions, const simd
     substep_ = substep;
     top_ = closed ? substep.storage : infinity;
     flux_ = flow.inflow;
-    rest_count_ = 0;
     corners_.clear();
     for (std::size_t q = 0; q < flow.outflows; ++q) {
         flux_ += flow.volumes[q];
@@ -42,7 +39,7 @@ void Motion::reset(const simd::Flow& flow, const Function* functions, const simd
 }
 
 double Motion::resolution(double place) const {
-    return std::max(noise * place, least_place * (flux_ > 0 ? flux_ : 1));
+    return std::max(simd::noise * place, least_place * (flux_ > 0 ? flux_ : 1));
 }
 
 double* Motion::places(std::size_t count) {
@@ -64,7 +61,7 @@ void Motion::probe(std::size_t count) {
 
 bool Motion::is_still(std::size_t n) const {
     return place(n) >= top_ - resolution(place(n)) ||
-           std::abs(speed(n)) <= noise * (flow_->inflow + std::abs(substep_.growth) * place(n));
+           std::abs(speed(n)) <= simd::noise * (flow_->inflow + std::abs(substep_.growth) * place(n));
 }
 
 void Motion::probe_towards(double from, double towards) {
@@ -77,98 +74,56 @@ void Motion::probe_towards(double from, double towards) {
     probe(lanes);
 }
 
-void Motion::keep(std::size_t n, Point& point) const {
-    point.place = place(n);
-    point.speed = speed(n);
-    point.shares.resize(flow_->outflows);
-    for (std::size_t q = 0; q < flow_->outflows; ++q) point.shares[q] = share(q, n);
-}
-
-Motion::Rest& Motion::new_rest(double place, bool singular) {
-    if (rest_count_ == rests_.size()) rests_.emplace_back();
-    Rest& rest = rests_[rest_count_++];
-    rest.place = place;
-    rest.singular = singular;
-    rest.shares.resize(flow_->outflows);
-    return rest;
-}
-
-const Motion::Rest* Motion::find_rest(double from, double to) {
-    const bool rising = to > from;
-    for (std::size_t n = 0; n < rest_count_; ++n) {
-        const Rest& rest = rests_[n];
-        const bool on_the_way = rest.place >= std::min(from, to) && rest.place <= std::max(from, to);
-        if (on_the_way && rest.place > 0 && rest.place < top_) return &rest;
-    }
+std::optional<Motion::Rest> Motion::find_rest(double from, double to, simd::Chord* chords) {
     // Look for the first probe at which the water no longer moves on.
-    Point& passed = rising ? lower_ : upper_;
-    Point& stopped = rising ? upper_ : lower_;
+    const bool rising = to > from;
     const auto stops = [&](std::size_t n) { return rising ? speed(n) <= 0 : speed(n) >= 0; };
     const double end = rising ? top_ : 0;
-    const bool leaves = rising ? to >= end : to <= end;
-    if (!leaves) {
+    if (rising ? to < end : to > end) {
         probe_towards(to, from);
-        std::size_t n = lanes;
-        while (n > 0 && !stops(n - 1)) --n;
-        if (n-- == 0) return nullptr;
-        keep(n, stopped);
-        if (n + 1 == lanes) {
-            places(1)[0] = from;
-            probe(1);
-        }
-        keep((n + 1) % lanes, passed);
-        return &close_in();
+        for (std::size_t n = lanes; n-- > 0;)
+            if (stops(n)) return close_in(place(n), n + 1 < lanes ? place(n + 1) : from, chords);
+        return std::nullopt;
     }
-    // Without inflow, and unless the store shrinks, nothing can stop water that falls.
-    const bool unopposed = !rising && flow_->inflow == 0 && substep_.growth >= 0 && corners_.empty();
-    for (double start = from; !unopposed && std::abs(end - start) > 2 * resolution(end);
-         start = passed.place) {
+    for (double start = from; std::abs(end - start) > 2 * resolution(end); start = place(lanes - 1)) {
         probe_towards(start, end);
-        std::size_t n = 1;
-        while (n < lanes && !stops(n)) ++n;
-        keep(n - 1, passed);
-        if (n < lanes) {
-            keep(n, stopped);
-            return &close_in();
-        }
+        for (std::size_t n = 1; n < lanes; ++n)
+            if (stops(n)) return close_in(place(n), place(n - 1), chords);
         if (flow_->inflow == 0) break; // what lies below the probes is as good as at the end
     }
-    Rest& rest = new_rest(end, true);
-    std::fill(rest.shares.begin(), rest.shares.end(), rising ? 1 : 0);
-    if (rising || flow_->inflow == 0) return &rest;
-    // The outflows take all of the inflow below the least place.
+    // At the bottom, the outflows take all of the inflow below the least place.
     places(1)[0] = resolution(0);
     probe(1);
-    for (std::size_t q = 0; q < flow_->outflows; ++q)
-        rest.shares[q] = share(q, 0) * flow_->inflow / std::max(flow_->inflow - speed(0), flow_->inflow);
-    return &rest;
+    const double part = flow_->inflow / std::max({flow_->inflow - speed(0), flow_->inflow, simd::tiny});
+    for (std::size_t q = 0; q < flow_->outflows; ++q) chords[q].share = rising ? 1 : share(q, 0) * part;
+    return Rest{end, true};
 }
 
-/// Narrows the bracket between lower_ and upper_, with probes that are even in the logarithm of the place.
-const Motion::Rest& Motion::close_in() {
+/// Narrows the bracket between two places, with probes that are even in the logarithm of the place.
+Motion::Rest Motion::close_in(double one, double other, simd::Chord* chords) {
+    double lower = std::min(one, other); // the water rises there, and falls at the upper place
+    double upper = std::max(one, other);
+    std::size_t n = 0; // the probe at the lower one
     for (int round = 0; round < most_brackets; ++round) {
-        const double low = std::max(lower_.place, resolution(0));
-        const double high = upper_.place;
-        const bool steady = lower_.speed - upper_.speed <= flow_->tolerance * flux_;
-        if (high - low <= (steady ? widest_bracket : narrowest_bracket) * high) break;
+        const double ratio = std::pow(std::clamp(resolution(0), lower, upper) / upper, 1.0 / (lanes - 1));
         double* const points = places(lanes);
-        const double ratio = std::sqrt(std::sqrt(std::sqrt(high / low)));
-        points[0] = low * std::sqrt(ratio);
-        for (std::size_t n = 1; n < lanes; ++n) points[n] = std::min(points[n - 1] * ratio, high);
+        points[lanes - 1] = upper;
+        for (n = lanes - 2; n > 0; --n) points[n] = std::max(points[n + 1] * ratio, lower);
+        points[0] = lower;
         probe(lanes);
-        std::size_t n = lanes;
-        while (n > 0 && speed(n - 1) < 0) --n;
-        if (n > 0) keep(n - 1, lower_);
-        if (n < lanes) keep(n, upper_);
+        for (n = lanes - 2; n > 0 && speed(n) < 0;) --n;
+        lower = place(n);
+        upper = place(n + 1);
+        const bool steady = speed(n) - speed(n + 1) <= flow_->tolerance * flux_;
+        if (upper - std::max(lower, resolution(0)) <= (steady ? widest_bracket : narrowest_bracket) * upper)
+            break;
     }
-    const double part = std::clamp(lower_.speed / (lower_.speed - upper_.speed + simd::tiny), 0.0, 1.0);
-    const auto corner = std::lower_bound(corners_.begin(), corners_.end(), lower_.place);
-    const bool level = lower_.speed == 0 && corner != corners_.end() && *corner <= upper_.place;
-    Rest& rest = new_rest(level ? *corner : lower_.place + part * (upper_.place - lower_.place),
-                          level || lower_.place == 0);
+    const double part = std::clamp(speed(n) / (speed(n) - speed(n + 1) + simd::tiny), 0.0, 1.0);
     for (std::size_t q = 0; q < flow_->outflows; ++q)
-        rest.shares[q] = lower_.shares[q] + part * (upper_.shares[q] - lower_.shares[q]);
-    return rest;
+        chords[q].share = share(q, n) + part * (share(q, n + 1) - share(q, n));
+    const auto corner = std::lower_bound(corners_.begin(), corners_.end(), lower);
+    const bool level = speed(n) == 0 && corner != corners_.end() && *corner <= upper;
+    return {level ? *corner : lower + part * (upper - lower), level || lower == 0};
 }
 
 } // namespace sojourn::sas

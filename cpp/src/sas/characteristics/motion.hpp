@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "sas/grid.hpp"
@@ -16,8 +17,7 @@ public:
     /// A place of rest.
     struct Rest {
         double place;
-        std::vector<double> shares; ///< each Omega there
-        bool singular;              ///< whether a density may be infinite there
+        bool singular; ///< whether a density may be infinite there
     };
 
     /// With `closed`, places are shares of the substep's storage, and so that total is a place of rest.
@@ -43,19 +43,11 @@ public:
     /// Probes places that close in on `towards` from `from`, each many times nearer than the last.
     void probe_towards(double from, double towards);
 
-    /// The first place of rest on the way from `from` to `to`, which may lie beyond the store. It is valid
-    /// until the next call.
-    const Rest* find_rest(double from, double to);
+    /// The first place of rest from `from` to `to`, which may lie beyond the store. Sets the shares there.
+    std::optional<Rest> find_rest(double from, double to, simd::Chord* chords);
 
 private:
-    /// A probe that is kept.
-    struct Point {
-        double place = 0, speed = 0;
-        std::vector<double> shares;
-    };
-    void keep(std::size_t n, Point& point) const;
-    Rest& new_rest(double place, bool singular);
-    const Rest& close_in();
+    Rest close_in(double one, double other, simd::Chord* chords);
 
     const simd::Flow* flow_ = nullptr;
     const Function* functions_ = nullptr;
@@ -63,9 +55,6 @@ private:
     double top_ = 0, flux_ = 0;
     std::vector<double> corners_;
     Grid probes_;
-    Point lower_, upper_; ///< the water rises at the one, and falls at the other
-    std::vector<Rest> rests_;
-    std::size_t rest_count_ = 0; ///< those beyond only keep their memory
 };
 
 } // namespace sojourn::sas

@@ -35,8 +35,7 @@ constexpr double infinite_density = 1e30;
 /// At rank 0 no digits are lost. So there the test goes this much nearer, and tells a power of 0.9999 from 1,
 /// unless the function may be noisy.
 constexpr double nearest = 1e-50;
-/// That test keeps this share of the place away from the end, so that rounding cannot hide a weak
-/// singularity.
+/// That test stays this share of the place from the end, so that rounding cannot hide a weak singularity.
 constexpr double clear_of_rounding = 1e-6;
 /// The most that a density may change in an e-fold of the distance, for a tail to begin there.
 constexpr double straightest = 2e-3;
@@ -72,13 +71,13 @@ void Orbits::add_still(double place) {
     const double least = motion_.resolution(place);
     const bool at_top = place >= motion_.top() - least;
     const double anchor = at_top ? motion_.top() : place;
-    Entry& entry = new_entry(place - least, at_top ? infinity : place + least);
+    Table& table = new_table(place - least, at_top ? infinity : place + least);
     motion_.places(1)[0] = anchor;
     motion_.probe(1);
     for (std::size_t q = 0; q < motion_.flow().outflows; ++q)
-        values(entry, resting)[q] = at_top ? 1 : motion_.share(q, 0);
+        table.tail[q].share = at_top ? 1 : motion_.share(q, 0);
     const double offset = std::max(difference * std::min(anchor, motion_.top() - anchor), least);
-    add_tail(entry, anchor, at_top ? -offset : offset, true);
+    add_tail(table, anchor, at_top ? -offset : offset, true);
 }
 
 void Orbits::add_orbit(const Batch& batch) {
@@ -91,38 +90,35 @@ void Orbits::add_orbit(const Batch& batch) {
     const double reach = std::copysign(
         std::max(margin * speeding * std::abs(batch.lead_speed) * substep.span, least_reach * room),
         batch.lead_speed);
+    Table& table = new_table(std::min(batch.rear, batch.lead), std::max(batch.rear, batch.lead));
     // A place of rest that is just out of reach still shapes the orbit.
-    const Motion::Rest* const rest = motion_.find_rest(batch.lead, batch.lead + 2 * reach);
-
-    Entry& entry = new_entry(std::min(batch.rear, batch.lead), std::max(batch.rear, batch.lead));
-    simd::Orbit& orbit = entry.orbit;
-    const double above = top < infinity ? top : far_away * (entry.most + 2 * std::abs(reach));
+    const auto rest = motion_.find_rest(batch.lead, batch.lead + 2 * reach, table.tail.data());
+    simd::Orbit& orbit = table.orbit;
+    const double above = top < infinity ? top : far_away * (table.most + 2 * std::abs(reach));
     orbit.source = rising ? 0 : above;
     orbit.target = rest ? rest->place : rising ? above : 0;
     const double farthest =
         rising ? std::min(batch.lead + reach, orbit.target) : std::max(batch.lead + reach, orbit.target);
-    if (rest) std::copy(rest->shares.begin(), rest->shares.end(), values(entry, resting));
+    orbit.rests = rest.has_value();
 
     const double start =
-        rising && motion_.flow().inflow > 0 ? add_head(entry, batch.rear, farthest) : batch.rear;
-    if (add_panels(entry, batch, start, farthest, rest)) return;
+        rising && motion_.flow().inflow > 0 ? add_head(table, batch.rear, farthest) : batch.rear;
+    if (add_panels(table, batch, start, farthest, rest)) return;
     if (batch.lead == batch.rear) {
         // A solute's fate may be decided in the part that is missing, however little Omega rises there.
         shortfall_ = std::max(shortfall_, motion_.flow().fates > 0 ? 1 : orbit.rise);
         return;
     }
     // The batch was too long for one orbit.
-    panels_.resize(entry.panel);
-    integral_count_ = entry.integral;
-    entries_.pop_back();
+    --count_;
     add_orbit({batch.rear, batch.rear, batch.rear_speed, batch.rear_speed});
 }
 
 /// The inflow starts at place 0, which no logarithm reaches. Makes a head of the longest stretch from there
 /// in which little happens, and returns the place at which the panels start.
-double Orbits::add_head(Entry& entry, double rear, double farthest) {
+double Orbits::add_head(Table& table, double rear, double farthest) {
     const simd::Flow& flow = motion_.flow();
-    const double highest = std::min(farthest, entry.orbit.target / 2);
+    const double highest = std::min(farthest, table.orbit.target / 2);
     if (rear > least_reach * highest) return rear;
     const auto is_short = [&](std::size_t n) {
         const double loss = 1 - motion_.speed(n) / flow.inflow;
@@ -130,15 +126,14 @@ double Orbits::add_head(Entry& entry, double rear, double farthest) {
         const double clock = motion_.place(n) / motion_.speed(n);
         for (std::size_t q = 0; q < flow.outflows; ++q) {
             const double share = motion_.share(q, n);
-            const double faint =
-                flow.faint.relative * (values(entry, head_shares)[q] + simd::tiny) + flow.faint.floor;
+            const double faint = flow.faint.relative * (table.head[q].share + simd::tiny) + flow.faint.floor;
             if (share * clock > 2 * flow.tolerances[q] || share > faint) return false;
             if (loss * std::max(share, loss) > flow.tolerance) return false;
         }
         return true;
     };
     motion_.probe_towards(highest, 0);
-    for (std::size_t q = 0; q < flow.outflows; ++q) values(entry, head_shares)[q] = motion_.share(q, 0);
+    for (std::size_t q = 0; q < flow.outflows; ++q) table.head[q].share = motion_.share(q, 0);
     std::size_t n = 0;
     while (!is_short(n) && motion_.place(n) > motion_.resolution(0)) {
         if (++n < simd::padding) continue;
@@ -147,23 +142,21 @@ double Orbits::add_head(Entry& entry, double rear, double farthest) {
     }
     const double end = motion_.place(n);
     if (end <= rear || !(motion_.speed(n) > 0)) return rear;
-    for (std::size_t q = 0; q < flow.outflows; ++q) {
-        values(entry, head_shares)[q] = 0;
-        values(entry, head_slopes)[q] = motion_.share(q, n) / end;
-    }
-    entry.orbit.head_end = end;
-    entry.orbit.head.speed = flow.inflow;
-    entry.least = 0;
+    for (std::size_t q = 0; q < flow.outflows; ++q)
+        table.head[q] = {0, motion_.share(q, n) / end, motion_.share(q, n) / end};
+    table.orbit.head_end = end;
+    table.orbit.head.speed = flow.inflow;
+    table.least = 0;
     return end;
 }
 
 /// Tabulates from `start` until the lead has a whole substep ahead of it, or a tail can take over. Returns
 /// false if the bound on the work came first.
-bool Orbits::add_panels(Entry& entry, const Batch& batch, double start, double farthest,
-                        const Motion::Rest* rest) {
+bool Orbits::add_panels(Table& table, const Batch& batch, double start, double farthest,
+                        std::optional<Motion::Rest> rest) {
     const simd::Flow& flow = motion_.flow();
     const simd::Substep& substep = motion_.substep();
-    simd::Orbit& orbit = entry.orbit;
+    simd::Orbit& orbit = table.orbit;
     const bool rising = batch.lead_speed > 0;
     double* const ends = motion_.places(2);
     ends[0] = start;
@@ -171,7 +164,6 @@ bool Orbits::add_panels(Entry& entry, const Batch& batch, double start, double f
     motion_.probe(2);
     for (std::size_t q = 0; q < flow.outflows; ++q)
         orbit.rise = std::max(orbit.rise, std::abs(motion_.share(q, 1) - motion_.share(q, 0)));
-    orbit.resting = rest ? values(entry, resting) : nullptr;
 
     const auto& corners = motion_.corners();
     const double unresolved = std::copysign(motion_.resolution(orbit.target), -batch.lead_speed);
@@ -185,8 +177,8 @@ bool Orbits::add_panels(Entry& entry, const Batch& batch, double start, double f
         return first;
     };
     const auto arrive = [&](double offset, bool arriving) {
-        add_tail(entry, orbit.target, offset, arriving && rest->singular);
-        (rising ? entry.most : entry.least) = orbit.target;
+        add_tail(table, orbit.target, offset, arriving && rest->singular);
+        (rising ? table.most : table.least) = orbit.target;
         return true;
     };
 
@@ -207,11 +199,12 @@ bool Orbits::add_panels(Entry& entry, const Batch& batch, double start, double f
     double ahead = 0; // of the lead, on the clock
     for (std::size_t tried = 0; u < stop && ahead < margin * substep.span; ++tried) {
         if (tried == allowed) {
-            add_stop(entry, place_at(orbit, u));
+            add_stop(table, place_at(orbit, u));
             return false;
         }
-        if (integrals_.size() < integral_count_ + each) integrals_.resize(2 * (integral_count_ + each));
-        simd::Integral* const integrals = &integrals_[integral_count_];
+        table.integrals.resize(std::max(table.integrals.size(), (orbit.count + 1) * each));
+        orbit.integrals = table.integrals.data();
+        simd::Integral* const integrals = &table.integrals[orbit.count * each];
         simd::Panel panel;
         panel.from = u;
         panel.to = std::min({u + width, stop, corner});
@@ -233,8 +226,8 @@ bool Orbits::add_panels(Entry& entry, const Batch& batch, double start, double f
             break;
         }
         width = panel.to < u + width ? width : std::max(taken * growth, least_width);
-        panels_.push_back(panel);
-        integral_count_ += each;
+        table.panels.push_back(panel);
+        orbit.panels = table.panels.data();
         ++orbit.count;
         if (panel.to > lead)
             ahead += integrals[0].total - (u < lead ? clock_at(panel, integrals[0], lead) : 0);
@@ -253,7 +246,7 @@ bool Orbits::add_panels(Entry& entry, const Batch& batch, double start, double f
         if (straight || (instant && settled)) return arrive(-remaining(orbit, u), !straight);
     }
     if (may_arrive && u >= stop) return arrive(unresolved, true);
-    add_stop(entry, place_at(orbit, u));
+    add_stop(table, place_at(orbit, u));
     return true;
 }
 
@@ -279,7 +272,7 @@ bool Orbits::is_settled(const simd::Integral* integrals, bool passing) {
 
 /// Makes a tail that runs from `offset` off a place of rest. With `arriving`, the water gets there, or is
 /// there, so that a density which keeps growing on the way is infinite, and one that keeps falling is zero.
-void Orbits::add_tail(Entry& entry, double anchor, double offset, bool arriving) {
+void Orbits::add_tail(Table& table, double anchor, double offset, bool arriving) {
     const simd::Flow& flow = motion_.flow();
     const double clear = std::copysign(std::max(std::abs(offset), clear_of_rounding * anchor), offset);
     double* const places = motion_.places(5);
@@ -289,9 +282,9 @@ void Orbits::add_tail(Entry& entry, double anchor, double offset, bool arriving)
     places[3] = anchor + nearer * clear;
     places[4] = nearest * clear;
     motion_.probe(5);
-    entry.orbit.tail.anchor = anchor;
+    table.orbit.tail.anchor = anchor;
     for (std::size_t q = 0; q < flow.outflows; ++q) {
-        const double share = values(entry, resting)[q];
+        const double share = table.tail[q].share;
         const auto slope = [&](std::size_t n) {
             return places[n] == anchor ? 0
                                        : std::max((motion_.share(q, n) - share) / (places[n] - anchor), 0.0);
@@ -300,23 +293,22 @@ void Orbits::add_tail(Entry& entry, double anchor, double offset, bool arriving)
         const bool infinite = arriving && slope(inner) > growing * slope(2) &&
                               std::abs(motion_.share(q, inner) - share) > simd::thin * share;
         const bool vanishing = arriving && share == 0 && growing * slope(inner) < slope(2);
-        values(entry, tail_shares)[q] = share;
-        values(entry, tail_slopes)[q] = slope(0);
+        table.tail[q].slope = slope(0);
         // An outflow of zero cannot be given an infinite concentration.
-        values(entry, tail_densities)[q] = vanishing             ? 0
-                                           : !infinite           ? slope(share == 0)
-                                           : flow.volumes[q] > 0 ? infinite_density * slope(0)
-                                                                 : 0;
+        table.tail[q].density = vanishing             ? 0
+                                : !infinite           ? slope(share == 0)
+                                : flow.volumes[q] > 0 ? infinite_density * slope(0)
+                                                      : 0;
     }
 }
 
 /// Makes a tail that holds a path where the panels end. Only rounding, or the bound on the work, leads there.
-void Orbits::add_stop(Entry& entry, double place) {
-    entry.orbit.tail.anchor = place;
+void Orbits::add_stop(Table& table, double place) {
+    table.orbit.tail.anchor = place;
     const simd::Flow& flow = motion_.flow();
-    if (entry.orbit.count == 0) return;
-    const simd::Integral* const last = &integrals_[integral_count_ - simd::fate_integral(flow, flow.fates)];
-    for (std::size_t q = 0; q < flow.outflows; ++q) values(entry, tail_shares)[q] = last[1 + q].base;
+    if (table.panels.empty()) return;
+    const std::size_t last = (table.panels.size() - 1) * simd::fate_integral(flow, flow.fates);
+    for (std::size_t q = 0; q < flow.outflows; ++q) table.tail[q].share = table.integrals[last + 1 + q].base;
 }
 
 } // namespace sojourn::sas

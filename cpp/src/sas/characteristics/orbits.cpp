@@ -18,26 +18,21 @@ void Orbits::reset(const simd::Flow& flow, const Function* functions, const simd
     motion_.reset(flow, functions, substep, closed);
     shortfall_ = 0;
     fits_ = 0;
-    integral_count_ = 0;
-    entries_.clear();
-    panels_.clear();
-    values_.clear();
+    count_ = 0;
 }
 
 void Orbits::move(const std::vector<std::uint32_t>& list, const simd::OrbitPaths& moving,
                   const simd::Paths& paths) {
     speeds_.clear();
     for (std::size_t n = 0; n < list.size();) {
-        const Entry* const entry = find(moving.place[list[n]]);
-        if (entry) {
-            const auto covers = [&](std::size_t m) {
-                return moving.place[list[m]] >= entry->least && moving.place[list[m]] <= entry->most;
-            };
+        if (const Table* const table = find(moving.place[list[n]])) {
             simd::OrbitPaths batch = moving;
             batch.first = list[n++];
-            while (n < list.size() && list[n] - list[n - 1] <= simd::padding && covers(n)) ++n;
+            while (n < list.size() && list[n] - list[n - 1] <= simd::padding &&
+                   table->covers(moving.place[list[n]]))
+                ++n;
             batch.end = list[n - 1] + 1;
-            kernels_->follow_orbit(motion_.flow(), motion_.substep(), view(*entry), batch, paths);
+            kernels_->follow_orbit(motion_.flow(), motion_.substep(), table->orbit, batch, paths);
             continue;
         }
         if (speeds_.empty()) find_speeds(list, moving.place);
@@ -48,28 +43,24 @@ void Orbits::move(const std::vector<std::uint32_t>& list, const simd::OrbitPaths
     }
 }
 
-Orbits::Entry& Orbits::new_entry(double least, double most) {
-    entries_.push_back({{}, least, most, panels_.size(), integral_count_, values_.size()});
-    values_.resize(values_.size() + kinds * motion_.flow().outflows);
-    return entries_.back();
+Orbits::Table& Orbits::new_table(double least, double most) {
+    if (count_ == tables_.size()) tables_.emplace_back();
+    Table& table = tables_[count_++];
+    table.least = least;
+    table.most = most;
+    table.head.assign(motion_.flow().outflows, {});
+    table.tail.assign(motion_.flow().outflows, {});
+    table.panels.clear();
+    table.orbit = {};
+    table.orbit.head.chords = table.head.data();
+    table.orbit.tail.chords = table.tail.data();
+    return table;
 }
 
-const Orbits::Entry* Orbits::find(double place) const {
-    for (const Entry& entry : entries_)
-        if (!(place < entry.least || place > entry.most)) return &entry;
+const Orbits::Table* Orbits::find(double place) const {
+    for (std::size_t n = 0; n < count_; ++n)
+        if (tables_[n].covers(place)) return &tables_[n];
     return nullptr;
-}
-
-simd::Orbit Orbits::view(const Entry& entry) {
-    simd::Orbit orbit = entry.orbit;
-    orbit.head.shares = values(entry, head_shares);
-    orbit.head.slopes = orbit.head.densities = values(entry, head_slopes);
-    orbit.tail.shares = values(entry, tail_shares);
-    orbit.tail.slopes = values(entry, tail_slopes);
-    orbit.tail.densities = values(entry, tail_densities);
-    orbit.panels = panels_.data() + entry.panel;
-    orbit.integrals = integrals_.data() + entry.integral;
-    return orbit;
 }
 
 void Orbits::find_speeds(const std::vector<std::uint32_t>& list, const double* places) {

@@ -32,47 +32,41 @@ public:
     std::size_t fits() const { return fits_; }
 
 private:
-    /// An orbit, with offsets in place of its pointers.
-    struct Entry {
+    /// An orbit, and the arrays that it points to.
+    struct Table {
         simd::Orbit orbit;
         double least, most; ///< the places from which it covers a whole substep
-        std::size_t panel, integral, values;
+        std::vector<simd::Chord> head, tail;
+        std::vector<simd::Panel> panels;
+        std::vector<simd::Integral> integrals;
+
+        bool covers(double place) const { return !(place < least || place > most); }
     };
     /// Paths that move the same way, and close enough together to share an orbit.
     struct Batch {
         double rear, lead; ///< the places of the last and the first
         double rear_speed, lead_speed;
     };
-    /// The values of an entry, each for every outflow.
-    enum Values { resting, head_shares, head_slopes, tail_shares, tail_slopes, tail_densities, kinds };
 
-    double* values(const Entry& entry, Values kind) {
-        return &values_[entry.values + kind * motion_.flow().outflows];
-    }
-    Entry& new_entry(double least, double most);
-    const Entry* find(double place) const;
-    simd::Orbit view(const Entry& entry);
-
+    Table& new_table(double least, double most);
+    const Table* find(double place) const;
     void find_speeds(const std::vector<std::uint32_t>& list, const double* places);
     Batch batch_at(std::size_t n, const std::vector<std::uint32_t>& list, const double* places) const;
     void add_still(double place);
     void add_orbit(const Batch& batch);
-    double add_head(Entry& entry, double rear, double farthest);
-    bool add_panels(Entry& entry, const Batch& batch, double start, double farthest,
-                    const Motion::Rest* rest);
+    double add_head(Table& table, double rear, double farthest);
+    bool add_panels(Table& table, const Batch& batch, double start, double farthest,
+                    std::optional<Motion::Rest> rest);
     bool is_settled(const simd::Integral* integrals, bool passing);
-    void add_tail(Entry& entry, double anchor, double offset, bool arriving);
-    void add_stop(Entry& entry, double place);
+    void add_tail(Table& table, double anchor, double offset, bool arriving);
+    void add_stop(Table& table, double place);
 
     const simd::SasKernels* kernels_ = &SOJOURN_CHOOSE_KERNEL(sas_kernels)();
     Motion motion_;
     double shortfall_ = 0;
     std::size_t fits_ = 0;
-    std::vector<Entry> entries_;
-    std::vector<simd::Panel> panels_;
-    std::vector<simd::Integral> integrals_;
-    std::size_t integral_count_ = 0; ///< those in use
-    std::vector<double> values_;
+    std::vector<Table> tables_;     ///< a copy points to the arrays of the original, until it is reset
+    std::size_t count_ = 0;         ///< the tables beyond it only keep their memory
     std::vector<double> speeds_;    ///< of the listed paths, and 0 for those that are still
     std::vector<double> undecided_; ///< for each fate, the share that is left since time ceased to matter
 };

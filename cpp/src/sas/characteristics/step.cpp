@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 namespace sojourn::sas {
 namespace {
@@ -22,8 +21,6 @@ constexpr double negligible_share = 1e-3;
 constexpr double negligible_with_fates = 1e-150;
 
 } // namespace
-
-double Step::outflow() const { return std::accumulate(volumes.begin(), volumes.end(), 0.0); }
 
 void Step::begin(double tolerance, const Needs& needs) {
     // An error in Omega misplaces a rank by that share of the outflow, which may dwarf what is left.
@@ -55,7 +52,6 @@ void Step::begin(double tolerance, const Needs& needs) {
              tolerance,
              tolerances_.data(),
              faint,
-             needs.reaction,
              needs.moments || needs.mixed_top ? simd::instants : 1,
              0,
              needs.fate_moments ? simd::instants : 1,
@@ -96,8 +92,7 @@ void Step::follow(PathSet& set, bool whole) {
     const bool has_top = whole && storage < infinity;
     if (has_top && (flow_.fates == 0 || needs_.mixed_top) && !fast_.empty() && fast_[0] == 0)
         fast_.erase(fast_.begin());
-    // A mixed top needs the moments of its lower edge alone. If Runge-Kutta has given those, no more are
-    // found.
+    // A mixed top needs only the moments of its lower edge, which Runge-Kutta may have given.
     if (whole && !needs_.moments && (fast_.empty() || fast_[0] > 1)) flow_.moments = 1;
     if (steady_ && flow_.fates == 0 && storage > 0 && !fast_.empty())
         fast_.resize(kernels_->integrate_paths(flow_, paths, fast_.data(), fast_.size()));

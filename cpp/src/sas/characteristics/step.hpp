@@ -10,6 +10,9 @@
 
 namespace sojourn::sas {
 
+/// A volume counts as empty if it is less than this share of what the step moves.
+constexpr double empty_share = 1e-12;
+
 /// One step of the adaptive method: its fluxes, and the paths that the water takes.
 ///
 /// Time runs from 0 to 1 over the step, and a flux is the volume that it moves. Every path first takes one
@@ -28,7 +31,7 @@ public:
     const Function* functions = nullptr;
 
     std::size_t outflows() const { return volumes.size(); }
-    double outflow() const;
+    double outflow() const { return std::accumulate(volumes.begin(), volumes.end(), 0.0); }
     /// The sum of the outflows, each times its partition.
     double taking(const std::vector<double>& partitions) const {
         return std::inner_product(volumes.begin(), volumes.end(), partitions.begin(), 0.0);
@@ -42,7 +45,6 @@ public:
         bool fate_moments = false;
         /// Whether the oldest cell is mixed. Its edges then need those moments, and its top needs no fate.
         bool mixed_top = false;
-        double reaction = 0;   ///< see simd::Flow
         double work_share = 1; ///< of the bound on a row's work
     };
 
@@ -72,16 +74,13 @@ private:
     /// The share of the tolerance that one step's paths may use. The rest is for the mesh.
     static constexpr double path_share = 0.3;
 
-    /// The orbits of one substep. In the relative frame a place is a share of the storage, and otherwise a
-    /// rank.
+    /// The orbits of one substep. A place is a rank, or in the relative frame a share of the storage.
     struct Tabulated {
         bool relative;
         int substeps;
         Orbits orbits;
     };
 
-    /// When a path enters the store: 0 for those that are in it.
-    double entry_time(double rank) const { return rank < 0 ? -rank / inflow : 0; }
     void move_on_orbits(PathSet& set);
     void choose_frames(const simd::Paths& paths);
     int count_substeps(double drift);
@@ -102,8 +101,7 @@ private:
     std::vector<Tabulated> tabulated_;
     std::size_t tabulated_count_ = 0; ///< those beyond only keep their memory
     std::vector<std::uint32_t> fast_, moving_;
-    /// For each frame: the fast paths that take it, and the most that Omega changes in the step at a fixed
-    /// place.
+    /// For each frame: the fast paths that take it, and the most that Omega drifts at a fixed place.
     std::vector<std::uint32_t> framed_[2];
     double drifts_[2] = {};
     Grid probes_{5};

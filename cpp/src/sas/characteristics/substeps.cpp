@@ -10,10 +10,6 @@
 namespace sojourn::sas {
 namespace {
 
-/// A store that starts or ends empty would take for ever on the clock, so it keeps this share of the other
-/// end.
-constexpr double least_storage = 1e-12;
-
 // Where Omega drifts at a fixed place, the step is cut into substeps, each with its functions frozen. One
 // substep is off by a twelfth of the drift. Pairs, frozen at a sixth and five sixths of their time, are a
 // method of the fourth order (Blanes and Moan 2006, doi:10.1016/j.apnum.2005.11.004). Kinks and singular ends
@@ -26,12 +22,6 @@ constexpr int most_substeps = 512;
 /// 320,000 by default.
 constexpr double most_moves = 1000;
 constexpr std::size_t moves_per_panel = 10;
-
-/// ln(1 + x) / x.
-double mean_slowing(double x) {
-    constexpr double series_limit = 1e-3;
-    return std::abs(x) < series_limit ? 1 - x * (0.5 - x * (1. / 3 - x * 0.25)) : std::log1p(x) / x;
-}
 
 } // namespace
 
@@ -75,7 +65,7 @@ void Step::choose_frames(const simd::Paths& paths) {
     const std::size_t points = 3 + outflows();
     const std::size_t count = points * fast_.size();
     const double larger = std::max(storage, storage_end);
-    const double smaller = std::max(std::min(storage, storage_end), least_storage * larger);
+    const double smaller = std::max(std::min(storage, storage_end), empty_share * larger);
     probes_.reserve(count);
     double* const ranks = probes_[0];
     double* const scaled = probes_[1];
@@ -135,7 +125,8 @@ void Step::move_in_substep(const simd::Paths& paths, const std::vector<std::uint
     const double start = index * length;
     const double end = start + length;
     const bool finite = storage < infinity;
-    const double least = least_storage * std::max(storage, storage_end);
+    // A store that starts or ends empty would take for ever on the clock.
+    const double least = empty_share * std::max(storage, storage_end);
     const auto storage_at = [&](double time) {
         return finite ? std::max(storage, least) * (1 - time) + std::max(storage_end, least) * time : storage;
     };
@@ -146,9 +137,9 @@ void Step::move_in_substep(const simd::Paths& paths, const std::vector<std::uint
     const auto weight_at = [&](double time) { return relative ? storage_at(time) / frozen : 1; };
     const double weight_end = weight_at(end);
     const auto clock_from = [&](double time, double weight) {
-        const double expansion = weight_end / weight;
-        return expansion < 0.5 ? std::log(expansion) / growth
-                               : (end - time) / weight * mean_slowing(expansion - 1);
+        const double stretch = growth * (end - time) / weight;
+        if (stretch < -0.5) return std::log(weight_end / weight) / growth;
+        return stretch == 0 ? (end - time) / weight : std::log1p(stretch) / growth;
     };
     const double first_weight = weight_at(start);
     const double span = clock_from(start, first_weight);
@@ -161,7 +152,7 @@ void Step::move_in_substep(const simd::Paths& paths, const std::vector<std::uint
     std::fill(clock + list.front(), clock + list.back() + 1, 0.0);
     moving_.clear();
     for (const std::uint32_t i : list) {
-        const double entry = std::max(entry_time(paths.rank[i]), start);
+        const double entry = std::max(paths.rank[i] < 0 ? -paths.rank[i] / inflow : 0, start);
         if (entry >= end) continue;
         weight[i] = entry > start ? weight_at(entry) : first_weight;
         clock[i] = entry > start ? clock_from(entry, weight[i]) : span;

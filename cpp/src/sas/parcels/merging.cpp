@@ -92,9 +92,7 @@ void Merging::merge_groups(Mesh& mesh, const Step& step) {
         std::size_t cells = 0;
         while (cells <= 4 && last < elements.size()) cells += elements[last++].cells;
         if (cells <= 4 || !can_merge(mesh, step, first, last)) continue;
-        for (std::size_t stride = 4; stride > 0; stride /= 4)
-            while (last + stride <= elements.size() && can_merge(mesh, step, first, last + stride))
-                last += stride;
+        while (last < elements.size() && can_merge(mesh, step, first, last + 1)) ++last;
         if (step.needs().places) {
             const double allowed = allowed_bend(step, mesh.top(first), mesh.bottom(last - 1));
             for (std::size_t e = last; e-- > first;) last += straighten(mesh, e, allowed);
@@ -137,7 +135,7 @@ void Merging::fuse_parcels(Mesh& mesh, const Step& step) {
         for (int k = 0; k < 4; ++k)
             if (x[k] > x[k + 1])
                 density = std::max(density, share_between(step, x[k + 1], x[k]) / (x[k] - x[k + 1]));
-        mesh.fuse_within(e, [&](double lower, double upper) {
+        mesh.fuse(e, e + 1, [&](double lower, double upper) {
             return is_negligible(step, lower, upper, density * (upper - lower));
         });
     }

@@ -20,8 +20,8 @@ Mesh::Mesh(std::size_t tracers, const simd::SasKernels& kernels, std::vector<Des
 }
 
 void Mesh::resolve() {
-    if (!std::exchange(resolved_, true))
-        for (auto& tilts : tilts_) tilts.assign(times_.size(), 0);
+    if (std::exchange(resolved_, true)) return;
+    for (auto& tilts : tilts_) tilts.assign(times_.size(), 0);
     for (std::size_t e = times_.initial; e < elements_.size(); ++e)
         if (elements_[e].is_lone()) merge(e, e + 1);
 }
@@ -67,7 +67,7 @@ void Mesh::clear() {
     ranks()[0] = 0;
 }
 
-void Mesh::find_masses(std::size_t tracer, std::size_t first) {
+const double* Mesh::find_masses(std::size_t tracer, std::size_t first) {
     cell_masses_.reserve(cells_);
     double* const masses = cell_masses_[tracer];
     const double* const bases = field(tracer, base);
@@ -77,6 +77,7 @@ void Mesh::find_masses(std::size_t tracer, std::size_t first) {
     for (std::size_t n = 0; n < descents_.size(); ++n)
         for (std::size_t i = first; i < cells_ && descents_[n].product == tracer; ++i)
             masses[i] += field(descents_[n].ancestor, base)[i] * inherited(n)[i];
+    return masses;
 }
 
 void Mesh::spread(std::size_t tracer, std::size_t cell, std::size_t first,
@@ -116,7 +117,7 @@ void Mesh::dissolve(std::size_t first, std::size_t last) {
         } else {
             const double* const labels = copy_labels(element);
             const double* const nodes = ranks() + element.cell;
-            skews_.resize(std::max(skews_.size(), count));
+            skews_.resize(std::max(skews_.size(), count + simd::padding));
             kernels_->find_ranks({count, labels, nullptr, resolved_ ? &tilts_.back()[parcel] : nullptr},
                                  nodes, Quartic(rises(nodes).data()).c.data(), edges, skews_.data());
             for (const std::size_t s : order_)
@@ -213,43 +214,30 @@ void Mesh::merge(std::size_t first, std::size_t last) {
     rebuild(first, last, elements_[last - 1].parcel + elements_[last - 1].parcels - elements_[first].parcel);
 }
 
-void Mesh::absorb_parcel(std::size_t younger, std::size_t into) {
-    edges_[into] = edges_[younger];
-    times_.to[into] = times_.to[younger];
-    for (auto& masses : masses_) masses[into] += masses[younger];
-    for (std::size_t n = 0; n < tilts_.size() && resolved_; ++n) tilts_[n][into] = 0;
-}
-
 void Mesh::erase_parcels(std::size_t first, std::size_t last) {
     each_array(
         [&](std::vector<double>& values) { values.erase(values.begin() + first, values.begin() + last); });
 }
 
-void Mesh::fuse(std::size_t first, std::size_t last) {
-    dissolve(first, last);
-    const std::size_t parcel = elements_[first].parcel;
+void Mesh::fuse(std::size_t first, std::size_t last, const std::function<bool(double, double)>& small) {
+    const std::size_t start = elements_[first].parcel;
     const std::size_t end = elements_[last - 1].parcel + elements_[last - 1].parcels;
-    for (std::size_t j = parcel + 1; j < end; ++j) absorb_parcel(j, parcel);
-    erase_parcels(parcel + 1, end);
-    rebuild(first, last, 1);
-}
-
-void Mesh::fuse_within(std::size_t element, const std::function<bool(double, double)>& small) {
-    const std::size_t first = elements_[element].parcel;
-    const std::size_t end = first + elements_[element].parcels;
-    double upper = top(element);
-    dissolve(element, element + 1);
-    std::size_t current = first;
-    for (std::size_t j = first + 1; j < end; ++j) {
-        if (small(edges_[j], upper)) {
-            absorb_parcel(j, current);
-        } else {
-            upper = edges_[current++];
-            each_array([&](std::vector<double>& values) { values[current] = values[j]; });
+    double upper = top(first);
+    dissolve(first, last);
+    std::size_t into = start;
+    for (std::size_t j = start + 1; j < end; ++j) {
+        if (small && !small(edges_[j], upper)) {
+            upper = edges_[into++];
+            each_array([&](std::vector<double>& values) { values[into] = values[j]; });
+            continue;
         }
+        edges_[into] = edges_[j];
+        times_.to[into] = times_.to[j];
+        for (auto& masses : masses_) masses[into] += masses[j];
+        for (std::size_t n = 0; n < tilts_.size() && resolved_; ++n) tilts_[n][into] = 0;
     }
-    erase_parcels(current + 1, end);
-    rebuild(element, element + 1, current + 1 - first);
+    erase_parcels(into + 1, end);
+    rebuild(first, last, into + 1 - start);
 }
 
 } // namespace sojourn::sas

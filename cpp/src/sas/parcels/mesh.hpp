@@ -52,21 +52,16 @@ public:
 
     const std::vector<Element>& elements() const { return elements_; }
     const EntryTimes& times() const { return times_; }
-    bool is_resolved() const { return resolved_; }
     std::size_t cells() const { return cells_; }
     double* ranks() { return grid_[rank_row]; }
     const double* ranks() const { return grid_[rank_row]; }
     /// During a step: the index of each characteristic's path, or -1 for one that is new.
     double* paths() { return grid_[path_row]; }
     const double* paths() const { return grid_[path_row]; }
-    double* field(std::size_t tracer, Field which) { return grid_[field_row + tracer * fields + which]; }
-    const double* field(std::size_t tracer, Field which) const {
-        return grid_[field_row + tracer * fields + which];
-    }
-    double* inherited(std::size_t descent) { return grid_[field_row + masses_.size() * fields + descent]; }
-    const double* inherited(std::size_t descent) const {
-        return grid_[field_row + masses_.size() * fields + descent];
-    }
+    double* field(std::size_t s, Field which) { return grid_[field_row + s * fields + which]; }
+    const double* field(std::size_t s, Field which) const { return grid_[field_row + s * fields + which]; }
+    double* inherited(std::size_t n) { return grid_[field_row + masses_.size() * fields + n]; }
+    const double* inherited(std::size_t n) const { return grid_[field_row + masses_.size() * fields + n]; }
     double cell_mass(std::size_t tracer, std::size_t cell) const {
         double mass = field(tracer, base)[cell] * field(tracer, kept)[cell] + field(tracer, made)[cell];
         for (std::size_t n = 0; n < descents_.size(); ++n)
@@ -76,7 +71,7 @@ public:
     }
     /// That of every cell, as of the last find_masses(). This finds those from `first` on.
     const double* masses(std::size_t tracer) const { return cell_masses_[tracer]; }
-    void find_masses(std::size_t tracer, std::size_t first = 0);
+    const double* find_masses(std::size_t tracer, std::size_t first = 0);
     /// The ranks of the older edge of an element and of its younger edge.
     double top(std::size_t element) const { return ranks()[elements_[element].cell]; }
     double bottom(std::size_t element) const {
@@ -108,12 +103,11 @@ public:
     /// A dissolved parcel keeps only a tilt for the way its ranks have bent. This is about the largest volume
     /// that such a tilt would misplace.
     double bend(const Element& element) const;
-    /// Mixes the elements in [first, last) into one parcel. This cannot be undone.
-    void fuse(std::size_t first, std::size_t last);
-    /// Mixes neighbours within a group for as long as small(lower rank, upper rank) holds for the result.
-    void fuse_within(std::size_t element, const std::function<bool(double, double)>& small);
+    /// Mixes the parcels of the elements in [first, last), which cannot be undone. If there is a test, it
+    /// mixes neighbours only for as long as small(lower rank, upper rank) holds for the result.
+    void fuse(std::size_t first, std::size_t last, const std::function<bool(double, double)>& small = {});
 
-    /// As in ParcelSolver.
+    /// As in ParcelSolver. The mesh must be resolved, and only a concentration is known in the initial water.
     void ranks_at(const Entry* entries, std::size_t count, double* found) const;
     Entry entry_at(double rank) const;
     double volume_at(Entry entry) const;
@@ -133,7 +127,6 @@ private:
         return parcel == element.parcel ? -2 : edges_[parcel - 1];
     }
     std::size_t parcel_at(const Element& element, double label) const;
-    double time_tilt(std::size_t parcel) const { return resolved_ ? tilts_.back()[parcel] : 0; }
     /// The share of a parcel's labels that are older than an entry, and the label itself.
     double label_share(Entry entry) const;
     double label(const Element& element, Entry entry) const;
@@ -165,7 +158,6 @@ private:
     void cut_parcel(std::size_t parcel, double share);
     /// Returns the youngest parcel of the older half. It cuts one if no edge is within a cell of the middle.
     std::size_t find_middle(Element& element);
-    void absorb_parcel(std::size_t younger, std::size_t into);
     void erase_parcels(std::size_t first, std::size_t last);
 
     void restore_tilts(const Snapshot& snapshot);

@@ -92,14 +92,10 @@ void Mesh::halve(std::size_t element) {
     const Element fresh[2] = {{cell, whole.parcel, 4, older},
                               {cell + 4, whole.parcel + older, 4, whole.parcels - older}};
     replace(element, element + 1, fresh, 2);
-    // A cut at the middle leaves every other characteristic as it was.
-    for (std::size_t k = 4; k-- > 1;) {
-        ranks()[cell + 2 * k] = ranks()[cell + k];
-        paths()[cell + 2 * k] = cut == 0 ? paths()[cell + k] : -1;
-    }
     for (std::size_t k = 8; k-- > 1;) {
-        if (k % 2 == 1) paths()[cell + k] = -1;
-        if (k % 2 == 1 || cut != 0) ranks()[cell + k] = ranks()[cell + k + 1] - falls[k];
+        const bool stays = cut == 0 && k % 2 == 0; // a cut at the middle keeps every other characteristic
+        ranks()[cell + k] = stays ? ranks()[cell + k / 2] : ranks()[cell + k + 1] - falls[k];
+        paths()[cell + k] = stays ? paths()[cell + k / 2] : -1;
     }
     const auto refine = [&](double* values, bool per_label) {
         const auto parts = halves(values + cell, cut);
@@ -113,8 +109,7 @@ void Mesh::halve(std::size_t element) {
     for (std::size_t n = 0; n < descents_.size(); ++n) refine(inherited(n), true);
     for (const Element& half : fresh) share_out(half);
 
-    // The halves have quartics of their own, which changes the mass a little. The largest cell makes up for
-    // it.
+    // The new quartics change the mass a little. The largest cell makes up for it.
     const std::size_t largest = cell + (std::min_element(falls.begin(), falls.end()) - falls.begin());
     for (std::size_t s = 0; s < masses_.size(); ++s) field(s, made)[largest] += totals_[s] - mass_in(s, 8);
     for (const std::size_t half : {element + 1, element})

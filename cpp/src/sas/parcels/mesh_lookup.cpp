@@ -49,7 +49,7 @@ const Mesh::Element& Mesh::element_of(std::size_t parcel) const {
 }
 
 double Mesh::label_share(Entry entry) const {
-    const double tilt = time_tilt(entry.parcel);
+    const double tilt = tilts_.back()[entry.parcel];
     const double slope = 1 + tilt;
     const double root = std::sqrt(std::max(slope * slope - 4 * tilt * entry.share, 0.0));
     return entry.share > 0 ? 2 * entry.share / (slope + root) : 0;
@@ -65,11 +65,6 @@ void Mesh::ranks_at(const Entry* entries, std::size_t count, double* found) cons
     for (std::size_t n = 0; n < count;) {
         while (element->parcel > entries[n].parcel) --element;
         const double* const nodes = ranks() + element->cell;
-        if (element->is_lone()) {
-            found[n] = nodes[0] - entries[n].share * (nodes[0] - nodes[1]);
-            ++n;
-            continue;
-        }
         const RankCurve curve(nodes);
         for (; n < count && entries[n].parcel >= element->parcel; ++n) {
             const double t = label(*element, entries[n]);
@@ -81,27 +76,24 @@ void Mesh::ranks_at(const Entry* entries, std::size_t count, double* found) cons
 Entry Mesh::entry_at(double rank) const {
     const std::size_t e = last_where([&](std::size_t next) { return top(next) >= rank; }, elements_.size());
     const Element& element = elements_[e];
-    if (!(top(e) > bottom(e))) return {element.parcel + element.parcels - 1, 1};
-    if (element.is_lone())
-        return {element.parcel, std::clamp((top(e) - rank) / (top(e) - bottom(e)), 0.0, 1.0)};
+    if (element.is_lone() || !(top(e) > bottom(e))) return {element.parcel + element.parcels - 1, 1};
     const double t = label_of(RankCurve(ranks() + element.cell), rank);
     const std::size_t j =
         element.parcel +
         last_where([&](std::size_t n) { return edges_[element.parcel + n - 1] <= t; }, element.parcels);
     const double older = older_edge(element, j);
     const double share = edges_[j] > older ? std::clamp((t - older) / (edges_[j] - older), 0.0, 1.0) : 1;
-    return {j, share * (1 + time_tilt(j) * (1 - share))};
+    return {j, share * (1 + tilts_.back()[j] * (1 - share))};
 }
 
 double Mesh::volume_at(Entry entry) const {
     const Element& element = element_of(entry.parcel);
     const double* const nodes = ranks() + element.cell;
-    if (element.is_lone()) return std::max(nodes[0] - nodes[1], 0.0);
     const double t = label(element, entry);
     const int cell = std::clamp(static_cast<int>(t + 2), 0, 3);
     if (!(nodes[cell] > nodes[cell + 1])) return 0;
     const double stretch =
-        std::max(1 + time_tilt(entry.parcel) * (1 - 2 * label_share(entry)), least_stretch);
+        std::max(1 + tilts_.back()[entry.parcel] * (1 - 2 * label_share(entry)), least_stretch);
     const double labels = edges_[entry.parcel] - older_edge(element, entry.parcel);
     return std::max(-RankCurve(nodes).quartic.slope(t) * labels, 0.0) / stretch;
 }
@@ -117,8 +109,8 @@ double Mesh::concentration(std::size_t tracer, Entry entry) const {
     if (!(volume > 0)) return unknown;
     const double place = 1 - 2 * label_share(entry);
     const auto part = [&](std::size_t origin, const double* shares) {
-        const double tilt = resolved_ ? tilts_[origin][entry.parcel] : 0;
-        return (masses_[origin][entry.parcel] + place * tilt) * Quartic(shares + element.cell).slope(t);
+        const double mass = masses_[origin][entry.parcel] + place * tilts_[origin][entry.parcel];
+        return mass * Quartic(shares + element.cell).slope(t);
     };
     double mass =
         part(tracer, field(tracer, kept)) + labels * Quartic(field(tracer, made) + element.cell).slope(t);

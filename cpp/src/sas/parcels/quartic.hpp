@@ -6,9 +6,8 @@
 
 namespace sojourn::sas {
 
-using Rises = std::array<double, 4>; ///< the rise of a value over each cell
-
-inline Rises rises(const double* nodes) {
+/// The rise of a value over each cell.
+inline std::array<double, 4> rises(const double* nodes) {
     return {nodes[1] - nodes[0], nodes[2] - nodes[1], nodes[3] - nodes[2], nodes[4] - nodes[3]};
 }
 

@@ -35,7 +35,6 @@ bool is_rougher_when_young(const Step& step, const PathSet& paths, std::size_t c
 /// of that. There is none if the densities are steady there, or if the water dries up within the row.
 double error_at_top(const Mesh& mesh, const Step& step, const simd::ReactiveSolute& solute) {
     constexpr double wider = 100;
-    constexpr double noise = 1e-10; // of Omega
     if (step.storage == infinity) return 0;
     const double depth = Mesh::least_share * step.storage;
     std::size_t cell = mesh.times().initial && mesh.is_initial_spent();
@@ -50,7 +49,7 @@ double error_at_top(const Mesh& mesh, const Step& step, const simd::ReactiveSolu
         const double change = (above(depth) - above(wider * depth) / wider) / depth;
         drying += step.volumes[q] * change / std::log(wider);
         if (solute.partition[q] > 0 && step.volumes[q] > 0)
-            error = std::max(error, std::abs(mass) * (std::abs(change) - noise / depth) /
+            error = std::max(error, std::abs(mass) * (std::abs(change) - simd::noise / depth) /
                                         (solute.scales[q] + simd::tiny));
     }
     return drying > step.needs().work_share ? 0 : std::min(error, 1.0);
@@ -79,11 +78,10 @@ void Refinement::set_criteria(Mesh& mesh, const Step& step, PathSet& paths,
     for (std::size_t s = 0; s < tracers.size(); ++s) {
         const Tracer& tracer = tracers[s];
         if (!tracer.reactive) continue;
-        mesh.find_masses(s);
         double* const scales = &scales_[s * outflows];
         indices_.push_back(s);
-        reactive_.push_back({mesh.masses(s), tracer.partition.data(), scales, tracer.typical, tracer.strength,
-                             tracer.enrichment, tracer.has_fate, tracer.fate});
+        reactive_.push_back({mesh.find_masses(s), tracer.partition.data(), scales, tracer.typical,
+                             tracer.strength, tracer.enrichment, tracer.has_fate, tracer.fate});
         if (!tracer.has_fate) variation = std::max(variation, 1.0);
         if (!(tracer.has_fate || (tracer.one_signed && tracer.decay > 0))) {
             std::fill_n(scales, outflows, tracer.scale);
@@ -123,10 +121,8 @@ std::size_t Refinement::estimate_errors(Mesh& mesh, const Step& step, PathSet& p
         count += !elements[e].is_lone() && (!first || (cell >= *first && mesh.paths()[cell + 1] < 0));
     }
     std::fill_n(&cells_[count], simd::padding, cells_[0]);
-    for (std::size_t n = 0; n < reactive_.size() && first; ++n) {
-        mesh.find_masses(indices_[n], *first);
-        reactive_[n].masses = mesh.masses(indices_[n]);
-    }
+    for (std::size_t n = 0; n < reactive_.size() && first; ++n)
+        reactive_[n].masses = mesh.find_masses(indices_[n], *first);
     errors_.reserve(count);
     step.kernels().estimate_errors(step.flow(), paths.view(), criteria_,
                                    {count, cells_.data(), errors_[as_group], errors_[as_parcel],

@@ -2,7 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
+#include <numeric>
+#include <set>
 
 #include "mixed/collocation.hpp"
 
@@ -15,14 +16,12 @@ namespace gauss = simd::gauss;
 /// A pool is solved as no smaller than this share of the water, lest its concentration be lost in rounding.
 constexpr double smallest_pool = 1e-7;
 
-double at(const Parabola& c, double time) { return c[0] + time * (c[1] + time * c[2]); }
-
 /// The parabola that is nearest to some values at the nodes of a rule of quadrature.
 template <std::size_t count>
 Parabola project(const double* values, const double* times, const double* weights) {
-    double legendre[3] = {};
+    double legendre[3] = {values[0]};
     for (std::size_t j = 0; j < count; ++j) {
-        legendre[0] += weights[j] * values[j];
+        legendre[0] += weights[j] * (values[j] - values[0]);
         legendre[1] += weights[j] * (values[j] - values[0]) * 3 * (2 * times[j] - 1);
         legendre[2] += weights[j] * (values[j] - values[0]) * 5 * (6 * times[j] * (times[j] - 1) + 1);
     }
@@ -31,7 +30,8 @@ Parabola project(const double* values, const double* times, const double* weight
 
 /// Solves the collocation equations of y' = feed - rate * y. The inverse of 1 + rate * A is a polynomial in
 /// Gauss's matrix A, by the theorem of Cayley and Hamilton.
-void collocate(double rate, double* from_start, double (*from_feed)[instants]) {
+simd::Collocation collocate(double rate) {
+    simd::Collocation found{rate, {}, {}};
     const auto& a = gauss::integrals;
     const double per_determinant = 1 / (1 + rate * (0.5 + rate * (0.1 + rate / 120)));
     const double constant = (1 + rate * (0.5 + rate * 0.1)) * per_determinant;
@@ -39,36 +39,40 @@ void collocate(double rate, double* from_start, double (*from_feed)[instants]) {
     const double quadratic = rate * rate * per_determinant;
     for (std::size_t j = 0; j < instants; ++j) {
         const double t = gauss::times[j];
-        from_start[j] = constant + t * (linear + quadratic * t / 2);
+        found.from_start[j] = constant + t * (linear + quadratic * t / 2);
         for (std::size_t k = 0; k < instants; ++k) {
             const double square = a[j][0] * a[0][k] + a[j][1] * a[1][k] + a[j][2] * a[2][k];
             const double cube = square / 2 - a[j][k] / 10 + (j == k) / 120.0;
-            from_feed[j][k] = constant * a[j][k] + linear * square + quadratic * cube;
+            found.from_feed[j][k] = constant * a[j][k] + linear * square + quadratic * cube;
         }
     }
+    return found;
 }
 
 } // namespace
 
 Reactions::Reactions(const Setup& setup)
-    : coupled_(setup.chemistry), order_(coupled_.order()), solutes_(setup.chemistry.size()) {
-    const std::size_t count = setup.chemistry.size();
-    std::vector<std::vector<char>> descends(count);
+    : coupled_(setup.chemistry), order_(coupled_.order()),
+      solutes_(setup.chemistry.size(), Solute(setup.outflows)), drained_(setup.outflows),
+      exposures_(instants * setup.outflows) {
+    water_.partition.assign(setup.outflows, 1);
+    water_.typical = 1;
+    water_.coupled = true;
+    for (std::size_t s = 0; s < solutes_.size(); ++s)
+        if (!is_coupled(s)) order_.push_back(s);
     for (const std::size_t s : order_) {
         coupled_[s].pool = setup.initial_concentrations[s] * setup.chemistry[s].capacity;
-        descends[s].resize(count);
+        solutes_[s].parts = {{s, std::nullopt}, {}};
+        std::set<std::size_t> ancestors; // their order is that of a saved mesh
         for (const Parent& parent : setup.chemistry[s].parents) {
-            solutes_[parent.solute].has_products = true;
-            for (std::size_t a = 0; a < count; ++a)
-                descends[s][a] |= a == parent.solute || descends[parent.solute][a];
+            ancestors.insert(parent.solute);
+            for (const Mesh::Descent& descent : descents_)
+                if (descent.product == parent.solute) ancestors.insert(descent.ancestor);
         }
-        for (std::size_t a = 0; a < count; ++a)
-            if (descends[s][a]) descents_.push_back({s, a});
+        for (const std::size_t ancestor : ancestors) descents_.insert(descents_.begin(), {s, ancestor});
     }
-    std::reverse(descents_.begin(), descents_.end());
-    inherited_.assign(descents_.size(), Grid(instants));
-    for (std::size_t s = 0; s < count; ++s)
-        if (!is_coupled(s)) order_.push_back(s);
+    for (std::size_t n = 0; n < descents_.size(); ++n)
+        solutes_[descents_[n].product].parts.push_back({descents_[n].ancestor, n});
 }
 
 void Reactions::set_rates(const Row& row, double duration, std::vector<Tracer>& tracers) {
@@ -80,76 +84,98 @@ void Reactions::set_rates(const Row& row, double duration, std::vector<Tracer>& 
         terms.exchange = capacity > 0 ? row.solutes[s].exchange * duration : 0;
         terms.formed = 0;
         tracers[s].decay = terms.decay + terms.exchange;
-        const double released = capacity > 0 ? terms.exchange * pooled(s) / capacity : 0;
-        solutes_[s].supply = {terms.decay * terms.equilibrium + released};
+        tracers[s].inflow.rise = {};
+        Solute& solute = solutes_[s];
+        solute.supply = {terms.decay * terms.equilibrium +
+                         (capacity > 0 ? terms.exchange * (pooled(s) / capacity) : 0)};
+        if (solute.collocation.rate != tracers[s].decay) solute.collocation = collocate(tracers[s].decay);
     }
 }
 
-const Inflow& Reactions::inflow(std::size_t s, const Tracer& tracer) {
-    std::vector<Inflow::Parent> parents;
-    for (const Parent& parent : chemistry(s).parents)
-        parents.push_back({&solutes_[parent.solute].inflow, parent.yield * coupled_[parent.solute].decay});
-    solutes_[s].inflow.set(tracer.inflow, tracer.decay, solutes_[s].supply, parents.data(), parents.size());
-    return solutes_[s].inflow;
+void Reactions::start_inflow(std::size_t s, Inflow& inflow) {
+    Solute& solute = solutes_[s];
+    double rises[instants];
+    for (std::size_t entry = 0; entry < instants; ++entry) {
+        double fed[instants] = {}; // the course that it would take from a start of 0
+        for (std::size_t k = 0; k < instants; ++k) {
+            double feed = at(solute.supply, gauss::times[k]);
+            for (const Parent& parent : chemistry(s).parents)
+                feed +=
+                    parent.yield * coupled_[parent.solute].decay * solutes_[parent.solute].courses[entry][k];
+            for (std::size_t j = 0; j < instants; ++j) fed[j] += solute.collocation.from_feed[j][k] * feed;
+        }
+        const double start = (inflow.level - fed[entry]) / solute.collocation.from_start[entry];
+        for (std::size_t j = 0; j < instants; ++j)
+            solute.courses[entry][j] = fed[j] + start * solute.collocation.from_start[j];
+        rises[entry] = (start - inflow.level) / gauss::times[entry];
+    }
+    inflow.rise = project<instants>(rises, gauss::times, gauss::weights);
 }
 
 void Reactions::react(Mesh& mesh, const Step& step, PathSet& paths, std::vector<Tracer>& tracers) {
     const Context context{mesh, step, paths};
-    water_followed_ = false;
-    for (Grid* const grid : {&volumes_, &feed_, &sizes_}) grid->reserve(mesh.cells());
+    for (Grid* const grid : {&volumes_, &feed_}) grid->reserve(mesh.cells());
     for (const std::size_t s : order_) {
         Tracer& tracer = tracers[s];
-        if (!tracer.reactive) continue;
-        Solute& solute = solutes_[s];
-        CoupledSolutes::Terms& terms = coupled_[s];
-        solute.withdrawal.find(mesh, step, paths, s, &tracer);
-        if (!tracer.reacts()) {
-            tracer.reacted = 0;
-            tracer.stored = step.kernels().carry(solute.withdrawal.view(), cells_of(mesh, s, tracer.typical),
-                                                 tracer.exposure.data());
-            continue;
-        }
-        collocate(tracer.decay, solute.from_start, solute.from_feed);
-
-        if (is_coupled(s)) {
-            const double capacity = chemistry(s).capacity;
-            Stages pool;
-            pool.fill(capacity > 0 ? pooled(s) / capacity : 0);
-            set_supply(context, s, tracer, pool);
-            // A trial with the pool held constant gives what leaves, and so how the pool changes.
-            if (terms.exchange > 0) {
-                react_parts(context, s, true);
-                CoupledSolutes::Terms trial = terms;
-                solve_totals(context, s, tracer, trial);
-                for (std::size_t j = 0; j < stages; ++j) pool[j] = solute.pool[j] / capacity;
-                set_supply(context, s, tracer, pool);
-            }
-        }
-        const simd::Outcome outcome = react_parts(context, s, false);
+        if (!tracer.reacts()) continue;
+        if (is_coupled(s) || solutes_[s].supply != Parabola{})
+            react_with_feed(context, s, tracer);
+        else
+            decay(context, s, tracer);
         for (std::size_t q = 0; q < step.outflows(); ++q)
             tracer.exposure[q] =
                 exposures_[q] + exposures_[step.outflows() + q] + exposures_[2 * step.outflows() + q];
-        if (!is_coupled(s)) {
-            const double waiting = step.inflow > 0 ? step.inflow * solute.inflow.waiting() : 0;
-            tracer.reacted = terms.decay * (outcome.mean - waiting) - solute.supply[0] * mean_water_;
-            tracer.stored = outcome.stored;
-            continue;
-        }
-        // The totals and the cells differ by their errors. The difference goes where the solute is.
-        solve_totals(context, s, tracer, terms);
-        tracer.reacted = terms.reacted;
-        tracer.stored = terms.mobile.value();
-        double* const sizes = sizes_[0];
-        double size = 0;
-        for (std::size_t i = 0; i < mesh.cells(); ++i)
-            size += sizes[i] = std::abs(mesh.cell_mass(s, i)) + simd::dry;
-        const double share = (tracer.stored - outcome.stored) / size;
-        for (std::size_t i = 0; i < mesh.cells(); ++i) mesh.field(s, Mesh::made)[i] += share * sizes[i];
     }
 }
 
+/// Without a feed, the reactions are one factor for each instant.
+void Reactions::decay(const Context& context, std::size_t s, Tracer& tracer) {
+    const auto& [mesh, step, paths] = context;
+    Solute& solute = solutes_[s];
+    const double lost = tracer.decay * std::inner_product(gauss::weights, gauss::weights + instants,
+                                                          solute.collocation.from_start, 0.0);
+    tracer.stored = solute.withdrawal.carry(mesh, step, paths, s, tracer, 1 - lost, exposures_.data());
+    // What the inflow loses before it enters is what its start had in excess.
+    const double early = tracer.inflow.load(step.inflow, 0, 1).mass - step.inflow * tracer.inflow.level;
+    tracer.reacted = tracer.stored * lost / (1 - lost) - early;
+    for (std::size_t j = 0, n = 0; j < instants; ++j)
+        for (std::size_t q = 0; q < step.outflows(); ++q, ++n) {
+            tracer.reacted += step.volumes[q] * tracer.partition[q] * exposures_[n] *
+                              (1 - solute.collocation.from_start[j]);
+            exposures_[n] *= solute.collocation.from_start[j];
+        }
+}
+
+void Reactions::react_with_feed(const Context& context, std::size_t s, Tracer& tracer) {
+    const auto& [mesh, step, paths] = context;
+    CoupledSolutes::Terms& terms = coupled_[s];
+    solutes_[s].withdrawal.find(mesh, step, paths, tracer, mesh.masses(s), mesh.field(s, Mesh::kept));
+    const double capacity = chemistry(s).capacity;
+    Stages pool;
+    pool.fill(capacity > 0 ? pooled(s) / capacity : 0);
+    set_supply(context, s, tracer.inflow, pool);
+    // A trial with the pool held constant gives what leaves, and so how the pool changes.
+    if (terms.exchange > 0) {
+        react_parts(context, s, true);
+        CoupledSolutes::Terms trial = terms;
+        solve_totals(context, s, tracer, trial);
+        for (std::size_t j = 0; j < stages; ++j) pool[j] = solutes_[s].pool[j] / capacity;
+        set_supply(context, s, tracer.inflow, pool);
+    }
+    const double in_cells = react_parts(context, s, false);
+    solve_totals(context, s, tracer, terms);
+    tracer.reacted = terms.reacted;
+    tracer.stored = terms.mobile.value();
+    // The totals and the cells differ by their errors. The difference goes where the solute is.
+    const double* const masses = mesh.find_masses(s);
+    double size = 0;
+    for (std::size_t i = 0; i < mesh.cells(); ++i) size += std::abs(masses[i]) + simd::dry;
+    for (std::size_t i = 0; i < mesh.cells(); ++i)
+        mesh.field(s, Mesh::made)[i] += (tracer.stored - in_cells) / size * (std::abs(masses[i]) + simd::dry);
+}
+
 /// Sets the supply from the concentrations of the solute's pool, and corrects the inflow's start for it.
-void Reactions::set_supply(const Context& context, std::size_t s, const Tracer& tracer, const Stages& pool) {
+void Reactions::set_supply(const Context& context, std::size_t s, Inflow& inflow, const Stages& pool) {
     constexpr const auto& method = radau::method<stages>;
     const Step& step = context.step;
     const CoupledSolutes::Terms& terms = coupled_[s];
@@ -167,96 +193,59 @@ void Reactions::set_supply(const Context& context, std::size_t s, const Tracer& 
     }
     solutes_[s].supply = project<stages>(supply.data(), method.nodes.data(), method.weights.data());
     if (step.inflow == 0) return;
-    const Inflow before = solutes_[s].inflow;
-    inflow(s, tracer);
+    const Inflow before = inflow;
+    start_inflow(s, inflow);
     const double* const ranks = context.mesh.ranks();
     for (std::size_t i = context.mesh.cells(); i-- > 0 && ranks[i + 1] < 0;) {
         const double from = -ranks[i] / step.inflow;
         const double to = -ranks[i + 1] / step.inflow;
-        const double change = solutes_[s].inflow.load(from, to).mass - before.load(from, to).mass;
-        context.mesh.field(s, Mesh::made)[i] += step.inflow * change;
+        context.mesh.field(s, Mesh::made)[i] +=
+            inflow.load(step.inflow, from, to).mass - before.load(step.inflow, from, to).mass;
     }
 }
 
-/// The supply goes into the water, so the water is its parent.
-void Reactions::follow_water(const Context& context) {
-    if (std::exchange(water_followed_, true)) return;
-    water_.find(context.mesh, context.step, context.paths, 0, nullptr);
-    const double* const ranks = context.paths.rank();
-    for (std::size_t i = 0; i < context.mesh.cells(); ++i) sizes_[0][i] = ranks[i] - ranks[i + 1];
-    static constexpr double unchanged[instants] = {1, 1, 1};
-    unread_.assign(instants * context.step.outflows(), 0);
-    simd::Outcome outcome{unread_.data(), 0, 0};
-    simd::Part water{};
-    water.share = sizes_[0];
-    water.from_start = unchanged;
-    water.stages = volumes_.view();
-    water.trial = true;
-    water.scratch = context.paths.view().scratch;
-    context.step.kernels().react(water_.view(), water, outcome);
-    mean_water_ = outcome.mean - context.step.inflow / 2;
-}
-
-void Reactions::add_feed(const Context& context, std::size_t s, const double* rates, const Grid& stages,
+void Reactions::add_feed(const Context& context, std::size_t s, const Parabola& rate, simd::Rows stages,
                          const Withdrawal& from) {
     for (std::size_t row = 0; row < feed_.rows() && !fed_; ++row)
         std::fill_n(feed_[row], context.mesh.cells() + simd::padding, 0.0);
     fed_ = true;
-    context.step.kernels().feed(rates, stages.view(), from.view(), solutes_[s].withdrawal.view(),
-                                feed_.view());
+    double rates[instants];
+    for (std::size_t j = 0; j < instants; ++j) rates[j] = at(rate, gauss::times[j]);
+    context.step.kernels().feed(rates, stages, from.view(), solutes_[s].withdrawal.view(), feed_.view());
 }
 
-/// Takes each part of a solute through the step, and leaves its exposures at each instant in exposures_.
-simd::Outcome Reactions::react_parts(const Context& context, std::size_t s, bool trial) {
-    Mesh& mesh = context.mesh;
+/// Takes each part of a solute through the step, and returns its mass in the cells. Its exposures at each
+/// instant are left in exposures_.
+double Reactions::react_parts(const Context& context, std::size_t s, bool trial) {
+    const auto& [mesh, step, paths] = context;
     Solute& solute = solutes_[s];
-    exposures_.assign(instants * context.step.outflows(), 0);
-    simd::Outcome outcome{exposures_.data(), 0, 0};
-    const auto react = [&](const double* base, double* share, Grid& stages, double* added = nullptr) {
-        if (solute.has_products) stages.reserve(mesh.cells());
-        const simd::Part part{base,
-                              share,
-                              added,
-                              solute.from_start,
-                              solute.from_feed,
-                              coupled_[s].decay + coupled_[s].exchange,
-                              fed_ ? feed_.view() : simd::Rows{},
-                              solute.has_products ? stages.view() : simd::Rows{},
-                              trial,
-                              context.paths.view().scratch};
-        context.step.kernels().react(solute.withdrawal.view(), part, outcome);
+    std::fill(exposures_.begin(), exposures_.end(), 0.0);
+    double stored = 0;
+    for (Part& part : solute.parts) {
         fed_ = false;
-    };
-    const auto feed_from = [&](const Parent& parent, const Grid& stages) {
-        const double rate = parent.yield * coupled_[parent.solute].decay;
-        const double rates[instants] = {rate, rate, rate};
-        add_feed(context, s, rates, stages, solutes_[parent.solute].withdrawal);
-    };
-
-    const bool alone = !is_coupled(s) && solute.supply == Parabola{};
-    react(mesh.field(s, Mesh::base), mesh.field(s, Mesh::kept), solute.own,
-          alone ? mesh.field(s, Mesh::made) : nullptr);
-    if (alone) return outcome;
-    for (std::size_t n = 0; n < descents_.size(); ++n) {
-        const std::size_t ancestor = descents_[n].ancestor;
-        if (descents_[n].product != s) continue;
-        for (const Parent& parent : chemistry(s).parents) {
-            if (parent.solute == ancestor) feed_from(parent, solutes_[ancestor].own);
-            for (std::size_t m = n + 1; m < descents_.size(); ++m)
-                if (descents_[m].product == parent.solute && descents_[m].ancestor == ancestor)
-                    feed_from(parent, inherited_[m]);
+        for (const Parent& parent : chemistry(s).parents)
+            for (const Part& theirs : solutes_[parent.solute].parts)
+                if (theirs.origin == part.origin)
+                    add_feed(context, s, {parent.yield * coupled_[parent.solute].decay}, theirs.stages.view(),
+                             solutes_[parent.solute].withdrawal);
+        if (!part.origin && solute.supply != Parabola{}) {
+            // The supply goes into the water, so the water is its parent, with the same stage at each
+            // instant.
+            for (std::size_t i = 0; i < mesh.cells(); ++i)
+                volumes_[0][i] = paths.rank()[i] - paths.rank()[i + 1];
+            drained_.find(mesh, step, paths, water_, volumes_[0]);
+            add_feed(context, s, solute.supply, {volumes_[0], 0}, drained_);
         }
-        react(mesh.field(ancestor, Mesh::base), mesh.inherited(n), inherited_[n]);
+        part.stages.reserve(mesh.cells());
+        const double* const base = part.origin ? mesh.field(*part.origin, Mesh::base) : nullptr;
+        double* const share = part.descent ? mesh.inherited(*part.descent)
+                                           : mesh.field(s, part.origin ? Mesh::kept : Mesh::made);
+        const simd::Rows feed = fed_ ? feed_.view() : simd::Rows{};
+        stored += step.kernels().react(solute.withdrawal.view(), solute.collocation,
+                                       {base, share, feed, part.stages.view(), trial, paths.view().scratch},
+                                       exposures_.data());
     }
-    for (const Parent& parent : chemistry(s).parents) feed_from(parent, solutes_[parent.solute].made);
-    if (solute.supply != Parabola{}) {
-        follow_water(context);
-        double rates[instants];
-        for (std::size_t j = 0; j < instants; ++j) rates[j] = at(solute.supply, gauss::times[j]);
-        add_feed(context, s, rates, volumes_, water_);
-    }
-    react(nullptr, mesh.field(s, Mesh::made), solute.made);
-    return outcome;
+    return stored;
 }
 
 /// Advances a solute's mobile mass and its pool, given what react_parts() found to leave.
@@ -274,7 +263,9 @@ void Reactions::solve_totals(const Context& context, std::size_t s, const Tracer
     const double supply = terms.decay * terms.equilibrium;
     const double start = context.paths.rank()[0];
     const double end = context.paths.rank_end()[0];
-    const double mean_water = supply != 0 && step.storage == infinity ? mean_water_ : (start + end) / 2;
+    double mean_water = (start + end) / 2;
+    for (std::size_t q = 0; q < step.outflows(); ++q)
+        mean_water += step.volumes[q] * context.paths.mean(step.outflows() + q)[0];
     const double true_capacity = chemistry(s).capacity;
     const double capacity = true_capacity > 0 ? std::max(true_capacity, smallest_pool * mean_water) : 0;
     const double stretch = true_capacity > 0 ? capacity / true_capacity : 1;
@@ -286,7 +277,7 @@ void Reactions::solve_totals(const Context& context, std::size_t s, const Tracer
         for (const Parent& parent : chemistry(s).parents)
             forming[j] += parent.yield * coupled_[parent.solute].decay * solutes_[parent.solute].total[j];
         equations.load[j] =
-            step.inflow * tracer.inflow + supply * water + forming[j] - at(loss, method.nodes[j]);
+            step.inflow * tracer.inflow.level + supply * water + forming[j] - at(loss, method.nodes[j]);
         equations.release[j] = capacity > 0 ? terms.exchange * water / capacity : 0;
     }
     equations.pool_load = supply * capacity;
@@ -323,7 +314,7 @@ void Reactions::pass_through(const Step& step, const std::vector<double>& residu
                              std::vector<Tracer>& tracers) {
     if (coupled_.order().empty()) return;
     for (const std::size_t s : coupled_.order()) {
-        coupled_[s].load = step.inflow * tracers[s].inflow;
+        coupled_[s].load = step.inflow * tracers[s].inflow.level;
         coupled_[s].carrying = step.taking(tracers[s].partition);
         coupled_[s].mobile = residues[s];
     }

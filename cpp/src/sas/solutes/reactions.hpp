@@ -1,9 +1,9 @@
 #pragma once
 
 #include <array>
+#include <optional>
 #include <vector>
 
-#include "sas/solutes/inflow.hpp"
 #include "sas/solutes/withdrawal.hpp"
 #include "sojourn/mixed/coupled.hpp"
 
@@ -33,11 +33,10 @@ public:
 
     /// Sets the rates for a step of this duration.
     void set_rates(const Row& row, double duration, std::vector<Tracer>& tracers);
-    /// Before the inflow joins the mesh: finds the concentration that each part of it must start the step
-    /// with.
-    const Inflow& inflow(std::size_t solute, const Tracer& tracer);
-    /// Takes the reactive tracers through a step that has been followed. Each has its mass before it in
-    /// `stored`.
+    /// All the water in the mesh reacts from the start of the step, also the water that has yet to enter.
+    /// This sets the `rise` that those reactions undo before it enters. Parents must come first.
+    void start_inflow(std::size_t solute, Inflow& inflow);
+    /// Takes the tracers that react through a step that has been followed, from their masses in `stored`.
     void react(Mesh& mesh, const Step& step, PathSet& paths, std::vector<Tracer>& tracers);
     /// Holds the concentration of a pool within bounds, and returns the mass that this takes from it.
     double confine_pool(std::size_t solute, double least, double most);
@@ -48,19 +47,26 @@ public:
     void restore(const Snapshot& snapshot) { coupled_.restore_pools(snapshot); }
 
 private:
-    /// The totals of the store are solved by Radau's method with this many stages, since a small pool is
-    /// stiff.
+    /// A small pool is stiff, so the store's totals are solved by Radau's method, with this many stages.
     static constexpr std::size_t stages = 5;
     using Stages = std::array<double, stages>;
 
+    /// The mass of a solute that lies among the parcels as that of one solute did: itself, or an ancestor.
+    struct Part {
+        std::optional<std::size_t> origin; ///< none for the field `made`
+        std::optional<std::size_t> descent;
+        Grid stages{simd::instants};
+    };
     /// One solute in the step.
     struct Solute {
-        Inflow inflow;
+        explicit Solute(std::size_t outflows) : withdrawal(outflows) {}
+
         Withdrawal withdrawal;
         Parabola supply{};
-        double from_start[simd::instants], from_feed[simd::instants][simd::instants]; ///< as in simd::Part
-        Grid own{simd::instants}, made{simd::instants}; ///< the stages of those two parts, if it has products
-        bool has_products = false;
+        simd::Collocation collocation{-1, {}, {}};
+        std::vector<Part> parts;
+        /// For the inflow of each instant, its concentration at each instant.
+        double courses[simd::instants][simd::instants] = {};
         Stages total{}, pool{}; ///< its mass in all, and in its pool
     };
     /// What react() works on.
@@ -70,10 +76,11 @@ private:
         PathSet& paths;
     };
 
-    void set_supply(const Context& context, std::size_t solute, const Tracer& tracer, const Stages& pool);
-    void follow_water(const Context& context);
-    simd::Outcome react_parts(const Context& context, std::size_t solute, bool trial);
-    void add_feed(const Context& context, std::size_t solute, const double* rates, const Grid& stages,
+    void decay(const Context& context, std::size_t solute, Tracer& tracer);
+    void react_with_feed(const Context& context, std::size_t solute, Tracer& tracer);
+    void set_supply(const Context& context, std::size_t solute, Inflow& inflow, const Stages& pool);
+    double react_parts(const Context& context, std::size_t solute, bool trial);
+    void add_feed(const Context& context, std::size_t solute, const Parabola& rate, simd::Rows stages,
                   const Withdrawal& from);
     void solve_totals(const Context& context, std::size_t solute, const Tracer& tracer,
                       CoupledSolutes::Terms& terms);
@@ -82,13 +89,12 @@ private:
     std::vector<std::size_t> order_;
     std::vector<Mesh::Descent> descents_;
     std::vector<Solute> solutes_;
-    std::vector<Grid> inherited_; ///< the stages of each descent
 
-    bool water_followed_ = false, fed_ = false;
-    Withdrawal water_;
-    Grid volumes_{simd::instants}, feed_{simd::instants + 1}, sizes_{1};
-    double mean_water_ = 0; ///< in the mesh, over the step
-    std::vector<double> exposures_, unread_;
+    bool fed_ = false;
+    Tracer water_; ///< as the parent of the supply
+    Withdrawal drained_;
+    Grid volumes_{1}, feed_{simd::instants + 1};
+    std::vector<double> exposures_;
 };
 
 } // namespace sojourn::sas

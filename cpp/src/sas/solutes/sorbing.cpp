@@ -96,13 +96,12 @@ public:
     }
 
     void restore(const Snapshot& snapshot) override {
-        constexpr double rounding = 1e-7;
         water_ = amount_entry(snapshot, "water");
         for (std::size_t n = 0; n < stores_.size(); ++n) {
             if (!stores_[n].solver) continue;
             stores_[n].solver->restore(nested(snapshot, prefix(n)));
             const double excess = stores_[n].solver->water() - stores_[n].sorption - water_.value();
-            if (std::abs(excess) > rounding * (water_.value() + stores_.back().sorption))
+            if (std::abs(excess) > saved_rounding * (water_.value() + stores_.back().sorption))
                 refuse_snapshot("water");
         }
     }

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "sas/solutes/inflow.hpp"
-
 namespace sojourn::sas {
 namespace {
 
@@ -23,6 +21,10 @@ constexpr double most_drying_steps = 100;
 
 } // namespace
 
+double enrichment_error(const Tracer& tracer, double pace) {
+    return second_term * tracer.enrichment * pace * pace;
+}
+
 double longest_step(const Step& step, const Mesh& mesh, const std::vector<Tracer>& tracers, double tolerance,
                     std::size_t steps) {
     const double turnover = std::max(step.outflow(), step.inflow) / (step.storage + simd::tiny);
@@ -30,11 +32,11 @@ double longest_step(const Step& step, const Mesh& mesh, const std::vector<Tracer
     double share = 1;
     for (const Tracer& tracer : tracers) {
         if (!tracer.reactive) continue;
-        const double magnified = tracer.typical / (tracer.scale + simd::tiny);
         const double pace = std::min(std::max(turnover, tracer.enrichment), 1 / tolerance);
         const double error =
-            tracer.enrichment_error(pace) + third_term * tracer.decay * third_share * pace * pace;
-        share = std::min({share, Inflow::fastest / (tracer.decay + simd::tiny),
+            enrichment_error(tracer, pace) * (tracer.has_fate ? tracer.decay : tracer.magnified()) +
+            third_term * tracer.decay * third_share * pace * pace;
+        share = std::min({share, simd::fastest_reaction / (tracer.decay + simd::tiny),
                           longest(third_term * third_share * tracer.decay * tracer.decay * tracer.decay),
                           std::max(longest(error), shortest_step)});
 
@@ -54,8 +56,8 @@ double longest_step(const Step& step, const Mesh& mesh, const std::vector<Tracer
             left_behind += std::abs(1 - tracer.partition[q]) * drawn;
         }
         const double drying = std::max(loss, pace);
-        share = std::min(share, longest(third_term * magnified * std::max(left_behind, tracer.enrichment) *
-                                        drying * drying));
+        share = std::min(share, longest(third_term * tracer.magnified() *
+                                        std::max(left_behind, tracer.enrichment) * drying * drying));
     }
     return share;
 }

@@ -10,8 +10,10 @@ namespace sojourn::sas {
 
 /// A store that starts or ends empty turns over without limit. Its steps take at least this share of the row.
 constexpr double shortest_step = 1. / 64;
-/// A volume counts as empty if it is less than this share of what flows in the step.
-constexpr double empty_share = 1e-12;
+
+/// What the edges of the cells miss of a tracer's enrichment in a step, if its rate changes at this pace.
+/// That rate is known to the first Legendre term in time.
+double enrichment_error(const Tracer& tracer, double pace);
 
 /// The longest share of a step that keeps the error of the reactions' timing within the tolerance. The row
 /// has had so many `steps` before.

@@ -4,13 +4,21 @@
 #include <cmath>
 #include <string>
 
-#include "sas/parcels/mesh.hpp"
-
 namespace sojourn::sas {
 
+Mesh::Load Inflow::load(double volume, double from, double to) const {
+    Mesh::Load mean{level, 0};
+    for (std::size_t j = 0; j < simd::instants; ++j) {
+        const double time = from + (to - from) * simd::gauss::times[j];
+        const double part = simd::gauss::weights[j] * time * at(rise, time);
+        mean.mass += part;
+        mean.tilt += 6 * (0.5 - simd::gauss::times[j]) * part;
+    }
+    return {volume * (to - from) * mean.mass, volume * (to - from) * mean.tilt};
+}
+
 void Tracer::read(const Solute& solute, bool inflowing, const Function* functions) {
-    inflow = inflowing ? solute.inflow : 0;
-    has_fate = false;
+    inflow.level = inflowing ? solute.inflow : 0;
     for (std::size_t q = 0; q < partition.size(); ++q) {
         partition[q] = sas::partition(solute, q);
         if (partition[q] == 1) continue;
@@ -64,8 +72,7 @@ void Tracer::restore(const Snapshot& snapshot, std::size_t index) {
         if (strength < 0 || strength > 1) refuse_snapshot(inputs_name);
         return;
     }
-    // The first two formats kept no range of the inputs. Unless the bounds are that, the next inflows will
-    // give one.
+    // The first two formats kept no range of the inputs. It comes from the bounds, or from later inflows.
     if (std::isfinite(bounds.least)) bounds.lowest = std::min(bounds.lowest, bounds.least);
     if (std::isfinite(bounds.most)) bounds.highest = std::max(bounds.highest, bounds.most);
 }

@@ -1,19 +1,34 @@
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <vector>
 
 #include "sas/characteristics/step.hpp"
+#include "sas/parcels/mesh.hpp"
 #include "sas/solutes/bounds.hpp"
 #include "sojourn/sas/stepper.hpp"
 
 namespace sojourn::sas {
 
+/// The coefficients of 1, t and t^2, where t runs from 0 to 1 over the step.
+using Parabola = std::array<double, 3>;
+
+inline double at(const Parabola& c, double time) { return c[0] + time * (c[1] + time * c[2]); }
+
+/// The water that enters at time t joins the mesh with the concentration `level` + t * rise(t).
+struct Inflow {
+    double level = 0;
+    Parabola rise{};
+
+    /// The load of what enters between two times, if the whole inflow has this `volume`.
+    Mesh::Load load(double volume, double from, double to) const;
+};
+
 /// One tracer's terms during a step, and what becomes of it. The time of entry is a tracer too.
 struct Tracer {
-    double inflow = 0;      ///< the inflow's concentration at the start of the step
-    double inflow_rise = 0; ///< and its rise by the end, for the tracer that carries the time of entry
-    double decay = 0;       ///< the rate of decay and exchange, times the step
+    Inflow inflow;
+    double decay = 0; ///< the rate of decay and exchange, times the step
     std::vector<double> partition;
 
     bool coupled = false;     ///< whether it has a pool, a parent or a product
@@ -38,11 +53,10 @@ struct Tracer {
 
     /// Whether it reacts in this step.
     bool reacts() const { return decay > 0 || coupled; }
-    /// What the edges of the cells miss of its enrichment in a step, if its rate changes at this pace. That
-    /// rate is known to the first Legendre term in time.
-    double enrichment_error(double pace) const {
-        return enrichment * pace * pace / 12 * (has_fate ? decay : typical / (scale + simd::tiny));
-    }
+    /// The instants at which its exposures are found.
+    std::size_t times() const { return reacts() ? simd::instants : 1; }
+    /// How many times its typical concentration is the variation that its errors are judged against.
+    double magnified() const { return typical / (scale + simd::tiny); }
     /// Takes on a row's terms, under the row's functions.
     void read(const Solute& solute, bool inflowing, const Function* functions);
     /// Holds the exposures within the bounds, and releases some of what they have held back.

@@ -14,8 +14,14 @@ namespace sojourn::sas {
 /// Otherwise the solute's fate is followed on each characteristic, and integrated over the cell.
 class Withdrawal {
 public:
-    /// A null tracer stands for the water itself.
-    void find(const Mesh& mesh, const Step& step, PathSet& paths, std::size_t index, const Tracer* tracer);
+    explicit Withdrawal(std::size_t outflows) : grid_(simd::instants * outflows), taking_(outflows) {}
+
+    /// Only a tracer with a fate needs the field `kept` of its cells.
+    void find(const Mesh& mesh, const Step& step, PathSet& paths, const Tracer& tracer, const double* masses,
+              const double* kept = nullptr);
+    /// Takes a tracer that has no feed through the step. See simd::SasKernels::carry.
+    double carry(Mesh& mesh, const Step& step, PathSet& paths, std::size_t index, const Tracer& tracer,
+                 double survival, double* exposures);
 
     const simd::Withdrawal& view() const { return view_; }
 
@@ -23,14 +29,9 @@ private:
     Grid grid_;
     simd::Withdrawal view_{};
     std::vector<double> taking_;
-    std::vector<simd::Enrichment> enrichments_;
 };
 
 /// Whether a tracer is in the second class during a step, whose fluxes are set.
-bool needs_fate(const Mesh& mesh, const Step& step, std::size_t index, const Tracer& tracer,
-                double tolerance);
-
-/// A tracer's fields in the mesh, as the kernels take them.
-simd::Cells cells_of(Mesh& mesh, std::size_t index, double typical);
+bool needs_fate(Mesh& mesh, const Step& step, std::size_t index, const Tracer& tracer, double tolerance);
 
 } // namespace sojourn::sas
