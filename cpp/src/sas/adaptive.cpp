@@ -49,7 +49,7 @@ public:
             set_fluxes(row, row.duration);
             if (reactive_ && left == 1) choose_classes();
             const double longest =
-                reactive_ ? longest_step(step_, mesh_, terms_, tolerance_, work_.steps) : 1;
+                reactive_ ? longest_step(step_, mesh_, terms_, tolerance_, work_.steps, left) : 1;
             const double share = longest >= left ? left : left / std::ceil(left / longest);
             if (share < 1) set_fluxes(row, share * row.duration);
             take_step(row, share);

@@ -71,7 +71,7 @@ struct Rate {
             volume = fma(drawn(q, 1), flow.volumes[q], volume);
             skew = fma(0.5 * drawn(q, 2) - drawn(q, 0) * (1. / 24), flow.volumes[q], skew);
         }
-        const Vector per_volume = over(1, volume);
+        const Vector per_volume = only(inside, over(1, volume));
         skew *= per_volume;
         for (std::size_t q = 0; q < flow.outflows; ++q) {
             if (left_behind(q) == 0) continue;
@@ -85,15 +85,17 @@ struct Rate {
         return true;
     }
 
-    /// Writes the exponential of its integral up to each instant, and up to the end. The series is always
-    /// positive, and its error is of a higher order than that of the linear rate.
+    /// Writes the exponential of its integral up to each instant, and up to the end.
     void grow(Vector growth[instants + 1]) const {
+        constexpr double series_limit = 0.02; // there, the series is good to 3e-11
         const Vector whole = clamp(mean, -most_ratio, most_ratio);
         const Vector late = clamp(moment, -most_ratio, most_ratio);
+        const Mask large = fma(xsimd::abs(late), 1.5, xsimd::abs(whole)) > Vector(series_limit);
         for (std::size_t j = 0; j <= instants; ++j) {
             const double time = j < instants ? gauss::times[j] : 1;
             const Vector z = j < instants ? fma(whole, time, late * (6 * time * (time - 1))) : whole;
             growth[j] = fma(z, fma(z, fma(z, fma(z, 1. / 24, 1. / 6), 0.5), 1), 1);
+            if (xsimd::any(large)) growth[j] = xsimd::select(large, quick_exp(z), growth[j]);
         }
     }
 };

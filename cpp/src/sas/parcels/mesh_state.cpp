@@ -147,7 +147,8 @@ double Mesh::disorder() const {
 
 void Mesh::check_order(const Snapshot& snapshot, double slack) const {
     const double known = snapshot.count("mesh_disorder") ? finite_entry(snapshot, "mesh_disorder", 1)[0] : 0;
-    if (ranks()[cells_] != 0 || disorder() > slack + known * ranks()[0]) refuse_snapshot("ranks");
+    if ((cells_ > 0 && ranks()[cells_] != 0) || disorder() > slack + known * ranks()[0])
+        refuse_snapshot("ranks");
     for (const Element& element : elements_)
         for (std::size_t j = element.parcel; j < element.parcel + element.parcels && element.is_group(); ++j)
             if (std::abs(edges_[j]) > 2) refuse_snapshot("parcel_edges");

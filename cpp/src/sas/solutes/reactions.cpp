@@ -165,13 +165,19 @@ void Reactions::react_with_feed(const Context& context, std::size_t s, Tracer& t
     const double in_cells = react_parts(context, s, false);
     solve_totals(context, s, tracer, terms);
     tracer.reacted = terms.reacted;
-    tracer.stored = terms.mobile.value();
-    // The totals and the cells differ by their errors. The difference goes where the solute is.
+    // The totals and the cells differ by their errors. That goes to what remains and what has left, in
+    // proportion.
     const double* const masses = mesh.find_masses(s);
-    double size = 0;
-    for (std::size_t i = 0; i < mesh.cells(); ++i) size += std::abs(masses[i]) + simd::dry;
+    double remaining = 0;
+    for (std::size_t i = 0; i < mesh.cells(); ++i) remaining += std::abs(masses[i]) + simd::dry;
+    double left = 0;
+    for (std::size_t n = 0; n < exposures_.size(); ++n)
+        left += solutes_[s].withdrawal.view().taking[n % step.outflows()] * std::abs(exposures_[n]);
+    const double share = (terms.mobile.value() - in_cells) / (remaining + left + simd::tiny);
     for (std::size_t i = 0; i < mesh.cells(); ++i)
-        mesh.field(s, Mesh::made)[i] += (tracer.stored - in_cells) / size * (std::abs(masses[i]) + simd::dry);
+        mesh.field(s, Mesh::made)[i] += share * (std::abs(masses[i]) + simd::dry);
+    for (double& exposure : exposures_) exposure += share * std::abs(exposure);
+    tracer.stored = in_cells + share * remaining;
 }
 
 /// Sets the supply from the concentrations of the solute's pool, and corrects the inflow's start for it.
@@ -261,11 +267,18 @@ void Reactions::solve_totals(const Context& context, std::size_t s, const Tracer
     const Parabola loss = project<instants>(leaving, gauss::times, gauss::weights);
 
     const double supply = terms.decay * terms.equilibrium;
-    const double start = context.paths.rank()[0];
-    const double end = context.paths.rank_end()[0];
-    double mean_water = (start + end) / 2;
-    for (std::size_t q = 0; q < step.outflows(); ++q)
-        mean_water += step.volumes[q] * context.paths.mean(step.outflows() + q)[0];
+    // The water in the mesh is the rank of its oldest path, which meets an Omega that is a parabola in time.
+    Stages waters;
+    for (std::size_t j = 0; j < stages; ++j) {
+        const double t = method.nodes[j];
+        waters[j] = context.paths.rank()[0] + step.inflow * t;
+        for (std::size_t q = 0; q < step.outflows(); ++q) {
+            const auto moment = [&](std::size_t n) { return context.paths.mean(n * step.outflows() + q)[0]; };
+            const double bend = 6 * moment(1) + (60 * moment(2) - 5 * moment(0)) * (t - 0.5);
+            waters[j] -= step.volumes[q] * t * (moment(0) + (t - 1) * bend);
+        }
+    }
+    const double mean_water = method.mean(waters);
     const double true_capacity = chemistry(s).capacity;
     const double capacity = true_capacity > 0 ? std::max(true_capacity, smallest_pool * mean_water) : 0;
     const double stretch = true_capacity > 0 ? capacity / true_capacity : 1;
@@ -273,7 +286,7 @@ void Reactions::solve_totals(const Context& context, std::size_t s, const Tracer
     radau::Equations<stages> equations{};
     Stages forming{};
     for (std::size_t j = 0; j < stages; ++j) {
-        const double water = mean_water + (method.nodes[j] - 0.5) * (end - start);
+        const double water = waters[j];
         for (const Parent& parent : chemistry(s).parents)
             forming[j] += parent.yield * coupled_[parent.solute].decay * solutes_[parent.solute].total[j];
         equations.load[j] =

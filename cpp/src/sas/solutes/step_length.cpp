@@ -16,29 +16,35 @@ constexpr double third_share = 0.01;
 /// singular end, the second term of an outflow's draw on it, over 5, is up to this share. Cutting it gains
 /// about a cube.
 constexpr double second_share = 0.1;
+/// The share by which the storage may change in a gradual step.
+constexpr double most_change = 0.1;
 /// The bound on the steps of a row that follow the initial water, times the cube root of the tolerance.
 constexpr double most_drying_steps = 100;
 
 } // namespace
 
-double enrichment_error(const Tracer& tracer, double pace) {
-    return second_term * tracer.enrichment * pace * pace;
-}
+double enrichment_error(double enrichment, double pace) { return second_term * enrichment * pace * pace; }
 
 double longest_step(const Step& step, const Mesh& mesh, const std::vector<Tracer>& tracers, double tolerance,
-                    std::size_t steps) {
+                    std::size_t steps, double left) {
     const double turnover = std::max(step.outflow(), step.inflow) / (step.storage + simd::tiny);
     const auto longest = [&](double error) { return error > tolerance ? std::cbrt(tolerance / error) : 1; };
+    // A store that changes many times over needs steps in proportion to it, unless it is as good as empty.
+    const double rise = step.inflow - step.outflow();
+    const bool lasts =
+        step.storage + std::min(rise, 0.0) * left > Mesh::least_share * std::max(step.inflow, step.outflow());
+    const double gradual = lasts ? most_change * step.storage / (std::abs(rise) + simd::tiny) : 1;
     double share = 1;
     for (const Tracer& tracer : tracers) {
         if (!tracer.reactive) continue;
         const double pace = std::min(std::max(turnover, tracer.enrichment), 1 / tolerance);
-        const double error =
-            enrichment_error(tracer, pace) * (tracer.has_fate ? tracer.decay : tracer.magnified()) +
-            third_term * tracer.decay * third_share * pace * pace;
+        const double error = enrichment_error(tracer.enrichment, pace) *
+                                 (tracer.has_fate ? tracer.decay : tracer.magnified()) +
+                             third_term * tracer.decay * third_share * pace * pace;
         share = std::min({share, simd::fastest_reaction / (tracer.decay + simd::tiny),
                           longest(third_term * third_share * tracer.decay * tracer.decay * tracer.decay),
-                          std::max(longest(error), shortest_step)});
+                          std::max(longest(error), std::min(gradual, shortest_step))});
+        if (tracer.reacts()) share = std::min(share, gradual);
 
         // The initial water is one mixed cell, whose enrichment grows without bound as it dries up. Each
         // e-fold of its volume takes as many steps.

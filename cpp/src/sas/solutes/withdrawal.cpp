@@ -7,7 +7,13 @@
 namespace sojourn::sas {
 
 bool needs_fate(Mesh& mesh, const Step& step, std::size_t index, const Tracer& tracer, double tolerance) {
-    if (!tracer.uneven) return false;
+    if (!tracer.partitioned) return false;
+    if (!tracer.uneven) { // short steps then serve, unless the shortest is too long for the least storage
+        const double least = step.storage + std::min(step.inflow - step.outflow(), 0.0);
+        const double pace =
+            shortest_step * std::max(step.inflow, step.outflow()) / std::max(least, simd::dry);
+        return enrichment_error(tracer.strength * pace, pace) * tracer.magnified() > tolerance;
+    }
     double pace = tracer.enrichment; // of the changes in a cell's rate of enrichment
     for (std::size_t q = 0; q < step.outflows(); ++q) {
         const Function& function = step.functions[q];
@@ -15,7 +21,7 @@ bool needs_fate(Mesh& mesh, const Step& step, std::size_t index, const Tracer& t
         if (!function.is_polygon()) return true;
         pace = std::max(pace, std::max(step.inflow, step.outflow()) * function.density(step.storage));
     }
-    if (enrichment_error(tracer, pace) * tracer.magnified() > tolerance) return true;
+    if (enrichment_error(tracer.enrichment, pace) * tracer.magnified() > tolerance) return true;
 
     // The errors of the water are multiplied by the concentration, and what is beyond this may leave at once.
     const double most = tracer.typical + (simd::enriched - 1) * tracer.scale;
